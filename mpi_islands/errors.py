@@ -1,0 +1,40 @@
+"""The ways in which a command ends early, each with its exit status."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class IslandsError(Exception):
+    """A failure whose message is complete without a traceback."""
+
+    exit_status = 1
+    # Set once every rank is known to be raising this error, so that none needs aborting.
+    _agreed = False
+
+
+class InputError(IslandsError, ValueError):
+    """Bad options, parameters, files or model."""
+
+    exit_status = 2
+
+
+class RunError(IslandsError, RuntimeError):
+    """The run failed after it had started."""
+
+
+class Extinction(RunError):
+    """Every potential on every island was zero."""
+
+
+class Stopped(IslandsError):
+    """The run stopped on request and left a file to go on from."""
+
+    exit_status = 75
+
+
+def unknown(what: str, name: object, allowed: Iterable[str]) -> InputError:
+    """The error for a name that is not among those allowed, with the nearest one."""
+    names = list(allowed)
+    nearest = get_close_matches(str(name), names, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"unknown {what} {name!r}.{hint} Allowed: {', '.join(names) or 'none'}")
