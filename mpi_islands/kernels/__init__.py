@@ -1,0 +1,1 @@
+"""Compiled random streams, weights and resampling."""

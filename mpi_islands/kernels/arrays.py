@@ -1,0 +1,102 @@
+"""Moving rows of any type, and arithmetic whose bits do not depend on a row's place in its array."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from .compiler import inline, kernel
+from .elementary import exp
+from .lanes import WIDTH, load, store
+
+_FLOAT, BYTE = np.dtype(np.float64), np.dtype(np.uint8)
+
+
+def as_floats(values: Any) -> np.ndarray:
+    """The one kind of array that kernels take: native float64, contiguous and writable."""
+    if type(values) is np.ndarray and values.dtype is _FLOAT and values.flags.carray:
+        return values
+    return np.array(values, _FLOAT, order="C", ndmin=1)
+
+
+def as_bytes(array: np.ndarray, rows: int) -> np.ndarray:
+    """A contiguous array, seen as `rows` rows of bytes."""
+    return array.reshape(rows, array.size // rows if rows else 0).view(BYTE)
+
+
+@intrinsic
+def _wide(typing: Any, row: Any) -> Any:
+    """A row of bytes as 8-byte words. Numba's own `view` needs reference counting."""
+    wide = types.Array(types.uint64, 1, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        narrow = context.make_array(row)(context, builder, values[0])
+        view, eight = context.make_array(wide)(context, builder), narrow.nitems.type(8)
+        data, length = builder.bitcast(narrow.data, view.data.type), builder.udiv(narrow.nitems, eight)
+        context.populate_array(view, data=data, shape=[length], strides=[eight], itemsize=eight, meminfo=None)
+        return view._getvalue()
+
+    return wide(row), generate
+
+
+@inline
+def copy(source: np.ndarray, target: np.ndarray) -> None:
+    """target[:] = source[: len(target)], without Numba's check for overlap."""
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+@inline
+def _take_rows(source: np.ndarray, ancestors: np.ndarray, out: np.ndarray, width: int) -> None:
+    for j in range(len(ancestors)):
+        copy(source[ancestors[j] * width :], out[j * width : (j + 1) * width])
+
+
+@inline
+def take(source: np.ndarray, ancestors: np.ndarray, out: np.ndarray) -> None:
+    """out[j] = source[ancestors[j]], for an island's particles seen as bytes."""
+    if len(out) == 8 * len(ancestors):
+        wide_source, wide_out = _wide(source), _wide(out)
+        for j in range(len(ancestors)):
+            wide_out[j] = wide_source[ancestors[j]]
+        return
+    width = len(out) // len(ancestors)
+    if width % 8 == 0:
+        _take_rows(_wide(source), ancestors, _wide(out), width // 8)
+    else:
+        _take_rows(source, ancestors, out, width)
+
+
+@kernel
+def exponentials(values: np.ndarray, out: np.ndarray) -> None:
+    for i in range(0, len(out), WIDTH):
+        store(out, i, exp(load(values, i, 0.0)))
+
+
+@kernel
+def _multiply(rows: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(rows)):
+        for j in range(len(matrix)):
+            running = 0.0
+            for k in range(matrix.shape[1]):
+                running += matrix[j, k] * rows[i, k]
+            out[i, j] = running
+
+
+def apply_matrix(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """rows @ matrix.T. BLAS may round a row differently according to how many others come with it."""
+    out = np.empty((len(rows), len(matrix)))
+    _multiply(as_floats(rows), as_floats(matrix), out)
+    return out
+
+
+def covariance_root(covariance: np.ndarray) -> np.ndarray:
+    """A matrix R with R @ R.T == covariance, which may be singular."""
+    if covariance.ndim != 2 or covariance.shape[0] != covariance.shape[1]:
+        raise ValueError(f"a covariance must be a square matrix, not of shape {covariance.shape}")
+    values, vectors = np.linalg.eigh(covariance)
+    slack = 1e-8 * np.abs(values).max()
+    if values[0] < -slack or np.abs(covariance - covariance.T).max() > slack:
+        raise ValueError("a covariance must be symmetric and positive semi-definite")
+    return vectors * np.sqrt(np.maximum(values, 0))

@@ -1,0 +1,79 @@
+"""How kernels are compiled, and where the machine code is kept between runs.
+
+No kernel uses fast-math, so its results depend on its source alone. Each is called with one
+signature only: Numba's cache index is then safe against many ranks writing it at once.
+"""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+import numba
+
+Kernel = Callable[..., Any]
+
+_OPTIONS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+
+
+def _fingerprint() -> str:
+    """Changes with anything that changes the machine code.
+
+    Numba notices an edit to a kernel's own file but not to the helpers that it inlines.
+    """
+    package = Path(__file__).parent.parent
+    digest = hashlib.sha256()
+    for path in [*sorted(package.glob("kernels/*.py")), package / "selection.py"]:
+        digest.update(path.read_bytes())
+    processor = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
+    digest.update(repr((sys.version_info[:2], numba.__version__, processor)).encode())
+    return digest.hexdigest()[:16]
+
+
+@cache
+def cache_folder() -> str | None:
+    """The first usable of NUMBA_CACHE_DIR, the user's cache and a private temporary folder."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for parent in filter(None, [os.environ.get("NUMBA_CACHE_DIR"), home, tempfile.gettempdir()]):
+        root = Path(parent).absolute() / f"mpi_islands-{os.getuid()}"
+        try:
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # Cached code is executed, so a folder that someone else planted will not do.
+            if root.lstat().st_uid != os.getuid():
+                continue
+            folder = root / _fingerprint()
+            folder.mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return str(folder)
+    return None
+
+
+def _cached(function: Kernel, **options: bool) -> Kernel:
+    folder = cache_folder()
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+    try:
+        return numba.njit(function, cache=folder is not None, **_OPTIONS, **options)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def kernel(function: Kernel) -> Kernel:
+    """A cached kernel that allocates nothing, so that taking a row counts no references."""
+    return _cached(function, _nrt=False)
+
+
+def allocating_kernel(function: Kernel) -> Kernel:
+    """A cached kernel that may create arrays."""
+    return _cached(function)
+
+
+def inline(function: Kernel) -> Kernel:
+    """A helper that is compiled into the kernels that call it. Python must not call it."""
+    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)

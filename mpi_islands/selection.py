@@ -1,0 +1,67 @@
+"""Selection rules. Islands are the particles of a Feynman-Kac model, so one rule serves both levels.
+
+Every rule comes down to one number, `keep`. Either it is NO_SELECTION and the weights are carried
+on, or each member stays with probability keep * weight / largest weight, the others are redrawn in
+proportion to the weights, and the weights return to 1.
+"""
+
+import math
+
+import numpy as np
+
+from .kernels.compiler import inline
+from .kernels.resampling import Workspace, resample
+from .kernels.streams import Stream, uniforms
+
+INDEPENDENT, BOOTSTRAP, EPSILON, EPSILON_BOUND, ESS = range(5)
+RULE_CODES = {
+    "independent": INDEPENDENT,
+    "bootstrap": BOOTSTRAP,
+    "epsilon": EPSILON,
+    "epsilon-bound": EPSILON_BOUND,
+    "ess": ESS,
+}
+NO_SELECTION = -1.0
+
+Rule = tuple[int, float]  # its code, and the ESS below which `ess` resamples
+
+
+@inline
+def keep_factor(rule: Rule, ess: float, log_peak: float, log_bound: float) -> float:
+    """What a rule makes of a population's ESS, its largest potential and the model's bound."""
+    code, least_ess = rule
+    if code == BOOTSTRAP or (code == ESS and ess < least_ess):
+        return 0.0
+    if code == EPSILON:
+        return 1.0
+    if code == EPSILON_BOUND:
+        return min(math.exp(log_peak - log_bound), 1.0)
+    return NO_SELECTION
+
+
+@inline
+def select(
+    keep: float, weights: np.ndarray, scheme: int, stream: Stream, ancestors: np.ndarray, work: Workspace
+) -> int:
+    """Fill `ancestors`, given weights whose largest is 1. Returns how many members were redrawn."""
+    size = len(ancestors)
+    if keep == NO_SELECTION:
+        for i in range(size):
+            ancestors[i] = i
+        return 0
+    count, drawn, places = size, ancestors, work[1][1]
+    if keep > 0:
+        key, island, step, tag = stream
+        coins = work[0][0][:size]
+        uniforms((key, island, step, tag + 1), coins)
+        count = 0
+        for i in range(size):
+            ancestors[i] = places[np.uint64(count)] = i
+            count += coins[i] >= keep * weights[i]
+        drawn = work[1][2][:count]
+    if count > 0:
+        resample(scheme, weights, stream, drawn, work)
+    if keep > 0:
+        for j in range(count):
+            ancestors[places[j]] = drawn[j]
+    return count
