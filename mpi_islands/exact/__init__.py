@@ -1,0 +1,1 @@
+"""Exact answers: the Kalman filter, a grid filter, and the asymptotic constants."""

@@ -1,0 +1,46 @@
+"""The Kalman filter, for rows that may be partly or wholly missing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..models.builtin import LOG_ROOT_2PI, Builtin, LinearForm
+from ..models.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Exact:
+    """The exact counterparts of a result's datasets, without the replicate axis."""
+
+    predictive_mean: np.ndarray
+    predictive_var: np.ndarray
+    filtered_mean: np.ndarray
+    filtered_var: np.ndarray
+    log_likelihood: np.ndarray
+
+
+def linear_form_of(model: object, timeline: Timeline) -> LinearForm | None:
+    """The model's matrices, if it is linear and Gaussian and the rows are one time unit apart."""
+    applies = isinstance(model, Builtin) and type(model).__module__.startswith("mpi_islands.")
+    return model.linear_form() if applies and (np.diff(timeline.times) == 1).all() else None  # type: ignore[attr-defined]
+
+
+def kalman(form: LinearForm, observations: np.ndarray) -> Exact:
+    mean, cov = form.initial_mean, form.initial_cov
+    predicted, filtered, increments = [(mean, np.diag(cov))], [], np.zeros(len(observations))
+    for step, y in enumerate(observations):
+        seen = ~np.isnan(y)
+        if seen.any():
+            matrix = form.observation_matrix[seen]
+            error = y[seen] - matrix @ mean
+            spread = matrix @ cov @ matrix.T + form.observation_cov[np.ix_(seen, seen)]
+            gain = np.linalg.solve(spread, matrix @ cov).T
+            mean, cov = mean + gain @ error, cov - gain @ spread @ gain.T
+            misfit = error @ np.linalg.solve(spread, error) + np.linalg.slogdet(spread)[1]
+            increments[step] = -misfit / 2 - seen.sum() * LOG_ROOT_2PI
+        filtered.append((mean, np.diag(cov)))
+        mean = form.transition_matrix @ mean
+        cov = form.transition_matrix @ cov @ form.transition_matrix.T + form.transition_cov
+        predicted.append((mean, np.diag(cov)))
+    before, after = np.array(predicted), np.array(filtered)
+    return Exact(before[:, 0], before[:, 1], after[:, 0], after[:, 1], increments.cumsum())
