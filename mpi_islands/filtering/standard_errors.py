@@ -1,0 +1,135 @@
+"""Monte Carlo standard errors from one run, by grouping the islands into lineages.
+
+Islands that descend from different ancestors some steps back are nearly independent, so the error of
+an estimate shows in how far each lineage's contribution lies from its share. Two generations of
+ancestors are followed at once: the older defines the lineages, and the younger replaces it when too
+few of them survive.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..kernels.compiler import inline, kernel
+from ..kernels.table import MOMENTS
+from ..models.base import Step
+from .archipelago import PRIOR_SHARE, PRIOR_VOTE, SHARE, VOTE
+from .collector import Arrays, Collector
+
+if TYPE_CHECKING:
+    from .island_filter import IslandFilter
+
+FEWEST_ISLANDS = 8
+# Effective numbers of lineages: below the first no error is given; below the second the younger
+# generation takes over, once it is SHORTEST_LAG steps old.
+FEWEST_LINEAGES, ENOUGH_LINEAGES, SHORTEST_LAG = 3.0, 40.0, 5
+_BORN, _LINEAGES, _VARIANCE = range(3)
+_OLDER, _YOUNGER, _SPARE = range(3)
+
+
+@inline
+def _inherit(
+    step: int, ancestors: np.ndarray, lineages: np.ndarray, gains: np.ndarray, state: np.ndarray
+) -> None:
+    renew = step - state[_BORN] >= SHORTEST_LAG and state[_LINEAGES] < ENOUGH_LINEAGES
+    for generation in range(int(renew), 2):
+        for i in range(len(ancestors)):
+            lineages[_SPARE, i] = lineages[generation, ancestors[i]]
+        for i in range(len(ancestors)):
+            lineages[generation - renew, i] = lineages[_SPARE, i]
+    if renew:
+        state[_BORN] = step
+        for i in range(len(ancestors)):
+            lineages[_YOUNGER, i] = i
+            gains[_OLDER, i], gains[_YOUNGER, i] = gains[_YOUNGER, i], 0.0
+
+
+@inline
+def _take_squares(sums: np.ndarray) -> float:
+    """The sum of squares of `sums`, which is left zero for its next use."""
+    squares = 0.0
+    for i in range(len(sums)):
+        squares += sums[i] * sums[i]
+        sums[i] = 0.0
+    return squares
+
+
+@inline
+def _concentration(weights: np.ndarray, lineage: np.ndarray, sums: np.ndarray) -> float:
+    """One over the effective number of lineages."""
+    for i in range(len(weights)):
+        sums[lineage[i]] += weights[i]
+    return _take_squares(sums)
+
+
+@kernel
+def _record(
+    step: int,
+    changed: bool,
+    ancestors: np.ndarray,
+    weights: np.ndarray,
+    table: np.ndarray,
+    slots: np.ndarray,
+    estimates: np.ndarray,
+    lineages: np.ndarray,
+    gains: np.ndarray,
+    state: np.ndarray,
+    errors: np.ndarray,
+) -> None:
+    if changed:
+        _inherit(step, ancestors, lineages, gains, state)
+    width, lineage, sums = estimates.shape[3], lineages[_OLDER], gains[_SPARE]
+    for kind in range(2):  # predictive, then filtered
+        votes = weights[VOTE if kind else PRIOR_VOTE]
+        concentration = _concentration(votes, lineage, sums)
+        for k in range(width):
+            column, estimate = MOMENTS + 2 * width * kind + k, estimates[step, kind, 0, k]
+            for i in range(len(slots)):
+                if votes[i] > 0:
+                    sums[lineage[i]] += votes[i] * (table[slots[i], column] - estimate)
+            # Deviations from the estimate, not from the truth, are too small by this factor.
+            error = math.sqrt(_take_squares(sums) / (1 - concentration))
+            errors[step, width * kind + k] = error if concentration * FEWEST_LINEAGES < 1 else math.nan
+
+    # A lineage's gain is the share of the weight that potentials, not selection, have brought it.
+    growth = 0.0
+    for i in range(len(slots)):
+        gain = weights[SHARE, i] - weights[PRIOR_SHARE, i]
+        growth += gain * (2 * gains[_OLDER, lineage[i]] + gain)
+        gains[_OLDER, lineage[i]] += gain
+        gains[_YOUNGER, lineages[_YOUNGER, i]] += gain
+    concentration = _concentration(weights[SHARE], lineage, sums)
+    state[_LINEAGES] = 1 / concentration
+    # Once one island has all the weight, the error has no upper bound that the run could show.
+    state[_VARIANCE] += growth / (1 - concentration) if concentration < 0.5 else math.nan
+    trusted = concentration * FEWEST_LINEAGES < 1 and state[_VARIANCE] > -1e-20
+    errors[step, 2 * width] = math.sqrt(abs(state[_VARIANCE])) if trusted else math.nan
+
+
+class StandardErrors(Collector):
+    def attach(self, owner: IslandFilter) -> None:
+        super().attach(owner)
+        islands = owner.method.islands
+        lineages = np.tile(np.arange(islands, dtype=np.uint32), (3, 1))
+        gains, state = np.zeros((3, islands)), np.array([0.0, islands, 0.0])
+        self._errors = np.full((owner.total_steps, 2 * owner.width + 1), np.nan)
+        owner.memory |= {"lineages": lineages, "lineage_gains": gains, "lineage_state": state}
+        owner.history["standard_errors"] = self._errors
+        self._own = lineages, gains, state, self._errors
+
+    def record(self, step: Step) -> None:
+        owner, islands = self.owner, self.owner.archipelago
+        if owner.method.islands >= FEWEST_ISLANDS:
+            arrays = islands.ancestors, islands.weights, owner.table, owner.slots, islands.estimates
+            _record(step.index, owner.islands_changed, *arrays, *self._own)
+
+    def outputs(self, steps: int) -> Arrays:
+        width = self.owner.width
+        return {
+            "estimates/predictive_mean_se": self._errors[: steps + 1, :width],
+            "estimates/filtered_mean_se": self._errors[:steps, width:-1],
+            "estimates/log_likelihood_se": self._errors[:steps, -1],
+        }
