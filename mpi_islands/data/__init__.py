@@ -1,0 +1,1 @@
+"""Reading observations as people save them."""

@@ -1,0 +1,121 @@
+"""A column of cells to dates."""
+
+import re
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from .cells import WEEKDAY
+from .table import Table
+
+_NUMERIC = {"ymd": ("%Y %m %d", "%y %m %d"), "dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y")}
+_UNAMBIGUOUS = (
+    "%Y %m %d",
+    "%d %b %Y",
+    "%b %d %Y",
+    "%d %b %y",
+    "%Y %b %d",
+    "%b %Y",
+    "%b %y",
+    "%Y %b",
+    "%Y %m",
+    "%m %Y",
+)
+_CLOCKS = [
+    f"{clock}{zone}"
+    for clock in ("%H:%M:%S", "%H:%M", "%H:%M:%S.%f", "%I:%M:%S%p", "%I:%M%p")
+    for zone in ("", "%z")
+]
+_AT = re.compile(r"(?:t|,?\s+)(?=\d\d?:\d\d)")
+_PERIOD = re.compile(r"(\d{4}) ([qmw]) (\d\d?)|(q) (\d) (\d{4})")
+_EPOCH, _TICK = datetime(1970, 1, 1), timedelta(microseconds=1)
+
+
+def _parser(formats: tuple[str, ...] | list[str]) -> Callable[[str], datetime]:
+    """Tries the format that last worked first, since a column rarely changes its spelling."""
+    order = list(formats)
+
+    def parse(text: str) -> datetime:
+        for k, spelling in enumerate(order):
+            try:
+                found = datetime.strptime(text, spelling)
+            except ValueError:
+                continue
+            order.insert(0, order.pop(k))
+            return found
+        raise ValueError(text)
+
+    return parse
+
+
+def _read(cells: list[str], order: str | None) -> np.ndarray | int:
+    """The dates in UTC, or else the first row that is not one."""
+    parse_day, parse_clock = _parser((*_NUMERIC.get(order or "", ()), *_UNAMBIGUOUS)), _parser(_CLOCKS)
+    known_days: dict[str, datetime] = {}
+
+    def day_of(text: str) -> datetime:
+        parts = re.findall(r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+        words = " ".join(part if part.isdigit() else part[:3] for part in parts)
+        if period := _PERIOD.fullmatch(words):
+            year, unit, number = int(period[1] or period[6]), period[2] or "q", int(period[3] or period[5])
+            if unit == "w":
+                return datetime.fromisocalendar(year, number, 1)
+            return datetime(year, 3 * number - 2 if unit == "q" else number, 1)
+        return parse_day(words)
+
+    def spelt(cell: str) -> datetime:
+        day, *clock = _AT.split(WEEKDAY.sub("", cell.lower()), maxsplit=1)
+        if day not in known_days:
+            known_days[day] = day_of(day)
+        if not clock:
+            return known_days[day]
+        time = re.sub(r"\s", "", re.sub("utc|gmt", "z", clock[0])).replace(",", ".").upper()
+        return datetime.combine(known_days[day], parse_clock(time).timetz())
+
+    ticks = np.empty(len(cells), np.int64)
+    for row, cell in enumerate(cells):
+        try:
+            try:
+                moment = datetime.fromisoformat(cell)
+            except ValueError:
+                moment = spelt(cell)
+            ticks[row] = (
+                (moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment) - _EPOCH
+            ) // _TICK
+        except (ValueError, OverflowError):
+            return row
+    return ticks.view("datetime64[us]")
+
+
+def _monotonic(dates: np.ndarray) -> bool:
+    return bool((dates[1:] >= dates[:-1]).all() or (dates[1:] <= dates[:-1]).all())
+
+
+def to_dates(table: Table, column: int, cells: list[str], order: str | None) -> list[np.ndarray]:
+    """The readings of a column that remain possible: one, unless day and month cannot be told apart."""
+    start = re.match(r"\d\d?([-/.])\d\d?\1(\d+)", WEEKDAY.sub("", next(filter(None, cells), "")))
+    orders: list[str | None] = [order]
+    if start and not order:
+        # Nobody writes month.day.year with dots.
+        orders = (
+            ["dmy"]
+            if start[1] == "."
+            else ["dmy", "mdy", *["ymd"] * (len(start[2]) == 2 and start[1] == "-")]
+        )
+    readings = [_read(cells, order) for order in orders]
+    possible = [dates for dates in readings if isinstance(dates, np.ndarray)]
+    if not possible:
+        row = max(row for row in readings if isinstance(row, int))
+        mend = "If it is a note, use --skip-rows or --skip-footer; --time-column none ignores dates"
+        raise table.fault(row, column, f"{cells[row][:60]!r} is not a date like the others. {mend}")
+    possible = [dates for dates in possible if _monotonic(dates)] or possible[:1]
+    return [possible[0], *(dates for dates in possible[1:] if (dates != possible[0]).any())]
+
+
+def as_text(dates: np.ndarray) -> np.ndarray:
+    """ISO 8601, no finer than the dates need."""
+    unit = next(
+        (unit for unit in ("D", "s", "ms") if (dates.astype(f"datetime64[{unit}]") == dates).all()), "us"
+    )
+    return np.array(np.datetime_as_string(dates, unit).tolist())  # type: ignore[call-overload]

@@ -1,0 +1,202 @@
+"""Finds the table among the rows of a text file or a worksheet: its header, its body, and what surrounds them."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..options import DataOptions
+from .cells import is_missing, is_mistyped, is_number, is_value
+from .table import Table
+
+Row = list[str]
+_SUMMARY = re.compile(
+    r"(grand |sub)?(totals?|sum|summe|mean|average|median|min|max|std|count|all)\b.{0,20}", re.IGNORECASE
+)
+_UNITS = re.compile(r"[(\[].*[)\]]|-?|units?", re.IGNORECASE)
+
+
+def sample(items: list, size: int = 300) -> list:
+    """Items from all over a list."""
+    return items[:: len(items) // size + 1]
+
+
+def _used(row: Row) -> int:
+    """The width of a row without its trailing empty cells."""
+    return next((k + 1 for k in range(len(row) - 1, -1, -1) if row[k]), 0)
+
+
+@dataclass
+class Grid:
+    """Rows that are not blank, with their line numbers. `comments` are by line, and split like rows."""
+
+    source: str
+    rows: list[Row]
+    lines: list[int]
+    delimiter: str
+    comments: dict[int, Row]
+
+
+class _Shape:
+    """What the rows of the body have in common: their width, and the columns that hold values."""
+
+    def __init__(self, grid: Grid, marks: set[str]) -> None:
+        self._marks = marks
+        rows = [row for row in sample(grid.rows) if any(map(is_value, row))]
+        rows = rows or [row for row in sample(grid.rows) if any(cell and self.is_gap(cell) for cell in row)]
+        if not rows:
+            raise InputError(
+                f"{grid.source} holds no numbers; its first line is {grid.delimiter.join(grid.rows[0])[:80]!r}"
+            )
+        # Metadata can outnumber the rows of a short table, but its lines seldom start with a value.
+        rows = [row for row in rows if is_value(row[0])] if is_value(rows[-1][0]) else rows
+        self.width = max(Counter(map(len, reversed(rows))).items(), key=lambda item: item[1])[0]
+        columns = zip(*(row for row in rows if len(row) == self.width), strict=True)
+        votes = [sum(1 if is_value(c) else 0 if self.is_gap(c) else -1 for c in cells) for cells in columns]
+        self.values = [k for k, vote in enumerate(votes) if vote >= 0]
+        self.filled = [k for k, vote in enumerate(votes) if vote > 0] or self.values
+
+    def is_gap(self, cell: str) -> bool:
+        return is_missing(cell) or cell.lower() in self._marks
+
+    def _cells(self, row: Row) -> list[str]:
+        return [row[k] if k < len(row) else "" for k in self.filled]
+
+    def fits(self, row: Row) -> bool:
+        cells = self._cells(row)
+        whole = self.width <= len(row) and _used(row) <= self.width
+        # Words beside empty cells are a title or a note, padded by a spreadsheet.
+        return whole and (any(cells) or row == [""]) and all(is_value(c) or self.is_gap(c) for c in cells)
+
+    def is_damaged(self, row: Row) -> bool:
+        """Meant as a row of the body, although it does not fit."""
+        first = self._cells(row)[0] if self.filled else ""
+        if len(row) > 1.5 * self.width + 1 or (
+            len(row) != self.width and sum(len(c) > 2 and c.isalpha() for c in row) > 1
+        ):
+            return False  # a sentence that starts with a number
+        return is_value(first) or is_mistyped(first)
+
+    def is_summary(self, row: Row) -> bool:
+        return any(_SUMMARY.fullmatch(cell) for cell in row[: self.filled[0] if self.filled else 0])
+
+
+def _has_row_names(grid: Grid, body: list[Row], quoted: bool) -> bool:
+    """R leaves the column of row names out of the header."""
+    first = [row[0] for row in body[:50]]
+    counts = first == [str(k + 1) for k in range(len(first))]
+    return quoted or (grid.delimiter != "," and (counts or not any(map(is_number, first))))
+
+
+def _header(grid: Grid, shape: _Shape, start: int, body: list[Row], quoted: bool) -> list[Row]:
+    """The rows of full width directly above the body, nearest first."""
+    found: list[Row] = []
+    for row in reversed(grid.rows[max(0, start - 3) : start]):
+        if not found and len(row) == shape.width - 1 and _has_row_names(grid, body, quoted):
+            return [["", *row]]
+        if len(row) < shape.width or (grid.delimiter == " " and len(row) > shape.width):
+            break
+        if shape.width > 1 and _used(row) < 2:
+            break
+        found.append(row)
+    above = [row for line, row in grid.comments.items() if line < grid.lines[start]]
+    if not found and above and len(above[-1]) == shape.width and not any(map(is_value, above[-1])):
+        return [above[-1]]
+    return found
+
+
+def _bounds(grid: Grid, shape: _Shape) -> tuple[int, int]:
+    """Where the body starts and stops. A damaged row at either end belongs to it, and is reported later."""
+    rows = grid.rows
+    start = next((k for k, row in enumerate(rows) if shape.fits(row)), None)
+    if start is None:
+        raise InputError(f"{grid.source} has no row made of numbers. Check --delimiter and --missing")
+    stop = next(k + 1 for k in range(len(rows) - 1, -1, -1) if shape.fits(rows[k]))
+    if (
+        rows[start][0] == ""
+        and rows[start][1:] == [str(k) for k in range(shape.width - 1)]
+        and stop > start + 1
+    ):
+        start += 1  # pandas numbers the columns that have no names
+    while start > 0 and shape.is_damaged(rows[start - 1]):
+        if len(rows[start - 1]) < shape.width and start == 1:
+            break  # a count or a year above a table without a header
+        start -= 1
+    if start > 1 and shape.width > 1 and len(rows[start - 1]) == len(rows[start - 2]) == shape.width:
+        named = all(cell and not is_value(cell) for cell in rows[start - 2])
+        start -= named and any(map(is_value, rows[start - 1]))  # under a header, a row with values is data
+    if start > 1 and shape.width == 1 and is_number(rows[start - 1][0].rpartition(" ")[2]):
+        start -= not rows[start - 2][0].count(" ")  # "about 963", under a one-word header
+    if start > 0 and stop > start + 1 and not rows[start][0] and not any(map(is_value, rows[start])):
+        start += shape.width > 1  # a row of units such as "-", which also marks a missing value
+    while stop < len(rows) and shape.is_damaged(rows[stop]):
+        stop += 1
+    while stop > start + 1 and shape.is_summary(rows[stop - 1]):
+        stop -= 1
+    return start, stop
+
+
+def _check_widths(grid: Grid, body: list[Row], lines: list[int], width: int, least: int) -> None:
+    for row, line in zip(body, lines, strict=True):
+        if len(row) != width and (len(row) < least or _used(row) > width):
+            raise InputError(
+                f"{grid.source}, line {line} has {len(row)} field(s) where the table has {width}: "
+                f"{grid.delimiter.join(row)[:80]!r}. Mend it, or see --delimiter, --skip-rows and --skip-footer"
+            )
+
+
+def _ignored(grid: Grid, rows: range, where: str) -> list[str]:
+    if not rows:
+        return []
+    text = " ".join(filter(None, grid.rows[rows[0]]))
+    more = f" and {len(rows) - 1} more" * (len(rows) > 1)
+    return [
+        f"ignored {where} the table: line {grid.lines[rows[0]]} ({text[:40]!r}{'...' * (len(text) > 40)}){more}"
+    ]
+
+
+def to_table(grid: Grid, options: DataOptions, quoted: bool = False) -> Table:
+    """`quoted` says that the body's lines start with a quotation mark."""
+    if not grid.rows:
+        raise InputError(f"{grid.source} holds no data")
+    marks = {mark.strip().lower() for mark in options.missing}
+    shape = _Shape(grid, marks)
+    start, stop = _bounds(grid, shape)
+    body, lines = grid.rows[start:stop], grid.lines[start:stop]
+    headers = _header(grid, shape, start, body, quoted)
+    width = max(shape.width, _used(headers[0])) if headers else shape.width
+    # Only a delimited row may leave out trailing cells, and only those that hold no values.
+    _check_widths(
+        grid, body, lines, width, width if grid.delimiter == " " else max(shape.filled, default=0) + 1
+    )
+    is_units = [sum(bool(_UNITS.fullmatch(cell)) for cell in row[:width]) >= width / 2 for row in headers]
+    level = int(len(headers) > 1 and is_units[0] and not is_units[1])
+    names = (headers[level] if headers else []) + [""] * width
+    aliases = {
+        name: [k] for row in headers for k, name in enumerate(row[:width]) if name and not is_value(name)
+    }
+    notices = []
+    remarks = _ignored(grid, range(start - (level + 1) * bool(headers)), "above")
+    remarks += _ignored(grid, range(stop, len(grid.rows)), "below")
+
+    columns = [[row[k] if k < len(row) else "" for row in body] for k in range(width)]
+    blanks = sorted(set(range(lines[0], lines[-1])) - set(lines) - set(grid.comments)) if width == 1 else []
+    if blanks and "" in marks:
+        lines, cells = (
+            list(part)
+            for part in zip(
+                *sorted([*zip(lines, columns[0], strict=True), *((line, "") for line in blanks)]), strict=True
+            )
+        )
+        columns = [cells]
+    elif blanks and len(blanks) < len(lines) - 1:
+        notices.append(
+            f"skipped {len(blanks)} empty line(s), the first being line {blanks[0]}. "
+            "If they are missing values, add --missing ''"
+        )
+    names = [" ".join(name.split()) for name in names[:width]]
+    return Table(
+        grid.source, names, list(columns), np.array(lines), aliases, grid.delimiter, notices, remarks
+    )

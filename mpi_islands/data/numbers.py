@@ -1,0 +1,123 @@
+"""A column of cells to floats, with NaN where missing. What is neither number nor mark is an error."""
+
+import re
+
+import numpy as np
+
+from ..options import DataOptions
+from .cells import MISSING, NUMBER, bare_number
+from .table import Table
+
+# Reads as a whole number with one separator of thousands, and as a number with three decimals.
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SENTINELS = (
+    -9999,
+    -9999.9,
+    -9999.99,
+    -999,
+    -999.9,
+    -999.99,
+    -99,
+    -99.9,
+    -99.99,
+    999,
+    999.9,
+    9999,
+    99999,
+    -99999,
+)
+_TO_PYTHON = {
+    ".": str.maketrans({",": None, " ": None, "'": None, "d": "e", "D": "e"}),
+    ",": str.maketrans({".": None, " ": None, "'": None, "d": "e", "D": "e", ",": "."}),
+}
+
+
+def _evidence(cells: list[str]) -> str | None:
+    """The decimal mark that most of the cells which allow only one of the two allow."""
+    votes = sum(bool(NUMBER["."].fullmatch(cell)) - bool(NUMBER[","].fullmatch(cell)) for cell in cells)
+    return "." if votes > 0 else "," if votes < 0 else None
+
+
+def _decimal_mark(table: Table, column: int, cells: list[str]) -> str:
+    marked = [cell for cell in cells if "," in cell or "." in cell]
+    if mark := _evidence(marked[:: len(marked) // 1000 + 1]) or _evidence(marked):
+        return mark
+    row = next((row for row, cell in enumerate(cells) if _EITHER.fullmatch(cell)), None)
+    if row is None:
+        return "."
+    others = [bare_number(cell) for texts in table.columns if isinstance(texts, list) for cell in texts[:200]]
+    whole = [cell for cell in cells if cell.lstrip("+-").isdigit()]
+    # A program that prints 963 beside 1,120 is grouping thousands: as decimals they would be 963,000 or 1,12.
+    grouping = bool(whole) and any(cell.endswith("0") for cell in marked)
+    if mark := _evidence(others):
+        return mark
+    if "," in cells[row] and grouping:
+        table.notices.append(
+            f"in {table.title(column)}, {cells[row]} is read as a whole number; --decimal changes that"
+        )
+        return "."
+    if "." in cells[row] and table.delimiter != ";" and not any(len(cell) > 2 for cell in whole):
+        return "."
+    raise table.fault(
+        row,
+        column,
+        f"{cells[row]} could have three decimals or a separator of thousands. "
+        "Name the decimal mark with --decimal . or --decimal ,",
+    )
+
+
+def _check_stray_separator(table: Table, column: int, cells: list[str], mark: str) -> None:
+    """Among numbers such as 1.25, a lone 1,234 is more likely a slip than a thousand times larger."""
+    other = "," if mark == "." else "."
+    rows = [row for row, cell in enumerate(cells) if other in cell and _EITHER.fullmatch(cell)]
+    with_decimals = sum(mark in cell for cell in cells) if rows else 0
+    if with_decimals > 0.8 * sum(map(bool, cells)) and not any(
+        mark in cell and other in cell for cell in cells
+    ):
+        text = f"{cells[rows[0]]} lacks the decimal mark {mark!r} of its neighbours. Mend it, or confirm with --decimal"
+        raise table.fault(rows[0], column, text)
+
+
+def _from_text(table: Table, column: int, texts: list[str], options: DataOptions) -> np.ndarray:
+    marks = MISSING | {mark.strip().lower() for mark in options.missing}
+    cells = ["" if cell.lower() in marks else cell for cell in texts]
+    if re.search(r"[^\d.,eE+\n-]|\d-", "\n".join(cells), re.ASCII):
+        cells = [bare_number(cell) for cell in cells]
+    mark = options.decimal or _decimal_mark(table, column, cells)
+    valid, translation = NUMBER[mark].fullmatch, _TO_PYTHON[mark]
+    for row, cell in enumerate(cells):
+        if cell and not valid(cell):
+            with_mark = f" with the decimal mark {mark!r}" * ("," in cell or mark == ",")
+            mend = "Mend it or, if it marks a missing value, name it with --missing"
+            raise table.fault(row, column, f"{texts[row][:60]!r} is not a number{with_mark}. {mend}")
+    if not options.decimal:
+        _check_stray_separator(table, column, cells, mark)
+    if any(cell.endswith("%") for cell in texts):
+        table.notices.append(f"{table.title(column)} is read in percent: 5% is 5")
+    return np.array([float(cell.translate(translation)) if cell else np.nan for cell in cells])
+
+
+def to_numbers(table: Table, column: int, options: DataOptions) -> np.ndarray:
+    cells = table.columns[column]
+    if isinstance(cells, list):
+        values, precision = _from_text(table, column, cells, options), np.dtype(float)
+    elif cells.dtype.kind in "fiub":
+        values, precision = cells.astype(float), cells.dtype if cells.dtype.kind == "f" else np.dtype(float)
+    else:
+        raise table.fault(0, column, f"values of type {cells.dtype} are not real numbers")
+    for mark in (bare_number(mark.strip()).replace(",", ".") for mark in options.missing):
+        if NUMBER["."].fullmatch(mark):  # -99.99 also stands for -99.990, and for its nearest float32
+            values[values == precision.type(mark.translate(_TO_PYTHON["."]))] = np.nan
+    return values
+
+
+def warn_of_sentinels(table: Table, column: int, values: np.ndarray) -> None:
+    """Point out a value such as -999 that lies far from all the others."""
+    suspect = np.isin(values.astype(np.float32), np.array(_SENTINELS, np.float32))
+    rest = values[~suspect & np.isfinite(values)]
+    for value in np.unique(values[suspect]) if len(rest) else ():
+        if max(rest.min() - value, value - rest.max()) > np.ptp(rest) / 2 or value < 0 <= rest.min():
+            table.notices.append(
+                f"{table.title(column)} holds {value:g} in {np.sum(values == value)} row(s), far from its other "
+                f"values. It is read as an observation; if it marks a missing one, add --missing={value:g}"
+            )

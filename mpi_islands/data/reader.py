@@ -1,0 +1,139 @@
+"""From a file or an array to a Series: which columns to take, and in what order."""
+
+import gc
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..options import DataOptions
+from .arrays import from_memory, read_hdf5, read_npy
+from .cells import is_missing
+from .clock import Clock, find_clock, holds, is_backwards, read_clock, tells_time
+from .numbers import to_numbers, warn_of_sentinels
+from .series import Series, observation_names, transformed
+from .table import MOST_BYTES, Table, too_large
+from .text import read_text
+from .workbook import read_workbook
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+def _read_file(options: DataOptions) -> Table:
+    """The kind of file is told from its first bytes, whatever its name."""
+    path = os.path.expanduser(options.data)
+    source = Path(path).name
+    try:
+        with open(path, "rb") as file:
+            raw = file.read(520)
+            if raw.startswith(b"\x93NUMPY"):
+                return read_npy(path, source)
+            if _HDF5 in (raw[:8], raw[512:]):
+                return read_hdf5(path, source, options)
+            if (size := os.fstat(file.fileno()).st_size) > MOST_BYTES:
+                raise too_large(source, f"{size:,} bytes")
+            raw += file.read(MOST_BYTES)
+    except OSError as error:
+        raise InputError(f"cannot read the data file {options.data}: {error.strerror}") from None
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{source} is an .xls or an encrypted workbook. Save it as .xlsx or CSV")
+    return (read_workbook if raw.startswith(b"PK\x03\x04") else read_text)(raw, source, options)
+
+
+def _columns_of(table: Table, given: Any, name: str) -> list[int]:
+    """The columns that an option names. Values that a Python caller gave instead become new columns."""
+    items = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
+    by_number = len(items) < len(table.lines) and all(isinstance(item, int | str) for item in items)
+    if by_number or all(isinstance(item, str) for item in items):
+        return [column for item in items for column in table.find(str(item))]
+    extra, first = from_memory(given), len(table.names)
+    if len(extra.lines) != len(table.lines):
+        raise InputError(f"{name} has {len(extra.lines)} rows, and the data have {len(table.lines)}")
+    wanted = [
+        k for k, cells in enumerate(extra.columns) if len(extra.columns) == 1 or not holds(cells, "dates")
+    ]
+    table.names += [extra.names[k] or f"{name}{k}" for k in wanted]
+    table.columns += [extra.columns[k] for k in wanted]
+    return list(range(first, len(table.names)))
+
+
+def _guess(table: Table, free: list[int], expected: int | None) -> list[int]:
+    """The only candidates for the observations. `expected` is None if any number of them will do."""
+    candidates = [column for column in free if holds(table.columns[column], "numbers")]
+    if not candidates:  # a column that is all missing, or the one left, whose fault is worth showing
+        empty = [
+            k for k in free if isinstance(table.columns[k], list) and all(map(is_missing, table.columns[k]))
+        ]
+        candidates = [k for k in empty if table.names[k]] or free[: len(free) == 1]
+    if not candidates:
+        everything = table.listing(list(range(len(table.names))))
+        raise InputError(
+            f"{table.source} has no column of numbers other than times: {everything}. Give --column"
+        )
+    if expected is not None and len(candidates) not in (1, expected):
+        raise InputError(
+            f"{table.source} has several columns of numbers: {table.listing(candidates)}. Give --column"
+        )
+    return candidates
+
+
+def _series(table: Table, options: DataOptions, expected: int | None) -> Series:
+    # A bare array in Python is observations and nothing else.
+    bare = expected is None and not any(table.names)
+    timely = [] if bare else [column for column in range(len(table.names)) if tells_time(table, column)]
+    observed = [column for name in options.column for column in table.find(name)]
+    covariates = _columns_of(table, options.covariate, "covariate")
+    untimed = (
+        isinstance(options.time_column, str) and options.time_column == "none" and "none" not in table.names
+    )
+    timing = [] if untimed else _columns_of(table, options.time_column, "time")
+    if len(timing) > 1 or len(set(observed)) < len(observed):
+        raise InputError("--time-column must name one column, and --column must name none twice")
+    for column in set(observed) & set(timely):
+        table.notices.append(f"{table.title(column)} looks like a time or a counter, not like observations")
+    free = [column for column in range(len(table.names)) if column not in {*timely, *covariates, *timing}]
+    observed = observed or _guess(table, free, expected)
+
+    def numbers(columns: list[int]) -> np.ndarray:
+        values = [to_numbers(table, column, options) for column in columns]
+        for column, found in zip(columns, values, strict=True):
+            warn_of_sentinels(table, column, found)
+        return np.column_stack(values)
+
+    observations, inputs = numbers(observed), numbers(covariates) if covariates else None
+    clock: Clock | None = None
+    if timing:
+        clock = read_clock(table, timing[0], options, needed=True)
+    elif not untimed:
+        clock = find_clock(table, [column for column in timely if column not in observed], options)
+    backwards = clock is not None and is_backwards(table, clock, needed=bool(timing))
+    series = Series(
+        table.source,
+        observation_names(len(observed)) if bare else tuple(map(table.title, observed)),
+        observations,
+        table.lines,
+        clock.times if clock and timing else None,
+        clock.labels if clock else None,
+        tuple(map(table.title, covariates)),
+        inputs,
+        table.notices,
+        table.remarks,
+    )
+    return series.rows(slice(None, None, -1)) if backwards else series
+
+
+def read_series(options: DataOptions, expected: int | None = None) -> Series:
+    """`expected` is how many columns the model observes, if that is known."""
+    collecting = gc.isenabled()
+    gc.disable()  # millions of rows and no cycles: collections would only walk them again and again
+    try:
+        if isinstance(options.data, str | os.PathLike):
+            series = _series(_read_file(options), options, expected or 1)
+        else:
+            series = _series(from_memory(options.data), options, None)
+    finally:
+        if collecting:
+            gc.enable()
+    return transformed(series, options)

@@ -1,0 +1,117 @@
+"""Observations ready to be filtered, with what is known of their origin."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..models.timeline import Timeline
+from ..options import DataOptions
+
+
+@dataclass(frozen=True)
+class Series:
+    """`lines` gives each row's line in its file, from 1. `dates` labels the rows, if the file did."""
+
+    source: str
+    columns: tuple[str, ...]
+    observations: np.ndarray
+    lines: np.ndarray
+    times: np.ndarray | None = None
+    dates: np.ndarray | None = None
+    covariate_names: tuple[str, ...] = ()
+    covariates: np.ndarray | None = None
+    notices: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+    def timeline(self) -> Timeline:
+        regular = Timeline.regular(self.observations)
+        times = regular.times if self.times is None else self.times
+        return Timeline(
+            self.observations, times, regular.covariates if self.covariates is None else self.covariates
+        )
+
+    def place(self, step: int) -> str:
+        """A step as the user knows it."""
+        date = "" if self.dates is None else f", {self.dates[step]}"
+        return f"step {step} (row {self.lines[step]} of {self.source}{date})"
+
+    def rows(self, keep: np.ndarray | slice) -> "Series":
+        arrays = {
+            name: getattr(self, name) for name in ("observations", "lines", "times", "dates", "covariates")
+        }
+        return replace(self, **{name: a[keep].copy() for name, a in arrays.items() if a is not None})
+
+    def datasets(self) -> dict[str, np.ndarray]:
+        found = {
+            "column": np.array(self.columns, str),
+            "data/observations": self.observations,
+            "data/row": self.lines,
+            "data/time": self.timeline().times,
+        }
+        if self.dates is not None:
+            found["data/date"] = self.dates
+        if self.covariates is not None:
+            found |= {"covariate": np.array(self.covariate_names, str), "data/covariates": self.covariates}
+        return found
+
+    @classmethod
+    def stored(cls, source: str, datasets: dict[str, np.ndarray]) -> "Series":
+        """The reverse of `datasets`."""
+        return cls(
+            source,
+            tuple(datasets["column"].tolist()),
+            datasets["data/observations"],
+            datasets["data/row"],
+            datasets["data/time"],
+            datasets.get("data/date"),
+            tuple(map(str, datasets.get("covariate", ()))),
+            datasets.get("data/covariates"),
+        )
+
+
+def observation_names(count: int) -> tuple[str, ...]:
+    """Names for columns that came without any."""
+    return ("y",) if count == 1 else tuple(f"y{k}" for k in range(count))
+
+
+def _differences(values: np.ndarray) -> np.ndarray:
+    """Each value less the last one present before it."""
+    out = np.full(values.shape, np.nan)
+    for column, result in zip(values.T, out.T, strict=True):
+        present = np.flatnonzero(~np.isnan(column))
+        result[present[1:]] = np.diff(column[present])
+    return out
+
+
+def _refuse_any(series: Series, wrong: np.ndarray, values: np.ndarray, names: tuple, reason: str) -> None:
+    if wrong.any():
+        row, column = np.argwhere(wrong)[0]
+        where = f"row {series.lines[row]} of {series.source}, column {names[column]!r}"
+        raise InputError(f"{where}: {values[row, column]:g} {reason}")
+
+
+def transformed(series: Series, options: DataOptions) -> Series:
+    """Apply --drop-missing, --transform and --demean, in that order, and check what is left."""
+    values = series.observations
+    _refuse_any(series, np.isinf(values), values, series.columns, "cannot be an observation")
+    if options.drop_missing:
+        series = series.rows(~np.isnan(values).all(axis=1))
+        values = series.observations
+    if options.transform in ("log", "log-return"):
+        reason = "has no logarithm. If it marks a missing value, name it with --missing"
+        _refuse_any(series, values <= 0, values, series.columns, reason)
+        values = np.log(values)
+    if options.transform in ("diff", "log-return"):
+        scale = 100 if options.transform == "log-return" else 1
+        series, values = series.rows(slice(1, None)), scale * _differences(values)[1:]
+    if len(values) == 0:
+        raise InputError(f"no rows of {series.source} are left to filter")
+    if options.demean:
+        values = values - np.nansum(values, axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
+    if series.covariates is not None:
+        reason = "cannot be a covariate: they must be present and finite in every row"
+        _refuse_any(
+            series, ~np.isfinite(series.covariates), series.covariates, series.covariate_names, reason
+        )
+    return replace(series, observations=np.ascontiguousarray(values))

@@ -1,0 +1,185 @@
+"""Text files: their encoding, their delimiter, their quotes and their comments."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..errors import InputError
+from ..options import DataOptions
+from .cells import SPREADSHEET_ERROR, is_missing, is_number, is_value
+from .grid import Grid, Row, sample, to_table
+from .table import MOST_ROWS, Table, too_large
+
+_BLANK, _NONE = " ", "\0"
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_COMMENT = re.compile(r"\s*(?:#+|%+|//)")
+_TRAILING_COMMENT = re.compile(r'(?<=\d)\s+#\s[^"]*$')
+_STRIPPED = " \t\xa0\u202f\u200b\ufeff"
+
+
+def _decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, str]:
+    """The text, and a hint for messages if the encoding was a guess. A guess can only misspell names."""
+    head = raw[:2000]
+    encoding = encoding or next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    if encoding is None and len(head) / 4 < max(head[::2].count(0), head[1::2].count(0)):
+        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    hint = ""
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown --encoding {encoding!r}") from None
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(
+                f"{source} is not text in {encoding} ({error}). Is it whole? See --encoding"
+            ) from None
+        text, hint = (
+            raw.decode("cp1252", "replace"),
+            ". The file is not UTF-8; if its names look wrong, give --encoding",
+        )
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if re.search(r"[\0-\x08\x0e-\x1a]", text):
+        raise InputError(f"{source} is not text, xlsx, .npy or HDF5. If it is compressed, unpack it first")
+    return text, hint
+
+
+def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, Row]]:
+    """Each row, with the number of lines consumed so far: a quoted cell can span several."""
+    if delimiter == _BLANK:
+        lines = [line.replace("\t", " ").strip(_STRIPPED) for line in lines]
+    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    for row in reader:
+        yield reader.line_num, [cell.strip(_STRIPPED) for cell in row]
+
+
+def _one(line: str, delimiter: str) -> Row:
+    return next(_split([line], delimiter))[1]
+
+
+def _score(lines: list[str], delimiter: str) -> tuple[float, int]:
+    """The share of the digits that fall in well-formed cells, and the usual number of cells."""
+    rows = [_one(line, delimiter) for line in lines]
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+
+    def digits(text: str) -> int:
+        return sum(map(str.isdigit, text))
+
+    # Blanks also split names and dates, so uneven rows count against them far more.
+    weights = [1 if len(row) == width else 0.5 * (delimiter != _BLANK) for row in rows]
+    good = sum(
+        w * digits(cell) for row, w in zip(rows, weights, strict=True) for cell in row if is_value(cell)
+    )
+    return good / digits("".join(lines)), width
+
+
+def _two_columns(source: str, lines: list[str], numeric: list[str]) -> bool:
+    """Every line is like 12,5: two columns, or one with a decimal comma?"""
+    start = next(k for k, line in enumerate(lines) if is_number(line.strip()))
+    if start and not is_missing(lines[start - 1].strip()):
+        return len(_one(lines[start - 1], ",")) == 2
+    if any(re.fullmatch(r"-0,.*|.*,0\d.*", line.strip()) for line in numeric):
+        return False
+    firsts = [line.split(",")[0].strip() for line in lines[start : start + 50]]
+    if (
+        len(firsts) > 3
+        and all(map(str.isdecimal, firsts))
+        and set(np.diff(np.array(firsts, float))) in ({1}, {-1})
+    ):
+        return True
+    raise InputError(
+        f"{source}: {lines[start].strip()!r} could be two columns or one number. "
+        "Say which with --delimiter , or with --decimal"
+    )
+
+
+def _delimiter(source: str, lines: list[str], options: DataOptions) -> str:
+    if options.delimiter is not None:
+        chosen = {"tab": "\t", "\\t": "\t", "blank": _BLANK, "space": _BLANK}.get(
+            options.delimiter, options.delimiter
+        )
+        if len(chosen) != 1 or chosen in '"\r\n':
+            raise InputError(
+                f"--delimiter must be one character, 'tab' or 'blank', not {options.delimiter!r}"
+            )
+        return chosen
+    numeric = [line for line in sample(lines) if re.search(r"\d", line)]
+    if not numeric:
+        return next((mark for mark in "\t;," if mark in lines[-1]), _NONE)
+    tried = {mark: _score(numeric, mark) for mark in ("\t", ";", "|", ",", _BLANK)}
+    scores = {mark: score for mark, (score, width) in tried.items() if width > 1}
+    single = sum(is_number(line.strip(_STRIPPED + '"')) for line in numeric) > 0.9 * (len(numeric) - 3)
+    best = max(scores, key=lambda mark: round(scores[mark], 1), default=_NONE)
+    if best == _NONE or scores[best] < _score(numeric, _NONE)[0] - 0.05:
+        return _NONE
+    if best == "," and single and (found := [line for line in numeric if is_number(line.strip())]):
+        whole = options.decimal or any("," not in line for line in found)
+        return "," if not whole and _two_columns(source, lines, found) else _NONE
+    if (
+        best == _BLANK
+        and single
+        and len(found := [line for line in lines[:50] if is_number(line.strip())]) > 3
+    ):
+        start = lines.index(found[0])  # 1 120 is one number if the header has one name, or 963 stands alone
+        return (
+            _NONE
+            if min(len(line.split()) for line in lines[max(0, start - 1) : start + len(found)]) == 1
+            else best
+        )
+    return best
+
+
+def _rows(source: str, lines: list[str], numbers: list[int], delimiter: str) -> tuple[list[Row], list[int]]:
+    rows: list[Row] = []
+    places, consumed = [], 0
+    try:
+        for count, row in _split(lines, delimiter):
+            swallowed = [_one(line, delimiter) for line in lines[consumed + 1 : count][:50]]
+            if any(
+                len(cells) == len(rows[-1] if rows else cells) and is_value(cells[0]) for cells in swallowed
+            ):
+                raise csv.Error
+            if any(row) or row == [""]:
+                rows.append(row)
+                places.append(numbers[consumed])
+            consumed = count
+    except csv.Error:
+        raise InputError(f"{source}, line {numbers[consumed]}: a quotation mark is never closed") from None
+    return rows, places
+
+
+def read_text(raw: bytes, source: str, options: DataOptions) -> Table:
+    if (count := max(raw.count(b"\n"), raw.count(b"\r"))) > MOST_ROWS + 1000:
+        raise too_large(source, f"{count:,} lines")
+    text, hint = _decode(raw, source, options.encoding)
+    every = re.split(r"\r*\n|\r", text.rstrip("\r\n"))
+    lines, numbers, comments = [], [], {}
+    for number, line in enumerate(
+        every[options.skip_rows : max(0, len(every) - options.skip_footer)], options.skip_rows + 1
+    ):
+        if (mark := _COMMENT.match(line)) and not SPREADSHEET_ERROR.match(line.lstrip()):
+            comments[number] = line[mark.end() :]
+        elif line.strip(_STRIPPED + "\f") and not (
+            len(line) < 8 and line.strip('"').lower().startswith("sep=")
+        ):
+            lines.append(_TRAILING_COMMENT.sub("", line) if "#" in line else line)
+            numbers.append(number)
+    if not lines:
+        raise InputError(f"{source} holds no data")
+    try:
+        delimiter = _delimiter(source, lines, options)
+        notes = {number: _one(line, delimiter) for number, line in comments.items()}
+    except csv.Error as error:
+        raise InputError(f"{source} is not a table: {error}") from None
+    grid = Grid(source, *_rows(source, lines, numbers, delimiter), delimiter.strip(_NONE), notes)
+    table = to_table(grid, options, quoted=lines[len(lines) // 2].lstrip().startswith('"'))
+    table.hint = hint
+    return table

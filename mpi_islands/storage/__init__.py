@@ -1,0 +1,1 @@
+"""Result files and checkpoints. Nothing else writes HDF5."""
