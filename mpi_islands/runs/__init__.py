@@ -1,0 +1,1 @@
+"""What surrounds the filter in a job: preparing, watching the clock, checkpointing, reporting."""

@@ -1,0 +1,49 @@
+"""What differs between the model and data that a file was made with and those at hand."""
+
+import ast
+import difflib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..data.series import Series
+
+
+def _code(source: str) -> list[str]:
+    """The lines of a source file without its comments and layout."""
+    try:
+        return ast.unparse(ast.parse(source)).splitlines()
+    except (SyntaxError, ValueError):
+        return source.splitlines()
+
+
+def source_change(old: str, new: str) -> str | None:
+    lines = [line for line in difflib.unified_diff(_code(old), _code(new), n=0, lineterm="")][2:]
+    shown = [f"  {line}" for line in lines if not line.startswith("@@")]
+    return "the model's code has changed:\n" + "\n".join(shown[:12]) if shown else None
+
+
+def option_change(old: Mapping[str, Any], new: Mapping[str, Any], what: str) -> str | None:
+    changed = [name for name in {**old, **new} if repr(old.get(name)) != repr(new.get(name))]
+    return (
+        "; ".join(f"{what} {name} was {old.get(name)} and is now {new.get(name)}" for name in changed) or None
+    )
+
+
+def data_change(old: Series, new: Series) -> str | None:
+    """None if `new` starts with all the rows of `old`."""
+    count, before, after = len(old.lines), old.timeline(), new.timeline()
+    if len(new.lines) < count:
+        return f"the data have changed: there were {count} rows, and {new.source} has {len(new.lines)}"
+    compared = [(name, getattr(before, name), getattr(after, name)) for name in vars(before)]
+    if old.dates is not None and new.dates is not None:
+        compared.append(("dates", old.dates, new.dates))
+    for name, was, now in compared:
+        if was.shape[1:] != now.shape[1:]:
+            return f"the data have changed: there were {was.shape[1]} columns of {name}, now {now.shape[1]}"
+        differs = (was != now[:count]) & ((was == was) | (now[:count] == now[:count]))
+        if differs.any():
+            at = tuple(np.argwhere(differs)[0])
+            return f"the data have changed: in the {name} at {new.place(at[0])}, {was[at]} is now {now[at]}"
+    return None

@@ -1,0 +1,73 @@
+"""Progress on standard error: a bar on a terminal, an occasional line in a log."""
+
+import os
+import sys
+import time
+from typing import Any
+
+import psutil
+
+_BAR_AFTER, _FIRST_LINE_AFTER, _LONGEST_SILENCE = 1.0, 10.0, 600.0
+_LAUNCHERS = "hydra_pmi_proxy", "mpiexec", "mpirun", "prterun", "prted", "orterun"
+
+
+def on_terminal() -> bool:
+    """A launcher gives its ranks pipes, so for a rank the launcher's own standard error decides."""
+    if sys.stderr.isatty():
+        return True
+    try:
+        launchers = [p for p in psutil.Process().parents()[:3] if p.name().startswith(_LAUNCHERS)]
+        return bool(launchers) and os.readlink(f"/proc/{launchers[-1].pid}/fd/2").startswith(
+            ("/dev/pts", "/dev/tty")
+        )
+    except (OSError, psutil.Error):
+        return False
+
+
+class Progress:
+    def __init__(self, total: float, unit: str, silent: bool) -> None:
+        self._total, self._unit = total, unit
+        self._first: float | None = None
+        self._started = time.monotonic()
+        self._due = float("inf") if silent else self._started + _BAR_AFTER
+        self._silence = _FIRST_LINE_AFTER
+        self._bar: Any = None
+        self._decided = False
+
+    def update(self, done: float) -> None:
+        now = time.monotonic()
+        if self._first is None:  # the pace is measured from here, past compilation and earlier jobs' work
+            self._first, self._started = done, now
+        if now < self._due:
+            return
+        from tqdm import tqdm
+
+        if not self._decided:
+            self._decided, self._due = True, self._started + self._silence
+            if on_terminal():
+                width = None if sys.stderr.isatty() else 79
+                self._bar = tqdm(
+                    total=self._total,
+                    initial=done,
+                    unit=self._unit,
+                    unit_scale=True,
+                    leave=False,
+                    ncols=width,
+                )
+        if self._bar is not None:
+            self._bar.update(done - self._bar.n)
+            self._due = now + 0.1
+        elif now >= self._due and done > self._first:
+            elapsed = now - self._started
+            left = tqdm.format_interval(elapsed * (self._total - done) / (done - self._first))
+            text = f"{done / self._total:.0%} done after {tqdm.format_interval(elapsed)}, about {left} left"
+            print(f"mpi_islands: {text}", file=sys.stderr, flush=True)
+            self._silence = min(2 * self._silence, _LONGEST_SILENCE)
+            self._due = now + self._silence
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -1,0 +1,62 @@
+"""When to checkpoint and when to stop. Each rank watches for itself; the Allgather makes them agree."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+GO_ON, CHECKPOINT, STOP = range(3)
+DEFAULT_INTERVAL = 600.0
+_SIGNALS = signal.SIGUSR1, signal.SIGTERM, signal.SIGINT
+_ASSUMED_BYTES_A_SECOND = 1e8
+
+_received: list[tuple[int, float]] = []
+
+
+def _note(number: int, frame: FrameType | None) -> None:
+    # SLURM may send SIGTERM twice, so only a second Ctrl-C, well after the first, means "at once".
+    now = time.monotonic()
+    if number == signal.SIGINT and any(n == number and now - then > 1 for n, then in _received):
+        raise KeyboardInterrupt
+    _received.append((number, now))
+
+
+@contextmanager
+def catching_signals() -> Iterator[None]:
+    """Within this, SIGUSR1, SIGTERM and Ctrl-C ask every Watch to stop."""
+    in_main = threading.current_thread() is threading.main_thread()
+    earlier = {number: signal.signal(number, _note) for number in _SIGNALS if in_main}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        if _note not in earlier.values():
+            _received.clear()
+
+
+class Watch:
+    """`started` is on the monotonic clock. Either time limit may be None."""
+
+    def __init__(self, started: float, interval: float | None, max_time: float | None, size: int = 0) -> None:
+        self._interval = float("inf") if interval is None else interval
+        self._deadline = float("inf") if max_time is None else started + max_time
+        self._saving_takes = size / _ASSUMED_BYTES_A_SECOND
+        self._saved = self._looked = time.monotonic()
+
+    def signal(self) -> int:
+        """Call once a step."""
+        now = time.monotonic()
+        step_takes, self._looked = now - self._looked, now
+        if _received or now + 2 * (step_takes + self._saving_takes) + 0.5 >= self._deadline:
+            return STOP
+        return CHECKPOINT if now - self._saved >= self._interval else GO_ON
+
+    @contextmanager
+    def saving(self) -> Iterator[None]:
+        start = time.monotonic()
+        yield
+        self._saved = self._looked = time.monotonic()
+        self._saving_takes = max(self._saving_takes, self._saved - start)

@@ -1,0 +1,1 @@
+"""A grid of runs over sizes and rules."""
