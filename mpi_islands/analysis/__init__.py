@@ -1,0 +1,1 @@
+"""Offline: summaries, tables, figures and reports. Nothing here needs MPI or the compiler."""

@@ -1,0 +1,38 @@
+"""What all figures share."""
+
+from typing import Any
+
+from ..errors import InputError
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+COLOURS = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442"
+BLUE, ORANGE, GREEN, GREY = *COLOURS[:3], "#555555"
+LINE_STYLES = "-", "--", ":", "-."
+
+
+def literal(text: object) -> str:
+    """A user's text, which Matplotlib must not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def canvas(rows: int, columns: int, width: float, height: float, **sharing: Any) -> tuple[Any, Any]:
+    """A figure of this size in inches, and its axes by row and column. It needs no display."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise InputError(
+            "figures need Matplotlib: install the extra `plot`, or run pip install matplotlib"
+        ) from None
+    figure = Figure(figsize=(width, height), dpi=110, layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, **sharing)
+    for panel in axes.flat:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(color="#E6E6E6", linewidth=0.6)
+        panel.set_axisbelow(True)
+    return figure, axes
+
+
+def legend_above(panel: Any) -> None:
+    panel.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize="small", borderaxespad=0.1
+    )

@@ -1,0 +1,135 @@
+"""The figures of a run. They show its first replicate, but for the log-likelihood."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..storage.result import Result
+from .canvas import BLUE, GREEN, GREY, ORANGE, canvas, legend_above, literal
+
+_MOST_PANELS, _MOST_POINTS = 4, 5000
+
+
+def _times(run: Result) -> tuple[np.ndarray, np.ndarray, str]:
+    """The horizontal axis for the rows and for the forecast, and its label."""
+    times, label = run["data/time"], "time" if run.config["time_column"] else "step"
+    if "data/date" in run:
+        for kind, name in ("datetime64[ms]", "date"), (float, "time"):
+            with suppress(ValueError):
+                times, label = run["data/date"].astype(kind), name
+    gap = np.median(np.diff(times)) if len(times) > 1 else np.ones((), (times - times).dtype)
+    return times, times[-1] + gap * run.datasets.get("horizon", np.arange(0)), label
+
+
+def _band(panel: Any, times: np.ndarray, run: Result, stem: str, k: int, colour: str, label: str) -> None:
+    """A mean, between its outer quantiles if the run has them, else two standard deviations either side."""
+    every = slice(None, None, len(times) // _MOST_POINTS + 1)
+    mean = run[f"estimates/{stem}_mean"][0, every, k]
+    if f"estimates/{stem}_quantiles" in run and len(levels := run["quantile"]) > 1:
+        low, high = run[f"estimates/{stem}_quantiles"][0, every, :, k].T[[levels.argmin(), levels.argmax()]]
+        width = f"{levels.min() * 100:g}–{levels.max() * 100:g}%"
+    else:
+        low, high = mean + np.array([[-2], [2]]) * np.sqrt(run[f"estimates/{stem}_var"][0, every, k])
+        width = "± 2 sd"
+    style, marker = "--" if "forecast" in stem else "-", "o" if len(mean) == 1 else ""
+    panel.fill_between(times[every], low, high, color=colour, alpha=0.22, linewidth=0)
+    panel.plot(
+        times[every], mean, style, marker=marker, color=colour, linewidth=1.3, label=f"{label}, {width}"
+    )
+
+
+def _panels(names: np.ndarray, label: str) -> tuple[Any, Any]:
+    count = min(len(names), _MOST_PANELS)
+    figure, axes = canvas(count, 1, 9, 1.2 + 1.9 * count, sharex=True)
+    for panel, name in zip(axes.flat, names, strict=False):
+        panel.set_ylabel(literal(name))
+    axes[-1, 0].set_xlabel(label)
+    if len(names) > count:
+        figure.suptitle(f"The first {count} of {len(names)}", fontsize="medium")
+    return figure, axes[:, 0]
+
+
+def _data(run: Result, times: np.ndarray, future: np.ndarray, label: str) -> Any:
+    figure, panels = _panels(run["column"], label)
+    for k, panel in enumerate(panels):
+        size = 5 if len(times) < 200 else 2
+        panel.plot(times, run["data/observations"][:, k], ".", color=GREY, markersize=size, label="observed")
+        if "estimates/forecast_observation_mean" in run:
+            _band(panel, future, run, "forecast_observation", k, ORANGE, "forecast")
+    legend_above(panels[0])
+    return figure
+
+
+def _estimates(run: Result, times: np.ndarray, future: np.ndarray, label: str) -> Any:
+    figure, panels = _panels(run["state"], label)
+    for k, panel in enumerate(panels):
+        _band(panel, times, run, "filtered", k, BLUE, "filtered mean")
+        if "estimates/smoothed_mean" in run:
+            panel.plot(
+                times, run["estimates/smoothed_mean"][0, :, k], ":", color="black", label="smoothed mean"
+            )
+        if len(future):
+            _band(panel, future, run, "forecast", k, ORANGE, "forecast")
+    legend_above(panels[0])
+    return figure
+
+
+def _likelihood(run: Result, times: np.ndarray, label: str) -> Any:
+    figure, panels = _panels(np.array(["log-likelihood so far", "added by each row"]), label)
+    values = run["estimates/log_likelihood"][:20].T
+    panels[0].plot(times, values, color=BLUE, linewidth=1)
+    panels[1].plot(times, np.diff(values[:, 0], prepend=0), color=BLUE, linewidth=0.8)
+    return figure
+
+
+def _errors(run: Result, times: np.ndarray, label: str) -> Any:
+    figure, panels = _panels(np.array([f"of filtered mean\n({run['state'][0]})", "of log-likelihood"]), label)
+    panels[0].plot(times, run["estimates/filtered_mean_se"][0, :, 0], color=BLUE, linewidth=0.8)
+    panels[1].plot(times, run["estimates/log_likelihood_se"][0], color=BLUE)
+    for panel in panels:
+        panel.set_ylim(bottom=0)
+    return figure
+
+
+def _selection(run: Result, times: np.ndarray, label: str) -> Any:
+    names = "ESS of islands", "ESS of particles", "interactions so far", "MB sent so far"
+    figure, panels = _panels(np.array(names), label)
+    panels[0].plot(times, run["interactions/island_ess"][0], color=BLUE, linewidth=0.9)
+    if run.config["across"] == "ess":
+        least = run.config["across_threshold"] * run.config["islands"]
+        panels[0].axhline(least, color=GREY, linestyle="--", linewidth=1, label="resampling threshold")
+        legend_above(panels[0])
+    panels[1].plot(times, run["interactions/particle_ess"][0], color=BLUE, linewidth=0.9)
+    panels[2].step(times, run["interactions/count"][0].cumsum(), where="post", color=GREEN)
+    panels[3].step(times, run["performance/bytes_sent"][0].cumsum() / 1e6, where="post", color=GREEN)
+    for panel in panels:
+        top = panel.get_ylim()[1] if panel.lines[0].get_ydata().any() else 1
+        panel.set_ylim(-0.03 * top, top)
+    return figure
+
+
+def _phases(run: Result) -> Any:
+    figure, axes = canvas(1, 1, 9, 2.8)
+    bars = axes[0, 0].barh(
+        [name.replace("_", " ") for name in run["phase"]], run["performance/seconds"], color=BLUE
+    )
+    axes[0, 0].bar_label(bars, fmt="%.3f", padding=3, fontsize="small")
+    axes[0, 0].invert_yaxis()
+    axes[0, 0].set_xlabel("seconds on rank 0; gather includes waiting for other ranks")
+    return figure
+
+
+def run_figures(run: Result) -> dict[str, Any]:
+    times, future, label = _times(run)
+    found = {"data": _data(run, times, future, label)} if len(run["column"]) else {}
+    found |= {
+        "estimates": _estimates(run, times, future, label),
+        "log-likelihood": _likelihood(run, times, label),
+    }
+    if np.isfinite(run["estimates/filtered_mean_se"][0]).any():
+        found["standard errors"] = _errors(run, times, label)
+    return found | {
+        "ESS, interactions and traffic": _selection(run, times, label),
+        "time by phase": _phases(run),
+    }

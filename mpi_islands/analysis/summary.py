@@ -1,0 +1,205 @@
+"""The summary of any result: first as plain values, which are also its JSON, then as text."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..options import Method
+from ..storage.result import Result
+from .formatting import aligned, shown, with_error
+from .study_statistics import StudyStatistics
+from .tables import last_step_rows, pooled, posterior_rows
+
+_MOST_STATES = 8
+
+
+def _data(result: Result) -> dict[str, Any]:
+    times = result.datasets.get("data/date", result["data/time"])
+    return {
+        "source": result.data_source,
+        "columns": result["column"].tolist(),
+        "covariates": list(result.datasets.get("covariate", ())),
+        "rows": len(times),
+        "first": times[0],
+        "last": times[-1],
+        "missing": np.isnan(result["data/observations"]).sum(),
+        "transform": result.config["transform"],
+        "demeaned": result.config["demean"],
+    }
+
+
+def _run(run: Result) -> dict[str, Any]:
+    found = {"replicates": run.config["replicates"], "replicates_done": run.replicates_done}
+    if not run.complete:
+        found |= {"steps_done": run.steps_done, "failure": run.failure}
+    if not run.replicates_done:
+        return found
+    done = slice(run.replicates_done)
+    log_likelihood, se = pooled(run, "log_likelihood")
+    return found | {
+        "log_likelihood": log_likelihood,
+        "log_likelihood_se": se,
+        "last_step": last_step_rows(run),
+        "standard_errors": run.standard_errors,
+        "interactions": run["interactions/count"][done].sum(axis=1).mean(),
+        "least_island_ess": run["interactions/island_ess"][done].min(),
+        "islands_sent": run["performance/islands_sent"].sum(),
+        "bytes_sent": run["performance/bytes_sent"].sum(),
+    }
+
+
+def _study(study: Result) -> dict[str, Any]:
+    statistics = StudyStatistics(study)
+    return {
+        "runs": study["cells/done"].size,
+        "runs_done": statistics.runs.sum(),
+        "runs_died": statistics.died.sum(),
+        "reference": statistics.reference,
+        "reference_is_exact": statistics.is_exact,
+        "ranking": statistics.ranking(),
+    }
+
+
+def _fit(fit: Result) -> dict[str, Any]:
+    from ..inference.convergence import advice, noise
+
+    estimates = fit["pilot/log_likelihood_at_posterior"]
+    return {name: fit.config[name] for name in ("prior", "chains", "draws", "warmup")} | {
+        "posterior": posterior_rows(fit),
+        "acceptance": fit["sample_stats/accepted"].mean(axis=1),
+        "log_likelihood_sd": noise(estimates),
+        "advice": advice(estimates, fit.config["islands"] * fit.config["island_size"]),
+    }
+
+
+def _checkpoint(stored: Result) -> dict[str, Any]:
+    config = stored.config
+    if stored.command == "fit":
+        total = config["chains"] * (config["warmup"] + config["draws"])
+        done = f"{stored['chains/iterations'].sum()} of {total} iterations"
+    else:
+        done = f"{stored.replicates_done} of {config['replicates']} replicate(s)"
+        done += f", and {stored.steps_done} steps of the next" * (not stored.complete)
+    return {"command": stored.command, "progress": done}
+
+
+def summary(result: Result) -> dict[str, Any]:
+    common = {
+        "kind": result.kind,
+        "format_version": result.format_version,
+        "complete": result.complete,
+        "model": result.config["model"],
+        "parameters": result.config["param"],
+        "data": _data(result),
+        **{name: result.config[name] for name in Method().plain()},
+        "ranks": int(result["performance/ranks"]),
+        "seconds": float(result["performance/wall_seconds"]),
+    }
+    own = {"run": _run, "study": _study, "fit": _fit, "checkpoint": _checkpoint}[result.kind](result)
+    return common | own | {"notes": result.notes}
+
+
+def as_json(value: Any) -> Any:
+    """Plain values, with null for what is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        return as_json(value.tolist())
+    if isinstance(value, dict):
+        return {name: as_json(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _listed(values: Any, most: int = 6) -> str:
+    items = [shown(value) for value in (values if isinstance(values, list) else [values])]
+    return ", ".join(items[:most]) + f" and {len(items) - most} more" * (len(items) > most)
+
+
+def _data_text(data: dict[str, Any]) -> str:
+    if not data["columns"]:
+        return f"none; {data['rows']:,} steps"
+    changes = [data["transform"]] * (data["transform"] != "none") + ["demeaned"] * data["demeaned"]
+    changes += [f"covariates {_listed(data['covariates'])}"] * bool(data["covariates"])
+    first, last = (
+        time if isinstance(time, str) else f"{time:.10g}" for time in (data["first"], data["last"])
+    )
+    rows = f"{data['rows']:,} rows from {first} to {last}, {data['missing']:,} missing"
+    return f"{data['source']}: {', '.join([_listed(data['columns']), *changes])}; {rows}"
+
+
+def facts(s: dict[str, Any]) -> list[tuple[str, str]]:
+    """A summary as labelled lines, without its table."""
+    parameters = [
+        f"{name}={value}" for name, value in s["parameters"].items() if name not in s.get("prior", ())
+    ]
+    parameters = [
+        text if len(text) < 40 else f"{text[:36]} ..." for text in parameters if not text.endswith("=None")
+    ]
+    rules = f"{_listed(s['across'])} across; {_listed(s['within'])} within; {s['resampling']} resampling"
+    lines = [
+        ("model", s["model"] + f" ({', '.join(parameters)})" * bool(parameters)),
+        ("data", _data_text(s["data"])),
+        ("islands", f"{_listed(s['islands'])} of {_listed(s['island_size'])} particles; {rules}"),
+        ("job", f"seed {s['seed']}; {s['ranks']} rank(s); {s['seconds']:.1f} s"),
+    ]
+    if s["kind"] == "checkpoint":
+        lines.append(("checkpoint", f"of a {s['command']} that has finished {s['progress']}"))
+    if s.get("replicates", 1) > 1:
+        lines.append(
+            ("replicates", f"{s['replicates_done']} of {s['replicates']} finished; their averages follow")
+        )
+    if "failure" in s:
+        lines.append(("INCOMPLETE", s["failure"].splitlines()[0]))
+    if "log_likelihood" in s:
+        traffic = f"{s['islands_sent']:,} islands ({s['bytes_sent']:,} bytes) sent between ranks"
+        lines.append(
+            (
+                "interactions",
+                f"{shown(s['interactions'])}; least island ESS {s['least_island_ess']:.1f}; {traffic}",
+            )
+        )
+        lines.append(("log-likelihood", with_error(s["log_likelihood"], s["log_likelihood_se"])))
+        lines += [("standard errors", s["standard_errors"])] * bool(s["standard_errors"])
+    if s["kind"] == "study":
+        died = f"; all particles died in {s['runs_died']:,}, which are left out" * bool(s["runs_died"])
+        origin = "exact" if s["reference_is_exact"] else "the average of the cells of least bias"
+        lines.append(("runs", f"{s['runs_done']:,} of {s['runs']:,} finished{died}"))
+        lines.append(("reference", f"last predictive mean {_listed(s['reference'].tolist())} ({origin})"))
+    if s["kind"] == "fit":
+        lines.append(("priors", ", ".join(f"{name} ~ {text}" for name, text in s["prior"].items())))
+        lines.append(("chains", f"{s['chains']} of {s['draws']:,} draws, after {s['warmup']:,} of warm-up"))
+        lines.append(("acceptance", ", ".join(f"{rate:.0%}" for rate in s["acceptance"])))
+        lines.append(("particles", f"at the posterior's centre {s['advice']}"))
+    return [(label, shown(text)) for label, text in lines]
+
+
+def _table(s: dict[str, Any]) -> list[str]:
+    if s.get("ranking"):
+        return [
+            "Mean squared error and time, relative to the best rule at each size:",
+            *aligned(s["ranking"]),
+        ]
+    if "last_step" not in s:
+        return aligned(s["posterior"]) if "posterior" in s else []
+    rows = [
+        {
+            "last step": row["state"],
+            "filtered mean": with_error(row["filtered_mean"], row["filtered_mean_se"]),
+            "sd": row["filtered_sd"],
+            "next predictive mean": with_error(row["predictive_mean"], row["predictive_mean_se"]),
+            " sd": row["predictive_sd"],
+        }
+        | ({"Kalman predictive mean": f"{s['kalman']['predictive_mean'][k]:.7g}"} if "kalman" in s else {})
+        for k, row in enumerate(s["last_step"][:_MOST_STATES])
+    ]
+    hidden = len(s["last_step"]) - _MOST_STATES
+    return aligned(rows) + [f"and {hidden} more states"] * (hidden > 0)
+
+
+def as_text(s: dict[str, Any], with_notes: bool = True) -> str:
+    lines = facts(s) + [("note", shown(note)) for note in s["notes"] if with_notes]
+    if "kalman" in s:
+        exact = f"   (Kalman: {s['kalman']['log_likelihood']:.4f})"
+        lines = [(label, text + exact * (label == "log-likelihood")) for label, text in lines]
+    return "\n".join([*(f"{label:<16}{text}" for label, text in lines), "", *_table(s)]).rstrip()

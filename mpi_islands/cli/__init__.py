@@ -1,0 +1,1 @@
+"""Words to options, and results to text."""

@@ -1,0 +1,69 @@
+"""Runs a command, shows its message once, and gives its exit status."""
+
+import logging
+import os
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import nullcontext, redirect_stdout
+from importlib import import_module
+
+from ..errors import IslandsError, Stopped
+from ..parallel.launch import launched_rank, ranks_are_joined
+from ..runs.watch import catching_signals
+from ..threads import default_to_one_thread
+
+_ON_ALL_RANKS = "run", "resume", "study", "fit"
+_OFFLINE = "show", "export", "report", "merge"
+
+
+class _Messages(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return f"mpi_islands: {'' if hasattr(record, 'plain') else 'warning: '}{record.getMessage()}"
+
+
+def _dispatch(words: Sequence[str]) -> None:
+    from .parser import parse
+
+    with redirect_stdout(None) if launched_rank() else nullcontext():
+        command, options = parse(words)
+    if command in _ON_ALL_RANKS or launched_rank() == 0:
+        module = "jobs" if command in _ON_ALL_RANKS else "offline" if command in _OFFLINE else "modelling"
+        getattr(import_module(f".{module}", __package__), command)(options)
+    sys.stdout.flush()
+
+
+def _explain(error: IslandsError) -> None:
+    if launched_rank() == 0:
+        print(
+            f"mpi_islands: {'' if isinstance(error, Stopped) else 'error: '}{error}",
+            file=sys.stderr,
+            flush=True,
+        )
+    elif not ranks_are_joined():
+        time.sleep(2)  # the launcher may end rank 0, before it has spoken, as soon as another exits
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    words = sys.argv[1:] if words is None else words
+    default_to_one_thread()
+    handler, log = logging.StreamHandler(), logging.getLogger("mpi_islands")
+    handler.setFormatter(_Messages())
+    log.addHandler(handler)
+    try:
+        # Signals are caught from the start, so that one during the imports does not end the job.
+        with catching_signals() if words and words[0] in _ON_ALL_RANKS else nullcontext():
+            _dispatch(words)
+    except IslandsError as error:
+        _explain(error)
+        return error.exit_status
+    except MemoryError as error:
+        print(f"mpi_islands: error: out of memory. {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    finally:
+        log.removeHandler(handler)
+    return 0
