@@ -48,21 +48,24 @@ def _inherit(
 
 
 @inline
-def _take_squares(sums: np.ndarray) -> float:
-    """The sum of squares of `sums`, which is left zero for its next use."""
+def _concentration(weights: np.ndarray, lineage: np.ndarray, totals: np.ndarray) -> float:
+    """One over the effective number of lineages. `totals` gets the weight of each."""
+    totals[:] = 0.0
+    for i in range(len(weights)):
+        totals[lineage[i]] += weights[i]
     squares = 0.0
-    for i in range(len(sums)):
-        squares += sums[i] * sums[i]
-        sums[i] = 0.0
+    for total in totals:
+        squares += total * total
     return squares
 
 
 @inline
-def _concentration(weights: np.ndarray, lineage: np.ndarray, sums: np.ndarray) -> float:
-    """One over the effective number of lineages."""
-    for i in range(len(weights)):
-        sums[lineage[i]] += weights[i]
-    return _take_squares(sums)
+def _jackknife(sums: np.ndarray, totals: np.ndarray) -> float:
+    """The sum of squares of how far the estimate would move if each lineage in turn were left out."""
+    squares = 0.0
+    for i in range(len(sums)):
+        squares += (sums[i] / (1 - totals[i])) ** 2
+    return squares
 
 
 @kernel
@@ -78,20 +81,22 @@ def _record(
     gains: np.ndarray,
     state: np.ndarray,
     errors: np.ndarray,
+    scratch: np.ndarray,
 ) -> None:
     if changed:
         _inherit(step, ancestors, lineages, gains, state)
-    width, lineage, sums = estimates.shape[3], lineages[_OLDER], gains[_SPARE]
+    width, lineage = estimates.shape[3], lineages[_OLDER]
+    sums, totals = scratch[0], scratch[1]
     for kind in range(2):  # predictive, then filtered
         votes = weights[VOTE if kind else PRIOR_VOTE]
-        concentration = _concentration(votes, lineage, sums)
+        concentration = _concentration(votes, lineage, totals)
         for k in range(width):
             column, estimate = MOMENTS + 2 * width * kind + k, estimates[step, kind, 0, k]
+            sums[:] = 0.0
             for i in range(len(slots)):
                 if votes[i] > 0:
                     sums[lineage[i]] += votes[i] * (table[slots[i], column] - estimate)
-            # Deviations from the estimate, not from the truth, are too small by this factor.
-            error = math.sqrt(_take_squares(sums) / (1 - concentration))
+            error = math.sqrt(_jackknife(sums, totals))
             errors[step, width * kind + k] = error if concentration * FEWEST_LINEAGES < 1 else math.nan
 
     # A lineage's gain is the share of the weight that potentials, not selection, have brought it.
@@ -101,10 +106,10 @@ def _record(
         growth += gain * (2 * gains[_OLDER, lineage[i]] + gain)
         gains[_OLDER, lineage[i]] += gain
         gains[_YOUNGER, lineages[_YOUNGER, i]] += gain
-    concentration = _concentration(weights[SHARE], lineage, sums)
+    concentration = _concentration(weights[SHARE], lineage, totals)
     state[_LINEAGES] = 1 / concentration
     # Once one island has all the weight, the error has no upper bound that the run could show.
-    state[_VARIANCE] += growth / (1 - concentration) if concentration < 0.5 else math.nan
+    state[_VARIANCE] += growth / (1 - concentration) ** 2 if concentration < 0.5 else math.nan
     trusted = concentration * FEWEST_LINEAGES < 1 and state[_VARIANCE] > -1e-20
     errors[step, 2 * width] = math.sqrt(abs(state[_VARIANCE])) if trusted else math.nan
 
@@ -114,11 +119,11 @@ class StandardErrors(Collector):
         super().attach(owner)
         islands = owner.method.islands
         lineages = np.tile(np.arange(islands, dtype=np.uint32), (3, 1))
-        gains, state = np.zeros((3, islands)), np.array([0.0, islands, 0.0])
+        gains, state = np.zeros((2, islands)), np.array([0.0, islands, 0.0])
         self._errors = np.full((owner.total_steps, 2 * owner.width + 1), np.nan)
         owner.memory |= {"lineages": lineages, "lineage_gains": gains, "lineage_state": state}
         owner.history["standard_errors"] = self._errors
-        self._own = lineages, gains, state, self._errors
+        self._own = lineages, gains, state, self._errors, np.empty((2, islands))
 
     def record(self, step: Step) -> None:
         owner, islands = self.owner, self.owner.archipelago

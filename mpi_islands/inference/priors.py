@@ -32,8 +32,8 @@ def as_text(name: str, prior: Any) -> str:
     """A frozen SciPy distribution is spelt scipy.NAME(ARGS), so that a checkpoint can hold it."""
     if isinstance(prior, str):
         return prior
-    family: Any = getattr(prior, "dist", None)
-    if not isinstance(family, stats.rv_continuous) or type(getattr(stats, family.name, None)) is not type(
+    family: Any = getattr(prior, "dist", prior)
+    if family is prior or not isinstance(family, stats.rv_continuous) or type(getattr(stats, family.name, None)) is not type(
         family
     ):
         raise InputError(
