@@ -1,15 +1,24 @@
-"""BLAS libraries start one thread for each core, which is one too many where each core has a rank."""
+"""BLAS libraries start one thread for each core, which is too many where each core has a rank."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from threadpoolctl import threadpool_limits
 
 _VARIABLES = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS"
 
 
-def users_thread_count() -> bool:
-    return any(os.environ.get(name) for name in _VARIABLES)
-
-
-def default_to_one_thread() -> None:
-    """Call before NumPy is imported."""
-    if not users_thread_count():
-        os.environ.update(dict.fromkeys(_VARIABLES, "1"))
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Unless the user has set a number. The variables reach the libraries that are not loaded yet."""
+    if any(os.environ.get(name) for name in _VARIABLES):
+        yield
+        return
+    os.environ.update(dict.fromkeys(_VARIABLES, "1"))
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        for name in _VARIABLES:
+            os.environ.pop(name, None)

@@ -11,7 +11,7 @@ from importlib import import_module
 from ..errors import IslandsError, Stopped
 from ..parallel.launch import launched_rank, ranks_are_joined
 from ..runs.watch import catching_signals
-from ..threads import default_to_one_thread
+from ..threads import one_thread
 
 _ON_ALL_RANKS = "run", "resume", "study", "fit"
 _OFFLINE = "show", "export", "report", "merge"
@@ -46,13 +46,12 @@ def _explain(error: IslandsError) -> None:
 
 def main(words: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if words is None else words
-    default_to_one_thread()
     handler, log = logging.StreamHandler(), logging.getLogger("mpi_islands")
     handler.setFormatter(_Messages())
     log.addHandler(handler)
     try:
         # Signals are caught from the start, so that one during the imports does not end the job.
-        with catching_signals() if words and words[0] in _ON_ALL_RANKS else nullcontext():
+        with one_thread(), catching_signals() if words and words[0] in _ON_ALL_RANKS else nullcontext():
             _dispatch(words)
     except IslandsError as error:
         _explain(error)

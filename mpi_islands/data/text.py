@@ -116,7 +116,9 @@ def _delimiter(source: str, lines: list[str], options: DataOptions) -> str:
         return next((mark for mark in "\t;," if mark in lines[-1]), _NONE)
     tried = {mark: _score(numeric, mark) for mark in ("\t", ";", "|", ",", _BLANK)}
     scores = {mark: score for mark, (score, width) in tried.items() if width > 1}
-    single = sum(is_number(line.strip(_STRIPPED + '"')) for line in numeric) > 0.9 * (len(numeric) - 3)
+    single = sum(is_number(line.strip(_STRIPPED + '"')) for line in numeric) > max(
+        len(numeric) / 2, 0.9 * (len(numeric) - 3)
+    )
     best = max(scores, key=lambda mark: round(scores[mark], 1), default=_NONE)
     if best == _NONE or scores[best] < _score(numeric, _NONE)[0] - 0.05:
         return _NONE

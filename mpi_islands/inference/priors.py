@@ -33,8 +33,10 @@ def as_text(name: str, prior: Any) -> str:
     if isinstance(prior, str):
         return prior
     family: Any = getattr(prior, "dist", prior)
-    if family is prior or not isinstance(family, stats.rv_continuous) or type(getattr(stats, family.name, None)) is not type(
-        family
+    if (
+        family is prior
+        or not isinstance(family, stats.rv_continuous)
+        or type(getattr(stats, family.name, None)) is not type(family)
     ):
         raise InputError(
             f"the prior of {name} must be text, or a frozen continuous distribution of scipy.stats"

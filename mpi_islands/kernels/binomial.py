@@ -61,13 +61,13 @@ def fill_binomial(
 ) -> None:
     """Part i of `out` gets draws from the stream of islands[i]. `scratch` is as long as a part; all are float64.
 
-    A part with an invalid parameter or a mean past LARGEST_MEAN is left with -1 in its first place.
+    A part with an invalid parameter or a mean past LARGEST_MEAN is filled with -1.
     """
     length = len(out) // len(islands)
     for row in range(len(islands)):
         values = out[row * length : (row + 1) * length]
         if not _chances_of_none(trials[row], p[row], values):
-            values[0] = -1.0
+            values[:] = -1.0
             continue
         uniforms((key, islands[row], step, tag), scratch)
         for i in range(0, len(values), WIDTH):

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ..data.series import Series, observation_names, transformed
 from ..errors import InputError
@@ -21,7 +20,7 @@ from ..models.simulate import simulate
 from ..models.timeline import Timeline
 from ..options import DataOptions, Method, ModelOptions, flag
 from ..parallel.world import World, agreed
-from ..threads import users_thread_count
+from ..threads import one_thread
 
 log = logging.getLogger("mpi_islands")
 DEFAULT_STEPS = 100
@@ -66,7 +65,7 @@ class Setup:
 @contextmanager
 def computing() -> Iterator[None]:
     """One BLAS thread unless the user has chosen, and no NumPy warnings: the filter looks for NaN itself."""
-    with threadpool_limits(None if users_thread_count() else 1), np.errstate(all="ignore"):
+    with one_thread(), np.errstate(all="ignore"):
         yield
 
 
