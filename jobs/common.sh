@@ -1,0 +1,40 @@
+# What the job scripts share. `jobs` is this folder.
+set -euo pipefail
+source "$jobs/site.sh"
+
+# Run a command of mpi_islands on all ranks, passing on SLURM's warning of the time limit.
+launch() {
+    $launcher "$python" -m mpi_islands "$@" &
+    local pid=$! status=0
+    trap 'kill -USR1 $pid 2>/dev/null || true' USR1
+    # SLURM sends SIGTERM to the ranks too. Staying alive gives them time to write a checkpoint.
+    trap 'cancelled=1' TERM
+    # A trapped signal ends `wait` early, so wait again for the true status.
+    while kill -0 $pid 2>/dev/null; do wait $pid || true; done
+    wait $pid || status=$?
+    return $status
+}
+
+# Like launch, but a job that stopped with work left goes back into the queue.
+launch_or_requeue() {
+    local status=0
+    launch "$@" || status=$?
+    if ((status == 75)) && [[ -z ${cancelled:-} ]]; then
+        echo "requeueing job $SLURM_JOB_ID"
+        scontrol requeue "${SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}${SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}"
+    fi
+    ((status == 0)) || exit $status
+}
+
+# until_done run|fit OUTPUT [OPTION...]: start, or go on from OUTPUT's checkpoint.
+until_done() {
+    local command=$1 output=${2:?give the result file first, then the options}
+    local checkpoint=${output%.h5}.checkpoint.h5
+    shift 2
+    if [[ -e $checkpoint ]] && ((${SLURM_RESTART_COUNT:-0} > 0 || $# == 0)); then
+        # A result can only be there already if this job wrote it, or was told to replace it.
+        launch_or_requeue resume "$checkpoint" -o "$output" ${SLURM_RESTART_COUNT:+--overwrite}
+    else
+        launch_or_requeue "$command" -o "$output" --checkpoint "$checkpoint" "$@"
+    fi
+}
