@@ -1,0 +1,73 @@
+"""The examples and the tutorial in docs/, run as they are written."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import EXAMPLES, ROOT, assert_mean, by_kalman, simulated
+from scipy import stats
+
+from mpi_islands import load, run
+
+SIZES = dict(islands=10, island_size=500, replicates=40, seed=1)
+
+
+@pytest.mark.parametrize("name", ["growth", "growth_numba", "guided", "rare_event"])
+def test_the_command_in_each_example_runs_and_its_model_passes_check(command, name):
+    line = re.search(r"python -m mpi_islands run (.*)", (EXAMPLES / f"{name}.py").read_text())[1]
+    words = [word.replace("docs/examples", str(EXAMPLES)) for word in line.split()]
+    assert "log-likelihood" in command("run", *words, "--islands", 10).stdout
+    assert "passed" in command("check", *words).stdout
+
+
+@pytest.mark.parametrize("model", ["growth.py:Growth", "growth_numba.py:CompiledGrowth"])
+def test_growth_agrees_with_kalman(model):
+    y = simulated(f"{EXAMPLES}/{model}", 12)[:, 0]
+    drift = 0.1 * np.arange(12)
+    result, exact = (
+        run(f"{EXAMPLES}/{model}", y, **SIZES),
+        by_kalman(y - drift, "local-level", sigma_level=0.5, initial_sd=1),
+    )
+    assert_mean(np.exp(result.log_likelihood - exact.log_likelihood), 1)
+    assert_mean(result.filtered_mean[..., 0], exact.filtered_mean[:, 0] + drift)
+
+
+def test_the_guided_proposal_agrees_with_kalman_and_beats_the_plain_filter():
+    y = simulated("lgm", 30, sigma_v=0.1)
+    y[9] = np.nan
+    guided, exact = run(f"{EXAMPLES}/guided.py:Guided", y, **SIZES), by_kalman(y, sigma_v=0.1)
+    assert_mean(np.exp(guided.log_likelihood - exact.log_likelihood), 1)
+    assert_mean(guided.filtered_mean[..., :1], exact.filtered_mean)
+    assert_mean(guided.predictive_mean[:, -1, :1], exact.predictive_mean[-1])
+    plain = run("lgm", y, param={"sigma_v": 0.1}, **SIZES)
+    assert guided.log_likelihood[:, -1].std() < plain.log_likelihood[:, -1].std() / 2
+
+
+def test_splitting_finds_a_probability_of_one_in_a_billion():
+    ratios = np.exp(
+        run(f"{EXAMPLES}/rare_event.py:Tail", steps=24, **SIZES).log_likelihood[:, -1]
+    ) / stats.norm.sf(6)
+    assert_mean(ratios, 1)
+    assert ratios.std() < 0.3
+
+
+@pytest.mark.launches
+def test_the_tutorial():
+    os.symlink(ROOT / "docs", "docs")
+    env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    for language, code in re.findall(
+        r"```(sh|python)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S
+    ):
+        program = ["bash", "-e"] if language == "sh" else [sys.executable]
+        done = subprocess.run([*program, "-c", code], env=env, capture_output=True, text=True, timeout=200)
+        assert done.returncode == 0, done.stderr
+    fitted = load("nile-fit.h5")
+    # The maximum likelihood estimates are 38.3 and 122.9.
+    assert abs(fitted.sigma_level.mean() - 38.3) < fitted.sigma_level.std()
+    assert abs(fitted.sigma_obs.mean() - 122.9) < fitted.sigma_obs.std()
+    assert load("nile-forecast.h5").forecast_observation_quantiles.shape == (1, 10, 2, 1)
+    assert Path("nile.png").read_bytes().startswith(b"\x89PNG") and Path("nile-report/index.html").exists()
