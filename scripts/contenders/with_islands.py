@@ -1,0 +1,108 @@
+"""Our side of the benchmark, through the public `run` and `fit`. It may be started with mpirun."""
+
+import math
+import resource
+import sys
+from dataclasses import dataclass
+from unittest import mock
+
+import numpy as np
+from mpi4py import MPI
+from protocol import serve
+
+import mpi_islands
+from mpi_islands.filtering.population import BLOCK_VALUES
+from mpi_islands.models.calls import Calls
+from mpi_islands.models.loading import load_model
+from mpi_islands.models.timeline import Timeline
+from mpi_islands.runs import conductor
+
+WORLD = MPI.COMM_WORLD
+
+
+@dataclass(frozen=True)
+class PlainVolatility(mpi_islands.Model):
+    """`sv` as a user would write it, with the same NumPy expressions as the peer's."""
+
+    alpha: float
+    sigma: float
+    beta: float
+
+    def initial(self, n, rng):
+        return rng.normal(0, self.sigma / math.sqrt(1 - self.alpha**2), n)
+
+    def transition(self, x, step, rng):
+        return self.alpha * x + self.sigma * rng.standard_normal(len(x))
+
+    def log_potential(self, x, step):
+        scale = 0.5 * (step.y / self.beta) ** 2
+        return -0.5 * x - scale * np.exp(-x) - (math.log(self.beta) + 0.5 * math.log(2 * math.pi))
+
+
+def floor(request):
+    """Drawing the noise and evaluating the model, on one block that stays in cache."""
+    size, timeline = request["island_size"], Timeline.regular(np.array(request["data"]))
+    blocks = np.array_split(np.arange(request["islands"]), -(-request["islands"] * size // BLOCK_VALUES))
+
+    def run(seed):
+        calls = Calls(load_model(request["model"], request["param"]), seed, size)
+        for islands in blocks:
+            x = calls.initial(islands)
+            for step in map(timeline.step, range(len(timeline))):
+                x = calls.transition(x, step, islands) if step.index else x
+                calls.log_potential(x, step)
+        return math.nan, math.nan
+
+    return run
+
+
+def fitting(request, options):
+    priors = {name: f"uniform({low}, {high})" for name, (low, high) in request["uniform_priors"].items()}
+
+    def run(seed):
+        """The pilot's 56 filters are timed too, and not counted as iterations."""
+        result = mpi_islands.fit(
+            **options, prior=priors, chains=1, warmup=0, draws=request["iterations"], seed=seed
+        )
+        return result["pilot/log_likelihood"].mean(), math.nan
+
+    return run
+
+
+def prepare(request):
+    options = {
+        name: request[name] for name in ("model", "param", "islands", "island_size", "resampling", "across")
+    }
+    options |= {
+        "data": np.array(request["data"]),
+        "within": request.get("within", "bootstrap"),
+        "quiet": True,
+    }
+    if request.get("floor"):
+        return floor(request)
+    if "iterations" in request:
+        return fitting(request, options)
+    if request.get("plain"):
+        options["model"] = PlainVolatility
+    collectors = (lambda outputs: []) if request.get("without_errors") else conductor.collectors
+
+    def run(seed):
+        with (
+            mock.patch.object(conductor, "collectors", collectors),
+            mock.patch.object(conductor.diagnostics, "standard_error_note", lambda *_: ""),
+        ):
+            result = mpi_islands.run(**options, seed=seed)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+        phases = dict(zip(result.phase.tolist(), result.seconds.tolist(), strict=True))
+        return (
+            result.log_likelihood[0, -1],
+            result.filtered_mean[0, -1, 0],
+            {"peak_bytes": WORLD.allreduce(peak, MPI.MAX), "phases": phases},
+        )
+
+    return run
+
+
+if __name__ == "__main__":
+    requests = iter(lambda: WORLD.bcast(sys.stdin.readline() if WORLD.rank == 0 else None), "")
+    serve(prepare, requests, speaks=WORLD.rank == 0)
