@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,7 @@ class Prior:
     def __init__(self, name: str, text: str) -> None:
         self._distribution = _distribution(name, text)
         self.low, self.high = map(float, self._distribution.support())
+        self._log_pdf = lru_cache(64)(self._distribution.logpdf)  # a chain asks again for where it stands
 
     def quantile(self, level: float) -> float:
         return float(self._distribution.ppf(level))
@@ -103,7 +105,7 @@ class Prior:
             return -math.inf
         gaps = [gap for gap in (value - self.low, self.high - value) if math.isfinite(gap)]
         jacobian = sum(map(math.log, gaps)) - (math.log(self.high - self.low) if len(gaps) == 2 else 0.0)
-        return float(self._distribution.logpdf(value)) + jacobian
+        return float(self._log_pdf(float(value))) + jacobian
 
     def spread(self) -> float:
         """About one prior standard deviation of the position."""
