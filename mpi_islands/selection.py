@@ -23,18 +23,15 @@ RULE_CODES = {
 }
 NO_SELECTION = -1.0
 
-Rule = tuple[int, float]  # its code, and the ESS below which `ess` resamples
-
 
 @inline
-def keep_factor(rule: Rule, ess: float, log_peak: float, log_bound: float) -> float:
+def keep_factor(rule: int, least_ess: float, ess: float, log_peak: float, log_bound: float) -> float:
     """What a rule makes of a population's ESS, its largest potential and the model's bound."""
-    code, least_ess = rule
-    if code == BOOTSTRAP or (code == ESS and ess < least_ess):
+    if rule == BOOTSTRAP or (rule == ESS and ess < least_ess):
         return 0.0
-    if code == EPSILON:
+    if rule == EPSILON:
         return 1.0
-    if code == EPSILON_BOUND:
+    if rule == EPSILON_BOUND:
         return min(math.exp(log_peak - log_bound), 1.0)
     return NO_SELECTION
 

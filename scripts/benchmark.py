@@ -176,21 +176,25 @@ def extras(ours, particles, rounds):
         {"with": (ours, default), "without": (ours, default | {"without_errors": True})}, 10 * rounds
     )
     priors = {"alpha": [0.9, 0.999], "sigma": [0.3, 0.7], "beta": [0.5, 2]}
-    request = case(steps=100, islands=10, island_size=100, within="ess", uniform_priors=priors)
-    fits = Race(
-        {
-            "ours": (ours, request | {"iterations": 1000}),
-            "theirs": (particles, request | {"iterations": 200}),
-        },
-        rounds,
-    )
-    return [
+    rows = [
         [
             "Default run, with standard errors over without",
             *verdict(errors.ratio("with", "without"), 1.05, True),
-        ],
-        ["`fit` against PMMH in `particles`, 1,000 particles", *verdict(5 * fits.ratio("theirs", "ours"), 4)],
+        ]
     ]
+    for island_size, iterations in (100, 30), (1000, 6):
+        request = case(
+            steps=945, islands=10, island_size=island_size, uniform_priors=priors, iterations=iterations
+        )
+        fits = Race({"ours": (ours, request), "theirs": (particles, request)}, rounds)
+        ratio = fits.ratio("theirs", "ours") * fits.first["ours"]["iterations"] / iterations
+        rows.append(
+            [
+                f"`fit` against PMMH in `particles`, 945 steps, {10 * island_size:,} particles",
+                *verdict(ratio, 4),
+            ]
+        )
+    return rows
 
 
 def whole_process(rounds):

@@ -10,7 +10,7 @@ from ..kernels.streams import SELECT_ISLANDS
 from ..kernels.table import LOG_POTENTIAL, MOMENTS, PARTICLE_ESS
 from ..kernels.weights import exponentiate, maximum, pool, subtract
 from ..options import Method
-from ..selection import INDEPENDENT, NO_SELECTION, RULE_CODES, Rule, keep_factor, select
+from ..selection import INDEPENDENT, NO_SELECTION, RULE_CODES, keep_factor, select
 
 # Rows of `Archipelago.weights`. LOG and RELATIVE are relative to the largest weight; the others sum
 # to 1. A share is an island's part in the likelihood, and a vote its part in the means, before and
@@ -22,7 +22,8 @@ INCREMENT, ISLAND_ESS, TOTAL_ESS, ALIVE, INTERACTIONS, KEEP, MASS = range(7)
 
 @kernel
 def _weigh(
-    rule: Rule,
+    rule: int,
+    least_ess: float,
     log_bound: float,
     step: int,
     table: np.ndarray,
@@ -50,12 +51,12 @@ def _weigh(
         alive += weights[LOG, i] > -math.inf
     for i in range(islands):
         weights[SHARE, i] = weights[VOTE, i] = weights[RELATIVE, i] * (1 / mass)
-        if rule[0] == INDEPENDENT:
+        if rule == INDEPENDENT:
             weights[VOTE, i] = (weights[LOG, i] > -math.inf) / alive
         squares += weights[VOTE, i] ** 2 / table[slots[i], PARTICLE_ESS]
     record[INCREMENT] = peak + math.log(mass / prior_mass)
     record[ISLAND_ESS], record[TOTAL_ESS], record[ALIVE], record[MASS] = ess, 1 / squares, alive, mass
-    record[KEEP] = keep_factor(rule, ess, peak, log_bound)
+    record[KEEP] = keep_factor(rule, least_ess, ess, peak, log_bound)
     pool(table, slots, weights[PRIOR_VOTE], MOMENTS, estimates[step, 0])
     pool(table, slots, weights[VOTE], MOMENTS + 2 * estimates.shape[3], estimates[step, 1])
     return True
@@ -82,7 +83,7 @@ class Archipelago:
 
     def weigh(self, step: int, table: np.ndarray, slots: np.ndarray, log_bound: float) -> bool:
         """Multiply in the islands' potentials and record the estimates. False if no weight is left."""
-        return _weigh(self._rule, log_bound, step, table, slots, self.weights, self.records, self.estimates)
+        return _weigh(*self._rule, log_bound, step, table, slots, self.weights, self.records, self.estimates)
 
     def select(self, step: int) -> bool:
         """Select among the islands weighed at `step`. True if `ancestors` has anything new to say."""

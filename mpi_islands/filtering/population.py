@@ -7,13 +7,13 @@ import numpy as np
 
 from ..kernels.arrays import BYTE, as_bytes, copy, exponentials, take
 from ..kernels.compiler import kernel
-from ..kernels.resampling import INDEX, SCHEME_CODES, Workspace, workspace
+from ..kernels.resampling import INDEX, SCHEME_CODES, workspace
 from ..kernels.streams import SELECT_PARTICLES
 from ..kernels.table import LOG_POTENTIAL, MOMENTS, PARTICLE_ESS
 from ..kernels.weights import add, exponentiate, maximum, moments, subtract
 from ..models.calls import Layout
 from ..options import Method
-from ..selection import NO_SELECTION, RULE_CODES, Rule, keep_factor, select
+from ..selection import NO_SELECTION, RULE_CODES, keep_factor, select
 
 # A block is large enough to hide the cost of Python's calls, and small enough to stay in cache.
 BLOCK_VALUES = 2**16
@@ -39,17 +39,19 @@ def _select(
     particles: np.ndarray,
     ancestors: np.ndarray,
     out: np.ndarray,
-    work: Workspace,
+    reals: np.ndarray,
+    indices: np.ndarray,
 ) -> None:
     for i in range(len(islands)):
         stream = key, islands[i], step, SELECT_PARTICLES
-        select(keeps[sources[i]], weights[sources[i]], scheme, stream, ancestors[i], work)
+        select(keeps[sources[i]], weights[sources[i]], scheme, stream, ancestors[i], (reals, indices))
         take(particles[sources[i]], ancestors[i], out[i])
 
 
 @kernel
 def _weigh(
-    rule: Rule,
+    rule: int,
+    least_ess: float,
     log_bound: float,
     rows: np.ndarray,
     sources: np.ndarray,
@@ -91,7 +93,7 @@ def _weigh(
             return False
         moments(own, mass, values, report[MOMENTS + 2 * width :], width)
         report[LOG_POTENTIAL], report[PARTICLE_ESS] = peak + math.log(mass / prior_mass), ess
-        keeps[rows[i]] = keep_factor(rule, ess, peak, log_bound)
+        keeps[rows[i]] = keep_factor(rule, least_ess, ess, peak, log_bound)
         if keeps[rows[i]] == NO_SELECTION:
             subtract(log_weights, peak, own)
         for k in range(width):
@@ -138,7 +140,7 @@ class Population:
     def select(self, block: Block, step: int) -> np.ndarray:
         """The block's particles after selection within each island, in a buffer that is used again."""
         islands, _, sources = block
-        arrays = self.keeps, self.weights, self._bytes, self.ancestors, self._selected_bytes, self._work
+        arrays = self.keeps, self.weights, self._bytes, self.ancestors, self._selected_bytes, *self._work
         _select(self._key, step, self._scheme, islands, sources, *arrays)
         return self._selected[: len(islands) * self._size]
 
@@ -158,7 +160,7 @@ class Population:
         _, rows, sources = block
         new = x.ravel().view(BYTE), log_potentials, features.ravel()
         held = self._bytes, self.keeps, self.weights
-        return _weigh(self._rule, log_bound, rows, sources, *new, *held, table, self._scratch)
+        return _weigh(*self._rule, log_bound, rows, sources, *new, *held, table, self._scratch)
 
     def block_weights(self, block: Block) -> np.ndarray:
         """The linear weights of a block that has been weighed, one row for each island."""

@@ -55,7 +55,15 @@ class BlockGenerator:
 
     def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> np.ndarray:
         if isinstance(loc, _NUMBER) and isinstance(scale, _NUMBER) and scale >= 0:
-            return self._fill(fill_normal, self._shape("normal", size), float(loc), float(scale))
+            # The commonest draw, spelt out: with few particles, each call in Python shows.
+            out = np.empty(
+                size if type(size) is tuple and size == (self._count,) else self._shape("normal", size)
+            )
+            fill_normal(
+                self._key, self._islands, self._step, self._tag, float(loc), float(scale), out.ravel()
+            )
+            self._tag += 1
+            return out
         if np.any(np.less(scale, 0)):
             raise ValueError("rng.normal: scale < 0")
         draws = self._fill(fill_normal, self._shape("normal", size, np.shape(loc), np.shape(scale)), 0.0, 1.0)

@@ -8,7 +8,7 @@ from ..options import Method
 
 
 def observed(series: Series, step: int) -> str:
-    values = np.array2string(series.observations[step].squeeze(), threshold=8, separator=", ")
+    values = np.array2string(series.observations[step].squeeze(), 200, 6, threshold=8, separator=", ")
     return series.place(step) + (f", observation {values}" if series.columns else "")
 
 
