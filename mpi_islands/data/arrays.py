@@ -123,13 +123,17 @@ def read_hdf5(path: str, source: str, options: DataOptions) -> Table:
 
 
 def from_memory(data: Any) -> Table:
-    """An array, a dict of columns, or a pandas Series or DataFrame, whose index is used if it holds dates."""
-    source = "the data"
+    """An array, a dict of columns, or a pandas Series or DataFrame, with its index if named, dates or years."""
+    source, indexed = "the data", False
     try:
         if hasattr(data, "iloc"):
             frame = data if hasattr(data, "columns") else data.to_frame(data.name or "y")
             index = frame.index.to_timestamp() if hasattr(frame.index, "to_timestamp") else frame.index
-            arrays = {str(index.name or "date"): index.values} if index.values.dtype.kind == "M" else {}
+            labels = np.asarray(index.values)
+            years = labels.dtype.kind == "i" and len(labels) and 1500 < labels.min() <= labels.max() < 2200
+            indexed = index.nlevels == 1 and bool(index.name or years or labels.dtype.kind in "MO")
+            indexed = indexed and str(index.name or "index") not in map(str, frame.columns)
+            arrays = {str(index.name or "index"): labels} if indexed else {}
             arrays |= {str(name): np.asarray(column.values) for name, column in frame.items()}
         elif isinstance(data, Mapping):
             arrays = {str(name): np.asanyarray(column) for name, column in data.items()}
@@ -143,4 +147,6 @@ def from_memory(data: Any) -> Table:
         raise InputError(f"the data are not a table of numbers: {error}") from None
     if not arrays:
         raise InputError("the data have no columns")
-    return _table(source, arrays)
+    table = _table(source, arrays)
+    table.index = 0 if indexed else None
+    return table

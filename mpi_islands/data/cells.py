@@ -41,7 +41,7 @@ _DATE = re.compile(
 )
 _MISTYPED = re.compile(
     r"[+-]?[.,]?\d(?!.*[^\W\d]{3})\S*( \S+)?|[^\W\d]\d*[.,]\d+|[<>~]\s*\d\S*"
-    r"|\S+ [+-]?\d+[.,]\d{2,}|[lO]\d{2,}|[+-]?inf(inity)?",
+    r"|\S+ [+-]?\d+[.,]\d{2,}|[+-]?\d+[.,]\d+\S*|[lO]\d{2,}|[+-]?inf(inity)?",
     re.IGNORECASE,
 )
 

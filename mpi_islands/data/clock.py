@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -14,33 +15,11 @@ from .grid import sample
 from .numbers import to_numbers
 from .table import Table
 
-_CALENDAR = {
-    "year",
-    "yr",
-    "yyyy",
-    "date",
-    "datetime",
-    "timestamp",
-    "jahr",
-    "datum",
-    "année",
-    "annee",
-    "año",
-    "fecha",
-}
-_TIME_WORDS = _CALENDAR | {
-    "time",
-    "day",
-    "month",
-    "week",
-    "quarter",
-    "hour",
-    "period",
-    "step",
-    "index",
-    "doy",
-    "epoch",
-}
+_CALENDAR = {"year", "yr", "yyyy", "yy", "fy", "date", "datetime", "timestamp"}
+_CALENDAR |= {"jahr", "datum", "année", "annee", "año", "fecha"}
+_TIME_WORDS = _CALENDAR | {"time", "day", "month", "week", "quarter", "hour", "period"}
+_TIME_WORDS |= {"step", "index", "doy", "epoch"}
+_PARTS = "year yr yyyy yy", "month mon mo mm", "day dy dd", "hour hr hh", "minute min mn mm"
 _DAY, _SERIAL_ORIGIN = np.timedelta64(1, "D"), np.datetime64("1899-12-30")
 
 
@@ -92,11 +71,38 @@ def _are_compact_dates(values: np.ndarray) -> bool:
     return len(values) > 0 and bool(valid.all())
 
 
+def _calendar_parts(table: Table) -> list[int]:
+    """Neighbouring columns for the year, the month and perhaps the day, the hour and the minute."""
+    names = [name.lower() for name in table.names]
+    first = next((k for k, name in enumerate(names) if name in _PARTS[0].split()), len(names))
+    pairs = zip(range(first, len(names)), _PARTS, strict=False)
+    parts = [k for k, _ in takewhile(lambda pair: names[pair[0]] in pair[1].split(), pairs)]
+    return parts if len(parts) > 1 and all(holds(table.columns[k], "numbers") for k in parts) else []
+
+
+def _assembled(table: Table, parts: list[int], options: DataOptions) -> Clock:
+    values = np.tile([0.0, 1, 1, 0, 0], (len(table.lines), 1))
+    values[:, : len(parts)] = np.column_stack([to_numbers(table, k, DataOptions()) for k in parts])
+    values[:, 0] += np.where(values[:, 0] < 40, 2000, 1900) * (values[:, 0] < 100)
+    cells = ["{:04.0f}-{:02.0f}-{:02.0f}T{:02.0f}:{:02.0f}".format(*row) for row in values.tolist()]
+    return _dated(table, parts[0], cells, options, needed=False)
+
+
 def tells_time(table: Table, column: int) -> bool:
     """Dates, years and counters, which are never taken for observations unless the user names them."""
     cells, words = table.columns[column], _words(table, column)
-    if holds(cells, "dates") or holds(cells, "clocks") or (len(words) == 1 and words[0] in _TIME_WORDS):
+    if holds(cells, "dates") or holds(cells, "clocks") or (words and set(words) <= _TIME_WORDS):
         return True
+    if column == table.index or column in _calendar_parts(table):
+        return True
+    if (
+        column == 0
+        and not table.names[0]
+        and any(table.names)
+        and isinstance(cells, list)
+        and all(map(str.isdigit, sample(cells)))
+    ):
+        return True  # the row names of R or pandas
     values = (
         _rough_numbers(table, column) if holds(cells, "numbers") and len(table.names) > 1 else np.empty(0)
     )
@@ -150,6 +156,8 @@ def read_clock(table: Table, column: int, options: DataOptions, needed: bool) ->
     if _words(table, column) in (["date"], ["datetime"]) and 10_000 < values.min() <= values.max() < 80_000:
         seconds = np.round(values * 86_400).astype("timedelta64[s]")  # a spreadsheet's serial numbers
         return _dated(table, column, dates.as_text(_SERIAL_ORIGIN + seconds).tolist(), options, needed)
+    if _are_compact_dates(100 * values + 1):
+        return _dated(table, column, [f"{label[:4]}-{label[4:]}" for label in labels], options, needed)
     if _are_compact_dates(values):
         return _dated(table, column, labels.tolist(), options, needed)
     return Clock(column, values, labels, False)
@@ -160,6 +168,8 @@ def find_clock(table: Table, columns: list[int], options: DataOptions) -> Clock 
     for column in columns:
         if holds(table.columns[column], "dates"):
             return read_clock(table, column, options, needed=False)
+    if (parts := _calendar_parts(table)) and set(parts) <= set(columns):
+        return _assembled(table, parts, options)
     # Years come before a mere row number, which says nothing about the order of time.
     columns = sorted(columns, key=lambda column: not _CALENDAR & set(_words(table, column)))
     clocks = []
@@ -178,7 +188,8 @@ def is_backwards(table: Table, clock: Clock, needed: bool) -> bool:
     steps = np.diff(clock.times)
     backwards = np.sum(steps < 0) > np.sum(steps > 0)
     steps = -steps if backwards else steps
-    wrong = steps <= 0 if needed else steps < 0
+    # Which way the rows of one date run cannot be told, so they cannot be reversed.
+    wrong = steps <= 0 if needed or backwards else steps < 0
     if wrong.any():
         row = int(wrong.argmax()) + 1
         fault = "stands still" if steps[row - 1] == 0 else "changes direction"

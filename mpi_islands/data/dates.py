@@ -43,7 +43,8 @@ def _parser(formats: tuple[str, ...] | list[str]) -> Callable[[str], datetime]:
             except ValueError:
                 continue
             order.insert(0, order.pop(k))
-            return found
+            # strptime would put 50 into 2050.
+            return found.replace(year=found.year - 100) if "%y" in spelling and found.year >= 2040 else found
         raise ValueError(text)
 
     return parse

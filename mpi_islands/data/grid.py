@@ -13,7 +13,8 @@ from .table import Table
 
 Row = list[str]
 _SUMMARY = re.compile(
-    r"(grand |sub)?(totals?|sum|summe|mean|average|median|min|max|std|count|all)\b.{0,20}", re.IGNORECASE
+    r"(grand |sub)?(totals?|sum|summe|mean|average|median|min|max|std|count|all|annual|overall)\b.{0,20}",
+    re.IGNORECASE,
 )
 _UNITS = re.compile(r"[(\[].*[)\]]|-?|units?", re.IGNORECASE)
 
@@ -77,6 +78,8 @@ class _Shape:
             len(row) != self.width and sum(len(c) > 2 and c.isalpha() for c in row) > 1
         ):
             return False  # a sentence that starts with a number
+        if len(row) == self.width and any(map(is_value, self._cells(row))) and re.search(r"\d\d", first):
+            return True  # such as "2021 est." beside a value
         return is_value(first) or is_mistyped(first)
 
     def is_summary(self, row: Row) -> bool:
@@ -98,12 +101,14 @@ def _header(grid: Grid, shape: _Shape, start: int, body: list[Row], quoted: bool
             return [["", *row]]
         if len(row) < shape.width or (grid.delimiter == " " and len(row) > shape.width):
             break
+        if not found and row[0].lower() in ("date", "datetime") and _used(row) == 1 < shape.width:
+            continue  # pandas puts the name of the index under a header of several rows
         if shape.width > 1 and _used(row) < 2:
             break
         found.append(row)
     above = [row for line, row in grid.comments.items() if line < grid.lines[start]]
     if not found and above and len(above[-1]) == shape.width and not any(map(is_value, above[-1])):
-        return [above[-1]]
+        return [row for row in above[:-3:-1] if len(row) == shape.width]
     return found
 
 
@@ -157,6 +162,27 @@ def _ignored(grid: Grid, rows: range, where: str) -> list[str]:
     ]
 
 
+def _empty_lines(grid: Grid, body: list[Row], lines: list[int], first: int) -> list[int]:
+    gaps = set(np.setdiff1d(np.arange(first, lines[-1]), lines).tolist()) - set(grid.comments)
+    for line, row in zip(lines, body, strict=True) if gaps else ():
+        gaps.difference_update(range(line, line + 1 + "".join(row).count("\n")))  # a cell of several lines
+    return sorted(gaps)
+
+
+def _numeric_header(body: list[Row], line: int) -> list[str]:
+    """A year, or the 0 that pandas writes, may be the name of a column of fractions."""
+    name, values = body[0][-1], [row[-1] for row in body[1:20]]
+    if (
+        re.fullmatch(r"0|(19|20)\d\d", name)
+        and values
+        and not any(value.lstrip("-").isdigit() for value in values)
+    ):
+        return [
+            f"line {line}, which holds {name}, is read as data. If it is a header, add --skip-rows {line}"
+        ]
+    return []
+
+
 def to_table(grid: Grid, options: DataOptions, quoted: bool = False) -> Table:
     """`quoted` says that the body's lines start with a quotation mark."""
     if not grid.rows:
@@ -172,31 +198,26 @@ def to_table(grid: Grid, options: DataOptions, quoted: bool = False) -> Table:
         grid, body, lines, width, width if grid.delimiter == " " else max(shape.filled, default=0) + 1
     )
     is_units = [sum(bool(_UNITS.fullmatch(cell)) for cell in row[:width]) >= width / 2 for row in headers]
-    level = int(len(headers) > 1 and is_units[0] and not is_units[1])
+    repeats = len(headers) > 1 and len(set(headers[0])) < len(set(headers[1])) == width
+    level = int(len(headers) > 1 and (repeats or (is_units[0] and not is_units[1])))
     names = (headers[level] if headers else []) + [""] * width
     aliases = {
         name: [k] for row in headers for k, name in enumerate(row[:width]) if name and not is_value(name)
     }
-    notices = []
-    remarks = _ignored(grid, range(start - (level + 1) * bool(headers)), "above")
+    notices = [] if headers else _numeric_header(body, lines[0])
+    remarks = _ignored(grid, range(max(0, start - (level + 1) * bool(headers))), "above")
     remarks += _ignored(grid, range(stop, len(grid.rows)), "below")
 
     columns = [[row[k] if k < len(row) else "" for row in body] for k in range(width)]
-    blanks = sorted(set(range(lines[0], lines[-1])) - set(lines) - set(grid.comments)) if width == 1 else []
-    if blanks and "" in marks:
-        lines, cells = (
-            list(part)
-            for part in zip(
-                *sorted([*zip(lines, columns[0], strict=True), *((line, "") for line in blanks)]), strict=True
-            )
-        )
-        columns = [cells]
-    elif blanks and len(blanks) < len(lines) - 1:
-        notices.append(
-            f"skipped {len(blanks)} empty line(s), the first being line {blanks[0]}. "
-            "If they are missing values, add --missing ''"
-        )
+    first = grid.lines[start - 1] + 1 if start and headers and "" in marks else lines[0]
+    empty = _empty_lines(grid, body, lines, first)
+    if empty and "" in marks:
+        order = np.argsort(lines + empty).tolist()
+        columns = [[cells[k] if k < len(cells) else "" for k in order] for cells in columns]
+        lines, empty = sorted(lines + empty), []
     names = [" ".join(name.split()) for name in names[:width]]
-    return Table(
+    table = Table(
         grid.source, names, list(columns), np.array(lines), aliases, grid.delimiter, notices, remarks
     )
+    table.empty_lines = empty if len(empty) < len(lines) - 1 else []  # else the file is double-spaced
+    return table

@@ -51,9 +51,7 @@ def _columns_of(table: Table, given: Any, name: str) -> list[int]:
     extra, first = from_memory(given), len(table.names)
     if len(extra.lines) != len(table.lines):
         raise InputError(f"{name} has {len(extra.lines)} rows, and the data have {len(table.lines)}")
-    wanted = [
-        k for k, cells in enumerate(extra.columns) if len(extra.columns) == 1 or not holds(cells, "dates")
-    ]
+    wanted = [k for k in range(len(extra.columns)) if k != extra.index]
     table.names += [extra.names[k] or f"{name}{k}" for k in wanted]
     table.columns += [extra.columns[k] for k in wanted]
     return list(range(first, len(table.names)))
@@ -108,6 +106,11 @@ def _series(table: Table, options: DataOptions, expected: int | None) -> Series:
         clock = read_clock(table, timing[0], options, needed=True)
     elif not untimed:
         clock = find_clock(table, [column for column in timely if column not in observed], options)
+    if table.empty_lines and clock is None:
+        table.notices.append(
+            f"skipped {len(table.empty_lines)} empty row(s), the first being line {table.empty_lines[0]}. "
+            "If they are missing values, add --missing ''"
+        )
     backwards = clock is not None and is_backwards(table, clock, needed=bool(timing))
     series = Series(
         table.source,

@@ -38,6 +38,8 @@ class Table:
     notices: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     hint: str = ""
+    empty_lines: list[int] = field(default_factory=list)  # skipped, among the rows
+    index: int | None = None  # the column that was a data frame's index
 
     def title(self, column: int) -> str:
         return self.names[column] or f"column {column + 1}"

@@ -109,7 +109,14 @@ def test_spellings_of_dates(spelling):
 
 
 @pytest.mark.parametrize(
-    "pair", [("2020-01", "2020-04"), ("2020Q1", "2020Q2"), ("Jan 2020", "Apr 2020"), ("43831", "43922")]
+    "pair",
+    [
+        ("2020-01", "2020-04"),
+        ("2020Q1", "2020Q2"),
+        ("Jan 2020", "Apr 2020"),
+        ("43831", "43922"),
+        ("202001", "202004"),
+    ],
 )
 def test_months_quarters_and_serial_numbers(pair):
     assert read("date,y\n{},5\n{},3\n".format(*pair)).dates.tolist() == ["2020-01-01", "2020-04-01"]
@@ -156,6 +163,10 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(content, message, op
         (CLEAN.replace("2021-03-13", "2O21-03-13"), "line 2.*not a date"),
         (CLEAN.replace("NA", '"NA'), "line 4.*quotation"),
         (CLEAN + CLEAN, "line 6"),
+        ("year,month,v\n2021,1,1.5\n2021,2,2.5\n2020,1,3.5\n2020,2,4.5\n", "line 4.*direction"),
+        ("date,v\n2021-01-02,1\n2021-01-01,7\n2021-01-01,3\n", "line 4.*stands still"),
+        ("year,v\n2019,1.5\n2020,2.5\n2021 est.,3.5\n", "line 4"),
+        ("v\n1.5kgs\n2.5\n3.5\n", "line 2"),
         ("1.5x\n2.5\n3.5\n", "line 1"),
         ("1.5\n2.5\n3.5e\n", "line 3"),
         ("y\nabout 963\n970\n955\n", "line 2"),
@@ -188,6 +199,11 @@ def test_nothing_is_dropped_or_misread_in_silence(content, message):
         ("2020-01-01 23:00 5\n2020-01-01 22:00 3\n", [3, 5]),
         ("1\n2\n3\n4\n", [1, 2, 3, 4]),
         ("5\n", [5]),
+        ('"","x"\n"2",1.5\n"5",2.5\n', [1.5, 2.5]),
+        ("TIME_PERIOD,OBS_VALUE\n2019,1.5\n2020,2.5\n", [1.5, 2.5]),
+        ("#YY MM DD hh mm WVHT\n#yr mo dy hr mn m\n2020 01 01 02 00 1.5\n2020 01 01 01 00 2.5\n", [2.5, 1.5]),
+        ("Price,Close\nTicker,X\nDate,\n2020-01-02,72.5\n2020-01-03,71.5\n", [72.5, 71.5]),
+        ("month,v\nJan,1.5\nFeb,2.5\nAnnual,4.0\n", [1.5, 2.5]),
     ],
 )
 def test_layouts_that_the_file_itself_settles(content, expected):
@@ -199,6 +215,12 @@ def test_doubtful_values_are_pointed_out():
     np.testing.assert_array_equal(values("y\n5\n-999.0\n6\n", missing=-999), [5, np.nan, 6])
     assert "--missing ''" in read("5\n6\n\n7\n8\n").notices[0]
     np.testing.assert_array_equal(values("5\n6\n\n7\n", missing=""), [5, 6, np.nan, 7])
+    assert "line 3" in read("a,b\n1.5,2\n,\n2.5,3\n0.5,1\n", column="a").notices[0]
+    np.testing.assert_array_equal(
+        values("a,b\n,\n1.5,2\n,\n2.5,3\n", column="a", missing=""), [np.nan, 1.5, np.nan, 2.5]
+    )
+    assert "--skip-rows 1" in read("station,2020\nA,1.5\nB,2.5\n").notices[0]
+    assert read("date,v\n31/12/68,1.5\n31/12/69,2.5\n").dates.tolist() == ["1968-12-31", "1969-12-31"]
     assert "jumps from 2003 to 2009" in read("year,y\n2001,5\n2002,3\n2003,4\n2009,1\n").notices[0]
     assert "looks like a time" in read("year,y\n2001,5\n2002,3\n", column="year").notices[0]
 

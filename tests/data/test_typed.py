@@ -87,6 +87,9 @@ def test_python_objects():
     assert_read(read(pandas.Series(VALUES, index, dtype="Float64")), DATES)
     assert_read(read(pandas.DataFrame({"flow": VALUES, "site": "A"}, index).iloc[::-1]), DATES)
     assert_read(read({"year": [2001, 2002, 2003], "flow": VALUES}), ["2001", "2002", "2003"])
+    assert_read(read(pandas.Series(VALUES, DATES).iloc[::-1]), DATES)
+    assert_read(read(pandas.Series(VALUES, [2001, 2002, 2003]).iloc[::-1]), ["2001", "2002", "2003"])
+    assert read(VALUES, covariate=pandas.Series([4, 5, 6], index)).covariates.tolist() == [[4], [5], [6]]
     assert_read(read([1.125, None, 963]))
     assert_read(read(np.ma.masked_equal([1.125, 0, 963], 0)))
     assert read(np.arange(8).reshape(4, 2)).observations.shape == (4, 2)
