@@ -35,6 +35,8 @@ until_done() {
         # A result can only be there already if this job wrote it, or was told to replace it.
         launch_or_requeue resume "$checkpoint" -o "$output" ${SLURM_RESTART_COUNT:+--overwrite}
     else
+        # Left in place, an older run's checkpoint would be resumed if this job restarted before its own.
+        [[ " $* " != *" --overwrite "* ]] || rm -f -- "$checkpoint"
         launch_or_requeue "$command" -o "$output" --checkpoint "$checkpoint" "$@"
     fi
 }

@@ -24,7 +24,7 @@ if [[ -e $output ]]; then
     exit 2
 fi
 mkdir -p "$folder"
-launch_or_requeue study "$study" --part "$part/$parts" -o "$folder/$part.h5" "${@:3}"
+launch_or_requeue study "$study" --part "$part/$parts" -o "$folder/$part.h5"
 touch "$folder/$part.done"
 finished=("$folder"/*.done)
 if ((${#finished[@]} == parts)); then

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from . import options as declared
+from .errors import InputError
 from .options import Job, Method, Outputs, Sampling
-from .parallel.world import World, joined
+from .parallel.world import World, agreed, joined
 from .runs.conductor import Conductor
 from .runs.files import Resumed
 from .runs.preparation import Setup, computing, prepare
 from .runs.resuming import reopen
-from .storage.paths import fresh_name
+from .storage.paths import fresh_name, same_file
 from .storage.result import Result
 
 
@@ -34,6 +35,9 @@ class Invocation:
         """Rank 0 alone reads the configuration file and names the output."""
         config = self.world.on_root(lambda: declared.read_config(given.get("config"), groups))
         options = self.world.everywhere(lambda: declared.merge(given, config, groups))
+        written = options.get("output"), options.get("checkpoint")
+        if any(same_file(given.get("config"), path) for path in written):
+            raise agreed(InputError(f"cannot write {given['config']}: it is the configuration file"))
         if self.command_line and "output" not in options:
             options["output"] = self.world.on_root(lambda: fresh_name(stem))
         return options

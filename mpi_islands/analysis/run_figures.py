@@ -116,7 +116,7 @@ def _phases(run: Result) -> Any:
     )
     axes[0, 0].bar_label(bars, fmt="%.3f", padding=3, fontsize="small")
     axes[0, 0].invert_yaxis()
-    axes[0, 0].set_xlabel("seconds on rank 0; gather includes waiting for other ranks")
+    axes[0, 0].set_xlabel("seconds on rank 0, with any compiling; gather includes waiting for other ranks")
     return figure
 
 

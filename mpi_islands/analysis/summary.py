@@ -77,7 +77,7 @@ def _checkpoint(stored: Result) -> dict[str, Any]:
     config = stored.config
     if stored.command == "fit":
         total = config["chains"] * (config["warmup"] + config["draws"])
-        done = f"{stored['chains/iterations'].sum()} of {total} iterations"
+        done = f"{int(stored['chains/iterations'].sum())} of {total} iterations"
     else:
         done = f"{stored.replicates_done} of {config['replicates']} replicate(s)"
         done += f", and {stored.steps_done} steps of the next" * (not stored.complete)

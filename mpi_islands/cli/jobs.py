@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..exact.kalman import kalman, linear_form_of
 from ..options import Job
 from ..parallel.world import joined
+from ..storage.paths import same_file
 from ..storage.result import Result
 
 # The Kalman filter is a courtesy, so it runs only where it takes a moment: steps times states.
@@ -68,6 +69,8 @@ def study(options: dict[str, Any]) -> None:
     part = int(match[1]) - 1, int(match[2])
     stem = Path(options["design"]).stem + f".part{match[1]}" * (part[1] > 1)
     job = Job.pick({"output": f"{stem}.h5"} | options)
+    if same_file(job.output, options["design"]):
+        raise InputError(f"cannot write {job.output}: it is the study file")
     with joined() as world:
         design = world.on_root(lambda: Design.read(options["design"]))
         result = run_study(world, design, job, part, _process_start())

@@ -68,7 +68,7 @@ def advice(log_likelihoods: np.ndarray, particles: int) -> str:
         return f"some filters lost all their {particles:,} particles; use many more"
     if 0.6 <= sd <= 1.5:
         return f"{text}, which is about right"
-    wanted = max(50, int(float(f"{particles * sd**2:.2g}")))
+    wanted = max(200, int(float(f"{particles * sd**2:.2g}")))
     if sd > 1:
         return f"{text}; chains will stick, so use about {wanted:,}"
     return f"{text}; about {wanted:,} would do" if wanted < particles else f"{text}, which is enough"

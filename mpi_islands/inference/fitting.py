@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..errors import InputError, RunError, unknown
 from ..models.loading import model_class
 from ..models.parameters import default_of, kind_of, parameter_fields
 from ..options import Job, Method, ModelOptions, Outputs, Sampling
@@ -26,7 +26,7 @@ from ..storage.checkpoint import Checkpoint
 from ..storage.result import Result, new_result
 from . import convergence
 from .chain import Chain
-from .pilot import Pilot
+from .pilot import PILOT_RUNS, Pilot
 from .priors import Prior, as_text
 from .target import Target
 
@@ -81,9 +81,13 @@ class Fitter:
         self._target = Target(
             setup.problem, method, {name: Prior(name, text) for name, text in texts.items()}
         )
-        self._pilot = Pilot(self._target, self._teams)
+        self._pilot = Pilot(self._target, self._teams, self._watch.signal)
         self._chains: list[Chain] = []
         self._earlier_seconds, self._interrupted = 0.0, False
+        self._noise, self._moves = (
+            np.full(PILOT_RUNS, np.nan),
+            self._world.on_root(lambda: files.is_elsewhere(job, resumed)),
+        )
         if resumed:
             stored = resumed.stored
             self._noise, self._earlier_seconds = stored["pilot/log_likelihood"], float(stored.wall_seconds)
@@ -93,10 +97,15 @@ class Fitter:
     def run(self) -> tuple[Result, str | None]:
         """The result, and the file that it was written to."""
         with catching_signals() if self._job.output or self._job.checkpoint else nullcontext():
-            if not self._chains:
-                self._begin()
-            self._sample()
-            result = self._finish()
+            try:
+                if not self._chains:
+                    self._begin()
+                if self._moves:
+                    self._checkpoint()
+                self._sample()
+                result = self._finish()
+            except Interrupted:
+                raise agreed(files.stopped("in a pilot run", self._checkpoint())) from None
             return result, self._world.on_root(lambda: files.deliver(result, self._job))
 
     def _begin(self) -> None:
@@ -145,7 +154,7 @@ class Fitter:
         path = self._job.checkpoint or self._world.on_root(
             lambda: files.spare_checkpoint(str(self._job.output))
         )
-        complete = all(chain.iterations == self._length for chain in self._chains)
+        complete = bool(self._chains) and all(chain.iterations == self._length for chain in self._chains)
         with self._watch.saving():
             Checkpoint(self._world, path).commit(
                 lambda: self._result("checkpoint", arrays, command="fit", complete=complete)
@@ -175,6 +184,11 @@ class Fitter:
         arrays = {f"posterior/{name}": draws for name, draws in posterior.items()} | {
             "sample_stats/accepted": kept("accepted"),
             "sample_stats/log_likelihood_estimate": kept("log_likelihoods"),
-            "pilot/log_likelihood_at_posterior": self._pilot.estimates(positions.mean(axis=(0, 1))),
         }
+        try:
+            noise = self._pilot.estimates(positions.mean(axis=(0, 1)))
+        except RunError as error:  # no reason to lose the draws
+            self._setup.warn(f"the pilot at the posterior's centre failed: {error}")
+            noise = np.full(PILOT_RUNS, -np.inf)
+        arrays["pilot/log_likelihood_at_posterior"] = noise
         return self._result("fit", arrays, complete=True)

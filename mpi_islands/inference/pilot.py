@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import RunError
 from ..kernels.streams import stream_key
 from ..parallel.world import World, agreed
-from ..runs.teams import Teams
+from ..runs.teams import Interrupted, Teams
 from .chain import PILOT, Chain, generator
 from .target import Target
 
@@ -18,7 +18,8 @@ _SEARCH, _NOISE, _START = range(3)
 
 
 class Pilot:
-    def __init__(self, target: Target, teams: Teams) -> None:
+    def __init__(self, target: Target, teams: Teams, watch: Callable[[], int]) -> None:
+        self._watch = watch
         self._target, self._teams, self._seed = target, teams, target.method.seed or 0
         self._spreads = np.array([prior.spread() for prior in target.priors.values()])
 
@@ -26,12 +27,16 @@ class Pilot:
         outcome = self._teams.share(self._target.method, range(count), work)
         if outcome.failure:
             raise outcome.failure
+        if outcome.interrupted:
+            raise Interrupted
         return [outcome.results[task] for task in range(count)]
 
     def _estimate(self, position: np.ndarray, team: World, task: int, *path: int) -> float:
         if self._target.log_prior(position) == -math.inf:
             return -math.inf
-        return self._target.log_likelihood(position, stream_key(self._seed, task, PILOT, *path), team)
+        return self._target.log_likelihood(
+            position, stream_key(self._seed, task, PILOT, *path), team, self._watch
+        )
 
     def centre(self) -> np.ndarray:
         """The most probable of the model's own values, the priors' medians and a few draws from them."""
@@ -48,9 +53,14 @@ class Pilot:
         positions[0] = np.where(np.isnan(positions[0]), positions[1], positions[0])
 
         def score(team: World, task: int) -> float:
-            return self._estimate(positions[task], team, task, _SEARCH) + self._target.log_prior(
-                positions[task]
-            )
+            try:
+                return self._estimate(positions[task], team, task, _SEARCH) + self._target.log_prior(
+                    positions[task]
+                )
+            except RunError:
+                if task == 0:
+                    raise
+                return -math.inf  # a vague prior reaches values at which a sound model overflows
 
         scores = self._each(len(positions), score)
         if max(scores) == -math.inf:

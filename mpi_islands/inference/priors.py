@@ -33,12 +33,9 @@ def as_text(name: str, prior: Any) -> str:
     """A frozen SciPy distribution is spelt scipy.NAME(ARGS), so that a checkpoint can hold it."""
     if isinstance(prior, str):
         return prior
-    family: Any = getattr(prior, "dist", prior)
-    if (
-        family is prior
-        or not isinstance(family, stats.rv_continuous)
-        or type(getattr(stats, family.name, None)) is not type(family)
-    ):
+    family = prior.dist if hasattr(prior, "dist") else prior
+    in_scipy = family is not prior and isinstance(family, stats.rv_continuous) and hasattr(stats, family.name)
+    if not in_scipy or type(getattr(stats, family.name)) is not type(family):
         raise InputError(
             f"the prior of {name} must be text, or a frozen continuous distribution of scipy.stats"
         )
@@ -62,7 +59,7 @@ def _distribution(name: str, text: str) -> Any:
     try:
         with np.errstate(all="ignore"):
             distribution = make(*map(float, call[2].split(",")))
-            if np.isfinite(distribution.ppf([0.25, 0.75])).all():
+            if np.isfinite(distribution.ppf(0.25)):
                 return distribution
     except (TypeError, ValueError, ArithmeticError):
         pass

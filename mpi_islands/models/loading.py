@@ -120,16 +120,19 @@ def load_model(model: str | Model | type[Model], parameters: Mapping[str, Any]) 
     return instance
 
 
-def describe(model: Model) -> dict[str, Any]:
-    """The name by which `load_model` finds the model again, its parameters and its source, if a user's."""
-    kind, parameters = type(model), parameter_values(model)
+def origin(kind: type[Model]) -> dict[str, Any]:
+    """The name by which `load_model` finds the class again, and its source, if a user's."""
     for name, built_in in BUILT_IN.items():
         if kind is built_in:
-            return {"model": name, "param": parameters, "source": ""}
+            return {"model": name, "source": ""}
     try:
         path = inspect.getsourcefile(kind)
     except (OSError, TypeError):
         path = None
     by_file = path and kind.__module__.startswith((_FILE_MODULE, "__main__"))
     place = Path(path).resolve() if path and by_file else kind.__module__
-    return {"model": f"{place}:{kind.__qualname__}", "param": parameters, "source": read_source(path)}
+    return {"model": f"{place}:{kind.__qualname__}", "source": read_source(path)}
+
+
+def describe(model: Model) -> dict[str, Any]:
+    return origin(type(model)) | {"param": parameter_values(model)}

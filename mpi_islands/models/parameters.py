@@ -106,3 +106,37 @@ def _plain(value: Any) -> Any:
 def parameter_values(model: Model) -> dict[str, Any]:
     """The parameters as JSON values. One that JSON cannot hold is described in angle brackets."""
     return {name: _plain(getattr(model, name)) for name in parameter_fields(model)}
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, int | float) and isinstance(b, int | float):
+        return a == b or (a != a and b != b)
+    if type(a) is not type(b):
+        return False
+    if isinstance(a, np.ndarray):
+        return (a.dtype, a.shape, a.tobytes()) == (b.dtype, b.shape, b.tobytes())
+    if isinstance(a, Mapping):
+        return _same(list(a.items()), list(b.items()))
+    if isinstance(a, list | tuple):
+        return len(a) == len(b) and all(map(_same, a, b))
+    return _plain(a) == _plain(b)
+
+
+def replay(model: Model, given: Mapping[str, Any] | None) -> dict[str, str] | None:
+    """Texts for --param that make this very model from its class, or None if there are none.
+
+    `given` are the values that it was made from, if known. JSON would not do: it has no tuples.
+    """
+    fields = parameter_fields(model)
+    if not fields:
+        return None if vars(model) and given is None else {}
+    if given is None:
+        values = {name: getattr(model, name) for name in fields}
+        given = {name: value for name, value in values.items() if not _same(value, default_of(fields[name]))}
+    plain = {name: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for name, v in given.items()}
+    texts = {name: value if isinstance(value, str) else repr(value) for name, value in plain.items()}
+    try:
+        again = with_parameters(type(model), texts)
+    except InputError:
+        return None
+    return texts if all(_same(getattr(again, name), getattr(model, name)) for name in fields) else None

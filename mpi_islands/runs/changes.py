@@ -25,7 +25,8 @@ def source_change(old: str, new: str) -> str | None:
 
 
 def option_change(old: Mapping[str, Any], new: Mapping[str, Any], what: str) -> str | None:
-    changed = [name for name in {**old, **new} if repr(old.get(name)) != repr(new.get(name))]
+    changed = [name for name in {**old, **new} if old.get(name) != new.get(name)]
+    changed = [name for name in changed if repr(old.get(name)) != repr(new.get(name))]  # NaN
     return (
         "; ".join(f"{what} {name} was {old.get(name)} and is now {new.get(name)}" for name in changed) or None
     )

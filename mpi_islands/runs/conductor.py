@@ -65,10 +65,8 @@ class Conductor:
         check_method(setup, method)
         check_memory(self._world, setup.problem, method, outputs)
         state = particle_bytes(setup.problem, outputs) * method.islands * method.island_size
-        sizes = (
-            result_bytes(setup.problem, outputs) + state * outputs.replicates * outputs.save_particles,
-            state,
-        )
+        state *= outputs.replicates if job.checkpoint or outputs.save_particles else 1
+        sizes = result_bytes(setup.problem, outputs) + state * outputs.save_particles, state
         self._job = job = self._world.on_root(lambda: files.settle(job, setup.inputs(), *sizes, resumed))
         self._watch = files.watch_for(job, started, state)
         self._store = Checkpoint(
@@ -82,6 +80,7 @@ class Conductor:
 
         self._finished, self._seconds, self._earlier_seconds = 0, np.zeros(len(_PHASES)), 0.0
         self._arrays: Arrays = {}
+        self._moves = self._world.on_root(lambda: files.is_elsewhere(job, resumed))
         self.written: str | None = None
         if resumed:
             stored = resumed.stored
@@ -92,9 +91,9 @@ class Conductor:
                 self._arrays = {k: a for k, a in stored.datasets.items() if k.startswith(_BY_REPLICATE)}
 
     def _store_path(self) -> str:
-        if self._job.output is None and self._job.checkpoint is None:
-            return os.path.join(tempfile.gettempdir(), f"mpi_islands-{secrets.token_hex(8)}.h5")
-        return self._job.checkpoint or files.spare_checkpoint(str(self._job.output))
+        """Without a checkpoint, a scratch file holds the particles that are to be saved."""
+        folder = os.path.dirname(self._job.output) if self._job.output else tempfile.gettempdir()
+        return self._job.checkpoint or os.path.join(folder, f".mpi_islands-{secrets.token_hex(8)}.h5")
 
     def run(self, in_memory: bool) -> Result:
         """Unless `in_memory`, saved particles go to the file and are left out of what is returned."""
@@ -105,7 +104,7 @@ class Conductor:
                 with Progress(replicates * self._rows, " steps", silent) as progress:
                     while self._finished < replicates:
                         self._replicate(progress)
-                if first < replicates and (job.checkpoint or self._outputs.save_particles):
+                if (first < replicates or self._moves) and (job.checkpoint or self._outputs.save_particles):
                     self._commit()
                 result = self._finish(in_memory)
         finally:
@@ -121,7 +120,7 @@ class Conductor:
         snapshot = _snapshot(run)
         if self._store.restore(replicate, snapshot):
             run.resume_at(snapshot.steps_done, snapshot.islands)
-        stored_steps = run.steps_done
+        arrived = stored_steps = run.steps_done
         try:
             while run.steps_done < self._rows:
                 signal = run.advance(self._watch.signal)
@@ -132,14 +131,20 @@ class Conductor:
             # Predicting past the last row changes the particles, and new rows must start from these.
             if stored_steps < self._rows and (self._job.checkpoint or outputs.save_particles):
                 self._store.add(replicate, _snapshot(run))
+            # A long forecast can be stopped too, unless it is all that is left to do.
+            may_stop = bool(self._job.checkpoint) and arrived < self._rows
             while run.steps_done < run.total_steps:
-                run.advance()
+                if run.advance(self._watch.signal) == STOP and may_stop and run.steps_done < run.total_steps:
+                    self._commit(steps_done=self._rows)
+                    raise agreed(files.stopped("during the forecast", self._store.path))
         except RunError as error:
             raise self._salvage(run, error) from error.__cause__
         self._enter(run)
         self._finished += 1
 
     def _checkpoint(self, run: IslandFilter, stop: bool) -> None:
+        if not self._job.checkpoint:
+            self._store.path = self._world.on_root(lambda: files.spare_checkpoint(str(self._job.output)))
         with self._watch.saving():
             self._take_times(run)
             self._store.add(self._finished, _snapshot(run))

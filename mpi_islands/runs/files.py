@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..errors import InputError, RunError, Stopped
 from ..options import Job
-from ..storage.paths import check_writable, fresh_name
+from ..storage.paths import check_writable, fresh_name, same_file
 from ..storage.result import Result
 from .preparation import log
 from .watch import DEFAULT_INTERVAL, Watch
@@ -30,8 +30,8 @@ def settle(job: Job, inputs: tuple, result_bytes: int, checkpoint_bytes: int, re
         if job.output is None:
             raise InputError("checkpoint_every and max_time need a checkpoint or an output")
         checkpoint = spare_checkpoint(job.output) if job.checkpoint_every is not None else None
-    if checkpoint is not None:
-        if os.path.exists(checkpoint) and checkpoint != previous and not job.overwrite:
+    elif checkpoint is not None:
+        if os.path.exists(checkpoint) and not same_file(checkpoint, previous) and not job.overwrite:
             raise InputError(f"{checkpoint} exists. Go on from it with `resume`, or add --overwrite")
         check_writable(checkpoint, True, checkpoint_bytes, inputs)
     output, checkpoint = (path and os.path.abspath(path) for path in (job.output, checkpoint))
@@ -39,8 +39,21 @@ def settle(job: Job, inputs: tuple, result_bytes: int, checkpoint_bytes: int, re
 
 
 def spare_checkpoint(output: str) -> str:
-    """Where a job that was given no checkpoint writes one if it is told to stop."""
-    return fresh_name(Path(output).with_suffix(""), ".checkpoint.h5")
+    """For a job that was given no checkpoint. The file is created, so that no other job takes its name."""
+    while True:
+        path = fresh_name(Path(output).with_suffix(""), ".checkpoint.h5")
+        try:
+            Path(path).touch(exist_ok=False)
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise RunError(f"cannot write {path}: {error.strerror}") from None
+        return path
+
+
+def is_elsewhere(job: Job, resumed: Resumed | None) -> bool:
+    """Whether a resumed job is to write another checkpoint than the one it came from."""
+    return resumed is not None and not same_file(job.checkpoint, resumed.path)
 
 
 def watch_for(job: Job, started: float, checkpoint_bytes: int) -> Watch:

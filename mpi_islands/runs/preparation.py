@@ -1,5 +1,6 @@
 """From options to a checked model and its data, before any work."""
 
+import json
 import logging
 import os
 from collections.abc import Iterator, Mapping
@@ -15,6 +16,7 @@ from ..filtering.island_filter import Problem
 from ..models.base import Model, provides
 from ..models.builtin import Builtin
 from ..models.loading import describe, load_model
+from ..models.parameters import replay
 from ..models.probe import probe
 from ..models.simulate import simulate
 from ..models.timeline import Timeline
@@ -35,6 +37,7 @@ class Setup:
     series: Series
     config: dict[str, Any]
     source: str
+    replay: dict[str, str] | None
     notes: list[str]
     world: World
 
@@ -56,7 +59,12 @@ class Setup:
         return self.config["data"], self.config["model"].rpartition(":")[0]
 
     def attributes(self) -> dict[str, Any]:
-        return {"data_source": self.series.source, "model_source": self.source, "notes": list(self.notes)}
+        return {
+            "data_source": self.series.source,
+            "model_source": self.source,
+            "model_replay": json.dumps(self.replay),
+            "notes": list(self.notes),
+        }
 
     def datasets(self) -> dict[str, np.ndarray]:
         return self.series.datasets() | {"state": np.array(self.problem.layout.names, str)}
@@ -129,10 +137,19 @@ def prepare(world: World, options: Mapping[str, Any], series: Series | None = No
     def on_root() -> tuple:
         found = series or obtain_series(model, data)
         notes = [*found.notices, *_doubts(model, found)]
-        return found, notes, probe(model, found.timeline()), describe(model) | _plain_data_options(data)
+        texts = replay(model, None if isinstance(chosen.model, Model) else chosen.param)
+        return (
+            found,
+            notes,
+            texts,
+            probe(model, found.timeline()),
+            describe(model) | _plain_data_options(data),
+        )
 
-    found, notes, layout, config = world.on_root(on_root)
-    setup = Setup(Problem(model, layout, found.timeline()), found, config, config.pop("source"), [], world)
+    found, notes, texts, layout, config = world.on_root(on_root)
+    setup = Setup(
+        Problem(model, layout, found.timeline()), found, config, config.pop("source"), texts, [], world
+    )
     for remark in found.remarks:
         setup.tell(remark, options.get("quiet", False))
     for note in notes:

@@ -1,5 +1,6 @@
 """From a checkpoint back to a model and data that are known to be those it was made with."""
 
+import json
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,9 +9,9 @@ from typing import Any
 
 from ..data.series import Series
 from ..errors import InputError
-from ..models.loading import BUILT_IN, describe, read_source, source_path
+from ..models.loading import BUILT_IN, describe, origin, read_source, source_path
 from ..options import DataOptions, Job
-from ..parallel.world import World
+from ..parallel.world import World, agreed
 from ..storage.paths import fresh_name, remove_partials
 from ..storage.result import Result, read
 from .changes import data_change, option_change, source_change
@@ -36,7 +37,7 @@ def _read(path: str) -> Result:
 def _vet_model(path: str, stored: Result, model: Any) -> None:
     """Compare the model's source with the stored one before any of it runs."""
     if not isinstance(model, str):
-        found = describe(model() if isinstance(model, type) else model)
+        found = describe(model) if not isinstance(model, type) else origin(model)
         if not isinstance(model, type):
             _refuse(path, option_change(stored.config["param"], found["param"], "the parameter"))
         name, source = found["model"], found["source"]
@@ -90,8 +91,6 @@ def _job(path: str, stored: Result, given: Mapping[str, Any], needs_output: bool
         output = stored.config["output"]
         if output is None or not Path(output).parent.is_dir():
             output = fresh_name("run")
-        elif stored.config["overwrite"] and "data" not in given:
-            job = replace(job, overwrite=True)
         if os.path.lexists(output) and not job.overwrite:
             output = fresh_name(Path(output).with_suffix(""))
         job = replace(job, output=output)
@@ -108,7 +107,10 @@ def reopen(
     world.on_root(lambda: _vet_model(path, stored, model))
     series = world.on_root(lambda: _series(path, stored, given))
     # An instance brings its own parameters, which have just been compared.
-    parameters = stored.config["param"] if isinstance(model, str | type) else {}
+    parameters = json.loads(stored.model_replay) if isinstance(model, str | type) else {}
+    if parameters is None:
+        text = "its model was made in Python from values that a file cannot hold. Use resume(checkpoint, model=...)"
+        raise agreed(InputError(f"cannot resume {path}: {text}"))
     setup = prepare(world, {**stored.config, **given, "model": model, "param": parameters}, series)
     world.everywhere(
         lambda: _refuse(path, option_change(stored.config["param"], setup.config["param"], "the parameter"))

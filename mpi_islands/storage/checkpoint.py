@@ -76,7 +76,7 @@ class Checkpoint:
                 for name, group in earlier.get("snapshots", {}).items():
                     if f"snapshots/{name}" not in file:
                         file.require_group("snapshots").copy(group, name)
-            draft.commit()
+            draft.commit(self.path)
 
         self._world.on_root(finish)
         self._previous = self.path

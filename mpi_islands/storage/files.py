@@ -76,7 +76,10 @@ class Draft:
                 self.discard()
                 raise
 
-    def commit(self) -> None:
+    def commit(self, path: str | None = None) -> None:
+        """`path` is another name than the one planned, in the same folder."""
+        if path is not None:
+            self._name, self._path = path, Path(path).resolve()
         try:
             with self.writing():
                 self.file.close()

@@ -97,7 +97,7 @@ def test_the_command_gives_the_same_draws_on_two_ranks_and_arviz_opens_them(comm
     assert set(arviz.summary(opened).index) == {"phi", "sigma_u"}
 
 
-@pytest.mark.parametrize("visit", [50, 75, 120])
+@pytest.mark.parametrize("visit", [5, 50, 75, 120, 145])
 def test_a_stopped_fit_resumes_to_the_same_draws(monkeypatch, visit):
     options = dict(data=simulated("lgm", 6), prior={"sigma": "halfnormal(1)"}, **QUICK)
     whole, Signalled.visits = fit(Signalled(), **options), 0

@@ -44,7 +44,7 @@ def test_one_byte_states_and_dying_islands(teams):
     assert (
         alike(teams, ThreeStates(), [0, 2, 0, 1, 2], island_size=3, across="epsilon").islands_sent.sum() > 0
     )
-    assert alike(teams, Window(), [0, 1, 2], island_size=2, across="independent").islands_alive.min() < 11
+    assert alike(teams, Window(), [0, 0, 0], island_size=2, across="independent").islands_alive.min() < 11
 
 
 @pytest.mark.parametrize(("islands", "size"), [(3, 5), (1, 9), (23, 1)])

@@ -154,3 +154,49 @@ def test_python_writes_nothing_unasked():
     with pytest.raises(Stopped):
         run(max_time=0, checkpoint="state.h5", save_particles=True, steps=3, **SIZES)
     assert resume("state.h5").states.shape == (1, 9, 21, 1) and os.listdir() == ["state.h5"]
+
+
+ODD_PARAMETERS = """
+from dataclasses import dataclass, field
+import numpy as np
+from sample_models import Walk
+
+@dataclass(frozen=True)
+class Odd(Walk):
+    shocks: dict = field(default_factory=lambda: {3: 5.0})
+    pair: tuple = (0, 1)
+    link: object = np.tanh
+    table: np.ndarray | None = None
+
+    def __post_init__(self):
+        object.__setattr__(self, "sigma", self.sigma / 2)
+
+    def transition(self, x, step, rng):
+        return self.link(super().transition(x, step, rng)) + self.shocks.get(step.index, 0) + np.eye(2)[self.pair]
+"""
+
+
+def test_parameters_come_back_as_they_were_or_the_resume_is_refused(command):
+    Path("odd.py").write_text(ODD_PARAMETERS)
+    options = dict(model="odd.py:Odd", steps=6, **SIZES)
+    with pytest.raises(Stopped):
+        run(param={"pair": (1, 1)}, checkpoint="state.h5", max_time=0, **options)
+    assert_same_bits(resume("state.h5"), run(param={"pair": (1, 1)}, **options))
+    run(param={"link": np.sin}, checkpoint="other.h5", **options)
+    assert "model=" in command("resume", "other.h5", status=2).stderr
+
+
+def test_a_resume_replaces_nothing_unasked_and_writes_the_checkpoint_that_it_is_given(command):
+    command("run", *SMALL, "-o", "out.h5", "--overwrite", "--checkpoint", "state.h5")
+    Path("out.h5").write_text("precious")
+    assert "exists" in command("resume", "state.h5", "--checkpoint", "out.h5", status=2).stderr
+    command("resume", "state.h5", "--checkpoint", "new.h5")
+    assert Path("out.h5").read_text() == "precious" and load("new.h5").complete
+
+
+def test_a_forecast_can_be_stopped(monkeypatch):
+    options, Signalled.visits = dict(data=[0.1, 0.2], forecast=9, **SIZES), 0
+    monkeypatch.setenv("SIGNAL_AT", "1")
+    with pytest.raises(Stopped, match="during the forecast"):
+        run(Signalled(), checkpoint="state.h5", **options)
+    assert_same_bits(resume("state.h5"), run(Walk(), **options))
