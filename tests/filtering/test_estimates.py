@@ -36,7 +36,7 @@ def test_every_pair_of_rules_agrees_with_kalman(across, within):
 def test_the_likelihood_is_unbiased_with_tiny_islands(across, scheme):
     """Over the four schemes, each rule across meets each rule within, and each of those each scheme."""
     within = WITHIN[(ACROSS.index(across) + SCHEMES.index(scheme)) % 4]
-    method = Method(3, 2, across, within, 0.8, 0.8, scheme)
+    method = Method(3, 2, across, within, 0.8, 0.7, scheme)  # `ess` then both carries and resamples
     model, symbols = ThreeStates(), [0, 1, 2, 2]
     timeline = Timeline.regular(np.array(symbols, float)[:, None])
     problem, estimates = Problem(model, probe(model, timeline), timeline), np.zeros((2500, 2))
