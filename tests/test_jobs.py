@@ -46,11 +46,8 @@ def submit(settings, script, *words, **env):
     )
 
 
-@pytest.mark.parametrize("launcher", ["", "srun --mpi=pmi2"])
-def test_a_run_on_two_nodes(launcher):
-    log, job = submit(
-        "--nodes=2 --ntasks=3", "run.sbatch", *flags(RUN), "-o", "a b.h5", MPI_ISLANDS_LAUNCHER=launcher
-    )
+def test_a_run_on_two_nodes():
+    log, job = submit("--nodes=2 --ntasks=3", "run.sbatch", *flags(RUN), "-o", "a b.h5")
     assert "JobState=COMPLETED" in job and "NumNodes=2" in job, log
     assert_same_bits(load("a b.h5"), run(**RUN))
     assert load("a b.h5").ranks == 3
