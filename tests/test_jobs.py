@@ -39,6 +39,7 @@ def submit(settings, script, *words, **env):
     while state := slurm("squeue", "--noheader", f"--jobs={job}", "--format=%T %r"):
         assert time.monotonic() < deadline, state
         if "BeginTime" in state:  # SLURM holds a requeued job for two minutes
+            time.sleep(3)  # a restart right after the requeue can meet its own revoked credential
             slurm("scontrol", "update", f"job={job}", "StartTime=now")
         time.sleep(0.3)
     return "".join(path.read_text() for path in Path().glob("slurm-*.out")), slurm(
