@@ -38,7 +38,13 @@ def keep_factor(rule: int, least_ess: float, ess: float, log_peak: float, log_bo
 
 @inline
 def select(
-    keep: float, weights: np.ndarray, scheme: int, stream: Stream, ancestors: np.ndarray, work: Workspace
+    keep: float,
+    weights: np.ndarray,
+    scheme: int,
+    stream: Stream,
+    ancestors: np.ndarray,
+    work: Workspace,
+    soon: tuple,
 ) -> int:
     """Fill `ancestors`, given weights whose largest is 1. Returns how many members were redrawn."""
     size = len(ancestors)
@@ -57,7 +63,7 @@ def select(
             count += coins[i] >= keep * weights[i]
         drawn = work[1][2][:count]
     if count > 0:
-        resample(scheme, weights, stream, drawn, work)
+        resample(scheme, weights, stream, drawn, work, soon)
     if keep > 0:
         for j in range(count):
             ancestors[places[j]] = drawn[j]

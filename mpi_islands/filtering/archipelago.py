@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 
-from ..kernels.compiler import kernel
+from ..kernels.access import gather, load, on_stack, prefetch, store
+from ..kernels.compiler import inline, kernel
+from ..kernels.folds import lane_count, lane_sum
+from ..kernels.lanes import WIDTH, floats, fma, where
 from ..kernels.resampling import INDEX, SCHEME_CODES, Workspace, workspace
 from ..kernels.streams import SELECT_ISLANDS
 from ..kernels.table import LOG_POTENTIAL, MOMENTS, PARTICLE_ESS
-from ..kernels.weights import exponentiate, maximum, pool, subtract
+from ..kernels.weights import add, exponentiate, maximum, pool, subtract, total
 from ..options import Method
 from ..selection import INDEPENDENT, NO_SELECTION, RULE_CODES, keep_factor, select
 
@@ -20,6 +23,18 @@ LOG, RELATIVE, PRIOR_SHARE, SHARE, PRIOR_VOTE, VOTE = range(6)
 INCREMENT, ISLAND_ESS, TOTAL_ESS, ALIVE, INTERACTIONS, KEEP, MASS = range(7)
 
 
+@inline
+def _transpose(table: np.ndarray, slots: np.ndarray, reports: np.ndarray) -> None:
+    """reports[column, i] = table[slots[i], column]"""
+    rows = on_stack(WIDTH, np.int64)
+    for i in range(0, len(slots), WIDTH):
+        for lane in range(WIDTH):
+            rows[lane] = slots[np.uint64(min(i + lane, len(slots) - 1))] * table.shape[1]
+            prefetch((table,), slots[np.uint64(min(i + lane + 64, len(slots) - 1))] * table.shape[1])
+        for column in range(len(reports)):
+            store(reports[column], i, gather(table, column, rows))
+
+
 @kernel
 def _weigh(
     rule: int,
@@ -28,37 +43,50 @@ def _weigh(
     step: int,
     table: np.ndarray,
     slots: np.ndarray,
+    reports: np.ndarray,
     weights: np.ndarray,
     records: np.ndarray,
     estimates: np.ndarray,
 ) -> bool:
-    islands, record = len(slots), records[step]
+    islands, record, logs = len(slots), records[step], weights[LOG]
+    _transpose(table, slots, reports)
     if step == 0 or records[step - 1, KEEP] != NO_SELECTION:
         prior_mass = float(islands)
-        weights[LOG], weights[SHARE], weights[VOTE] = 0.0, 1 / islands, 1 / islands
+        logs[:], weights[SHARE], weights[VOTE] = 0.0, 1 / islands, 1 / islands
     else:
         prior_mass = records[step - 1, MASS]
-    for i in range(islands):
-        weights[PRIOR_SHARE, i], weights[PRIOR_VOTE, i] = weights[SHARE, i], weights[VOTE, i]
-        weights[LOG, i] += table[slots[i], LOG_POTENTIAL]
-    peak = maximum(weights[LOG])
+    add(logs, reports[LOG_POTENTIAL], logs)
+    peak = maximum(logs)
     if peak == -math.inf:
         return False
-    mass, ess = exponentiate(weights[LOG], peak, weights[RELATIVE])
-    subtract(weights[LOG], peak, weights[LOG])
-    alive, squares = 0, 0.0
-    for i in range(islands):
-        alive += weights[LOG, i] > -math.inf
-    for i in range(islands):
-        weights[SHARE, i] = weights[VOTE, i] = weights[RELATIVE, i] * (1 / mass)
+    subtract(logs, peak, logs)
+    exponentiate(logs, 0.0, weights[RELATIVE], None)
+    alive = np.int64(0)
+    for i in range(0, islands, WIDTH):
+        alive += np.int64(lane_count(load(logs, i, -math.inf) > -math.inf))
+    mass, squares, spread = total(weights[RELATIVE]), floats(0.0), floats(0.0)
+    for i in range(0, islands, WIDTH):
+        store(weights[PRIOR_SHARE], i, load(weights[SHARE], i, 0.0))
+        store(weights[PRIOR_VOTE], i, load(weights[VOTE], i, 0.0))
+        relative = load(weights[RELATIVE], i, 0.0)
+        share = vote = relative * (1 / mass)
         if rule == INDEPENDENT:
-            weights[VOTE, i] = (weights[LOG, i] > -math.inf) / alive
-        squares += weights[VOTE, i] ** 2 / table[slots[i], PARTICLE_ESS]
+            vote = where(load(logs, i, -math.inf) > -math.inf, 1 / alive, 0.0)
+        store(weights[SHARE], i, share)
+        store(weights[VOTE], i, vote)
+        squares = fma(relative, relative, squares)
+        spread += vote * vote / load(reports[PARTICLE_ESS], i, 1.0)
+    ess = mass * mass / lane_sum(squares)
     record[INCREMENT] = peak + math.log(mass / prior_mass)
-    record[ISLAND_ESS], record[TOTAL_ESS], record[ALIVE], record[MASS] = ess, 1 / squares, alive, mass
+    record[ISLAND_ESS], record[TOTAL_ESS], record[ALIVE], record[MASS] = (
+        ess,
+        1 / lane_sum(spread),
+        alive,
+        mass,
+    )
     record[KEEP] = keep_factor(rule, least_ess, ess, peak, log_bound)
-    pool(table, slots, weights[PRIOR_VOTE], MOMENTS, estimates[step, 0])
-    pool(table, slots, weights[VOTE], MOMENTS + 2 * estimates.shape[3], estimates[step, 1])
+    pool(reports[MOMENTS:], weights[PRIOR_VOTE], estimates[step, 0])
+    pool(reports[MOMENTS + 2 * estimates.shape[3] :], weights[VOTE], estimates[step, 1])
     return True
 
 
@@ -66,7 +94,7 @@ def _weigh(
 def _select(
     key: int, step: int, scheme: int, keep: float, weights: np.ndarray, ancestors: np.ndarray, work: Workspace
 ) -> int:
-    return select(keep, weights[RELATIVE], scheme, (key, 0, step, SELECT_ISLANDS), ancestors, work)
+    return select(keep, weights[RELATIVE], scheme, (key, 0, step, SELECT_ISLANDS), ancestors, work, ())
 
 
 class Archipelago:
@@ -74,6 +102,7 @@ class Archipelago:
 
     def __init__(self, method: Method, width: int, steps: int, key: int) -> None:
         self.weights = np.zeros((6, method.islands))
+        self.reports = np.zeros((MOMENTS + 4 * width, method.islands))
         self.records = np.zeros((steps, 7))
         self.estimates = np.zeros((steps, 2, 2, width))
         self.ancestors = np.empty(method.islands, INDEX)
@@ -83,7 +112,17 @@ class Archipelago:
 
     def weigh(self, step: int, table: np.ndarray, slots: np.ndarray, log_bound: float) -> bool:
         """Multiply in the islands' potentials and record the estimates. False if no weight is left."""
-        return _weigh(*self._rule, log_bound, step, table, slots, self.weights, self.records, self.estimates)
+        return _weigh(
+            *self._rule,
+            log_bound,
+            step,
+            table,
+            slots,
+            self.reports,
+            self.weights,
+            self.records,
+            self.estimates,
+        )
 
     def select(self, step: int) -> bool:
         """Select among the islands weighed at `step`. True if `ancestors` has anything new to say."""

@@ -53,5 +53,6 @@ class Averages:
     def find(self) -> np.ndarray:
         """The means and the variances, over all islands."""
         out, owner = np.empty((2, self._width)), self._owner
-        pool(owner.table, owner.slots, owner.archipelago.weights[VOTE], self._column, out)
+        parts = owner.table[owner.slots, self._column : self._column + 2 * self._width]
+        pool(np.ascontiguousarray(parts.T), owner.archipelago.weights[VOTE], out)
         return out

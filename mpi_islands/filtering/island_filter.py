@@ -37,7 +37,7 @@ class Problem:
 
 
 @allocating_kernel
-def _work_order(slots: np.ndarray, sources: np.ndarray, first: int, held: int) -> tuple:
+def _work_order(slots: np.ndarray, sources: np.ndarray, first: int, held: int) -> np.ndarray:
     """This rank's islands, their rows and their parents' rows. Copies precede the parent they read."""
     islands = np.empty(held, np.int64)
     for island in range(len(slots)):
@@ -51,7 +51,7 @@ def _work_order(slots: np.ndarray, sources: np.ndarray, first: int, held: int) -
             if (source == row) == in_place:
                 order[0, place], order[1, place], order[2, place] = islands[row], row, source
                 place += 1
-    return order[0], order[1], order[2]
+    return order
 
 
 class IslandFilter:
@@ -187,7 +187,7 @@ class IslandFilter:
 
     def _blocks(self, sources: np.ndarray) -> list[Block]:
         first = self.world.rank * self._stride
-        return self.population.blocks(*_work_order(self.slots, sources, first, len(self.population.keeps)))
+        return self.population.blocks(_work_order(self.slots, sources, first, len(self.population.keeps)))
 
     def _time(self, phase: str) -> None:
         now = perf_counter()

@@ -13,7 +13,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..kernels.access import load
 from ..kernels.compiler import inline, kernel
+from ..kernels.folds import lane_sum
+from ..kernels.lanes import WIDTH, floats, fma
 from ..kernels.table import MOMENTS
 from ..models.base import Step
 from .archipelago import PRIOR_SHARE, PRIOR_VOTE, SHARE, VOTE
@@ -53,29 +56,31 @@ def _concentration(weights: np.ndarray, lineage: np.ndarray, totals: np.ndarray)
     totals[:] = 0.0
     for i in range(len(weights)):
         totals[lineage[i]] += weights[i]
-    squares = 0.0
-    for total in totals:
-        squares += total * total
-    return squares
+    squares = floats(0.0)
+    for i in range(0, len(totals), WIDTH):
+        total = load(totals, i, 0.0)
+        squares = fma(total, total, squares)
+    return lane_sum(squares)
 
 
 @inline
 def _jackknife(sums: np.ndarray, totals: np.ndarray) -> float:
     """The sum of squares of how far the estimate would move if each lineage in turn were left out."""
-    squares = 0.0
-    for i in range(len(sums)):
-        squares += (sums[i] / (1 - totals[i])) ** 2
-    return squares
+    squares = floats(0.0)
+    for i in range(0, len(sums), WIDTH):
+        move = load(sums, i, 0.0) / (1.0 - load(totals, i, 0.0))
+        squares = fma(move, move, squares)
+    return lane_sum(squares)
 
 
 @kernel
 def _record(
     step: int,
     changed: bool,
+    independent: bool,
     ancestors: np.ndarray,
     weights: np.ndarray,
-    table: np.ndarray,
-    slots: np.ndarray,
+    reports: np.ndarray,
     estimates: np.ndarray,
     lineages: np.ndarray,
     gains: np.ndarray,
@@ -91,22 +96,23 @@ def _record(
         votes = weights[VOTE if kind else PRIOR_VOTE]
         concentration = _concentration(votes, lineage, totals)
         for k in range(width):
-            column, estimate = MOMENTS + 2 * width * kind + k, estimates[step, kind, 0, k]
+            means, estimate = reports[MOMENTS + 2 * width * kind + k], estimates[step, kind, 0, k]
             sums[:] = 0.0
-            for i in range(len(slots)):
+            for i in range(len(lineage)):
                 if votes[i] > 0:
-                    sums[lineage[i]] += votes[i] * (table[slots[i], column] - estimate)
+                    sums[lineage[i]] += votes[i] * (means[i] - estimate)
             error = math.sqrt(_jackknife(sums, totals))
             errors[step, width * kind + k] = error if concentration * FEWEST_LINEAGES < 1 else math.nan
 
     # A lineage's gain is the share of the weight that potentials, not selection, have brought it.
     growth = 0.0
-    for i in range(len(slots)):
+    for i in range(len(lineage)):
         gain = weights[SHARE, i] - weights[PRIOR_SHARE, i]
         growth += gain * (2 * gains[_OLDER, lineage[i]] + gain)
         gains[_OLDER, lineage[i]] += gain
         gains[_YOUNGER, lineages[_YOUNGER, i]] += gain
-    concentration = _concentration(weights[SHARE], lineage, totals)
+    if independent:  # otherwise the shares are the votes
+        concentration = _concentration(weights[SHARE], lineage, totals)
     state[_LINEAGES] = 1 / concentration
     # Once one island has all the weight, the error has no upper bound that the run could show.
     state[_VARIANCE] += growth / (1 - concentration) ** 2 if concentration < 0.5 else math.nan
@@ -128,8 +134,10 @@ class StandardErrors(Collector):
     def record(self, step: Step) -> None:
         owner, islands = self.owner, self.owner.archipelago
         if owner.method.islands >= FEWEST_ISLANDS:
-            arrays = islands.ancestors, islands.weights, owner.table, owner.slots, islands.estimates
-            _record(step.index, owner.islands_changed, *arrays, *self._own)
+            arrays = islands.ancestors, islands.weights, islands.reports, islands.estimates
+            _record(
+                step.index, owner.islands_changed, owner.method.across == "independent", *arrays, *self._own
+            )
 
     def outputs(self, steps: int) -> Arrays:
         width = self.owner.width

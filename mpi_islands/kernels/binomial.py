@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from .access import load, store
 from .compiler import inline, kernel
 from .elementary import exp, log
-from .lanes import WIDTH, Vector, any_lane, floats, fma, load, store, where
+from .folds import lane_count
+from .lanes import WIDTH, Vector, floats, fma, where
 from .streams import uniforms
 
 # Inversion takes about as many turns as the mean. Past this, rejection sampling is faster.
@@ -28,7 +30,7 @@ def _chances_of_none(trials: np.ndarray, chances: np.ndarray, out: np.ndarray) -
         store(out, i, n * (log(1.0 - p) + ((1.0 - (1.0 - p)) - p) / (1.0 - p)))
     for i in range(0, len(out), WIDTH):
         store(out, i, exp(load(out, i, 0.0)))
-    return not any_lane(unfit > 0.0)
+    return lane_count(unfit > 0.0) == 0
 
 
 @inline
@@ -39,7 +41,7 @@ def _invert(trials: Vector, chance: Vector, mass: Vector, uniform: Vector) -> Ve
     cap = fma(trials * chance, 2.0, 40.0)
     cap = where(cap > trials, trials, cap)
     count, k, ratio = floats(0.0), 0, trials * odds
-    while any_lane((rest > 0.0) & (cap > k)):
+    while lane_count((rest > 0.0) & (cap > k)):
         for _ in range(4):
             count += where(rest > 0.0, 1.0, 0.0)
             k += 1

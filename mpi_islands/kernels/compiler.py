@@ -77,3 +77,8 @@ def allocating_kernel(function: Kernel) -> Kernel:
 def inline(function: Kernel) -> Kernel:
     """A helper that is compiled into the kernels that call it. Python must not call it."""
     return numba.njit(function, forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+
+
+def helper(function: Kernel) -> Kernel:
+    """As `inline`, for code so long that a call costs nothing and every copy slows compilation."""
+    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)

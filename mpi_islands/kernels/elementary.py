@@ -50,15 +50,25 @@ _MANTISSA = np.uint64(2**52 - 1)
 
 
 @inline
-def exp(x: Vector) -> Vector:
-    """e^x. NaN stays NaN; below -707, where the result nears the subnormal range, it is 0."""
-    capped = where(x > 710.0, 710.0, x)
-    shifted = fma(capped, _LOG2_E, _ROUNDER)
+def _exp(x: Vector) -> Vector:
+    """For x from -708.3 to 710."""
+    shifted = fma(x, _LOG2_E, _ROUNDER)
     exponent = shifted - _ROUNDER
-    rest = fma(exponent, -_LN2_LOW, fma(exponent, -_LN2_HIGH, capped))
+    rest = fma(exponent, -_LN2_LOW, fma(exponent, -_LN2_HIGH, x))
     # Half the power of two, since 2^1024 does not exist although some of its multiples do.
-    half_power = as_floats(as_words(shifted) << 52)
-    return where(x < -707.0, 0.0, polynomial(rest, _TWICE_EXP) * half_power)
+    return polynomial(rest, _TWICE_EXP) * as_floats(as_words(shifted) << 52)
+
+
+@inline
+def exp_of_negative(x: Vector) -> Vector:
+    """e^x for x <= 0. NaN stays NaN; below -708.05, where the result nears the subnormal range, it is 0."""
+    return _exp(where(x < -708.3, -708.3, x))
+
+
+@inline
+def exp(x: Vector) -> Vector:
+    """The same for any x."""
+    return exp_of_negative(where(x > 710.0, 710.0, x))
 
 
 @inline

@@ -1,12 +1,14 @@
-"""Eight numbers at a time, as a Numba type.
+"""Several numbers at a time, as a Numba type.
 
 Kernels state their vector arithmetic with this type instead of leaving it to the optimiser. The
 order of every sum is then fixed by the source, and the last, partial vector of an array goes through
 the same instructions as the others: a value cannot depend on its place in a block.
+
+Sums use WIDTH lanes. Long chains of arithmetic use WIDE ones, which give the processor more to overlap.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
@@ -14,18 +16,25 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 8
+WIDTH, WIDE = 8, 16
 Vector = Any  # how annotations name a value of a Lanes type
 
-_INT32 = ir.IntType(32)
-_ELEMENTS = {types.float64: ir.DoubleType(), types.uint64: ir.IntType(64), types.boolean: ir.IntType(1)}
+FLOAT, WORD, HALF_WORD, FLAG = types.float64, types.uint64, types.uint32, types.boolean
+INT32 = ir.IntType(32)
+_ELEMENTS = {
+    FLOAT: ir.DoubleType(),
+    types.int64: ir.IntType(64),
+    WORD: ir.IntType(64),
+    HALF_WORD: INT32,
+    FLAG: ir.IntType(1),
+}
 
 
 class Lanes(types.Type):
-    def __init__(self, element: Any) -> None:
-        self.element = element
-        self.llvm = ir.VectorType(_ELEMENTS[element], WIDTH)
-        super().__init__(name=f"Lanes({element})")
+    def __init__(self, element: Any, count: int = WIDTH) -> None:
+        self.element, self.count = element, count
+        self.llvm = ir.VectorType(_ELEMENTS[element], count)
+        super().__init__(name=f"Lanes({element}, {count})")
 
 
 @register_model(Lanes)
@@ -34,41 +43,42 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, lanes.llvm)
 
 
-FLOATS, WORDS, FLAGS = Lanes(types.float64), Lanes(types.uint64), Lanes(types.boolean)
-_RAMP = ir.Constant(WORDS.llvm, list(range(WIDTH)))
+def pick(builder: Any, places: Iterable[int], vector: Any, second: Any = None) -> Any:
+    """The lanes at `places` of one LLVM vector, or of two laid end to end."""
+    order = list(places)
+    return builder.shuffle_vector(vector, second or vector, ir.VectorType(INT32, len(order))(order))
 
 
-def _splat(builder: Any, scalar: Any) -> Any:
-    empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), ir.Undefined)
-    first = builder.insert_element(empty, scalar, _INT32(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, WIDTH), None))
+def splat(builder: Any, scalar: Any, count: int) -> Any:
+    single = builder.insert_element(ir.VectorType(scalar.type, 1)(ir.Undefined), scalar, INT32(0))
+    return pick(builder, [0] * count, single)
 
 
-def _widen(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
-    if isinstance(kind, Lanes):
-        return value
-    return _splat(builder, context.cast(builder, value, kind, lanes.element))
-
-
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
+def _widen(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
+    if isinstance(kind, Lanes):
+        return builder.trunc(value, lanes.llvm) if kind.element != lanes.element else value
+    return splat(builder, context.cast(builder, value, kind, lanes.element), lanes.count)
+
+
 def _fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    return _call(builder, f"llvm.fmuladd.v{WIDTH}f64", FLOATS.llvm, a, b, c)
+    return call(builder, f"llvm.fmuladd.v{a.type.count}f64", a.type, a, b, c)
 
 
-def _define(operation: Any, emit: Callable[..., Any], accepts: list[Lanes], result: Lanes | None) -> None:
-    """Give a binary operator to lanes; a number on either side stands for eight copies of itself."""
+def _define(operation: Any, emit: Callable[..., Any], accepts: list[Any], result: Any = None) -> None:
+    """Give a binary operator to lanes; a number on either side stands for copies of itself."""
 
     def lanes_of(*kinds: Any) -> Any:
-        found = {kind for kind in kinds if not isinstance(kind, types.Number)}
-        return found.pop() if len(found) == 1 and found <= set(accepts) else None
+        lanes, *others = {kind for kind in kinds if not isinstance(kind, types.Number)} or [None]
+        return lanes if isinstance(lanes, Lanes) and lanes.element in accepts and not others else None
 
     def typer(left: Any, right: Any) -> Any:
         lanes = lanes_of(left, right)
-        return lanes and (result or lanes)
+        return lanes and Lanes(result or lanes.element, lanes.count)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = lanes_of(*signature.args)
@@ -81,7 +91,10 @@ def _define(operation: Any, emit: Callable[..., Any], accepts: list[Lanes], resu
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
-    return lambda builder, a, b: getattr(builder, f"f{name}" if a.type == FLOATS.llvm else name)(a, b)
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        return getattr(builder, f"f{name}" if a.type.element == _ELEMENTS[FLOAT] else name)(a, b)
+
+    return emit
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
@@ -90,100 +103,97 @@ def _comparison(symbol: str) -> Callable[..., Any]:
 
 for _name in "add", "sub", "mul":
     for _prefix in "", "i":
-        _define(getattr(operator, _prefix + _name), _arithmetic(_name), [FLOATS, WORDS], None)
-_define(operator.truediv, ir.IRBuilder.fdiv, [FLOATS], None)
-_define(operator.lshift, ir.IRBuilder.shl, [WORDS], None)
-_define(operator.rshift, ir.IRBuilder.lshr, [WORDS], None)
+        _define(getattr(operator, _prefix + _name), _arithmetic(_name), [FLOAT, WORD, HALF_WORD])
+_define(operator.truediv, ir.IRBuilder.fdiv, [FLOAT])
+_define(operator.lshift, ir.IRBuilder.shl, [WORD])
+_define(operator.rshift, ir.IRBuilder.lshr, [WORD])
 for _name in "and_", "or_", "xor":
-    _define(getattr(operator, _name), getattr(ir.IRBuilder, _name), [WORDS, FLAGS], None)
-_define(operator.lt, _comparison("<"), [FLOATS], FLAGS)
-_define(operator.gt, _comparison(">"), [FLOATS], FLAGS)
+    _define(getattr(operator, _name), getattr(ir.IRBuilder, _name), [WORD, HALF_WORD, FLAG])
+_define(operator.lt, _comparison("<"), [FLOAT], FLAG)
+_define(operator.le, _comparison("<="), [FLOAT], FLAG)
+_define(operator.gt, _comparison(">"), [FLOAT], FLAG)
 
 
-def _function(result: Any, given: tuple[Any, ...], wanted: tuple[Lanes, ...], emit: Any) -> Any:
-    """The signature and code of an intrinsic whose arguments are lanes, or numbers to be widened."""
+def elementwise(result: Any, given: tuple[Any, ...], wanted: tuple[Any, ...], emit: Any) -> Any:
+    """The signature and code of an intrinsic from lanes, or numbers to be widened, to lanes of `result`."""
+    count = max((kind.count for kind in given if isinstance(kind, Lanes)), default=WIDTH)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        triples = zip(values, signature.args, wanted, strict=True)
+        triples = zip(values, signature.args, (Lanes(element, count) for element in wanted), strict=True)
         return emit(builder, *(_widen(context, builder, *triple) for triple in triples))
 
-    return result(*given), generate
+    return Lanes(result, count)(*given), generate
 
 
 @intrinsic
 def floats(typing: Any, value: Any) -> Any:
     """Eight copies of a number."""
-    return _function(FLOATS, (value,), (FLOATS,), lambda builder, a: a)
+    return elementwise(FLOAT, (value,), (FLOAT,), lambda builder, a: a)
 
 
 @intrinsic
-def words(typing: Any, value: Any) -> Any:
-    """Eight copies of an unsigned integer."""
-    return _function(WORDS, (value,), (WORDS,), lambda builder, a: a)
+def half_words(typing: Any, value: Any) -> Any:
+    """The low 32 bits of lanes of integers, or eight copies of those of one integer."""
+    return elementwise(HALF_WORD, (value,), (HALF_WORD,), lambda builder, a: a)
 
 
 @intrinsic
 def count_from(typing: Any, start: Any) -> Any:
-    """The words start, start + 1, ..., start + 7."""
-    return _function(WORDS, (start,), (WORDS,), lambda builder, a: builder.add(a, _RAMP))
+    """The 32-bit integers start, start + 1, ..., start + 7."""
+    return elementwise(HALF_WORD, (start,), (HALF_WORD,), lambda b, a: b.add(a, a.type(list(range(WIDTH)))))
+
+
+def _reinterpret(value: Any, element: Any) -> Any:
+    lanes = Lanes(element, value.count)
+    return lanes(value), lambda context, builder, signature, values: builder.bitcast(values[0], lanes.llvm)
 
 
 @intrinsic
 def as_words(typing: Any, value: Any) -> Any:
     """The bits of floats."""
-    return _function(WORDS, (value,), (FLOATS,), lambda builder, a: builder.bitcast(a, WORDS.llvm))
+    return _reinterpret(value, WORD)
 
 
 @intrinsic
 def as_floats(typing: Any, value: Any) -> Any:
     """The floats that have these bits."""
-    return _function(FLOATS, (value,), (WORDS,), lambda builder, a: builder.bitcast(a, FLOATS.llvm))
+    return _reinterpret(value, FLOAT)
+
+
+@intrinsic
+def join(typing: Any, first: Any, second: Any) -> Any:
+    """The lanes of `first`, then those of `second`."""
+    lanes = Lanes(first.element, 2 * first.count)
+    return lanes(first, first), lambda context, b, signature, values: pick(b, range(lanes.count), *values)
+
+
+@intrinsic
+def halves(typing: Any, value: Any) -> Any:
+    """The reverse of `join`."""
+    half = value.count // 2
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = [pick(builder, range(start, start + half), values[0]) for start in (0, half)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(Lanes(value.element, half), 2)(value), generate
 
 
 @intrinsic
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, rounded once where the processor can."""
-    return _function(FLOATS, (a, b, c), (FLOATS,) * 3, _fma)
+    return elementwise(FLOAT, (a, b, c), (FLOAT,) * 3, _fma)
 
 
 @intrinsic
 def sqrt(typing: Any, value: Any) -> Any:
-    name = f"llvm.sqrt.v{WIDTH}f64"
-    return _function(FLOATS, (value,), (FLOATS,), lambda builder, a: _call(builder, name, a.type, a))
+    name = f"llvm.sqrt.v{value.count}f64"
+    return elementwise(FLOAT, (value,), (FLOAT,), lambda builder, a: call(builder, name, a.type, a))
 
 
 @intrinsic
 def where(typing: Any, flags: Any, yes: Any, no: Any) -> Any:
-    return _function(FLOATS, (flags, yes, no), (FLAGS, FLOATS, FLOATS), ir.IRBuilder.select)
-
-
-@intrinsic
-def any_lane(typing: Any, flags: Any) -> Any:
-    name = f"llvm.vector.reduce.or.v{WIDTH}i1"
-    return _function(types.boolean, (flags,), (FLAGS,), lambda b, a: _call(b, name, ir.IntType(1), a))
-
-
-def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
-    for half in 4, 2, 1:
-        low, high = (
-            builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, half)(list(range(at, at + half))))
-            for at in (0, half)
-        )
-        vector = combine(low, high)
-    return builder.extract_element(vector, _INT32(0))
-
-
-@intrinsic
-def lane_sum(typing: Any, value: Any) -> Any:
-    return _function(types.float64, (value,), (FLOATS,), lambda builder, a: _fold(builder, a, builder.fadd))
-
-
-@intrinsic
-def lane_max(typing: Any, value: Any) -> Any:
-    def emit(builder: Any, vector: Any) -> Any:
-        return _fold(builder, vector, lambda a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-
-    return _function(types.float64, (value,), (FLOATS,), emit)
+    return elementwise(FLOAT, (flags, yes, no), (FLAG, FLOAT, FLOAT), ir.IRBuilder.select)
 
 
 @intrinsic
@@ -192,86 +202,11 @@ def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         point, square = values[0], builder.fmul(values[0], values[0])
-        terms = [_splat(builder, c) for c in cgutils.unpack_tuple(builder, values[1])]
+        terms = [splat(builder, c, x.count) for c in cgutils.unpack_tuple(builder, values[1])]
         pairs = [_fma(builder, terms[i + 1], point, terms[i]) for i in range(0, len(terms) - 1, 2)]
         *lower, result = pairs + terms[2 * len(pairs) :]
         for pair in reversed(lower):
             result = _fma(builder, result, square, pair)
         return result
 
-    return FLOATS(x, coefficients), generate
-
-
-def _locate(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any, Any]:
-    """The address of array[start], how many values remain from there, and whether eight do."""
-    array = context.make_array(signature.args[0])(context, builder, values[0])
-    address = builder.bitcast(builder.gep(array.data, [values[1]]), FLOATS.llvm.as_pointer())
-    remaining = builder.sub(builder.extract_value(array.shape, 0), values[1])
-    return address, remaining, builder.icmp_signed(">=", remaining, remaining.type(WIDTH))
-
-
-def _is_row(array: Any) -> bool:
-    return array.dtype == types.float64 and array.ndim == 1 and array.layout == "C"
-
-
-@intrinsic
-def load(typing: Any, array: Any, start: Any, fill: Any) -> Any:
-    """array[start : start + 8], with `fill` in the lanes past the end."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, remaining, whole = _locate(context, builder, signature, values)
-        result = cgutils.alloca_once(builder, FLOATS.llvm)
-        with builder.if_else(whole, likely=True) as (then, otherwise):
-            with then:
-                builder.store(builder.load(address, align=8), result)
-            with otherwise:
-                inside = builder.icmp_signed("<", _RAMP, _splat(builder, remaining))
-                name, padding = f"llvm.masked.load.v{WIDTH}f64.p0", _splat(builder, values[2])
-                builder.store(_call(builder, name, FLOATS.llvm, address, _INT32(8), inside, padding), result)
-        return builder.load(result)
-
-    return (FLOATS(array, types.intp, types.float64), generate) if _is_row(array) else None
-
-
-@intrinsic
-def store(typing: Any, array: Any, start: Any, value: Any) -> Any:
-    """array[start : start + 8] = value, leaving out the lanes past the end."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, remaining, whole = _locate(context, builder, signature, values)
-        with builder.if_else(whole, likely=True) as (then, otherwise):
-            with then:
-                builder.store(values[2], address, align=8)
-            with otherwise:
-                # One lane at a time: AMD's masked store is several times slower.
-                done, first = (
-                    builder.append_basic_block(),
-                    builder.bitcast(address, ir.DoubleType().as_pointer()),
-                )
-                for lane in map(_INT32, range(WIDTH - 1)):
-                    write = builder.append_basic_block()
-                    builder.cbranch(
-                        builder.icmp_signed(">", remaining, remaining.type(lane.constant)), write, done
-                    )
-                    builder.position_at_end(write)
-                    builder.store(builder.extract_element(values[2], lane), builder.gep(first, [lane]))
-                builder.branch(done)
-                builder.position_at_end(done)
-        return context.get_dummy_value()
-
-    return (types.none(array, types.intp, FLOATS), generate) if _is_row(array) else None
-
-
-@intrinsic
-def store_copies(typing: Any, array: Any, start: Any, value: Any) -> Any:
-    """array[start : start + 8] = value, for an integer array that has room for all eight."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
-        copies = _splat(builder, values[2])
-        builder.store(
-            copies, builder.bitcast(builder.gep(data, [values[1]]), copies.type.as_pointer()), align=1
-        )
-        return context.get_dummy_value()
-
-    return types.none(array, types.intp, array.dtype), generate
+    return x(x, coefficients), generate

@@ -6,11 +6,14 @@ Whatever the rounding, no ancestor has weight zero or lies past the end.
 import math
 
 import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros
 
-from .arrays import copy
+from .access import load, load_four, load_wide, prefetch, store
+from .arrays import as_integers
 from .compiler import inline
-from .lanes import WIDTH, store_copies
-from .streams import Stream, one_uniform, uniforms
+from .folds import lane_count, running_max
+from .lanes import WIDE, WIDTH, as_words, floats, fma, half_words
+from .streams import Stream, uniforms
 from .weights import total
 
 SYSTEMATIC, MULTINOMIAL, STRATIFIED, RESIDUAL = range(4)
@@ -24,11 +27,13 @@ SCHEME_CODES = {
 # Indices are unsigned so that Numba does not test each one for wrapping around.
 INDEX = np.uint32
 Workspace = tuple[np.ndarray, np.ndarray]
+_ORIGIN = 2.0**52
+_ORIGIN_BITS = np.float64(_ORIGIN).view(np.uint64)
 
 
 def workspace(size: int) -> Workspace:
     """Scratch rows for selecting among `size` members. Rows that a scheme leaves alone cost no memory."""
-    return np.empty((3, size)), np.empty((3, size + 2 * WIDTH), INDEX)
+    return np.empty((3, size + 2 * WIDTH)), np.empty((3, 3 * size + 2 * WIDTH), INDEX)
 
 
 @inline
@@ -40,68 +45,98 @@ def _last_positive(weights: np.ndarray) -> int:
 
 
 @inline
-def _claim(places: np.ndarray, start: int, stop: int, parent: int) -> None:
-    """places[start:stop] = parent, and up to eight places beyond, which later parents overwrite.
+def _clear(marks: np.ndarray, count: int) -> None:
+    for i in range(0, count, WIDTH):
+        store(marks, i, half_words(0))
 
-    Writing too much is far cheaper than a branch on each parent's number of offspring.
+
+@inline
+def _spread(marks: np.ndarray, out: np.ndarray) -> None:
+    """Each parent has marked the place of its first offspring; this gives it the places up to the next mark.
+
+    That is far cheaper than a branch on each parent's number of offspring.
     """
-    store_copies(places, start, parent)
-    while stop - start > WIDTH:
-        start += WIDTH
-        store_copies(places, start, parent)
+    parent = half_words(0)
+    for i in range(0, len(out), WIDTH):
+        parents, parent = running_max(load(marks, i, 0), parent)
+        store(out, i, parents)
 
 
 @inline
-def systematic(weights: np.ndarray, uniform: float, ancestors: np.ndarray, places: np.ndarray) -> None:
-    draws, last = len(ancestors), _last_positive(weights)
-    scale, position, start = draws / total(weights), uniform, 0
-    for i in range(last):
-        position += weights[i] * scale
-        stop = min(int(position), draws)
-        _claim(places, start, stop, i)
-        start = stop
-    _claim(places, start, draws, last)
-    copy(places, ancestors)
+def _lay_out(
+    weights: np.ndarray, offset: float, cells: int, ends: np.ndarray | None, work: Workspace, soon: tuple
+) -> int:
+    """Lay the weights end to end over `cells` cells, from `offset` on, and mark the cell where each starts.
+
+    A position is _ORIGIN plus a count of steps of 2^-digits cells, with room for any rounding below
+    2^53. Such floats add as their bits do, which is three times as fast. Returns `digits`.
+    """
+    lengths, marks, last = as_integers(work[0][1]), work[1][0], _last_positive(weights)
+    digits = leading_zeros(cells + (cells >> 16) + 2) - 12
+    scale, shift, mask = (
+        (cells << digits) / total(weights),
+        np.uint64(digits),
+        np.uint64((1 << 52 - digits) - 1),
+    )
+    for i in range(0, last, WIDE):
+        store(lengths, i, as_words(fma(load_wide(weights, i, 0.0), scale, _ORIGIN)) - _ORIGIN_BITS)
+    _clear(marks, cells + 1)
+    position = _ORIGIN_BITS + np.uint64(np.int64(offset * (1 << digits)))
+    for start in range(0, last, WIDE):
+        prefetch(soon, start)
+        prefetch(soon, start + WIDTH)
+        for i in range(np.uint64(start), np.uint64(min(start + WIDE, last))):
+            position += lengths[i]
+            marks[(position >> shift) & mask] = i + np.uint64(1)
+            if ends is not None:
+                as_integers(ends)[i] = position
+    if ends is not None:
+        store(ends, last, floats(math.inf))
+    return digits
 
 
 @inline
-def stratified(weights: np.ndarray, offsets: np.ndarray, ancestors: np.ndarray, places: np.ndarray) -> None:
-    draws, last = len(ancestors), _last_positive(weights)
-    scale, position, start = draws / total(weights), 0.0, 0
-    for i in range(last):
+def systematic(
+    weights: np.ndarray, uniform: float, ancestors: np.ndarray, work: Workspace, soon: tuple
+) -> None:
+    _lay_out(weights, uniform, len(ancestors), None, work, soon)
+    _spread(work[1][0], ancestors)
+
+
+@inline
+def stratified(weights: np.ndarray, offsets: np.ndarray, ancestors: np.ndarray, work: Workspace) -> None:
+    draws, marks = len(ancestors), work[1][0]
+    scale, position = draws / total(weights), 0.0
+    _clear(marks, draws)
+    for i in range(_last_positive(weights)):
         position += weights[i] * scale
         stratum = min(int(position), draws - 1)
-        stop = stratum + (offsets[np.uint64(stratum)] < position - stratum)
-        _claim(places, start, stop, i)
-        start = stop
-    _claim(places, start, draws, last)
-    copy(places, ancestors)
+        marks[np.uint64(stratum + (offsets[np.uint64(stratum)] < position - stratum))] = i + 1
+    _spread(marks, ancestors)
 
 
 @inline
 def multinomial(
-    weights: np.ndarray, points: np.ndarray, ancestors: np.ndarray, guide: np.ndarray, ends: np.ndarray
+    weights: np.ndarray, points: np.ndarray, ancestors: np.ndarray, work: Workspace, soon: tuple
 ) -> None:
-    """Inverts the cumulative weights at each uniform point, from a guide table's first guess."""
-    cells, last = len(weights), _last_positive(weights)
-    scale, position, start = cells / total(weights), 0.0, 0
-    for i in range(last):
-        ends[i] = position = position + weights[i] * scale
-        stop = min(int(position), cells) + 1
-        _claim(guide, start, stop, i)
-        start = stop
-    ends[last] = math.inf
-    _claim(guide, start, cells + 1, last)
+    """Inverts the cumulative weights at each uniform point, from a guide table's first guess.
+
+    The weights start one cell in, so that the guide never points past the parent. `points` is overwritten.
+    """
+    cells, ends, guide = len(weights), work[0][1], work[1][0]
+    digits = _lay_out(weights, 1.0, cells, ends, work, soon)
+    _spread(guide, guide[: cells + 1])
+    for j in range(0, len(points), WIDTH):
+        point = fma(load(points, j, 0.0), cells << digits, _ORIGIN + (1 << digits))
+        store(points, j, point)
+        store(ancestors, j, half_words((as_words(point) - _ORIGIN_BITS) >> digits) - 1)
     for j in range(len(ancestors)):
-        point = points[j] * cells
-        parent = np.uint64(guide[np.uint64(np.int64(point))])
-        # Three steps without a branch settle most searches; a branch here is often mispredicted.
-        parent += np.uint64(ends[parent] <= point)
-        parent += np.uint64(ends[parent] <= point)
-        parent += np.uint64(ends[parent] <= point)
-        while ends[parent] <= point:
-            parent += np.uint64(1)
-        ancestors[j] = parent
+        parent = np.uint64(guide[ancestors[j]])
+        passed = lane_count(load_four(ends, parent) <= points[j])
+        while passed == 4:
+            parent += passed
+            passed = lane_count(load_four(ends, parent) <= points[j])
+        ancestors[j] = parent + passed
 
 
 @inline
@@ -118,20 +153,23 @@ def _whole_copies(weights: np.ndarray, ancestors: np.ndarray, remainders: np.nda
 
 
 @inline
-def resample(scheme: int, weights: np.ndarray, stream: Stream, out: np.ndarray, work: Workspace) -> None:
-    """Draw len(out) ancestors, at most len(weights), each member in proportion to its weight on average."""
-    reals, indices = work
-    if scheme == SYSTEMATIC:
-        systematic(weights, one_uniform(stream), out, indices[0])
-        return
+def resample(
+    scheme: int, weights: np.ndarray, stream: Stream, out: np.ndarray, work: Workspace, soon: tuple
+) -> None:
+    """Draw len(out) ancestors, at most len(weights), each member in proportion to its weight on average.
+
+    The rows in `soon` may be brought into cache meanwhile.
+    """
     if scheme == RESIDUAL:
-        remainders = reals[2][: len(weights)]
+        remainders = work[0][2][: len(weights)]
         out, weights = out[_whole_copies(weights, out, remainders) :], remainders
         if len(out) == 0:
             return
-    points = reals[0][: len(out)]
+    points = work[0][0][: 1 if scheme == SYSTEMATIC else len(out)]
     uniforms(stream, points)
-    if scheme == STRATIFIED:
-        stratified(weights, points, out, indices[0])
+    if scheme == SYSTEMATIC:
+        systematic(weights, points[0], out, work, soon)
+    elif scheme == STRATIFIED:
+        stratified(weights, points, out, work)
     else:
-        multinomial(weights, points, out, indices[0], reals[1])
+        multinomial(weights, points, out, work, soon)

@@ -1,25 +1,40 @@
-"""Counter-based random streams: Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011).
+"""Counter-based random streams.
 
 A stream is named by (key, island, step, tag), and its numbers are a pure function of that name. The
-counter's four words are the position in the stream, the logical island, the step and the tag.
+four words of Philox's counter are the position in the stream, the logical island, the step and the tag.
 """
 
 import math
 
 import numpy as np
 
-from .compiler import inline, kernel
+from .access import load, load_wide, on_stack, prefetch, store
+from .compiler import helper, inline, kernel
 from .elementary import ONE_BITS, log, sine_cosine
-from .lanes import WIDTH, Vector, as_floats, as_words, count_from, fma, load, sqrt, store, words
+from .lanes import (
+    WIDE,
+    WIDTH,
+    Vector,
+    as_floats,
+    as_words,
+    count_from,
+    floats,
+    fma,
+    half_words,
+    halves,
+    join,
+    sqrt,
+)
+from .philox import philox
 
 Stream = tuple[int, int, int, int]
 
 # A tag is a purpose plus the number of earlier draws for that purpose in the step.
 MUTATE, SELECT_PARTICLES, SELECT_ISLANDS, OBSERVE = (purpose << 28 for purpose in range(4))
 
-_LOW, _HALF = np.uint64(0xFFFFFFFF), np.uint64(32)
-_MULTIPLIERS = np.uint64(0xD2511F53), np.uint64(0xCD9E8D57)
-_KEY_STEPS = np.uint64(0x9E3779B9), np.uint64(0xBB67AE85)
+# Eight counters give a run of 16 values: their first words, then their second words.
+_RUN = 2 * WIDTH
+_BATCH = 512
 
 
 def stream_key(seed: int, *path: int) -> int:
@@ -28,29 +43,12 @@ def stream_key(seed: int, *path: int) -> int:
 
 
 @inline
-def _round(state: tuple[Vector, ...]) -> tuple[Vector, ...]:
-    # Only the low half of each word counts; the high half is dropped where it would matter.
-    c0, c1, c2, c3, k0, k1 = state
-    p0, p1 = (c0 & _LOW) * _MULTIPLIERS[0], (c2 & _LOW) * _MULTIPLIERS[1]
-    c0, c2 = (p1 >> _HALF) ^ (c1 ^ k0), (p0 >> _HALF) ^ (c3 ^ k1)
-    return c0, p1, c2, p0, k0 + _KEY_STEPS[0], k1 + _KEY_STEPS[1]
-
-
-@inline
-def philox(key: int, c0: Vector, c1: Vector, c2: Vector, c3: Vector) -> tuple[Vector, Vector]:
-    """Two 64-bit words for each counter, given as lanes or as single uint64s."""
-    state = c0, c1, c2, c3, np.uint64(key), np.uint64(key) >> _HALF
-    # Ten rounds, written out because LLVM does not unroll a loop over them.
-    state = _round(_round(_round(_round(_round(state)))))
-    c0, c1, c2, c3, _, _ = _round(_round(_round(_round(_round(state)))))
-    return (c0 << _HALF) | (c1 & _LOW), (c2 << _HALF) | (c3 & _LOW)
-
-
-@inline
-def _bits(stream: Stream, start: int) -> tuple[Vector, Vector]:
-    """The 16 words of a stream from position `start`, a multiple of 16."""
-    key, island, step, tag = stream
-    return philox(key, count_from(start >> 1), words(island), words(step), words(tag))
+def _two_runs(key: int, step: int, tag: int, islands: tuple, starts: tuple) -> tuple[Vector, Vector]:
+    """The first words and the second words of two runs, each named by its island and its first position."""
+    steps, tags = half_words(step), half_words(tag)
+    positions = join(count_from(starts[0] >> 1), count_from(starts[1] >> 1))
+    owners = join(half_words(islands[0]), half_words(islands[1]))
+    return philox(key, positions, owners, join(steps, steps), join(tags, tags))
 
 
 @inline
@@ -59,20 +57,24 @@ def _unit(bits: Vector) -> Vector:
     return as_floats((bits >> 12) | ONE_BITS) - (1 - 2.0**-53)
 
 
-@inline
-def one_uniform(stream: Stream) -> float:
-    """The first value that `uniforms` gives."""
-    key, island, step, tag = stream
-    bits, _ = philox(key, np.uint64(0), np.uint64(island), np.uint64(step), np.uint64(tag))
-    return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
-
-
-@inline
+@helper
 def uniforms(stream: Stream, out: np.ndarray) -> None:
-    for start in range(0, len(out), 2 * WIDTH):
-        first, second = _bits(stream, start)
-        store(out, start, _unit(first))
-        store(out, start + WIDTH, _unit(second))
+    key, island, step, tag = stream
+    start = 0
+    while len(out) - start > _RUN:
+        first, second = _two_runs(key, step, tag, (island, island), (start, start + _RUN))
+        (a, c), (b, d) = halves(_unit(first)), halves(_unit(second))
+        store(out, start, join(join(a, b), join(c, d)))
+        start += 2 * _RUN
+    if start < len(out):
+        run = philox(key, count_from(start >> 1), half_words(island), half_words(step), half_words(tag))
+        store(out, start, _unit(join(*run)))
+
+
+@inline
+def first_uniforms(key: int, islands: Vector, step: int, tag: int) -> Vector:
+    """The first value that `uniforms` gives for each of eight islands."""
+    return _unit(philox(key, half_words(0), half_words(islands), half_words(step), half_words(tag))[0])
 
 
 @kernel
@@ -84,35 +86,56 @@ def fill_uniform(key: int, islands: np.ndarray, step: int, tag: int, out: np.nda
 
 
 @inline
-def _box_muller(
-    log_uniform: Vector, bits: Vector, mean: float, sd: float, out: np.ndarray, start: int
-) -> None:
+def _box_muller(log_uniform: Vector, bits: Vector, means: Vector, sd: float) -> Vector:
     # Doubling an angle within pi/4 of zero covers half the circle; the lowest bit picks the half.
     sine, cosine = sine_cosine((_unit(bits) - 0.5) * (math.pi / 2))
     radius = as_floats(as_words(sqrt(log_uniform * -2.0) * sd) ^ (bits << 63))
-    store(out, start, fma(radius, (cosine - sine) * (cosine + sine), mean))
-    store(out, start + WIDTH, fma(radius, (sine + sine) * cosine, mean))
+    return fma(join(radius, radius), join((cosine - sine) * (cosine + sine), (sine + sine) * cosine), means)
+
+
+@inline
+def _next_run(row: int, start: int, length: int) -> tuple[int, int]:
+    return (row, start + _RUN) if start + _RUN < length else (row + 1, 0)
 
 
 @kernel
 def fill_normal(
-    key: int, islands: np.ndarray, step: int, tag: int, mean: float, sd: float, out: np.ndarray
+    key: int,
+    islands: np.ndarray,
+    step: int,
+    tag: int,
+    mean: float,
+    factors: np.ndarray,
+    sd: float,
+    out: np.ndarray,
 ) -> None:
-    """Part i of `out` gets normal draws from the stream of islands[i]."""
-    length = len(out) // len(islands)
-    for row in range(len(islands)):
-        values, stream = out[row * length : (row + 1) * length], (key, islands[row], step, tag)
-        # Three short loops overlap better in the processor than one long one, and give the same bits.
-        whole = len(values) & -2 * WIDTH if len(values) >= 8 * WIDTH else 0
-        for start in range(0, whole, 2 * WIDTH):
-            first, second = _bits(stream, start)
-            store(values, start, _unit(first))
-            store(values, start + WIDTH, as_floats(second))
-        for start in range(0, whole, 2 * WIDTH):
-            store(values, start, log(load(values, start, 1.0)))
-        for start in range(0, whole, 2 * WIDTH):
-            angles = as_words(load(values, start + WIDTH, 0.0))
-            _box_muller(load(values, start, 0.0), angles, mean, sd, values, start)
-        for start in range(whole, len(values), 2 * WIDTH):
-            first, second = _bits(stream, start)
-            _box_muller(log(_unit(first)), second, mean, sd, values, start)
+    """Part i of `out` gets normal draws from the stream of islands[i].
+
+    Unless `factors` is empty, each draw's mean is multiplied by its own. A batch of runs, from however
+    many islands, goes through three short loops, which the processor overlaps better than one long one.
+    """
+    length, last = len(out) // len(islands), len(islands) - 1
+    radii, angles = on_stack(_BATCH, np.float64), on_stack(_BATCH, np.float64)
+    row, start = 0, 0
+    while row <= last and length:
+        count, here = 0, (row, start)
+        while count < _BATCH and here[0] <= last:
+            there = _next_run(*here, length)
+            for line in range(0, 2 * _RUN, WIDTH):
+                prefetch((factors, out), here[0] * length + here[1] + line)
+            owners = islands[np.uint64(here[0])], islands[np.uint64(min(there[0], last))]
+            first, second = _two_runs(key, step, tag, owners, (here[1], there[1]))
+            store(radii, count, _unit(first))
+            store(angles, count, as_floats(second))
+            count, here = count + WIDE, _next_run(*there, length)
+        for i in range(0, count, WIDE):
+            store(radii, i, log(load_wide(radii, i, 1.0)))
+        for i in range(0, count, WIDTH):
+            at, means = row * length + start, join(floats(mean), floats(mean))
+            if len(factors):
+                means *= load_wide(factors, at, 0.0)
+            # What an island's last run has too many is overwritten by the next island.
+            store(out, at, _box_muller(load(radii, i, 0.0), as_words(load(angles, i, 0.0)), means, sd))
+            row, start = _next_run(row, start, length)
+            if row > last:
+                break

@@ -1,12 +1,18 @@
 """Weights and weighted moments of one population: the particles of an island, or the islands."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from .access import load, load_wide, prefetch, store
 from .compiler import inline, kernel
-from .elementary import exp
-from .lanes import WIDTH, floats, fma, lane_max, lane_sum, load, store, where
+from .elementary import exp_of_negative
+from .folds import lane_max, lane_sum
+from .lanes import WIDE, WIDTH, floats, fma, where
+
+# Deviations from a member of at least this weight are small enough to square and sum in one pass.
+LEAST_PIVOT = 0.01
 
 
 @inline
@@ -21,96 +27,115 @@ def maximum(values: np.ndarray) -> float:
 
 @inline
 def total(values: np.ndarray) -> float:
-    running = floats(0.0)
-    for i in range(0, len(values), WIDTH):
-        running += load(values, i, 0.0)
+    running = load_wide(values, 0, 0.0)
+    for i in range(WIDE, len(values), WIDE):
+        running += load_wide(values, i, 0.0)
     return lane_sum(running)
 
 
 @inline
 def add(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
-    for i in range(0, len(out), WIDTH):
-        store(out, i, load(a, i, 0.0) + load(b, i, 0.0))
+    for i in range(0, len(a), WIDE):
+        store(out, i, load_wide(a, i, 0.0) + load_wide(b, i, 0.0))
 
 
 @inline
 def subtract(values: np.ndarray, shift: float, out: np.ndarray) -> None:
-    for i in range(0, len(out), WIDTH):
-        store(out, i, load(values, i, 0.0) - shift)
+    for i in range(0, len(values), WIDE):
+        store(out, i, load_wide(values, i, 0.0) - shift)
 
 
 @inline
-def exponentiate(log_weights: np.ndarray, peak: float, out: np.ndarray) -> tuple[float, float]:
-    """out = exp(log_weights - peak). Returns its sum and its effective sample size."""
-    sums, squares = floats(0.0), floats(0.0)
-    for i in range(0, len(out), WIDTH):
-        weight = exp(load(log_weights, i, -math.inf) - peak)
-        store(out, i, weight)
-        sums += weight
-        squares = fma(weight, weight, squares)
-    mass = lane_sum(sums)
-    return mass, mass * mass / lane_sum(squares)
+def exponentiate(log_weights: np.ndarray, peak: float, out: np.ndarray, soon: tuple | None) -> None:
+    """out = exp(log_weights - peak). Meanwhile the rows in `soon` are brought into cache."""
+    for i in range(0, len(log_weights), WIDE):
+        if soon is not None:
+            prefetch(soon, i)
+            prefetch(soon, i + WIDTH)
+        store(out, i, exp_of_negative(load_wide(log_weights, i, 0.0) - peak))
 
 
 @inline
-def moments(weights: np.ndarray, mass: float, values: np.ndarray, out: np.ndarray, width: int) -> None:
+def mean_and_variance(centre: Any, first: Any, second: Any, mass: float) -> tuple[Any, Any]:
+    """From the weighted sums of the deviations from `centre` and of their squares."""
+    shift = first * (1 / mass)
+    return centre + shift, second * (1 / mass) - shift * shift
+
+
+@inline
+def moments(
+    weights: np.ndarray | None, values: np.ndarray, out: np.ndarray, width: int
+) -> tuple[float, float]:
     """Weighted means into out[:width] and variances into out[width : 2 * width].
 
-    `values` is flat, `width` numbers for each weight; `mass` is the sum of the weights. A value of
-    weight zero is ignored, even an infinite one.
+    `values` is flat, `width` numbers for each weight. The largest weight is 1, and None stands for equal
+    ones. A value of weight zero is ignored, even an infinite one. Returns the sum of the weights and
+    that of their squares.
     """
-    # Deviations from a member that carries weight are small enough to square and sum in one pass.
     pivot = 0
-    while weights[pivot] * (100.0 * len(weights)) < mass:
-        pivot += 1
-    scale = 1.0 / mass
+    if weights is not None:
+        while weights[pivot] < LEAST_PIVOT and pivot + 1 < len(weights):
+            pivot += 1
+    sums, squares, first, second = floats(0.0), floats(0.0), floats(0.0), floats(0.0)
     if width == 1:
-        first, second = floats(0.0), floats(0.0)
-        for i in range(0, len(weights), WIDTH):
+        centre = values[pivot]
+        for i in range(0, len(values), WIDTH):
+            weighted = deviation = load(values, i, centre) - centre
+            if weights is not None:
+                weight = load(weights, i, 0.0)
+                deviation = where(weight > 0.0, deviation, 0.0)
+                weighted = weight * deviation
+                sums, squares = sums + weight, fma(weight, weight, squares)
+            first, second = first + weighted, fma(weighted, deviation, second)
+        mass = len(values) if weights is None else lane_sum(sums)
+        out[0], variance = mean_and_variance(centre, lane_sum(first), lane_sum(second), mass)
+        out[1] = 0.0 if variance < 0 else variance
+        return mass, mass if weights is None else lane_sum(squares)
+    count = len(values) // width
+    mass = sum_of_squares = float(count)
+    if weights is not None:
+        for i in range(0, count, WIDTH):
             weight = load(weights, i, 0.0)
-            deviation = where(weight > 0.0, load(values, i, 0.0) - values[pivot], 0.0)
-            first += weight * deviation
-            second = fma(weight * deviation, deviation, second)
-        shift = lane_sum(first) * scale
-        variance = lane_sum(second) * scale - shift * shift
-        out[0], out[1] = values[pivot] + shift, 0.0 if variance < 0 else variance
-        return
+            sums, squares = sums + weight, fma(weight, weight, squares)
+        mass, sum_of_squares = lane_sum(sums), lane_sum(squares)
     for column in range(0, width, WIDTH):
-        centre = load(values, pivot * width + column, 0.0)
+        centres = load(values, pivot * width + column, 0.0)
         first, second = floats(0.0), floats(0.0)
-        for i in range(len(weights)):
-            if weights[i] > 0:
+        for i in range(count):
+            share = 1.0 if weights is None else weights[i]
+            if share > 0:
                 # Lanes past the end of the row hold the next row; the stores below leave them out.
-                deviation = load(values, i * width + column, 0.0) - centre
-                first += deviation * weights[i]
-                second = fma(deviation * weights[i], deviation, second)
-        shifts = first * scale
-        variances = second * scale - shifts * shifts
-        store(out[:width], column, centre + shifts)
+                deviation = load(values, i * width + column, 0.0) - centres
+                first += deviation * share
+                second = fma(deviation * share, deviation, second)
+        means, variances = mean_and_variance(centres, first, second, mass)
+        store(out[:width], column, means)
         store(out[width : 2 * width], column, where(variances < 0.0, 0.0, variances))
+    return mass, sum_of_squares
 
 
 @kernel
 def row_moments(weights: np.ndarray, values: np.ndarray, width: int, out: np.ndarray) -> None:
     """`moments` for each row of the three arrays."""
     for row in range(len(weights)):
-        moments(weights[row], total(weights[row]), values[row], out[row], width)
+        moments(weights[row], values[row], out[row], width)
 
 
 @kernel
-def pool(table: np.ndarray, rows: np.ndarray, weights: np.ndarray, column: int, out: np.ndarray) -> None:
-    """Means out[0] and variances out[1] of a mixture, summed in the order of `rows`.
+def pool(parts: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
+    """Means out[0] and variances out[1] of a mixture.
 
-    Component i has weights[i]; its means, then its variances, start at table[rows[i], column].
+    Component i has weights[i], and they sum to 1. Its means, then its variances, are parts[:, i].
     """
     width = out.shape[1]
     for k in range(width):
-        mean = variance = 0.0
-        for i in range(len(rows)):
-            if weights[i] > 0:
-                mean += weights[i] * table[rows[i], column + k]
-        for i in range(len(rows)):
-            if weights[i] > 0:
-                row = table[rows[i]]
-                variance += weights[i] * (row[column + width + k] + (row[column + k] - mean) ** 2)
-        out[0, k], out[1, k] = mean, variance
+        sums, squares = floats(0.0), floats(0.0)
+        for i in range(0, len(weights), WIDTH):
+            weight = load(weights, i, 0.0)
+            sums = fma(weight, where(weight > 0.0, load(parts[k], i, 0.0), 0.0), sums)
+        mean = lane_sum(sums)
+        for i in range(0, len(weights), WIDTH):
+            weight, deviation = load(weights, i, 0.0), load(parts[k], i, 0.0) - mean
+            spread = fma(deviation, deviation, load(parts[width + k], i, 0.0))
+            squares = fma(weight, where(weight > 0.0, spread, 0.0), squares)
+        out[0, k], out[1, k] = mean, lane_sum(squares)

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..kernels.access import load, store
 from ..kernels.arrays import as_floats
 from ..kernels.compiler import inline, kernel
-from ..kernels.lanes import WIDTH, fma, load, store
+from ..kernels.lanes import WIDTH, fma
 from .base import Step
 from .builtin import LOG_ROOT_2PI, Builtin
 

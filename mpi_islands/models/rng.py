@@ -14,6 +14,7 @@ from .numpy_draws import BROADCASTING, OTHERS, IslandGenerator, varying_shapes
 
 UNBATCH = "Set `batched = False` in the model to be called island by island with a real Generator."
 _NUMBER = (float, int)
+_NO_FACTORS = np.empty(0)
 
 
 class BlockGenerator:
@@ -54,22 +55,36 @@ class BlockGenerator:
         return out
 
     def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> np.ndarray:
-        if isinstance(loc, _NUMBER) and isinstance(scale, _NUMBER) and scale >= 0:
-            # The commonest draw, spelt out: with few particles, each call in Python shows.
-            out = np.empty(
-                size if type(size) is tuple and size == (self._count,) else self._shape("normal", size)
-            )
-            fill_normal(
-                self._key, self._islands, self._step, self._tag, float(loc), float(scale), out.ravel()
-            )
-            self._tag += 1
-            return out
+        if isinstance(scale, _NUMBER) and scale >= 0:
+            if isinstance(loc, _NUMBER):
+                return self._normal(loc, _NO_FACTORS, scale, self._shape("normal", size))
+            if size is None and type(loc) is np.ndarray and loc.dtype.kind in "fiu":
+                return self._normal(1.0, as_floats(loc), scale, self._shape("normal", loc.shape))
         if np.any(np.less(scale, 0)):
             raise ValueError("rng.normal: scale < 0")
-        draws = self._fill(fill_normal, self._shape("normal", size, np.shape(loc), np.shape(scale)), 0.0, 1.0)
+        draws = self._standard(self._shape("normal", size, np.shape(loc), np.shape(scale)))
         draws *= scale
         draws += loc
         return draws
+
+    def _normal(self, mean: float, factors: np.ndarray, sd: float, shape: tuple[int, ...]) -> np.ndarray:
+        # Spelt out, without `_fill`: with few particles, each call in Python shows.
+        out = np.empty(shape)
+        fill_normal(
+            self._key,
+            self._islands,
+            self._step,
+            self._tag,
+            float(mean),
+            factors.ravel(),
+            float(sd),
+            out.ravel(),
+        )
+        self._tag += 1
+        return out
+
+    def _standard(self, shape: tuple[int, ...]) -> np.ndarray:
+        return self._normal(0.0, _NO_FACTORS, 1.0, shape)
 
     def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> np.ndarray:
         draws = self._fill(fill_uniform, self._shape("uniform", size, np.shape(low), np.shape(high)))
@@ -82,7 +97,7 @@ class BlockGenerator:
 
     def standard_normal(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> np.ndarray:
         shape = self._shape("standard_normal", size if out is None else out.shape)
-        return _deliver(self._fill(fill_normal, shape, 0.0, 1.0).astype(dtype, copy=False), out)
+        return _deliver(self._standard(shape).astype(dtype, copy=False), out)
 
     def random(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> np.ndarray:
         draws = self._fill(fill_uniform, self._shape("random", size if out is None else out.shape))
@@ -98,7 +113,7 @@ class BlockGenerator:
         if np.shape(mean)[-1:] != (len(root),):
             raise ValueError(f"rng.multivariate_normal: mean {np.shape(mean)} does not fit cov {root.shape}")
         shape = (*self._shape("multivariate_normal", size, np.shape(mean)[:-1]), len(root))
-        noise = self._fill(fill_normal, shape, 0.0, 1.0)
+        noise = self._standard(shape)
         return mean + apply_matrix(root, noise.reshape(-1, len(root))).reshape(shape)
 
     def binomial(self, n: Any, p: Any, size: Any = None) -> np.ndarray:
@@ -158,6 +173,13 @@ class BlockGenerator:
         if not name.startswith("_") and hasattr(np.random.Generator, name):
             raise InputError(f"rng.{name} has no meaning for a block of islands. {UNBATCH}")
         raise AttributeError(f"rng has no method {name!r}; it has those of numpy.random.Generator")
+
+
+def autoregress(rng: Any, coefficient: float, x: np.ndarray, sd: float) -> np.ndarray:
+    """rng.normal(coefficient * x, sd), without the pass over memory that the product takes."""
+    if type(rng) is BlockGenerator and len(x) == rng._count and sd >= 0:
+        return rng._normal(coefficient, as_floats(x), sd, x.shape)
+    return rng.normal(coefficient * x, sd)
 
 
 # What may follow `size` by position.

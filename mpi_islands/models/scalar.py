@@ -6,25 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from ..kernels.access import load_wide, store
 from ..kernels.arrays import as_floats
 from ..kernels.compiler import kernel
 from ..kernels.elementary import exp
-from ..kernels.lanes import WIDTH, fma, load, store
+from ..kernels.lanes import WIDE, fma
 from .base import Step
 from .builtin import LOG_ROOT_2PI, Builtin, LinearForm, normal_log_density
-
-
-@kernel
-def _add_multiple(factor: float, x: np.ndarray, out: np.ndarray) -> None:
-    for i in range(0, len(out), WIDTH):
-        store(out, i, fma(load(x, i, 0.0), factor, load(out, i, 0.0)))
+from .rng import autoregress
 
 
 @kernel
 def _gaussian_potential(x: np.ndarray, y: float, sd: float, out: np.ndarray) -> None:
     constant = -math.log(sd) - LOG_ROOT_2PI
-    for i in range(0, len(out), WIDTH):
-        z = (load(x, i, 0.0) - y) * (1 / sd)
+    for i in range(0, len(out), WIDE):
+        z = (load_wide(x, i, 0.0) - y) * (1 / sd)
         store(out, i, fma(z * -0.5, z, constant))
 
 
@@ -33,8 +29,8 @@ def _volatility_potential(x: np.ndarray, y: float, beta: float, out: np.ndarray)
     constant = -math.log(beta) - LOG_ROOT_2PI
     # y² joins the exponent, so that y = 0 gives 0 even where exp(-x) overflows.
     log_square = 2 * math.log(abs(y) / beta) - math.log(2)
-    for i in range(0, len(out), WIDTH):
-        state = load(x, i, 0.0)
+    for i in range(0, len(out), WIDE):
+        state = load_wide(x, i, 0.0)
         store(out, i, fma(state, -0.5, constant) - exp(log_square - state))
 
 
@@ -55,9 +51,7 @@ class _Autoregression(Builtin):
 
     def transition(self, x: np.ndarray, step: Step, rng: Any) -> np.ndarray:
         coefficient, sd = self.move(step.dt)
-        moved = rng.normal(0.0, sd, size=x.shape)
-        _add_multiple(float(coefficient), as_floats(x), moved)
-        return moved
+        return autoregress(rng, coefficient, x, sd)
 
     def log_initial_density(self, x: np.ndarray) -> np.ndarray:
         return normal_log_density(x, *self.start())

@@ -2,9 +2,9 @@ import numba
 import numpy as np
 import pytest
 
+from mpi_islands.kernels.access import load, store
 from mpi_islands.kernels.arrays import exponentials
 from mpi_islands.kernels.elementary import log, sine_cosine
-from mpi_islands.kernels.lanes import load, store
 from mpi_islands.kernels.weights import row_moments
 
 FEW_ULP = 4 * np.finfo(float).eps

@@ -15,11 +15,11 @@ ALMOST_ONE = 1 - 2.0**-53
 def with_points(scheme, weights, points, work):
     out = np.empty(len(points), np.uint32)
     if scheme == resampling.SYSTEMATIC:
-        resampling.systematic(weights, points[0], out, work[1][0])
+        resampling.systematic(weights, points[0], out, work, ())
     elif scheme == resampling.STRATIFIED:
-        resampling.stratified(weights, points, out, work[1][0])
+        resampling.stratified(weights, points, out, work)
     else:
-        resampling.multinomial(weights, points, out, work[1][0], work[0][1])
+        resampling.multinomial(weights, points.copy(), out, work, ())
     return out
 
 
@@ -27,7 +27,7 @@ def with_points(scheme, weights, points, work):
 def repeated(keep, scheme, weights, times, work):
     out, redrawn = np.empty((times, len(weights)), np.uint32), np.empty(times)
     for k in range(times):
-        redrawn[k] = select(keep, weights, scheme, (1, k, 0, 0), out[k], work)
+        redrawn[k] = select(keep, weights, scheme, (1, k, 0, 0), out[k], work, ())
     return out, redrawn
 
 

@@ -3,7 +3,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mpi_islands.kernels.streams import fill_normal, fill_uniform, one_uniform, philox, stream_key
+from mpi_islands.kernels.access import load, store
+from mpi_islands.kernels.lanes import join
+from mpi_islands.kernels.philox import philox
+from mpi_islands.kernels.streams import fill_normal, fill_uniform, first_uniforms, stream_key
 
 UNLIKELY = 1e-4
 
@@ -16,17 +19,24 @@ def uniforms(count, key=1, islands=(0,), step=0, tag=0):
 
 def normals(count, islands=(0,)):
     out = np.empty((len(islands), count))
-    fill_normal(1, np.array(islands), 0, 0, 0.0, 1.0, out.ravel())
+    fill_normal(1, np.array(islands), 0, 0, 0.0, np.empty(0), 1.0, out.ravel())
     return out
 
 
 @numba.njit
-def block(key, counter):
-    return philox(key, counter[0], counter[1], counter[2], counter[3])
+def blocks(key, counters):
+    out, flat = np.empty(16, np.uint64), counters.ravel()
+    store(
+        out, 0, join(*philox(key, load(flat, 0, 0), load(flat, 8, 0), load(flat, 16, 0), load(flat, 24, 0)))
+    )
+    return out
 
 
-def words(key, counter):
-    found = block(np.uint64(key).view(np.int64), np.array(counter, np.uint64))
+def words(key, counter, lane=0):
+    """Philox of one counter, among other counters in the other lanes."""
+    counters = np.arange(32, dtype=np.uint32).reshape(4, 8)
+    counters[:, lane] = counter
+    found = blocks(np.uint64(key).view(np.int64), counters)[lane::8].tolist()
     return [found[0] >> 32, found[0] % 2**32, found[1] >> 32, found[1] % 2**32]
 
 
@@ -43,16 +53,34 @@ def words(key, counter):
     ],
 )
 def test_philox_gives_the_known_answers_of_random123(key, counter, expected):
-    assert words(key, counter) == expected
+    assert [words(key, counter, lane) for lane in range(8)] == [expected] * 8
 
 
-def test_lanes_agree_with_single_words():
-    drawn = uniforms(32, key=99, islands=[5], step=7, tag=3)[0]
-    for position in range(16):
+def test_a_stream_is_laid_out_in_runs_of_sixteen():
+    drawn = uniforms(48, key=99, islands=[5], step=7, tag=3)[0]
+    for position in range(24):
         w = words(99, [position, 5, 7, 3])
         expected = [(((high << 32 | low) >> 12) + 0.5) / 2**52 for high, low in (w[:2], w[2:])]
         assert drawn[position // 8 * 16 + position % 8 + np.array([0, 8])].tolist() == expected
-    assert numba.njit(lambda: one_uniform((99, 5, 7, 3)))() == drawn[0]
+
+
+def test_first_uniforms_are_those_of_the_streams():
+    islands, out = np.arange(8) ** 3, np.empty(8)
+    numba.njit(lambda islands, out: store(out, 0, first_uniforms(99, load(islands, 0, 0), 7, 3)))(
+        islands, out
+    )
+    assert out.tolist() == uniforms(1, key=99, islands=islands, step=7, tag=3)[:, 0].tolist()
+
+
+@pytest.mark.parametrize("count", [1, 10, 16, 17, 100, 1030])
+def test_normals_do_not_depend_on_the_other_islands_and_nothing_is_written_past_the_end(count):
+    islands, factors = np.arange(71)[::-1].copy(), np.arange(71.0 * count)
+    out = np.full(71 * count + 32, 7.0)
+    fill_normal(1, islands, 0, 0, 0.5, factors, 2.0, out[:-32])
+    alone = np.concatenate([normals(1040, [island])[0, :count] for island in islands])
+    assert np.array_equal(normals(count, islands).ravel(), alone)
+    np.testing.assert_allclose(out[:-32], 0.5 * factors + 2 * alone, rtol=1e-15, atol=1e-14)
+    assert (out[-32:] == 7).all()
 
 
 def test_distributions():
