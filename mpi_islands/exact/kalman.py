@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..models.builtin import LOG_ROOT_2PI, Builtin, LinearForm
+from ..models.builtin import LOG_ROOT_2PI, LinearForm, is_built_in
 from ..models.timeline import Timeline
 
 
@@ -21,7 +21,7 @@ class Exact:
 
 def linear_form_of(model: object, timeline: Timeline) -> LinearForm | None:
     """The model's matrices, if it is linear and Gaussian and the rows are one time unit apart."""
-    applies = isinstance(model, Builtin) and type(model).__module__.startswith("mpi_islands.")
+    applies = is_built_in(model)
     return model.linear_form() if applies and (np.diff(timeline.times) == 1).all() else None  # type: ignore[attr-defined]
 
 

@@ -110,32 +110,37 @@ class IslandFilter:
 
     def advance(self, watch: Callable[[], int] = int) -> int:
         """Take one step. Returns the highest signal that `watch` gave on any rank, for all to act on."""
-        step = self.problem.timeline.step(self.steps_done)
-        self._lap = perf_counter()
-        blocks = self._select_and_ship_islands(step.index)
-        failure, log_bound = None, 0.0
+        index, seconds = self.steps_done, self.seconds
+        step = self.problem.timeline.step(index)
+        blocks = self._select_and_ship_islands(index)
+        failure, log_bound = None, math.inf
         try:
-            log_bound = self._log_bound(step)
+            if self._uses_bound:
+                log_bound = self.calls.log_bound(step) if self._weighed[index] else 0.0
             for block in blocks:
-                x = self._select_and_mutate(block, step)
-                self._weigh(block, step, x, log_bound)
+                self._advance_block(block, step, log_bound)
         except IslandsError as error:
             failure = RunError(str(error)) if isinstance(error, InputError) else error
-        signal = self._gather(watch() if failure is None else FAILED)
+        signal = watch() if failure is None else FAILED
+        if self.world.size > 1:
+            signal = self._gather(signal)
         if signal == FAILED:
             self.failed = True
             self.world.raise_together(failure)
-        if not self.archipelago.weigh(step.index, self.table, self.slots, log_bound):
+        started = perf_counter()
+        if not self.archipelago.weigh(index, self.table, self.slots, log_bound):
             self.failed = True
-            raise agreed(Extinction(f"every particle has potential zero at step {step.index}"))
-        self._time("select_islands")
+            raise agreed(Extinction(f"every particle has potential zero at step {index}"))
+        weighed = perf_counter()
         for collector in self._collectors:
             collector.record(step)
-        self._time("collect")
+        seconds["select_islands"] += weighed - started
+        seconds["collect"] += perf_counter() - weighed
         self.steps_done += 1
         return signal
 
     def _select_and_ship_islands(self, index: int) -> list[Block]:
+        started = perf_counter()
         self.islands_changed = index > 0 and self.archipelago.select(index - 1)
         if not self.islands_changed:
             if self._resting_blocks is None:
@@ -143,56 +148,50 @@ class IslandFilter:
             return self._resting_blocks
         self.slots, sources, shipments = placement.plan(self.archipelago.ancestors, self.slots, self.held)
         blocks, self._resting_blocks = self._blocks(sources), None
-        self._time("select_islands")
+        planned = perf_counter()
+        self.seconds["select_islands"] += planned - started
         if len(shipments):
             self._islands_sent[index - 1] = len(shipments)
             ship(self.world, shipments, self._stride, self.cargo.values())
-            self._time("ship")
+            self.seconds["ship"] += perf_counter() - planned
         return blocks
 
-    def _select_and_mutate(self, block: Block, step: Step) -> np.ndarray:
-        if step.index == 0:
-            x = self.calls.initial(block.islands)
+    def _advance_block(self, block: Block, step: Step, log_bound: float) -> None:
+        """Select particles, mutate them and weigh them, while they are in cache."""
+        calls, population, index, seconds = self.calls, self.population, step.index, self.seconds
+        started = selected = perf_counter()
+        if index:
+            x = population.select(block, index - 1)
+            selected = perf_counter()
+            x = calls.transition(x, step, block.islands)
         else:
-            x = self.population.select(block, step.index - 1)
-            self._time("select_particles")
-            x = self.calls.transition(x, step, block.islands)
-        self._time("mutate")
-        return x
-
-    def _weigh(self, block: Block, step: Step, x: np.ndarray, log_bound: float) -> None:
-        log_potentials = self.calls.log_potential(x, step) if self._weighed[step.index] else np.zeros(len(x))
-        features = self.calls.features(x, step)
+            x = calls.initial(block.islands)
+        mutated = perf_counter()
+        log_potentials = calls.log_potential(x, step) if self._weighed[index] else np.zeros(len(x))
+        features = calls.features(x, step)
         if log_bound < math.inf:
-            faults.check_bound(self.problem.model, step, x, log_potentials, log_bound)
-        if not self.population.weigh(block, x, log_potentials, features, log_bound, self.own_table):
-            faults.check_values(self.problem.model, step, x, log_potentials, features)
-        self._time("weigh")
-        for visitor in self._visitors:
-            visitor.visit(block, step, x, features)
-            self._time("collect")
+            faults.check_bound(calls.model, step, x, log_potentials, log_bound)
+        if not population.weigh(block, x, log_potentials, features, log_bound, self.own_table):
+            faults.check_values(calls.model, step, x, log_potentials, features)
+        weighed = perf_counter()
+        seconds["select_particles"] += selected - started
+        seconds["mutate"] += mutated - selected
+        seconds["weigh"] += weighed - mutated
+        if self._visitors:
+            for visitor in self._visitors:
+                visitor.visit(block, step, x, features)
+            seconds["collect"] += perf_counter() - weighed
 
     def _gather(self, signal: int) -> int:
-        if self.world.size == 1:
-            return signal
+        started = perf_counter()
         self._signals[self.world.rank] = signal
         self.world.allgather_rows(self.table)
-        self._time("gather")
+        self.seconds["gather"] += perf_counter() - started
         return int(self._signals.max())
-
-    def _log_bound(self, step: Step) -> float:
-        if not self._uses_bound:
-            return math.inf
-        return self.calls.log_bound(step) if self._weighed[step.index] else 0.0
 
     def _blocks(self, sources: np.ndarray) -> list[Block]:
         first = self.world.rank * self._stride
         return self.population.blocks(_work_order(self.slots, sources, first, len(self.population.keeps)))
-
-    def _time(self, phase: str) -> None:
-        now = perf_counter()
-        self.seconds[phase] += now - self._lap
-        self._lap = now
 
     def reserve_columns(self, count: int) -> int:
         """Widen the table for a collector that is being attached. Returns the first new column."""

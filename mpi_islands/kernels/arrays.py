@@ -11,14 +11,14 @@ from .compiler import inline, kernel
 from .elementary import exp
 from .lanes import WIDE
 
-_FLOAT, BYTE = np.dtype(np.float64), np.dtype(np.uint8)
+FLOAT, BYTE = np.dtype(np.float64), np.dtype(np.uint8)
 
 
 def as_floats(values: Any) -> np.ndarray:
     """The one kind of array that kernels take: native float64, contiguous and writable."""
-    if type(values) is np.ndarray and values.dtype == _FLOAT and values.flags.carray:
+    if type(values) is np.ndarray and values.dtype == FLOAT and values.flags.carray:
         return values
-    return np.array(values, _FLOAT, order="C", ndmin=1)
+    return np.array(values, FLOAT, order="C", ndmin=1)
 
 
 def as_bytes(array: np.ndarray, rows: int) -> np.ndarray:

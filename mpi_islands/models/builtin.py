@@ -49,5 +49,10 @@ class Builtin(Model):
             self.require(name, getattr(self, name) > 0, "greater than 0")
 
 
+def is_built_in(model: Model) -> bool:
+    """False for a user's subclass of a built-in model too."""
+    return isinstance(model, Builtin) and type(model).__module__.startswith("mpi_islands.")
+
+
 def normal_log_density(x: Any, mean: Any, sd: float) -> Any:
     return -0.5 * ((x - mean) / sd) ** 2 - math.log(sd) - LOG_ROOT_2PI

@@ -4,12 +4,12 @@ import os
 import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from ..errors import InputError, IslandsError, RunError
-from ..kernels.arrays import as_floats
+from ..kernels.arrays import FLOAT, as_floats
 from ..kernels.streams import MUTATE, OBSERVE
 from .base import Model, Step
 from .rng import UNBATCH, BlockGenerator
@@ -35,17 +35,21 @@ def users_traceback(error: BaseException) -> str:
     return "".join(report.format()).rstrip()
 
 
+def fail(model: Model, method: str, index: int, error: BaseException) -> NoReturn:
+    """Raise what a method of the model raised at a step, as an error that shows the user's frames."""
+    text = f"{type(model).__name__}.{method} failed at step {index}:\n{users_traceback(error)}"
+    if isinstance(error, IslandsError):
+        raise InputError(text.replace("mpi_islands.errors.InputError: ", "")) from None
+    if BlockGenerator.__name__ in str(error):
+        raise InputError(f"{text}\n{UNBATCH}") from None
+    raise RunError(text) from error
+
+
 def call(model: Model, method: str, index: int, *arguments: Any) -> Any:
-    """Call a method of the model at a step. What it raises becomes an error that shows the user's frames."""
     try:
         return getattr(model, method)(*arguments)
     except (Exception, SystemExit) as error:
-        text = f"{type(model).__name__}.{method} failed at step {index}:\n{users_traceback(error)}"
-        if isinstance(error, IslandsError):
-            raise InputError(text.replace("mpi_islands.errors.InputError: ", "")) from None
-        if BlockGenerator.__name__ in str(error):
-            raise InputError(f"{text}\n{UNBATCH}") from None
-        raise RunError(text) from error
+        fail(model, method, index, error)
 
 
 class Calls:
@@ -61,10 +65,23 @@ class Calls:
         return self._states("initial", 0, states, count)
 
     def transition(self, x: np.ndarray, step: Step, islands: np.ndarray) -> np.ndarray:
-        states = self._draw("transition", islands, step.index, MUTATE, x, step)
+        if not self.model.batched:
+            return self._states(
+                "transition",
+                step.index,
+                self._draw("transition", islands, step.index, MUTATE, x, step),
+                len(x),
+            )
+        # This and `log_potential` spell out their usual case: with few particles, each call in Python shows.
+        self._rng._start(islands, step.index, MUTATE)
+        try:
+            states = self.model.transition(x, step, self._rng)
+        except (Exception, SystemExit) as error:
+            fail(self.model, "transition", step.index, error)
         if (
             type(states) is np.ndarray
-            and (states.shape, states.dtype) == (x.shape, x.dtype)
+            and states.shape == x.shape
+            and states.dtype == x.dtype
             and states.flags.carray
         ):
             return states
@@ -77,12 +94,20 @@ class Calls:
         return as_floats(self._checked("observe", step.index, values, shape)).reshape(len(x), -1)
 
     def log_potential(self, x: np.ndarray, step: Step) -> np.ndarray:
-        if self.model.batched or len(x) == self._island_size:
-            values = call(self.model, "log_potential", step.index, x, step)
-            if type(values) is not np.ndarray or values.shape != x.shape[:1] or values.dtype.kind != "f":
-                values = self._checked("log_potential", step.index, values, (len(x),))
-            return as_floats(values)
-        return np.concatenate([self.log_potential(x[part], step) for part in self._parts(len(x))])
+        if not self.model.batched and len(x) != self._island_size:
+            return np.concatenate([self.log_potential(x[part], step) for part in self._parts(len(x))])
+        try:
+            values = self.model.log_potential(x, step)
+        except (Exception, SystemExit) as error:
+            fail(self.model, "log_potential", step.index, error)
+        if (
+            type(values) is np.ndarray
+            and values.shape == (len(x),)
+            and values.dtype == FLOAT
+            and values.flags.carray
+        ):
+            return values
+        return as_floats(self._checked("log_potential", step.index, values, (len(x),)))
 
     def log_bound(self, step: Step) -> float:
         bound = call(self.model, "log_potential_bound", step.index, step)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError, RunError
 from .base import Model, provides
+from .builtin import is_built_in
 from .calls import Calls, Layout
 from .timeline import Timeline
 
@@ -84,6 +85,8 @@ def _try(model: Model, timeline: Timeline, size: int) -> Layout:
     calls, count = Calls(model, 0, size), size * len(_ISLANDS)
 
     def checked(method: str, action: Callable[[slice, np.ndarray], np.ndarray]) -> np.ndarray:
+        if is_built_in(model):  # which the test suite has checked
+            return action(slice(0, count), _ISLANDS)
         together = repeatable(model, method, lambda: action(slice(0, count), _ISLANDS))
         apart = [action(slice(i * size, (i + 1) * size), _ISLANDS[i : i + 1]).copy() for i in _ISLANDS]
         require_alike(model, method, together, np.concatenate(apart))

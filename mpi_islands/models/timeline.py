@@ -1,6 +1,7 @@
 """The steps of a run, as a model sees them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,16 +26,23 @@ class Timeline:
     def __len__(self) -> int:
         return len(self.times)
 
+    @cached_property
+    def _is_plain(self) -> bool:
+        return self.observations.shape[1] == 1 and self.covariates.shape[1] == 0
+
     def weighed(self) -> np.ndarray:
         """For each step, whether it has a potential."""
         return ~np.isnan(self.observations).all(axis=1) | (self.observations.shape[1] == 0)
 
     def step(self, index: int) -> Step:
         """Past the last row `y` is missing, and the last interval and the last covariates go on."""
-        last = len(self.times) - 1
+        times, last = self.times, len(self.times) - 1
+        if 0 < index <= last and self._is_plain:  # with few particles, the general case's cost shows
+            time = times.item(index)
+            return Step(index, time, time - times.item(index - 1), self.observations[index, 0], _NONE)
         row = min(index, last)
         later = row or 1
-        dt = self.times.item(later) - self.times.item(later - 1) if last else 1.0
+        dt = times.item(later) - times.item(later - 1) if last else 1.0
         columns = self.observations.shape[1]
         if columns == 1:
             y = self.observations[row, 0] if index <= last else np.float64(np.nan)
@@ -43,4 +51,4 @@ class Timeline:
         else:
             y = None
         covariates = self.covariates[row].copy() if self.covariates.shape[1] else _NONE
-        return Step(index, self.times.item(row) + (index - row) * dt, dt, y, covariates)
+        return Step(index, times.item(row) + (index - row) * dt, dt, y, covariates)
