@@ -1,10 +1,11 @@
 """The islands as a population of their own: their weights and their selection. Alike on every rank."""
 
 import math
+from functools import partial
 
 import numpy as np
 
-from ..kernels.access import gather, load, on_stack, prefetch, store
+from ..kernels.access import gather, load, on_stack, prefetch, store, store_whole
 from ..kernels.compiler import inline, kernel
 from ..kernels.folds import lane_count, lane_sum
 from ..kernels.lanes import WIDTH, floats, fma, where
@@ -26,11 +27,13 @@ INCREMENT, ISLAND_ESS, TOTAL_ESS, ALIVE, INTERACTIONS, KEEP, MASS = range(7)
 @inline
 def _transpose(table: np.ndarray, slots: np.ndarray, reports: np.ndarray) -> None:
     """reports[column, i] = table[slots[i], column]"""
-    rows = on_stack(WIDTH, np.int64)
+    rows, soon = on_stack(WIDTH, np.int64), on_stack(WIDTH, np.int64)
     for i in range(0, len(slots), WIDTH):
+        store_whole(rows, 0, load(slots, i, slots[0]) * table.shape[1])
+        store_whole(soon, 0, load(slots, i + 8 * WIDTH, slots[0]) * table.shape[1])
         for lane in range(WIDTH):
-            rows[lane] = slots[np.uint64(min(i + lane, len(slots) - 1))] * table.shape[1]
-            prefetch((table,), slots[np.uint64(min(i + lane + 64, len(slots) - 1))] * table.shape[1])
+            prefetch((table,), soon[lane])
+            prefetch((table,), soon[lane] + len(reports) - 1)
         for column in range(len(reports)):
             store(reports[column], i, gather(table, column, rows))
 
@@ -39,14 +42,14 @@ def _transpose(table: np.ndarray, slots: np.ndarray, reports: np.ndarray) -> Non
 def _weigh(
     rule: int,
     least_ess: float,
-    log_bound: float,
-    step: int,
-    table: np.ndarray,
-    slots: np.ndarray,
     reports: np.ndarray,
     weights: np.ndarray,
     records: np.ndarray,
     estimates: np.ndarray,
+    step: int,
+    table: np.ndarray,
+    slots: np.ndarray,
+    log_bound: float,
 ) -> bool:
     islands, record, logs = len(slots), records[step], weights[LOG]
     _transpose(table, slots, reports)
@@ -98,7 +101,10 @@ def _select(
 
 
 class Archipelago:
-    """`estimates` is indexed by step, then predictive or filtered, then mean or variance, then state."""
+    """`estimates` is indexed by step, then predictive or filtered, then mean or variance, then state.
+
+    `reports` holds the last table's columns as rows, with the islands in logical order.
+    """
 
     def __init__(self, method: Method, width: int, steps: int, key: int) -> None:
         self.weights = np.zeros((6, method.islands))
@@ -107,22 +113,13 @@ class Archipelago:
         self.estimates = np.zeros((steps, 2, 2, width))
         self.ancestors = np.empty(method.islands, INDEX)
         self._key, self._scheme = key, SCHEME_CODES[method.resampling]
-        self._rule = RULE_CODES[method.across], method.across_threshold * method.islands
+        rule = RULE_CODES[method.across], method.across_threshold * method.islands
+        self._weigh = partial(_weigh, *rule, self.reports, self.weights, self.records, self.estimates)
         self._work = workspace(method.islands)
 
     def weigh(self, step: int, table: np.ndarray, slots: np.ndarray, log_bound: float) -> bool:
         """Multiply in the islands' potentials and record the estimates. False if no weight is left."""
-        return _weigh(
-            *self._rule,
-            log_bound,
-            step,
-            table,
-            slots,
-            self.reports,
-            self.weights,
-            self.records,
-            self.estimates,
-        )
+        return self._weigh(step, table, slots, log_bound)
 
     def select(self, step: int) -> bool:
         """Select among the islands weighed at `step`. True if `ancestors` has anything new to say."""

@@ -106,6 +106,7 @@ class IslandFilter:
         self._signals = self.table[self._stride - 1 :: self._stride, 0]
         self._weighed = problem.timeline.weighed().tolist() + [False] * horizon
         self._uses_bound = "epsilon-bound" in (method.across, method.within)
+        self._state_is_all = problem.layout.dtype == float and not problem.layout.observables
         self._resting_blocks: list[Block] | None = None
 
     def advance(self, watch: Callable[[], int] = int) -> int:
@@ -168,7 +169,7 @@ class IslandFilter:
             x = calls.initial(block.islands)
         mutated = perf_counter()
         log_potentials = calls.log_potential(x, step) if self._weighed[index] else np.zeros(len(x))
-        features = calls.features(x, step)
+        features = x if self._state_is_all else calls.features(x, step)
         if log_bound < math.inf:
             faults.check_bound(calls.model, step, x, log_potentials, log_bound)
         if not population.weigh(block, x, log_potentials, features, log_bound, self.own_table):

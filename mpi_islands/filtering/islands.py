@@ -18,9 +18,7 @@ from ..selection import NO_SELECTION, keep_factor, select
 @kernel
 def select_particles(
     key: int,
-    step: int,
     scheme: int,
-    block: np.ndarray,
     keeps: np.ndarray,
     weights: np.ndarray,
     particles: np.ndarray,
@@ -28,6 +26,8 @@ def select_particles(
     out: np.ndarray,
     reals: np.ndarray,
     indices: np.ndarray,
+    step: int,
+    block: np.ndarray,
 ) -> None:
     """`particles` and `out` are rows of bytes."""
     islands, sources = block[0], block[2]
@@ -45,16 +45,16 @@ def select_particles(
 def weigh_particles(
     rule: int,
     least_ess: float,
-    log_bound: float,
-    block: np.ndarray,
-    log_potentials: np.ndarray,
-    features: np.ndarray,
-    x: np.ndarray,
     keeps: np.ndarray,
     weights: np.ndarray,
     particles: np.ndarray,
-    table: np.ndarray,
     scratch: np.ndarray,
+    block: np.ndarray,
+    x: np.ndarray,
+    log_potentials: np.ndarray,
+    features: np.ndarray,
+    log_bound: float,
+    table: np.ndarray,
 ) -> bool:
     """`x` and `particles` are bytes. False if a potential was NaN or +inf, or if a mean is NaN."""
     rows, sources, size = block[1], block[2], weights.shape[1]
@@ -74,7 +74,12 @@ def weigh_particles(
         peak = maximum(log_weights)
         if peak > -math.inf:
             following = log_potentials[(i + 1) * size :], features[(i + 1) * size * width :]
-            exponentiate(log_weights, peak, own, (as_integers(particles[rows[i]]), *following))
+            exponentiate(
+                log_weights,
+                peak,
+                own,
+                (as_integers(particles[rows[i]]), weights[rows[min(i + 1, len(rows) - 1)]], *following),
+            )
             mass, squares = moments(own, values, report[MOMENTS + 2 * width :], width)
             ess = mass * mass / squares
             report[LOG_POTENTIAL], report[PARTICLE_ESS] = peak + math.log(mass / prior_mass), ess

@@ -1,5 +1,6 @@
 """The particles of the islands that one rank holds: selection and weighing within islands."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -55,22 +56,27 @@ class Population:
         self.keeps = np.zeros(held)
         self.block_islands = max(1, min(held, BLOCK_VALUES // (size * len(layout.names))))
         self.ancestors = np.empty((self.block_islands, size), INDEX)
-        self._key, self._scheme = key, SCHEME_CODES[method.resampling]
-        self._rule = RULE_CODES[method.within], method.within_threshold * size
         self._selected = np.empty((self.block_islands * size, *layout.shape), layout.dtype)
 
-        self._weighs_tiles = size <= tiles.LARGEST_SIZE and layout.dtype == float and len(layout.names) == 1
-        self._selects_tiles = (
-            self._weighs_tiles and method.resampling == "systematic" and method.within in ("bootstrap", "ess")
+        state, flat, raw = (self.keeps, self.weights), self.particles.ravel(), as_bytes(self.particles, held)
+        rule, work = (
+            (RULE_CODES[method.within], method.within_threshold * size),
+            workspace(size if held else 0),
         )
-        work = workspace(size if held else 0)
-        floats, raw, self._scratch = self.particles.ravel(), as_bytes(self.particles, held), work[0][1][:size]
-        self._state = self.keeps, self.weights, floats if self._weighs_tiles else raw
-        if self._selects_tiles:
-            self._selecting: tuple = *self._state, self.ancestors, self._selected.ravel()
+        self._tiled = size <= tiles.LARGEST_SIZE and layout.dtype == float and len(layout.names) == 1
+        if self._tiled:
+            self._weigh = partial(tiles.weigh_particles, *rule, *state, flat)
         else:
-            out = as_bytes(self._selected, self.block_islands)
-            self._selecting = self.keeps, self.weights, raw, self.ancestors, out, *work
+            self._weigh = partial(islands.weigh_particles, *rule, *state, raw, work[0][1][:size])
+        if self._tiled and method.resampling == "systematic" and method.within in ("bootstrap", "ess"):
+            self._select = partial(
+                tiles.select_particles, key, *state, flat, self.ancestors, self._selected.ravel()
+            )
+        else:
+            scheme, out = SCHEME_CODES[method.resampling], as_bytes(self._selected, self.block_islands)
+            self._select = partial(
+                islands.select_particles, key, scheme, *state, raw, self.ancestors, out, *work
+            )
 
     def blocks(self, order: np.ndarray) -> list[Block]:
         """Cut the rank's work, given as a `Block.order`, into blocks."""
@@ -80,10 +86,7 @@ class Population:
 
     def select(self, block: Block, step: int) -> np.ndarray:
         """The block's particles after selection within each island, in a buffer that is used again."""
-        if self._selects_tiles:
-            tiles.select_particles(self._key, step, block.order, *self._selecting)
-        else:
-            islands.select_particles(self._key, step, self._scheme, block.order, *self._selecting)
+        self._select(step, block.order)
         return self._selected[: len(block.rows) * self._size]
 
     def weigh(
@@ -99,10 +102,11 @@ class Population:
 
         False if a potential was NaN or +inf, or if a mean is NaN.
         """
-        given = *self._rule, log_bound, block.order, log_potentials, features.ravel()
-        if self._weighs_tiles:
-            return tiles.weigh_particles(*given, *self._state, table)
-        return islands.weigh_particles(*given, x.ravel().view(BYTE), *self._state, table, self._scratch)
+        if self._tiled:
+            return self._weigh(block.order, x.ravel(), log_potentials, log_bound, table)
+        return self._weigh(
+            block.order, x.ravel().view(BYTE), log_potentials, features.ravel(), log_bound, table
+        )
 
     def block_weights(self, block: Block) -> np.ndarray:
         """The linear weights of a block that has been weighed, one row for each island."""

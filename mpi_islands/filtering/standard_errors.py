@@ -9,6 +9,7 @@ few of them survive.
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -75,8 +76,6 @@ def _jackknife(sums: np.ndarray, totals: np.ndarray) -> float:
 
 @kernel
 def _record(
-    step: int,
-    changed: bool,
     independent: bool,
     ancestors: np.ndarray,
     weights: np.ndarray,
@@ -87,6 +86,8 @@ def _record(
     state: np.ndarray,
     errors: np.ndarray,
     scratch: np.ndarray,
+    step: int,
+    changed: bool,
 ) -> None:
     if changed:
         _inherit(step, ancestors, lineages, gains, state)
@@ -129,15 +130,21 @@ class StandardErrors(Collector):
         self._errors = np.full((owner.total_steps, 2 * owner.width + 1), np.nan)
         owner.memory |= {"lineages": lineages, "lineage_gains": gains, "lineage_state": state}
         owner.history["standard_errors"] = self._errors
-        self._own = lineages, gains, state, self._errors, np.empty((2, islands))
+        level = owner.archipelago
+        watched = (
+            owner.method.across == "independent",
+            level.ancestors,
+            level.weights,
+            level.reports,
+            level.estimates,
+        )
+        self._record = partial(
+            _record, *watched, lineages, gains, state, self._errors, np.empty((2, islands))
+        )
 
     def record(self, step: Step) -> None:
-        owner, islands = self.owner, self.owner.archipelago
-        if owner.method.islands >= FEWEST_ISLANDS:
-            arrays = islands.ancestors, islands.weights, islands.reports, islands.estimates
-            _record(
-                step.index, owner.islands_changed, owner.method.across == "independent", *arrays, *self._own
-            )
+        if self.owner.method.islands >= FEWEST_ISLANDS:
+            self._record(step.index, self.owner.islands_changed)
 
     def outputs(self, steps: int) -> Arrays:
         width = self.owner.width

@@ -108,16 +108,28 @@ def prefetch(typing: Any, arrays: Any, index: Any) -> Any:
     return types.none(arrays, types.intp), generate
 
 
-@intrinsic
-def load_four(typing: Any, array: Any, start: Any) -> Any:
-    """array[start : start + 4], all of which must exist."""
-    lanes = Lanes(array.dtype, 4)
+@intrinsic(prefer_literal=True)
+def load_whole(typing: Any, array: Any, start: Any, count: Any) -> Any:
+    """A constant number of lanes from array[start], all of which must exist."""
+    lanes = Lanes(array.dtype, count.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _locate(context, builder, signature, values)[0]
         return builder.load(builder.bitcast(address, lanes.llvm.as_pointer()), align=1)
 
-    return lanes(array, types.intp), generate
+    return (lanes(array, types.intp, count), generate) if _is_row(array) else None
+
+
+@intrinsic
+def store_whole(typing: Any, array: Any, start: Any, value: Any) -> Any:
+    """As `store`, where the array has room for every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        _put(builder, values[2], _locate(context, builder, signature, values)[0])
+        return context.get_dummy_value()
+
+    fits = _is_row(array) and array.dtype == value.element
+    return (types.none(array, types.intp, value), generate) if fits else None
 
 
 def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> Iterator[tuple[Any, Any]]:

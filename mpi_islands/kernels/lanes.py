@@ -19,11 +19,12 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 WIDTH, WIDE = 8, 16
 Vector = Any  # how annotations name a value of a Lanes type
 
-FLOAT, WORD, HALF_WORD, FLAG = types.float64, types.uint64, types.uint32, types.boolean
+FLOAT, FLAG = types.float64, types.boolean
+INTEGER, WORD, HALF_WORD = types.int64, types.uint64, types.uint32
 INT32 = ir.IntType(32)
 _ELEMENTS = {
     FLOAT: ir.DoubleType(),
-    types.int64: ir.IntType(64),
+    INTEGER: ir.IntType(64),
     WORD: ir.IntType(64),
     HALF_WORD: INT32,
     FLAG: ir.IntType(1),
@@ -103,7 +104,7 @@ def _comparison(symbol: str) -> Callable[..., Any]:
 
 for _name in "add", "sub", "mul":
     for _prefix in "", "i":
-        _define(getattr(operator, _prefix + _name), _arithmetic(_name), [FLOAT, WORD, HALF_WORD])
+        _define(getattr(operator, _prefix + _name), _arithmetic(_name), [FLOAT, INTEGER, WORD, HALF_WORD])
 _define(operator.truediv, ir.IRBuilder.fdiv, [FLOAT])
 _define(operator.lshift, ir.IRBuilder.shl, [WORD])
 _define(operator.rshift, ir.IRBuilder.lshr, [WORD])
@@ -194,6 +195,13 @@ def sqrt(typing: Any, value: Any) -> Any:
 @intrinsic
 def where(typing: Any, flags: Any, yes: Any, no: Any) -> Any:
     return elementwise(FLOAT, (flags, yes, no), (FLAG, FLOAT, FLOAT), ir.IRBuilder.select)
+
+
+@intrinsic
+def truncate(typing: Any, value: Any) -> Any:
+    """The whole parts of floats below 2^31, as 32-bit integers."""
+    lanes = Lanes(HALF_WORD, value.count)
+    return lanes(value), lambda context, builder, signature, values: builder.fptosi(values[0], lanes.llvm)
 
 
 @intrinsic

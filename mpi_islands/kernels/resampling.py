@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
-from .access import load, load_four, load_wide, prefetch, store
+from .access import load, load_whole, load_wide, prefetch, store, store_whole
 from .arrays import as_integers
 from .compiler import inline
 from .folds import lane_count, running_max
@@ -47,7 +47,7 @@ def _last_positive(weights: np.ndarray) -> int:
 @inline
 def _clear(marks: np.ndarray, count: int) -> None:
     for i in range(0, count, WIDTH):
-        store(marks, i, half_words(0))
+        store_whole(marks, i, half_words(0))
 
 
 @inline
@@ -58,7 +58,7 @@ def _spread(marks: np.ndarray, out: np.ndarray) -> None:
     """
     parent = half_words(0)
     for i in range(0, len(out), WIDTH):
-        parents, parent = running_max(load(marks, i, 0), parent)
+        parents, parent = running_max(load_whole(marks, i, WIDTH), parent)
         store(out, i, parents)
 
 
@@ -79,19 +79,23 @@ def _lay_out(
         np.uint64((1 << 52 - digits) - 1),
     )
     for i in range(0, last, WIDE):
-        store(lengths, i, as_words(fma(load_wide(weights, i, 0.0), scale, _ORIGIN)) - _ORIGIN_BITS)
+        store_whole(
+            lengths, i, as_words(fma(load_wide(weights[:last], i, 0.0), scale, _ORIGIN)) - _ORIGIN_BITS
+        )
     _clear(marks, cells + 1)
     position = _ORIGIN_BITS + np.uint64(np.int64(offset * (1 << digits)))
     for start in range(0, last, WIDE):
         prefetch(soon, start)
         prefetch(soon, start + WIDTH)
-        for i in range(np.uint64(start), np.uint64(min(start + WIDE, last))):
-            position += lengths[i]
-            marks[(position >> shift) & mask] = i + np.uint64(1)
+        for lane in range(WIDE):
+            position += lengths[np.uint64(start + lane)]
+            marks[(position >> shift) & mask] = start + lane + 1
             if ends is not None:
-                as_integers(ends)[i] = position
+                as_integers(ends)[np.uint64(start + lane)] = position
+    # Whole vectors run past the last member, with lengths of zero, and have marked over it.
+    marks[(position >> shift) & mask] = last
     if ends is not None:
-        store(ends, last, floats(math.inf))
+        store_whole(ends, last, floats(math.inf))
     return digits
 
 
@@ -132,10 +136,10 @@ def multinomial(
         store(ancestors, j, half_words((as_words(point) - _ORIGIN_BITS) >> digits) - 1)
     for j in range(len(ancestors)):
         parent = np.uint64(guide[ancestors[j]])
-        passed = lane_count(load_four(ends, parent) <= points[j])
+        passed = lane_count(load_whole(ends, parent, 4) <= points[j])
         while passed == 4:
             parent += passed
-            passed = lane_count(load_four(ends, parent) <= points[j])
+            passed = lane_count(load_whole(ends, parent, 4) <= points[j])
         ancestors[j] = parent + passed
 
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .access import load, load_wide, on_stack, prefetch, store
+from .access import load_whole, load_wide, on_stack, prefetch, store, store_whole
 from .compiler import helper, inline, kernel
 from .elementary import ONE_BITS, log, sine_cosine
 from .lanes import (
@@ -125,17 +125,21 @@ def fill_normal(
                 prefetch((factors, out), here[0] * length + here[1] + line)
             owners = islands[np.uint64(here[0])], islands[np.uint64(min(there[0], last))]
             first, second = _two_runs(key, step, tag, owners, (here[1], there[1]))
-            store(radii, count, _unit(first))
-            store(angles, count, as_floats(second))
+            store_whole(radii, count, _unit(first))
+            store_whole(angles, count, as_floats(second))
             count, here = count + WIDE, _next_run(*there, length)
         for i in range(0, count, WIDE):
-            store(radii, i, log(load_wide(radii, i, 1.0)))
+            store_whole(radii, i, log(load_whole(radii, i, WIDE)))
         for i in range(0, count, WIDTH):
             at, means = row * length + start, join(floats(mean), floats(mean))
             if len(factors):
                 means *= load_wide(factors, at, 0.0)
             # What an island's last run has too many is overwritten by the next island.
-            store(out, at, _box_muller(load(radii, i, 0.0), as_words(load(angles, i, 0.0)), means, sd))
+            store(
+                out,
+                at,
+                _box_muller(load_whole(radii, i, WIDTH), as_words(load_whole(angles, i, WIDTH)), means, sd),
+            )
             row, start = _next_run(row, start, length)
             if row > last:
                 break

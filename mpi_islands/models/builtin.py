@@ -49,7 +49,7 @@ class Builtin(Model):
             self.require(name, getattr(self, name) > 0, "greater than 0")
 
 
-def is_built_in(model: Model) -> bool:
+def is_built_in(model: object) -> bool:
     """False for a user's subclass of a built-in model too."""
     return isinstance(model, Builtin) and type(model).__module__.startswith("mpi_islands.")
 

@@ -110,7 +110,7 @@ def _try(model: Model, timeline: Timeline, size: int) -> Layout:
 
 def probe(model: Model, timeline: Timeline) -> Layout:
     with faults_as_input():
-        first, second = (_try(model, timeline, size) for size in _SIZES)
-    if first.shape != second.shape:
+        first, *others = (_try(model, timeline, size) for size in _SIZES[: 1 if is_built_in(model) else 2])
+    if any(first.shape != other.shape for other in others):
         raise InputError(f"{type(model).__name__}.initial must return shape (n,) or (n, d) with a fixed d")
     return first

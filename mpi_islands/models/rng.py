@@ -69,18 +69,11 @@ class BlockGenerator:
 
     def _normal(self, mean: float, factors: np.ndarray, sd: float, shape: tuple[int, ...]) -> np.ndarray:
         # Spelt out, without `_fill`: with few particles, each call in Python shows.
-        out = np.empty(shape)
+        out, tag = np.empty(shape), self._tag
         fill_normal(
-            self._key,
-            self._islands,
-            self._step,
-            self._tag,
-            float(mean),
-            factors.ravel(),
-            float(sd),
-            out.ravel(),
+            self._key, self._islands, self._step, tag, float(mean), factors.ravel(), float(sd), out.ravel()
         )
-        self._tag += 1
+        self._tag = tag + 1
         return out
 
     def _standard(self, shape: tuple[int, ...]) -> np.ndarray:

@@ -12,6 +12,8 @@ from ..filtering.island_filter import Problem
 from ..options import Method, Outputs
 from ..parallel.world import World
 
+_TRIFLE = 2**20  # bytes that take less time to use than to ask about
+
 
 def particle_bytes(problem: Problem, outputs: Outputs) -> int:
     """What travels with one particle: its state, its weight and its history."""
@@ -56,8 +58,8 @@ def room_per_rank(world: World) -> int:
 
 
 def check_memory(world: World, problem: Problem, method: Method, outputs: Outputs) -> None:
-    needed, room = rank_bytes(problem, method, outputs, world.size), room_per_rank(world)
-    if needed > room:
+    needed = rank_bytes(problem, method, outputs, world.size)
+    if needed > _TRIFLE and needed > (room := room_per_rank(world)):
         world.raise_together(
             InputError(
                 f"{method.islands:,} islands of {method.island_size:,} particles, with these outputs, need "

@@ -1,6 +1,7 @@
 """The dimensions of every dataset, by the kind of file."""
 
 from fnmatch import fnmatchcase
+from functools import cache
 
 _DATA = {
     "data/observations": "step column",
@@ -45,6 +46,7 @@ _TABLES = {
 OWN_SCALES = "posterior", "sample_stats"
 
 
+@cache
 def dimensions(kind: str, path: str) -> tuple[str, ...] | None:
     """The names of a dataset's axes; None for a scale, or for a checkpoint's working state."""
     group, _, name = path.rpartition("/")
