@@ -1,6 +1,6 @@
 """Selecting and weighing particles, one island at a time. This serves every model and every method.
 
-Both kernels work through a `Block` of a `Population`, whose docstrings describe their arrays.
+Both kernels work on the arrays of a `Population`. `block` is a `Block.order`.
 """
 
 import math
@@ -33,10 +33,8 @@ def select_particles(
     islands, sources = block[0], block[2]
     for i in range(len(islands)):
         source, following = sources[i], sources[min(i + 1, len(islands) - 1)]
-        stream, soon = (
-            (key, islands[i], step, SELECT_PARTICLES),
-            (as_integers(particles[source]), weights[following]),
-        )
+        stream = key, islands[i], step, SELECT_PARTICLES
+        soon = as_integers(particles[source]), weights[following]
         select(keeps[source], weights[source], scheme, stream, ancestors[i], (reals, indices), soon)
         take(particles[source], ancestors[i], out[i])
 
@@ -74,12 +72,7 @@ def weigh_particles(
         peak = maximum(log_weights)
         if peak > -math.inf:
             following = log_potentials[(i + 1) * size :], features[(i + 1) * size * width :]
-            exponentiate(
-                log_weights,
-                peak,
-                own,
-                (as_integers(particles[rows[i]]), weights[rows[min(i + 1, len(rows) - 1)]], *following),
-            )
+            exponentiate(log_weights, peak, own, (as_integers(particles[rows[i]]), *following))
             mass, squares = moments(own, values, report[MOMENTS + 2 * width :], width)
             ess = mass * mass / squares
             report[LOG_POTENTIAL], report[PARTICLE_ESS] = peak + math.log(mass / prior_mass), ess

@@ -1,6 +1,6 @@
 """The particles of the islands that one rank holds: selection and weighing within islands."""
 
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ class Block(NamedTuple):
     sources: np.ndarray  # the rows of their parents
 
 
+@cache
 def _keep_freed_memory() -> None:
     """Stop glibc from handing a model's temporary arrays back to the system after every block.
 
@@ -57,26 +58,21 @@ class Population:
         self.block_islands = max(1, min(held, BLOCK_VALUES // (size * len(layout.names))))
         self.ancestors = np.empty((self.block_islands, size), INDEX)
         self._selected = np.empty((self.block_islands * size, *layout.shape), layout.dtype)
-
-        state, flat, raw = (self.keeps, self.weights), self.particles.ravel(), as_bytes(self.particles, held)
-        rule, work = (
-            (RULE_CODES[method.within], method.within_threshold * size),
-            workspace(size if held else 0),
-        )
         self._tiled = size <= tiles.LARGEST_SIZE and layout.dtype == float and len(layout.names) == 1
+
+        flat = self.keeps, self.weights, self.particles.ravel()
+        raw = self.keeps, self.weights, as_bytes(self.particles, held)
+        rule = RULE_CODES[method.within], method.within_threshold * size
+        work = workspace(size if held else 0)
         if self._tiled:
-            self._weigh = partial(tiles.weigh_particles, *rule, *state, flat)
+            self._weigh = partial(tiles.weigh_particles, *rule, *flat)
         else:
-            self._weigh = partial(islands.weigh_particles, *rule, *state, raw, work[0][1][:size])
+            self._weigh = partial(islands.weigh_particles, *rule, *raw, work[0][1][:size])
         if self._tiled and method.resampling == "systematic" and method.within in ("bootstrap", "ess"):
-            self._select = partial(
-                tiles.select_particles, key, *state, flat, self.ancestors, self._selected.ravel()
-            )
+            self._select = partial(tiles.select_particles, key, *flat, self.ancestors, self._selected.ravel())
         else:
             scheme, out = SCHEME_CODES[method.resampling], as_bytes(self._selected, self.block_islands)
-            self._select = partial(
-                islands.select_particles, key, scheme, *state, raw, self.ancestors, out, *work
-            )
+            self._select = partial(islands.select_particles, key, scheme, *raw, self.ancestors, out, *work)
 
     def blocks(self, order: np.ndarray) -> list[Block]:
         """Cut the rank's work, given as a `Block.order`, into blocks."""

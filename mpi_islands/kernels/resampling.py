@@ -27,13 +27,16 @@ SCHEME_CODES = {
 # Indices are unsigned so that Numba does not test each one for wrapping around.
 INDEX = np.uint32
 Workspace = tuple[np.ndarray, np.ndarray]
+_ROUNDING = 16  # rounding cannot add 2^-16 to the sum of the weights
 _ORIGIN = 2.0**52
 _ORIGIN_BITS = np.float64(_ORIGIN).view(np.uint64)
 
 
 def workspace(size: int) -> Workspace:
     """Scratch rows for selecting among `size` members. Rows that a scheme leaves alone cost no memory."""
-    return np.empty((3, size + 2 * WIDTH)), np.empty((3, 3 * size + 2 * WIDTH), INDEX)
+    # Room for whatever cell the mask in `_lay_out` lets through.
+    cells = 2 ** int(size + (size >> _ROUNDING) + 2).bit_length()
+    return np.empty((3, size + WIDE)), np.empty((3, cells + WIDE), INDEX)
 
 
 @inline
@@ -68,16 +71,13 @@ def _lay_out(
 ) -> int:
     """Lay the weights end to end over `cells` cells, from `offset` on, and mark the cell where each starts.
 
-    A position is _ORIGIN plus a count of steps of 2^-digits cells, with room for any rounding below
-    2^53. Such floats add as their bits do, which is three times as fast. Returns `digits`.
+    A position is the float 2^52 plus a number of steps of 2^-digits cells, fewer than 2^52. Such floats
+    add as their bits do, which is three times as fast. Returns `digits`.
     """
     lengths, marks, last = as_integers(work[0][1]), work[1][0], _last_positive(weights)
-    digits = leading_zeros(cells + (cells >> 16) + 2) - 12
-    scale, shift, mask = (
-        (cells << digits) / total(weights),
-        np.uint64(digits),
-        np.uint64((1 << 52 - digits) - 1),
-    )
+    digits = leading_zeros(cells + (cells >> _ROUNDING) + 2) - 12
+    scale, shift = (cells << digits) / total(weights), np.uint64(digits)
+    mask = np.uint64((1 << 52 - digits) - 1)
     for i in range(0, last, WIDE):
         store_whole(
             lengths, i, as_words(fma(load_wide(weights[:last], i, 0.0), scale, _ORIGIN)) - _ORIGIN_BITS

@@ -66,12 +66,8 @@ class Calls:
 
     def transition(self, x: np.ndarray, step: Step, islands: np.ndarray) -> np.ndarray:
         if not self.model.batched:
-            return self._states(
-                "transition",
-                step.index,
-                self._draw("transition", islands, step.index, MUTATE, x, step),
-                len(x),
-            )
+            states = self._draw("transition", islands, step.index, MUTATE, x, step)
+            return self._states("transition", step.index, states, len(x))
         # This and `log_potential` spell out their usual case: with few particles, each call in Python shows.
         self._rng._start(islands, step.index, MUTATE)
         try:

@@ -32,7 +32,7 @@ def rank_bytes(problem: Problem, method: Method, outputs: Outputs, ranks: int) -
     each = particle_bytes(problem, outputs) + 8 * (width + 1) * bool(outputs.quantiles)
     particles = -(-method.islands // ranks) * method.island_size * each
     block = method.island_size * 8 * (5 + width * (2 + 2 * outputs.smooth_lag))
-    islands = method.islands * 8 * (26 + width * (6 + 2 * outputs.smooth_lag))
+    islands = method.islands * 8 * (28 + width * (10 + 2 * outputs.smooth_lag))
     return particles + block + islands + 2 * result_bytes(problem, outputs)
 
 
