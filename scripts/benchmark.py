@@ -94,14 +94,15 @@ def against_peers(ours, particles, jax, rounds):
             rows.append([name, *times, *verdict(race.ratio(faster, name), target)])
         return race
 
-    main = "1000 islands of 1000"
+    main, plain = "1000 islands of 1000", "The same, model in plain NumPy"
     variants = {
         main: ({}, 8),
         "The same, bootstrap across": ({"across": "bootstrap"}, 6),
-        "The same, model in plain NumPy": ({"plain": True}, 4),
+        plain: ({"plain": True}, 4),
         "100,000 islands of 10": ({"islands": 100_000, "island_size": 10}, 3),
     }
-    race = compare(case(), variants, stock=(particles, case(stock=True)), floor=(ours, case(floor=True)))
+    floors = {"floor": (ours, case(floor=True)), "plain floor": (ours, case(floor=True, plain=True))}
+    race = compare(case(), variants, stock=(particles, case(stock=True)), **floors)
     race.require_agreement(main, "stock")
     compare(case(resampling="multinomial"), {"1000 islands of 1000, multinomial": ({}, 6)})
     rounds *= 5
@@ -127,10 +128,13 @@ def against_peers(ours, particles, jax, rounds):
         )
     further = [
         ["Against `particles` with its stock `StochVol`", *verdict(race.ratio("stock", main), 5)],
-        [
-            f"Our time over the floor of {np.median(race.nanoseconds('floor')):.1f} ns",
-            *verdict(race.ratio(main, "floor"), 2, True),
-        ],
+        *(
+            [
+                f"{title} over the floor of {np.median(race.nanoseconds(floor)):.1f} ns",
+                *verdict(race.ratio(name, floor), 2, True),
+            ]
+            for title, name, floor in (("Our time", main, "floor"), ("In plain NumPy,", plain, "plain floor"))
+        ),
     ]
     header = ["Case", "Ours, ns", "`particles`, ns", "JAX, ns", "Speed-up", "Target", ""]
     profile = markdown(

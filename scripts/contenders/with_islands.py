@@ -41,13 +41,13 @@ class PlainVolatility(mpi_islands.Model):
         return -0.5 * x - scale * np.exp(-x) - (math.log(self.beta) + 0.5 * math.log(2 * math.pi))
 
 
-def floor(request):
+def floor(request, model):
     """Drawing the noise and evaluating the model, on one block that stays in cache."""
     size, timeline = request["island_size"], Timeline.regular(np.array(request["data"]))
     blocks = np.array_split(np.arange(request["islands"]), -(-request["islands"] * size // BLOCK_VALUES))
 
     def run(seed):
-        calls = Calls(load_model(request["model"], request["param"]), seed, size)
+        calls = Calls(load_model(model, request["param"]), seed, size)
         for islands in blocks:
             x = calls.initial(islands)
             for step in map(timeline.step, range(len(timeline))):
@@ -82,12 +82,12 @@ def prepare(request):
         "within": request.get("within", "bootstrap"),
         "quiet": True,
     }
-    if request.get("floor"):
-        return floor(request)
-    if "iterations" in request:
-        return fitting(request, options)
     if request.get("plain"):
         options["model"] = PlainVolatility
+    if request.get("floor"):
+        return floor(request, options["model"])
+    if "iterations" in request:
+        return fitting(request, options)
     collectors = (lambda outputs: []) if request.get("without_errors") else conductor.collectors
 
     def run(seed):
