@@ -13,7 +13,7 @@ from ..selection import NO_SELECTION, RULE_CODES
 from . import islands, tiles
 
 # A block is large enough to hide the cost of Python's calls, and small enough to stay in cache.
-BLOCK_VALUES = 2**16
+BLOCK_VALUES = 2**15
 
 
 class Block(NamedTuple):

@@ -26,5 +26,5 @@ print(Counting.faults[29] - Counting.faults[9])
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it is glibc that trims its heap")
 def test_a_models_temporary_arrays_are_not_faulted_in_again_for_every_block():
-    pages_of_one_array = 65_000 * 8 // 4096
+    pages_of_one_array = 32_000 * 8 // 4096
     assert int(launch("-c", COUNT_FAULTS, module=False).stdout) < pages_of_one_array
