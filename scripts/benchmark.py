@@ -1,6 +1,7 @@
 """Times mpi_islands and its peers in turn on the same core, and reports medians of ratios.
 
-Each contender first runs a case once untimed, which leaves compilation out. It takes about ten minutes.
+Each contender first runs a case once untimed, which leaves out compilation and the first touch of memory.
+It takes 10 to 20 minutes.
 """
 
 import argparse
@@ -147,11 +148,12 @@ def scaling(ours, rounds):
     rows = []
     for across, target in ("ess", 1.85), ("bootstrap", 1.7):
         request, times = case(steps=40, islands=10_000, across=across), []
+        ours.ask(request, 0)
         for seed in range(1, rounds + 3):
             alone = ours.ask(request, seed)
             # Started afresh each time, since a rank that waits for a request keeps its core busy.
             with Worker("islands", ranks=2) as pair:
-                pair.ask(case(steps=2, islands=100, across=across), 0)
+                pair.ask(request, 0)
                 together = pair.ask(request, seed)
             assert alone["log_likelihood"] == together["log_likelihood"]
             times.append(alone["seconds"] / together["seconds"])
