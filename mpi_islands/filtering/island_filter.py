@@ -1,6 +1,7 @@
 """The island particle filter."""
 
 import math
+import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from time import perf_counter
@@ -97,7 +98,8 @@ class IslandFilter:
         self._columns = MOMENTS + 4 * self.width
         self._collectors = collectors
         for collector in collectors:
-            collector.attach(self)
+            # A cycle would keep a finished replicate's particles in memory beside the next one's.
+            collector.attach(weakref.proxy(self))
         self._visitors = [collector for collector in collectors if collector.visits]
 
         self._stride = placement.stride_of(self.held)
