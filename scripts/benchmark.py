@@ -1,7 +1,7 @@
 """Times mpi_islands and its peers in turn on the same core, and reports medians of ratios.
 
 Each contender first runs a case once untimed, which leaves out compilation and the first touch of memory.
-It takes 10 to 20 minutes.
+It takes 10 to 30 minutes.
 """
 
 import argparse
