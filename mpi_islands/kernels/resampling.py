@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
+from numba.extending import register_jitable
 
 from .access import load, load_whole, load_wide, prefetch, store, store_whole
 from .arrays import as_integers
@@ -27,15 +28,20 @@ SCHEME_CODES = {
 # Indices are unsigned so that Numba does not test each one for wrapping around.
 INDEX = np.uint32
 Workspace = tuple[np.ndarray, np.ndarray]
-_ROUNDING = 16  # rounding cannot add 2^-16 to the sum of the weights
 _ORIGIN = 2.0**52
 _ORIGIN_BITS = np.float64(_ORIGIN).view(np.uint64)
+
+
+@register_jitable
+def _reach(cells: int) -> int:
+    """More cells than any position gets to: rounding cannot add 2^-16 to the sum of the weights."""
+    return cells + (cells >> 16) + 2
 
 
 def workspace(size: int) -> Workspace:
     """Scratch rows for selecting among `size` members. Rows that a scheme leaves alone cost no memory."""
     # Room for whatever cell the mask in `_lay_out` lets through.
-    cells = 2 ** int(size + (size >> _ROUNDING) + 2).bit_length()
+    cells = 2 ** _reach(int(size)).bit_length()
     return np.empty((3, size + WIDE)), np.empty((3, cells + WIDE), INDEX)
 
 
@@ -75,7 +81,7 @@ def _lay_out(
     add as their bits do, which is three times as fast. Returns `digits`.
     """
     lengths, marks, last = as_integers(work[0][1]), work[1][0], _last_positive(weights)
-    digits = leading_zeros(cells + (cells >> _ROUNDING) + 2) - 12
+    digits = leading_zeros(_reach(cells)) - 12
     scale, shift = (cells << digits) / total(weights), np.uint64(digits)
     mask = np.uint64((1 << 52 - digits) - 1)
     for i in range(0, last, WIDE):
