@@ -8,12 +8,12 @@ from typing import Any
 
 from . import options as declared
 from .errors import InputError
-from .options import Job, Method, Outputs, Sampling
+from .lifecycle.destinations import Resumed
+from .lifecycle.resuming import reopen
+from .lifecycle.setup import Setup, computing, prepare
+from .methods.run.method import Conductor
+from .options import FilterOptions, JobOptions, OutputOptions, SamplingOptions
 from .parallel.world import World, agreed, joined
-from .runs.conductor import Conductor
-from .runs.files import Resumed
-from .runs.preparation import Setup, computing, prepare
-from .runs.resuming import reopen
 from .storage.paths import fresh_name, same_file
 from .storage.result import Result
 
@@ -45,18 +45,18 @@ class Invocation:
     def run(self, given: Mapping[str, Any]) -> Result:
         options = self._options(given, declared.RUN, "run")
         method, outputs, job = self.world.everywhere(
-            lambda: (Method.pick(options), Outputs.pick(options), Job.pick(options))
+            lambda: (FilterOptions.pick(options), OutputOptions.pick(options), JobOptions.pick(options))
         )
         with computing():
             self.setup = prepare(self.world, options)
             return self._conduct(method, outputs, job, None)
 
     def fit(self, given: Mapping[str, Any]) -> Result:
-        from .inference.fitting import with_starting_values
+        from .methods.pmmh.method import with_starting_values
 
         options = declared.FIT_SIZES | self._options(given, declared.FIT, "fit")
         method, sampling, job = self.world.everywhere(
-            lambda: (Method.pick(options), Sampling.pick(options), Job.pick(options))
+            lambda: (FilterOptions.pick(options), SamplingOptions.pick(options), JobOptions.pick(options))
         )
         with computing():
             self.setup = prepare(
@@ -70,17 +70,21 @@ class Invocation:
             self.setup, job, resumed = reopen(self.world, os.fspath(checkpoint), options, self.command_line)
             config = resumed.stored.config
             if resumed.stored.command == "fit":
-                return self._sample(Method.pick(config), Sampling.pick(config), job, resumed)
-            return self._conduct(Method.pick(config), Outputs.pick(config), job, resumed)
+                return self._sample(FilterOptions.pick(config), SamplingOptions.pick(config), job, resumed)
+            return self._conduct(FilterOptions.pick(config), OutputOptions.pick(config), job, resumed)
 
-    def _conduct(self, method: Method, outputs: Outputs, job: Job, resumed: Resumed | None) -> Result:
+    def _conduct(
+        self, method: FilterOptions, outputs: OutputOptions, job: JobOptions, resumed: Resumed | None
+    ) -> Result:
         conductor = Conductor(self.setup, method, outputs, job, self.started, resumed)
         result = conductor.run(in_memory=not self.command_line)
         self.written = conductor.written
         return result
 
-    def _sample(self, method: Method, sampling: Sampling, job: Job, resumed: Resumed | None) -> Result:
-        from .inference.fitting import Fitter
+    def _sample(
+        self, method: FilterOptions, sampling: SamplingOptions, job: JobOptions, resumed: Resumed | None
+    ) -> Result:
+        from .methods.pmmh.method import Fitter
 
         result, self.written = Fitter(self.setup, method, sampling, job, self.started, resumed).run()
         return result

@@ -133,7 +133,7 @@ class DataOptions(Group):
 
 
 @dataclass(frozen=True)
-class Method(Group):
+class FilterOptions(Group):
     islands: int = option(100, int, "the number of islands, N2", low=1)
     island_size: int = option(1000, int, "particles in each island, N1", low=1)
     across: str = option("ess", str, "the selection rule across islands", choices=ACROSS)
@@ -148,7 +148,7 @@ class Method(Group):
 
 
 @dataclass(frozen=True)
-class Outputs(Group):
+class OutputOptions(Group):
     replicates: int = option(1, int, "independent runs on the same data", low=1)
     quantiles: tuple = option(
         (), float, "levels to estimate, such as 0.05 0.95", many=True, high=1, open=True
@@ -166,22 +166,22 @@ class Destination(Group):
 
 
 @dataclass(frozen=True)
-class Job(Destination):
+class JobOptions(Destination):
     checkpoint: str | None = option(None, Path, "the file to resume from", metavar="FILE")
     checkpoint_every: float | None = option(None, float, "default: 600", metavar="SECONDS")
     max_time: float | None = option(None, float, "checkpoint and stop before then", metavar="SECONDS")
 
 
 @dataclass(frozen=True)
-class Sampling(Group):
+class SamplingOptions(Group):
     prior: dict = option(None, dict, "a parameter to fit; repeatable", metavar="NAME=DIST(ARGS)")
     draws: int = option(1000, int, "draws kept from each chain", low=4)
     warmup: int = option(500, int, "draws before those, while the proposal adapts")
     chains: int = option(4, int, "independent chains", low=1)
 
 
-RUN: tuple[type[Group], ...] = ModelOptions, DataOptions, Method, Outputs, Job
-FIT: tuple[type[Group], ...] = ModelOptions, DataOptions, Method, Sampling, Job
+RUN: tuple[type[Group], ...] = ModelOptions, DataOptions, FilterOptions, OutputOptions, JobOptions
+FIT: tuple[type[Group], ...] = ModelOptions, DataOptions, FilterOptions, SamplingOptions, JobOptions
 # A fit runs the filter thousands of times, so it starts from fewer particles.
 FIT_SIZES = {"islands": 10, "island_size": 100}
 
@@ -238,6 +238,6 @@ def merge(
 
 
 def for_resuming(given: Mapping[str, Any]) -> dict[str, Any]:
-    options = _given(given, ["model", "data", "covariate", "time_column", *declared((Job,))])
-    Job.pick(options)
+    options = _given(given, ["model", "data", "covariate", "time_column", *declared((JobOptions,))])
+    JobOptions.pick(options)
     return options

@@ -16,12 +16,12 @@ from contenders.workers import Worker, on_one_core, python_of, version_of
 from pages import DOCS, hardware, markdown, publish
 
 from mpi_islands.analysis.canvas import COLOURS, canvas
+from mpi_islands.calling.probe import probe
+from mpi_islands.calling.simulate import simulate
 from mpi_islands.exact.constants import asymptotics
 from mpi_islands.models.loading import load_model
-from mpi_islands.models.parameters import parameter_values
-from mpi_islands.models.probe import probe
-from mpi_islands.models.simulate import simulate
 from mpi_islands.models.timeline import Timeline
+from mpi_islands.parameters.fields import parameter_values
 
 MINIMAL_PARTICLES = """
 import particles

@@ -7,8 +7,8 @@ from pages import markdown, publish
 
 import mpi_islands
 from mpi_islands.exact.grid import GridFilter
+from mpi_islands.lifecycle.setup import prepare
 from mpi_islands.parallel.world import World
-from mpi_islands.runs.preparation import prepare
 
 NAMES = "filtered_mean", "predictive_mean", "log_likelihood"
 

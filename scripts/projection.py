@@ -11,12 +11,12 @@ import time
 import numpy as np
 from pages import hardware, markdown, publish
 
+from mpi_islands.collectors.standard_errors import StandardErrors
 from mpi_islands.filtering.island_filter import IslandFilter
-from mpi_islands.filtering.standard_errors import StandardErrors
-from mpi_islands.options import Method
+from mpi_islands.lifecycle.setup import prepare
+from mpi_islands.options import FilterOptions
 from mpi_islands.parallel import placement
 from mpi_islands.parallel.world import World
-from mpi_islands.runs.preparation import prepare
 
 HELD, SIZE, STEPS = 100, 10_000, 50
 LATENCY, BANDWIDTH = 2e-6, 1e9  # seconds a message, and bytes a second for each rank
@@ -24,7 +24,10 @@ ISLAND_BYTES = 16 * SIZE + 8
 
 
 def measure(problem):
-    run, tables = IslandFilter(problem, Method(2 * HELD, SIZE, "bootstrap", "bootstrap"), 1, World()), []
+    run, tables = (
+        IslandFilter(problem, FilterOptions(2 * HELD, SIZE, "bootstrap", "bootstrap"), 1, World()),
+        [],
+    )
     for step in range(STEPS):
         if step == 2:  # past compilation
             run.seconds = dict.fromkeys(run.seconds, 0.0)
@@ -37,7 +40,7 @@ def measure(problem):
 
 def project(problem, tables, ranks, across):
     """Per step: seconds of island work, islands sent, and the seconds and bytes of the network."""
-    method, random = Method(ranks * HELD, 1, across), np.random.default_rng(0)
+    method, random = FilterOptions(ranks * HELD, 1, across), np.random.default_rng(0)
     run = IslandFilter(problem, method, 1, World(), [errors := StandardErrors()])
     islands = run.archipelago
     held = placement.shares(method.islands, ranks)

@@ -10,11 +10,11 @@ import numpy as np
 import psutil
 import pytest
 
+from mpi_islands.calling.probe import probe
+from mpi_islands.calling.simulate import simulate
 from mpi_islands.exact.grid import GridFilter
 from mpi_islands.exact.kalman import kalman
 from mpi_islands.models.loading import load_model
-from mpi_islands.models.probe import probe
-from mpi_islands.models.simulate import simulate
 from mpi_islands.models.timeline import Timeline
 
 ROOT = Path(__file__).parent.parent

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..options import Method
+from ..options import FilterOptions
 from ..storage.result import Result
 from .formatting import aligned, shown, with_error
 from .study_statistics import StudyStatistics
@@ -62,7 +62,7 @@ def _study(study: Result) -> dict[str, Any]:
 
 
 def _fit(fit: Result) -> dict[str, Any]:
-    from ..inference.convergence import advice, noise
+    from .convergence import advice, noise
 
     estimates = fit["pilot/log_likelihood_at_posterior"]
     return {name: fit.config[name] for name in ("prior", "chains", "draws", "warmup")} | {
@@ -92,7 +92,7 @@ def summary(result: Result) -> dict[str, Any]:
         "model": result.config["model"],
         "parameters": result.config["param"],
         "data": _data(result),
-        **{name: result.config[name] for name in Method().plain()},
+        **{name: result.config[name] for name in FilterOptions().plain()},
         "ranks": int(result["performance/ranks"]),
         "seconds": float(result["performance/wall_seconds"]),
     }

@@ -110,7 +110,7 @@ def posterior_draws(fit: Result) -> dict[str, np.ndarray]:
 
 
 def posterior_rows(fit: Result) -> list[dict]:
-    from ..inference.convergence import effective_size, r_hat
+    from .convergence import effective_size, r_hat
 
     return [
         {"parameter": name, "mean": draws.mean(), "sd": draws.std(ddof=1)}

@@ -9,8 +9,8 @@ from contextlib import nullcontext, redirect_stdout
 from importlib import import_module
 
 from ..errors import IslandsError, Stopped
+from ..lifecycle.watch import catching_signals
 from ..parallel.launch import launched_rank, ranks_are_joined
-from ..runs.watch import catching_signals
 from ..threads import one_thread
 
 _ON_ALL_RANKS = "run", "resume", "study", "fit"
@@ -28,7 +28,7 @@ def _dispatch(words: Sequence[str]) -> None:
     with redirect_stdout(None) if launched_rank() else nullcontext():
         command, options = parse(words)
     if command in _ON_ALL_RANKS or launched_rank() == 0:
-        module = "jobs" if command in _ON_ALL_RANKS else "offline" if command in _OFFLINE else "modelling"
+        module = "launched" if command in _ON_ALL_RANKS else "offline" if command in _OFFLINE else "modelling"
         getattr(import_module(f".{module}", __package__), command)(options)
     sys.stdout.flush()
 

@@ -8,24 +8,24 @@ import numpy as np
 from ..analysis.export import write_csv
 from ..analysis.formatting import aligned
 from ..analysis.summary import as_json
+from ..calling import simulate as simulation
+from ..calling.check import MOST_STEPS, ModelCheck
+from ..calling.probe import probe
 from ..data.series import observation_names
 from ..errors import InputError, RunError
 from ..exact.advice import advise
 from ..exact.constants import TOLERANCE, asymptotics
 from ..exact.grid import obstacle
-from ..filtering.conformance import MOST_STEPS, Conformance
-from ..models import simulate as simulation
+from ..lifecycle.setup import DEFAULT_STEPS, computing, log, prepare
 from ..models.base import provides
 from ..models.loading import BUILT_IN, load_model
-from ..models.parameters import default_of, parameter_fields
-from ..models.probe import probe
 from ..models.timeline import Timeline
-from ..options import DataOptions, Method, ModelOptions, merge, read_config
+from ..options import DataOptions, FilterOptions, ModelOptions, merge, read_config
 from ..parallel.world import World
-from ..runs.preparation import DEFAULT_STEPS, computing, log, prepare
+from ..parameters.fields import default_of, parameter_fields
 from ..storage.paths import check_writable, fresh_name
 
-_GROUPS = ModelOptions, DataOptions, Method
+_GROUPS = ModelOptions, DataOptions, FilterOptions
 _OWN_FLAGS = "json", "states", "output", "overwrite"
 _LIMITS = (
     "These are limits for large islands, and many of them, under multinomial resampling at every step.\n"
@@ -56,7 +56,7 @@ def check(options: dict[str, Any]) -> None:
     try:
         with computing():
             problem = prepare(World(), merged if "data" in merged else {"steps": MOST_STEPS} | merged).problem
-            conformance = Conformance(problem)
+            conformance = ModelCheck(problem)
             conformance.run()
     except RunError as error:
         raise InputError(str(error)) from None
@@ -114,7 +114,7 @@ def _theory_text(found: dict[str, Any]) -> str:
 
 def theory(options: dict[str, Any]) -> None:
     merged = _with_config(options)
-    method = Method.pick(merged)
+    method = FilterOptions.pick(merged)
     with computing():
         problem = prepare(World(), merged).problem
         if reason := obstacle(problem.model, problem.layout):

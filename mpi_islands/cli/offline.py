@@ -9,9 +9,9 @@ from ..analysis.export import write_csv
 from ..analysis.summary import as_json, as_text, summary
 from ..analysis.tables import exported
 from ..errors import InputError
+from ..methods.study.merging import merge as merge_parts
 from ..storage.paths import check_writable, fresh_name
 from ..storage.result import read
-from ..study.merging import merge as merge_parts
 
 
 def show(options: dict[str, Any]) -> None:

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 from .._version import VERSION
 from ..errors import InputError
-from ..options import FIT, FIT_SIZES, RUN, DataOptions, Job, ModelOptions, declared, flag
+from ..options import FIT, FIT_SIZES, RUN, DataOptions, JobOptions, ModelOptions, declared, flag
 
 _OPTIONS = declared(RUN + FIT)
 _PROBLEM = [*declared((ModelOptions, DataOptions))]
@@ -67,7 +67,7 @@ def _parser() -> argparse.ArgumentParser:
     command(
         "fit", "estimate parameters by particle marginal Metropolis-Hastings", [*declared(FIT)], **FIT_SIZES
     )
-    resume = command("resume", "go on from a checkpoint, on any number of ranks", [*declared((Job,))])
+    resume = command("resume", "go on from a checkpoint, on any number of ranks", [*declared((JobOptions,))])
     resume.add_argument("stored", metavar="CHECKPOINT")
     resume.add_argument("--data", metavar="FILE", help="a longer file that starts with the same rows")
     resume.add_argument("--model", help="where the unchanged model is now, if it has moved")

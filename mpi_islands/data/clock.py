@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..options import DataOptions
 from . import dates
 from .cells import CLOCK, is_date, is_missing, is_number
-from .grid import sample
+from .layout import sample
 from .numbers import to_numbers
 from .table import Table
 

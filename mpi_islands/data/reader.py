@@ -9,13 +9,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..options import DataOptions
-from .arrays import from_memory, read_hdf5, read_npy
 from .cells import is_missing
 from .clock import Clock, find_clock, holds, is_backwards, read_clock, tells_time
 from .numbers import to_numbers, warn_of_sentinels
 from .series import Series, observation_names, transformed
 from .table import MOST_BYTES, Table, too_large
 from .text import read_text
+from .typed import from_memory, read_hdf5, read_npy
 from .workbook import read_workbook
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..options import DataOptions
 from .cells import SPREADSHEET_ERROR, is_missing, is_number, is_value
-from .grid import Grid, Row, sample, to_table
+from .layout import Grid, Row, sample, to_table
 from .table import MOST_ROWS, Table, too_large
 
 _BLANK, _NONE = " ", "\0"

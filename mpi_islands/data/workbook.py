@@ -7,7 +7,7 @@ from typing import Any
 
 from ..errors import InputError, unknown
 from ..options import DataOptions
-from .grid import Grid, to_table
+from .layout import Grid, to_table
 from .table import Table, plain_name
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..calling.calls import Layout
 from ..models.base import Model
-from ..models.calls import Layout
 from ..models.timeline import Timeline
 from .grid import GridFilter
 

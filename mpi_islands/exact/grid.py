@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..calling.calls import Calls, Layout, call
 from ..errors import InputError
 from ..models.base import Model, provides
-from ..models.calls import Calls, Layout, call
 from ..models.timeline import Timeline
 from .kalman import Exact
 

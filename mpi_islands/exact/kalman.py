@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..models.builtin import LOG_ROOT_2PI, LinearForm, is_built_in
+from ..models.builtin.base import LOG_ROOT_2PI, LinearForm, is_built_in
 from ..models.timeline import Timeline
 
 

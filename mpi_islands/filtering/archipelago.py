@@ -11,10 +11,10 @@ from ..kernels.folds import lane_count, lane_sum
 from ..kernels.lanes import WIDTH, floats, fma, where
 from ..kernels.resampling import INDEX, SCHEME_CODES, Workspace, workspace
 from ..kernels.streams import SELECT_ISLANDS
-from ..kernels.table import LOG_POTENTIAL, MOMENTS, PARTICLE_ESS
 from ..kernels.weights import add, exponentiate, maximum, pool, subtract, total
-from ..options import Method
+from ..options import FilterOptions
 from ..selection import INDEPENDENT, NO_SELECTION, RULE_CODES, keep_factor, select
+from .reports import LOG_POTENTIAL, MOMENTS, PARTICLE_ESS
 
 # Rows of `Archipelago.weights`. LOG and RELATIVE are relative to the largest weight; the others sum
 # to 1. A share is an island's part in the likelihood, and a vote its part in the means, before and
@@ -106,7 +106,7 @@ class Archipelago:
     `reports` holds the last table's columns as rows, with the islands in logical order.
     """
 
-    def __init__(self, method: Method, width: int, steps: int, key: int) -> None:
+    def __init__(self, method: FilterOptions, width: int, steps: int, key: int) -> None:
         self.weights = np.zeros((6, method.islands))
         self.reports = np.zeros((MOMENTS + 4 * width, method.islands))
         self.records = np.zeros((steps, 7))

@@ -8,20 +8,20 @@ from time import perf_counter
 
 import numpy as np
 
+from ..calling import faults
+from ..calling.calls import Calls, Layout
+from ..collectors.base import Arrays, Collector
 from ..errors import Extinction, InputError, IslandsError, RunError
 from ..kernels.compiler import allocating_kernel
-from ..kernels.table import MOMENTS
 from ..models.base import Model, Step
-from ..models.calls import Calls, Layout
 from ..models.timeline import Timeline
-from ..options import Method
+from ..options import FilterOptions
 from ..parallel import placement
 from ..parallel.shipping import ship
 from ..parallel.world import World, agreed
-from . import faults
 from .archipelago import ALIVE, INCREMENT, INTERACTIONS, ISLAND_ESS, TOTAL_ESS, Archipelago
-from .collector import Arrays, Collector
 from .population import Block, Population
+from .reports import MOMENTS
 
 PHASES = "select_islands", "ship", "select_particles", "mutate", "weigh", "gather", "collect"
 # A rank's signal travels in the spare row of the table. The highest signal of all ranks counts.
@@ -65,7 +65,7 @@ class IslandFilter:
     def __init__(
         self,
         problem: Problem,
-        method: Method,
+        method: FilterOptions,
         key: int,
         world: World,
         collectors: Sequence[Collector] = (),

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..calling.calls import Layout
 from ..kernels.arrays import BYTE, as_bytes, exponentials
 from ..kernels.resampling import INDEX, SCHEME_CODES, workspace
-from ..models.calls import Layout
-from ..options import Method
+from ..options import FilterOptions
 from ..selection import NO_SELECTION, RULE_CODES
-from . import islands, tiles
+from . import large_islands, small_islands
 
 # A block is large enough to hide the cost of Python's calls, and small enough to stay in cache.
 BLOCK_VALUES = 2**15
@@ -49,7 +49,7 @@ class Population:
     select among its particles (`keeps` is not NO_SELECTION), which needs them linear and discards them.
     """
 
-    def __init__(self, method: Method, layout: Layout, held: int, key: int) -> None:
+    def __init__(self, method: FilterOptions, layout: Layout, held: int, key: int) -> None:
         _keep_freed_memory()
         size = self._size = method.island_size
         self.particles = np.empty((held, size, *layout.shape), layout.dtype)
@@ -58,21 +58,25 @@ class Population:
         self.block_islands = max(1, min(held, BLOCK_VALUES // (size * len(layout.names))))
         self.ancestors = np.empty((self.block_islands, size), INDEX)
         self._selected = np.empty((self.block_islands * size, *layout.shape), layout.dtype)
-        self._tiled = size <= tiles.LARGEST_SIZE and layout.dtype == float and len(layout.names) == 1
+        self._small = size <= small_islands.LARGEST_SIZE and layout.dtype == float and len(layout.names) == 1
 
         flat = self.keeps, self.weights, self.particles.ravel()
         raw = self.keeps, self.weights, as_bytes(self.particles, held)
         rule = RULE_CODES[method.within], method.within_threshold * size
         work = workspace(size if held else 0)
-        if self._tiled:
-            self._weigh = partial(tiles.weigh_particles, *rule, *flat)
+        if self._small:
+            self._weigh = partial(small_islands.weigh_particles, *rule, *flat)
         else:
-            self._weigh = partial(islands.weigh_particles, *rule, *raw, work[0][1][:size])
-        if self._tiled and method.resampling == "systematic" and method.within in ("bootstrap", "ess"):
-            self._select = partial(tiles.select_particles, key, *flat, self.ancestors, self._selected.ravel())
+            self._weigh = partial(large_islands.weigh_particles, *rule, *raw, work[0][1][:size])
+        if self._small and method.resampling == "systematic" and method.within in ("bootstrap", "ess"):
+            self._select = partial(
+                small_islands.select_particles, key, *flat, self.ancestors, self._selected.ravel()
+            )
         else:
             scheme, out = SCHEME_CODES[method.resampling], as_bytes(self._selected, self.block_islands)
-            self._select = partial(islands.select_particles, key, scheme, *raw, self.ancestors, out, *work)
+            self._select = partial(
+                large_islands.select_particles, key, scheme, *raw, self.ancestors, out, *work
+            )
 
     def blocks(self, order: np.ndarray) -> list[Block]:
         """Cut the rank's work, given as a `Block.order`, into blocks."""
@@ -98,7 +102,7 @@ class Population:
 
         False if a potential was NaN or +inf, or if a mean is NaN.
         """
-        if self._tiled:
+        if self._small:
             return self._weigh(block.order, x.ravel(), log_potentials, log_bound, table)
         return self._weigh(
             block.order, x.ravel().view(BYTE), log_potentials, features.ravel(), log_bound, table

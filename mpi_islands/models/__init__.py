@@ -1,1 +1,1 @@
-"""The model interface, the built-in models, and how the filter calls a model."""
+"""The model interface, the steps that a model sees, and finding a model by its name."""

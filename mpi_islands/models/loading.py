@@ -12,14 +12,14 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from ..calling.calls import users_traceback
 from ..errors import InputError, unknown
+from ..parameters.fields import parameter_values, with_parameters
 from .base import Model, provides
-from .calls import users_traceback
-from .linear import LinearGaussian
-from .lorenz96 import Lorenz96
-from .parameters import parameter_values, with_parameters
-from .scalar import LinearGaussianScalar, LocalLevel, StochasticVolatility
-from .sir import Epidemic
+from .builtin.linear import LinearGaussian
+from .builtin.lorenz96 import Lorenz96
+from .builtin.scalar import LinearGaussianScalar, LocalLevel, StochasticVolatility
+from .builtin.sir import Epidemic
 
 BUILT_IN: dict[str, type[Model]] = {
     "lgm": LinearGaussianScalar,

@@ -16,7 +16,7 @@ import numpy as np
 from ..errors import InputError
 from ..parallel.shipping import stream_from_root, stream_to_root
 from ..parallel.world import World
-from .files import Draft, opened
+from .hdf5 import Draft, opened
 from .result import Result, write_into
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._version import VERSION
 from ..errors import InputError
-from .files import FORMAT_VERSION, Draft, opened
+from .hdf5 import FORMAT_VERSION, Draft, opened
 from .paths import check_writable
 from .schema import OWN_SCALES, dimensions
 

@@ -12,12 +12,12 @@ from mpi4py import MPI
 from protocol import serve
 
 import mpi_islands
+from mpi_islands.calling.calls import Calls
 from mpi_islands.filtering.population import BLOCK_VALUES
-from mpi_islands.inference.target import Target
-from mpi_islands.models.calls import Calls
+from mpi_islands.methods.pmmh.target import Target
+from mpi_islands.methods.run import method as conductor
 from mpi_islands.models.loading import load_model
 from mpi_islands.models.timeline import Timeline
-from mpi_islands.runs import conductor
 
 WORLD = MPI.COMM_WORLD
 

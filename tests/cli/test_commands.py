@@ -10,7 +10,7 @@ from helpers import EXAMPLES, FIXTURES, MODELS, ROOT, SMALL, assert_same_bits
 import mpi_islands
 from mpi_islands import InputError, load, run
 from mpi_islands.cli.parser import _parser
-from mpi_islands.runs import progress
+from mpi_islands.lifecycle import progress
 
 
 def test_a_bare_run_prints_its_estimate_beside_kalmans_and_never_overwrites(command):

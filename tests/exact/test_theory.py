@@ -6,10 +6,10 @@ import pytest
 from helpers import MODELS, assert_mean, by_grid, by_kalman, shared, simulated
 
 from mpi_islands import run
+from mpi_islands.calling.probe import probe
 from mpi_islands.exact.advice import advise
 from mpi_islands.exact.constants import asymptotics
 from mpi_islands.models.loading import load_model
-from mpi_islands.models.probe import probe
 from mpi_islands.models.timeline import Timeline
 
 KEYS = "log_likelihood", "predictive_mean", "B", "V", "B_tilde", "V_tilde"

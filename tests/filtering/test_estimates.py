@@ -8,14 +8,14 @@ from helpers import assert_mean, assert_same_bits, by_grid, by_kalman, shared, s
 from sample_models import ThreeStates, Walk, Window
 
 from mpi_islands import RunError, load, run
+from mpi_islands.calling.probe import probe
 from mpi_islands.errors import Extinction
 from mpi_islands.filtering import population
 from mpi_islands.filtering.island_filter import IslandFilter, Problem
-from mpi_islands.models.probe import probe
+from mpi_islands.lifecycle.teams import run_to_end
 from mpi_islands.models.timeline import Timeline
-from mpi_islands.options import ACROSS, SCHEMES, WITHIN, Method
+from mpi_islands.options import ACROSS, SCHEMES, WITHIN, FilterOptions
 from mpi_islands.parallel.world import World
-from mpi_islands.runs.teams import run_to_end
 
 Y = simulated("lgm", 10, seed=3)
 
@@ -36,7 +36,7 @@ def test_every_pair_of_rules_agrees_with_kalman(across, within):
 def test_the_likelihood_is_unbiased_with_tiny_islands(across, scheme):
     """Over the four schemes, each rule across meets each rule within, and each of those each scheme."""
     within = WITHIN[(ACROSS.index(across) + SCHEMES.index(scheme)) % 4]
-    method = Method(3, 2, across, within, 0.8, 0.7, scheme)  # `ess` then both carries and resamples
+    method = FilterOptions(3, 2, across, within, 0.8, 0.7, scheme)  # `ess` then both carries and resamples
     model, symbols = ThreeStates(), [0, 1, 2, 2]
     timeline = Timeline.regular(np.array(symbols, float)[:, None])
     problem, estimates = Problem(model, probe(model, timeline), timeline), np.zeros((2500, 2))

@@ -5,8 +5,8 @@ from scipy import integrate, stats
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 from mpi_islands import InputError, Step, run
+from mpi_islands.draws.generator import BlockGenerator
 from mpi_islands.models.loading import load_model
-from mpi_islands.models.rng import BlockGenerator
 from mpi_islands.options import read_toml
 
 

@@ -1,0 +1,1 @@
+"""Calling a model on blocks of islands, and testing it for faults."""

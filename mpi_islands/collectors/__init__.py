@@ -1,0 +1,1 @@
+"""Further outputs, which plug into the filter."""

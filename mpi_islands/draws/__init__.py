@@ -1,0 +1,1 @@
+"""The `rng` that a model is given."""

@@ -1,1 +1,0 @@
-"""Parameter estimation by particle marginal Metropolis-Hastings."""

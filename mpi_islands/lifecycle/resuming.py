@@ -1,0 +1,121 @@
+"""From a checkpoint back to a model and data that are known to be those it was made with."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..data.series import Series
+from ..errors import InputError
+from ..models.loading import BUILT_IN, describe, origin, read_source, source_path
+from ..options import DataOptions, JobOptions
+from ..parallel.world import World, agreed
+from ..storage.paths import fresh_name, remove_partials
+from ..storage.result import Result, read
+from .changes import data_change, option_change, source_change
+from .destinations import Resumed
+from .setup import Setup, log, prepare
+
+
+def _refuse(path: str, change: str | None) -> None:
+    if change:
+        raise InputError(f"cannot resume {path}: {change}")
+
+
+def _read(path: str) -> Result:
+    stored = read(path)
+    if stored.kind != "checkpoint":
+        mend = (
+            "Repeat the `study` command" if stored.kind == "study" else "Name the file given to --checkpoint"
+        )
+        raise InputError(f"{path} is the result of a {stored.kind}, not a checkpoint. {mend}")
+    return stored
+
+
+def _vet_model(path: str, stored: Result, model: Any) -> None:
+    """Compare the model's source with the stored one before any of it runs."""
+    if not isinstance(model, str):
+        found = describe(model) if not isinstance(model, type) else origin(model)
+        if not isinstance(model, type):
+            _refuse(path, option_change(stored.config["param"], found["param"], "the parameter"))
+        name, source = found["model"], found["source"]
+    elif model in BUILT_IN:
+        name, source = model, ""
+    elif not stored.model_source or "<locals>" in model:
+        raise InputError(f"the model {model} cannot be imported. In Python: resume(checkpoint, model=...)")
+    else:
+        try:
+            place = source_path(model)
+        except InputError as error:
+            raise InputError(f"cannot resume {path}: {error}. If the model has moved, give --model") from None
+        name, source = model, read_source(place)
+        log.warning(f"importing the model {model.rpartition(':')[2]} from {place}", extra={"plain": True})
+    was, now = (text.rpartition(":")[2] for text in (stored.config["model"], name))
+    _refuse(path, f"the model was {was} and is now {now}" if was != now else None)
+    _refuse(path, source_change(stored.model_source, source))
+
+
+def _series(path: str, stored: Result, given: Mapping[str, Any]) -> Series:
+    """The stored rows, or the longer data that start with them."""
+    from ..data.reader import read_series
+
+    old = Series.stored(stored.data_source, stored.datasets)
+    options = DataOptions.pick(stored.config | given | {"steps": None, "data_seed": None})
+    extending = "data" in given
+    if not extending and (options.data is None or not os.path.exists(options.data)):
+        gone = [f"{options.data} is gone; going on with the rows in the checkpoint"] if options.data else []
+        return replace(old, notices=gone)
+    new = read_series(options, len(old.columns))
+    change = data_change(old, new)
+    mend = ". With --demean, new rows change every earlier one" * (
+        options.demean and len(new.lines) > len(old.lines)
+    )
+    _refuse(path, change and change + mend)
+    if len(new.lines) == len(old.lines):
+        return old
+    if not extending:
+        return replace(
+            old, notices=[f"{options.data} has new rows, which are left out; --data takes them in"]
+        )
+    _refuse(
+        path, "a fit cannot take new rows, which change the posterior" if stored.command == "fit" else None
+    )
+    return new
+
+
+def _job(path: str, stored: Result, given: Mapping[str, Any], needs_output: bool) -> JobOptions:
+    job = JobOptions.pick(
+        {"checkpoint": path, "checkpoint_every": stored.config["checkpoint_every"], **given}
+    )
+    if job.output is None and needs_output:
+        output = stored.config["output"]
+        if output is None or not Path(output).parent.is_dir():
+            output = fresh_name("run")
+        if os.path.lexists(output) and not job.overwrite:
+            output = fresh_name(Path(output).with_suffix(""))
+        job = replace(job, output=output)
+    for name in filter(None, [job.checkpoint, job.output]):
+        remove_partials(name)
+    return job
+
+
+def reopen(
+    world: World, path: str, given: Mapping[str, Any], needs_output: bool
+) -> tuple[Setup, JobOptions, Resumed]:
+    stored = world.on_root(lambda: _read(path))
+    model = given.get("model", stored.config["model"])
+    world.on_root(lambda: _vet_model(path, stored, model))
+    series = world.on_root(lambda: _series(path, stored, given))
+    # An instance brings its own parameters, which have just been compared.
+    parameters = json.loads(stored.model_replay) if isinstance(model, str | type) else {}
+    if parameters is None:
+        text = "its model was made in Python from values that a file cannot hold. Use resume(checkpoint, model=...)"
+        raise agreed(InputError(f"cannot resume {path}: {text}"))
+    setup = prepare(world, {**stored.config, **given, "model": model, "param": parameters}, series)
+    world.everywhere(
+        lambda: _refuse(path, option_change(stored.config["param"], setup.config["param"], "the parameter"))
+    )
+    setup.notes[:0] = [note for note in stored.notes if note not in setup.notes]
+    return setup, world.on_root(lambda: _job(path, stored, given, needs_output)), Resumed(path, stored)

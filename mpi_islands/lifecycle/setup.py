@@ -1,0 +1,167 @@
+"""From options to a checked model and its data, before any work."""
+
+import json
+import logging
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..calling.probe import probe
+from ..calling.simulate import simulate
+from ..data.series import Series, observation_names, transformed
+from ..errors import InputError
+from ..filtering.island_filter import Problem
+from ..models.base import Model, provides
+from ..models.builtin.base import Builtin
+from ..models.loading import describe, load_model
+from ..models.timeline import Timeline
+from ..options import DataOptions, FilterOptions, ModelOptions, flag
+from ..parallel.world import World, agreed
+from ..parameters.fields import replay
+from ..threads import one_thread
+
+log = logging.getLogger("mpi_islands")
+DEFAULT_STEPS = 100
+_SIMULATION_OPTIONS = "steps", "data_seed", "transform", "demean"
+
+
+@dataclass
+class Setup:
+    """`config` holds the model and data options as JSON values; `source` is a user's model file."""
+
+    problem: Problem
+    series: Series
+    config: dict[str, Any]
+    source: str
+    replay: dict[str, str] | None
+    notes: list[str]
+    world: World
+
+    def warn(self, text: str) -> None:
+        """Tell the user once, and keep it for the result file."""
+        if text not in self.notes:
+            self.notes.append(text)
+            if self.world.rank == 0:
+                log.warning(text)
+
+    def tell(self, text: str, quiet: bool) -> None:
+        """Like `warn`, for what is no cause for concern."""
+        self.notes += [text] * (text not in self.notes)
+        if self.world.rank == 0 and not quiet:
+            log.warning(text, extra={"plain": True})
+
+    def inputs(self) -> tuple:
+        """The files that must not be written over."""
+        return self.config["data"], self.config["model"].rpartition(":")[0]
+
+    def attributes(self) -> dict[str, Any]:
+        return {
+            "data_source": self.series.source,
+            "model_source": self.source,
+            "model_replay": json.dumps(self.replay),
+            "notes": list(self.notes),
+        }
+
+    def datasets(self) -> dict[str, np.ndarray]:
+        return self.series.datasets() | {"state": np.array(self.problem.layout.names, str)}
+
+
+@contextmanager
+def computing() -> Iterator[None]:
+    """One BLAS thread unless the user has chosen, and no NumPy warnings: the filter looks for NaN itself."""
+    with one_thread(), np.errstate(all="ignore"):
+        yield
+
+
+def _without_data(model: Model, options: DataOptions) -> Series:
+    for name, value in options.plain().items():
+        if name not in _SIMULATION_OPTIONS and np.any(value != getattr(DataOptions, name)):
+            raise InputError(f"{flag(name)} needs --data")
+    steps, seed = options.steps or DEFAULT_STEPS, options.data_seed or 0
+    observations, source = np.empty((steps, 0)), "no data"
+    if provides(model, "observe"):
+        observations = simulate(model, Timeline.regular(observations), seed)[1]
+        source = f"data simulated with seed {seed}"
+    elif options.steps is None:
+        raise InputError(
+            f"{type(model).__name__} has no method observe to simulate data with. "
+            "Give --data, or --steps for a model that needs none"
+        )
+    series = Series(source, observation_names(observations.shape[1]), observations, np.arange(1, steps + 1))
+    return transformed(series, options)
+
+
+def obtain_series(model: Model, options: DataOptions) -> Series:
+    if options.data is None:
+        return _without_data(model, options)
+    for name in "steps", "data_seed":
+        if getattr(options, name) is not None:
+            raise InputError(f"{flag(name)} is for simulated data, so it cannot go with --data")
+    from ..data.reader import read_series
+
+    return read_series(options, model.columns() if isinstance(model, Builtin) else None)
+
+
+def _data_warnings(model: Model, series: Series) -> list[str]:
+    present = series.observations[~np.isnan(series.observations)]
+    if isinstance(model, Builtin) and model.columns() != len(series.columns):
+        raise InputError(
+            f"the model observes {model.columns()} column(s), but the data have {len(series.columns)}. "
+            "Name each with --column"
+        )
+    if series.columns and not len(present):
+        return ["every observation is missing, so the result is the model's prior"]
+    return model.warnings(present) if isinstance(model, Builtin) else []
+
+
+def _plain_data_options(options: DataOptions) -> dict[str, Any]:
+    """Arrays that were given in Python are left out: the result holds them as datasets."""
+    plain = options.plain()
+    plain["data"] = os.path.abspath(options.data) if isinstance(options.data, str | os.PathLike) else None
+    for name in "covariate", "time_column":
+        items = plain[name] if isinstance(plain[name], list | tuple) else [plain[name]]
+        if not all(isinstance(item, str | int) for item in items):
+            plain[name] = None
+    return plain
+
+
+def prepare(world: World, options: Mapping[str, Any], series: Series | None = None) -> Setup:
+    """Load the model on every rank; read the data and try the model on rank 0."""
+    chosen, data = world.everywhere(lambda: (ModelOptions.pick(options), DataOptions.pick(options)))
+    model = world.everywhere(lambda: load_model(chosen.model, chosen.param))
+
+    def on_root() -> tuple:
+        found = series or obtain_series(model, data)
+        notes = [*found.notices, *_data_warnings(model, found)]
+        texts = replay(model, None if isinstance(chosen.model, Model) else chosen.param)
+        return (
+            found,
+            notes,
+            texts,
+            probe(model, found.timeline()),
+            describe(model) | _plain_data_options(data),
+        )
+
+    found, notes, texts, layout, config = world.on_root(on_root)
+    setup = Setup(
+        Problem(model, layout, found.timeline()), found, config, config.pop("source"), texts, [], world
+    )
+    for remark in found.remarks:
+        setup.tell(remark, options.get("quiet", False))
+    for note in notes:
+        setup.warn(note)
+    return setup
+
+
+def check_method(setup: Setup, method: FilterOptions) -> None:
+    model = setup.problem.model
+    if "epsilon-bound" in (method.across, method.within) and not provides(model, "log_potential_bound"):
+        raise agreed(
+            InputError(
+                f"epsilon-bound needs the method log_potential_bound, which {type(model).__name__} lacks"
+            )
+        )

@@ -1,0 +1,1 @@
+"""`fit` by particle marginal Metropolis-Hastings."""

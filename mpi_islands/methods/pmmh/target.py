@@ -1,0 +1,47 @@
+"""The posterior of the fitted parameters, with the likelihood estimated by the island filter."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...errors import Extinction, InputError, RunError
+from ...filtering.island_filter import IslandFilter, Problem
+from ...lifecycle.teams import run_to_end
+from ...options import FilterOptions
+from ...parallel.world import World, agreed
+from ...parameters.fields import with_parameters
+from ...parameters.priors import Prior
+
+
+@dataclass(frozen=True)
+class Target:
+    problem: Problem
+    method: FilterOptions
+    priors: dict[str, Prior]
+
+    def values(self, position: np.ndarray) -> dict[str, float]:
+        pairs = zip(self.priors.items(), position, strict=True)
+        return {name: float(prior.value(coordinate)) for (name, prior), coordinate in pairs}
+
+    def log_prior(self, position: np.ndarray) -> float:
+        return sum(prior.log_density(x) for prior, x in zip(self.priors.values(), position, strict=True))
+
+    def log_likelihood(
+        self, position: np.ndarray, key: int, team: World, watch: Callable[[], int] = int
+    ) -> float:
+        """The log of an unbiased estimate; -inf where the model refuses the values or every particle dies."""
+        values = self.values(position)
+        try:
+            model = with_parameters(self.problem.model, values)
+        except InputError:
+            return -math.inf
+        run = IslandFilter(replace(self.problem, model=model), self.method, key, team, horizon=0)
+        try:
+            run_to_end(run, watch)
+        except Extinction:
+            return -math.inf
+        except RunError as error:
+            raise agreed(RunError(f"with parameters {values}: {error}")) from error.__cause__
+        return float(run.log_likelihood(run.total_steps)[-1])

@@ -1,0 +1,1 @@
+"""`run`: replicates of the filter at given parameters."""

@@ -1,0 +1,109 @@
+"""What a study file asks for, and the empty result that it fills."""
+
+import itertools
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, unknown
+from ...exact.constants import asymptotics
+from ...exact.grid import obstacle
+from ...exact.kalman import kalman, linear_form_of
+from ...lifecycle.setup import Setup
+from ...options import ACROSS, DataOptions, FilterOptions, ModelOptions, OutputOptions, declared, read_toml
+from ...storage.result import Result, new_result
+
+AXES = "island_size", "islands", "across", "within"
+_DEFAULTS = {"across": ["independent", "ess", "bootstrap"], "replicates": 20}
+
+Cell = tuple[int, ...]  # a place along each of AXES
+
+
+@dataclass(frozen=True)
+class Design:
+    """`options` are those of the file; `axes` has the checked values along each axis of the grid."""
+
+    options: dict[str, Any]
+    axes: dict[str, list]
+    replicates: int
+
+    @classmethod
+    def read(cls, path: str) -> "Design":
+        options = _DEFAULTS | read_toml(path)
+        known = [*declared((ModelOptions, DataOptions, FilterOptions)), "replicates"]
+        for name in options:
+            if name not in known:
+                raise unknown(f"key in {path}:", name, known)
+        axes = {}
+        for name in AXES:
+            given = options.pop(name, getattr(FilterOptions, name))
+            values = given if isinstance(given, list) else [given]
+            axes[name] = [getattr(FilterOptions.pick({name: value}), name) for value in values]
+            if not values or len(set(axes[name])) < len(values):
+                raise InputError(f"{name} in {path} must list at least one value, and none twice")
+        FilterOptions.pick(options)
+        return cls(options, axes, OutputOptions.pick(options).replicates)
+
+    def cells(self) -> Iterator[tuple[Cell, FilterOptions]]:
+        for cell in itertools.product(*(range(len(values)) for values in self.axes.values())):
+            values = {name: self.axes[name][k] for name, k in zip(AXES, cell, strict=True)}
+            yield cell, FilterOptions.pick(self.options | values)
+
+    def config(self, setup: Setup) -> dict[str, Any]:
+        return (
+            setup.config
+            | FilterOptions.pick(self.options).plain()
+            | self.axes
+            | {"replicates": self.replicates}
+        )
+
+
+def _cell_seed(seed: int, method: FilterOptions) -> int:
+    """Cells share no random numbers, and a cell keeps its seed when the grid around it changes."""
+    name = method.island_size, method.islands, ACROSS.index(method.across), ACROSS.index(method.within)
+    return int(np.random.SeedSequence(seed, spawn_key=name).generate_state(1, np.uint64)[0]) >> 16
+
+
+def _exact_values(setup: Setup) -> dict[str, np.ndarray]:
+    model, layout, timeline = setup.problem.model, setup.problem.layout, setup.problem.timeline
+    values: dict[str, Any] = {}
+    if obstacle(model, layout) is None:
+        try:
+            values = asymptotics(model, layout, timeline)
+        except InputError as error:
+            setup.warn(f"there are no exact values to compare with: {error}")
+        if values and not values["grid_error"] < 1e-3:
+            setup.warn("there are no exact values to compare with: the grid filter did not converge")
+            values = {}
+    elif form := linear_form_of(model, timeline):
+        exact = kalman(form, timeline.observations)
+        values = {"predictive_mean": exact.predictive_mean[-1], "log_likelihood": exact.log_likelihood[-1]}
+    if values:
+        means = np.atleast_1d(values["predictive_mean"])
+        values["predictive_mean"] = np.append(means, np.full(len(layout.observables), np.nan))
+    kept = "predictive_mean", "log_likelihood", "B", "V", "B_tilde", "V_tilde"
+    return {f"exact/{name}": np.array(values[name]) for name in kept if name in values}
+
+
+def empty_study(design: Design, setup: Setup) -> Result:
+    config = design.config(setup)
+    if config["seed"] is None:
+        config["seed"] = secrets.randbits(48)
+    grid = tuple(len(values) for values in design.axes.values())
+    runs, width = (*grid, design.replicates), len(setup.problem.layout.names)
+    datasets = setup.datasets() | {name: np.array(values) for name, values in design.axes.items()}
+    datasets |= _exact_values(setup) | {
+        "estimates/predictive_mean": np.full((*runs, width), np.nan),
+        "estimates/filtered_mean": np.full((*runs, width), np.nan),
+        "estimates/log_likelihood": np.full(runs, np.nan),
+        "interactions/count": np.zeros(runs, np.int64),
+        "performance/seconds": np.zeros(runs),
+        "performance/wall_seconds": np.array(0.0),
+        "performance/ranks": np.array(setup.world.size),
+        "cells/done": np.zeros(runs, np.int8),
+        "cells/seed": np.reshape([_cell_seed(config["seed"], method) for _, method in design.cells()], grid),
+    }
+    return new_result("study", config, datasets, complete=False, **setup.attributes())

@@ -1,0 +1,1 @@
+"""A model's parameters: their names, their values and their priors."""

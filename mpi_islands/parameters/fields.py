@@ -1,0 +1,142 @@
+"""A model's parameters are its dataclass fields."""
+
+import ast
+import dataclasses
+import hashlib
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..calling.calls import users_traceback
+from ..errors import InputError, unknown
+from ..models.base import Model
+
+_TRUTH = {"true": True, "false": False, "1": True, "0": False, "yes": True, "no": False}
+
+
+def parameter_fields(model: Model | type[Model]) -> dict[str, dataclasses.Field]:
+    found: Any = dataclasses.fields(model) if dataclasses.is_dataclass(model) else ()
+    return {field.name: field for field in found if field.init and not hasattr(Model, field.name)}
+
+
+def default_of(field: dataclasses.Field) -> Any:
+    """The default value, or dataclasses.MISSING."""
+    return field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
+
+
+def kind_of(field: dataclasses.Field) -> str:
+    """The name of a parameter's type: "float", "int", "bool", "str", "array", or "" for any other."""
+    annotation = getattr(field.type, "__name__", str(field.type))
+    if annotation in ("float", "int", "bool", "str"):
+        return annotation
+    return "array" if "ndarray" in str(field.type).lower() else ""
+
+
+def _convert(field: dataclasses.Field, value: Any) -> Any:
+    kind = kind_of(field)
+    if kind == "str":
+        return str(value)
+    if kind == "bool":
+        return _TRUTH[str(value).lower()]
+    if kind and isinstance(value, bool):
+        raise ValueError
+    if kind == "float":
+        return float(value)
+    if kind == "int":
+        if not isinstance(value, numbers.Integral) and not float(value).is_integer():
+            raise ValueError
+        return int(value) if str(value).lstrip("-").isdigit() else int(float(value))
+    if isinstance(value, str):
+        try:
+            value = ast.literal_eval(value)
+        except (ValueError, SyntaxError):
+            if kind or value.startswith("["):
+                raise ValueError from None
+    if kind == "array" and np.asarray(value).dtype.kind not in "fiub":
+        raise ValueError
+    return np.asarray(value) if kind else value
+
+
+def with_parameters(model: Model | type[Model], values: Mapping[str, Any]) -> Model:
+    """An instance of a class, or a copy of an instance, with these parameters, which may be text."""
+    fields, converted = parameter_fields(model), {}
+    title = (model if isinstance(model, type) else type(model)).__name__
+    for name, value in values.items():
+        if not fields:
+            raise InputError(f"{title} has no parameter {name!r}: parameters are a dataclass's typed fields")
+        if name not in fields:
+            raise unknown("parameter", name, fields)
+        try:
+            converted[name] = _convert(fields[name], value)
+        except (KeyError, TypeError, ValueError):
+            kind = {"float": "a number", "int": "a whole number", "bool": "true or false"}
+            expected = kind.get(kind_of(fields[name]), "a list such as [[1, 0], [0, 1]]")
+            raise InputError(f"parameter {name} must be {expected}, not {value!r}") from None
+    if isinstance(model, type):
+        for name, field in fields.items():
+            if name not in converted and default_of(field) is dataclasses.MISSING:
+                raise InputError(f"parameter {name} of {title} has no default: give --param {name}=VALUE")
+    elif not converted:
+        return model
+    try:
+        return model(**converted) if isinstance(model, type) else dataclasses.replace(model, **converted)  # type: ignore[type-var]
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{title} refused its parameters:\n{users_traceback(error)}") from error
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {str(name): _plain(item) for name, item in value.items()}
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    name = getattr(value, "__qualname__", type(value).__qualname__)
+    if type(value).__repr__ is object.__repr__ or callable(value):  # its repr would hold an address
+        return f"<{name}>"
+    return f"<{name} {hashlib.sha256(repr(value).encode()).hexdigest()[:12]}>"
+
+
+def parameter_values(model: Model) -> dict[str, Any]:
+    """The parameters as JSON values. One that JSON cannot hold is described in angle brackets."""
+    return {name: _plain(getattr(model, name)) for name in parameter_fields(model)}
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, int | float) and isinstance(b, int | float):
+        return a == b or (a != a and b != b)
+    if type(a) is not type(b):
+        return False
+    if isinstance(a, np.ndarray):
+        return (a.dtype, a.shape, a.tobytes()) == (b.dtype, b.shape, b.tobytes())
+    if isinstance(a, Mapping):
+        return _same(list(a.items()), list(b.items()))
+    if isinstance(a, list | tuple):
+        return len(a) == len(b) and all(map(_same, a, b))
+    return _plain(a) == _plain(b)
+
+
+def replay(model: Model, given: Mapping[str, Any] | None) -> dict[str, str] | None:
+    """Texts for --param that make this very model from its class, or None if there are none.
+
+    `given` are the values that it was made from, if known. JSON would not do: it has no tuples.
+    """
+    fields = parameter_fields(model)
+    if not fields:
+        return None if vars(model) and given is None else {}
+    if given is None:
+        values = {name: getattr(model, name) for name in fields}
+        given = {name: value for name, value in values.items() if not _same(value, default_of(fields[name]))}
+    plain = {name: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for name, v in given.items()}
+    texts = {name: value if isinstance(value, str) else repr(value) for name, value in plain.items()}
+    try:
+        again = with_parameters(type(model), texts)
+    except InputError:
+        return None
+    return texts if all(_same(getattr(again, name), getattr(model, name)) for name in fields) else None

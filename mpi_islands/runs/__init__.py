@@ -1,1 +1,0 @@
-"""What surrounds the filter in a job: preparing, watching the clock, checkpointing, reporting."""

@@ -1,1 +1,0 @@
-"""A grid of runs over sizes and rules."""

@@ -1,0 +1,150 @@
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import assert_same_bits, by_kalman, launch, simulated
+from sample_models import Signalled, Walk, Window
+from scipy import integrate, stats
+
+from mpi_islands import InputError, Stopped, fit, load, resume
+from mpi_islands.analysis.convergence import advice, effective_size, r_hat
+from mpi_islands.parameters.priors import Prior, as_text
+
+with warnings.catch_warnings(action="ignore"):
+    import arviz
+
+DRAWS = "posterior/", "sample_stats/"
+QUICK = dict(islands=2, island_size=20, chains=2, warmup=30, draws=20, seed=1)
+
+
+def assert_posterior_mean(draws, expected):
+    assert abs(draws.mean() - expected) < 4 * draws.std() / np.sqrt(effective_size(draws))
+
+
+def test_lgm_agrees_with_quadrature_on_the_kalman_likelihood():
+    y = simulated("lgm", 15, seed=2)
+    phi, sigma = np.meshgrid(np.linspace(-1, 1, 61)[:-1] + 1 / 60, np.linspace(0.04, 3, 38))
+    logs = np.vectorize(lambda a, b: by_kalman(y, phi=a, sigma_u=b).log_likelihood[-1])(phi, sigma)
+    mass = np.exp(logs - logs.max()) * stats.gamma.pdf(sigma, 3, scale=1 / 4)
+    priors = {"phi": "uniform(-1,1)", "sigma_u": "gamma(3, 4)"}
+    result = fit("lgm", y, prior=priors, islands=4, island_size=10, chains=3, draws=2000, warmup=300, seed=1)
+    for draws, values in (result.phi, phi), (result.sigma_u, sigma):
+        for power in 1, 2:
+            assert_posterior_mean(draws**power, np.average(values**power, weights=mass))
+    assert not any("not converged" in note for note in result.notes)
+
+
+def test_without_information_the_posterior_is_the_prior_cut_where_the_model_refuses():
+    priors = {"phi": "normal(0.5, 1)", "sigma_u": stats.lognorm(0.4, scale=2), "sigma_v": "beta(2, 5, 1, 3)"}
+    result = fit("lgm", [np.nan], prior=priors, islands=1, island_size=1, chains=2, draws=2500, seed=1)
+    assert_posterior_mean(result.phi, stats.truncnorm.mean(-1.5, 0.5, 0.5))
+    assert_posterior_mean(result.sigma_u, priors["sigma_u"].mean())
+    assert_posterior_mean(result.sigma_v, 1 + 2 * 2 / 7)
+
+
+@pytest.mark.parametrize(
+    ("text", "mean"),
+    [
+        ("uniform(-1, 3)", 1),
+        ("loguniform(1, 10)", 9 / np.log(10)),
+        ("normal(2, 3)", 2),
+        ("halfnormal(2)", 2 * np.sqrt(2 / np.pi)),
+        ("truncnormal(0, 2, -inf, 0)", -2 * np.sqrt(2 / np.pi)),
+        ("lognormal(1, 0.5)", np.exp(1.125)),
+        ("exponential(4)", 0.25),
+        ("gamma(3, 2)", 1.5),
+        ("invgamma(4, 6)", 2),
+        ("beta(2, 6)", 0.25),
+        (stats.t(9, loc=1), 1),
+    ],
+)
+def test_a_prior_is_a_density_on_the_real_line_with_the_documented_mean(text, mean):
+    prior, positions = Prior("a", as_text("a", text)), np.linspace(-30, 30, 601)
+    density = np.exp([prior.log_density(position) for position in positions])
+    assert integrate.trapezoid(density, positions) == pytest.approx(1, abs=1e-6)
+    assert integrate.trapezoid(density * prior.value(positions), positions) == pytest.approx(mean, abs=1e-5)
+    assert prior.position(prior.value(0.3)) == pytest.approx(0.3)
+
+
+def test_diagnostics_agree_with_arviz():
+    noise = np.random.default_rng(0).normal(size=(4, 1010))
+    draws = np.array([np.convolve(row, np.ones(11), "valid") for row in noise])
+    assert effective_size(draws) == pytest.approx(arviz.ess(draws), rel=0.02)
+    for shifted in draws, draws + np.arange(4)[:, None], draws * np.arange(1, 5)[:, None]:
+        assert r_hat(shifted) == pytest.approx(arviz.rhat(shifted))
+
+
+def test_advice_scales_the_particles_by_the_variance():
+    assert "about 9,000" in advice(np.array([-3.0, 0, 3]), 1000)
+    assert "many more" in advice(np.array([-np.inf, 0]), 1000)
+
+
+@pytest.mark.launches
+def test_the_command_gives_the_same_draws_on_two_ranks_and_arviz_opens_them(command):
+    Path("fit.toml").write_text(
+        'steps = 10\nwarmup = 30\ndraws = 20\nseed = 1\n[prior]\nsigma_u = "halfnormal(1)"\n'
+    )
+    options = "--config", "fit.toml", "--prior", "phi=uniform(-1,1)"
+    done = command("fit", *options, "-o", "one.h5")
+    assert "pilot at" in done.stderr and "not converged" in done.stderr
+    assert all(word in done.stdout for word in ("r_hat", "ess", "97.5%", "acceptance"))
+    launch("fit", *options, "-o", "two.h5", ranks=2)
+    assert_same_bits(load("one.h5"), load("two.h5"), DRAWS)
+    opened = arviz.from_netcdf("two.h5")
+    assert opened.posterior.phi.sizes == {"chain": 4, "draw": 20}
+    assert set(arviz.summary(opened).index) == {"phi", "sigma_u"}
+
+
+@pytest.mark.parametrize("visit", [5, 50, 75, 120, 145])
+def test_a_stopped_fit_resumes_to_the_same_draws(monkeypatch, visit):
+    options = dict(data=simulated("lgm", 6), prior={"sigma": "halfnormal(1)"}, **QUICK)
+    whole, Signalled.visits = fit(Signalled(), **options), 0
+    monkeypatch.setenv("SIGNAL_AT", str(visit))
+    with pytest.raises(Stopped):
+        fit(Signalled(), checkpoint="state.h5", **options)
+    assert_same_bits(resume("state.h5"), whole, DRAWS)
+
+
+def test_the_proposal_is_fixed_after_the_warm_up():
+    for draws in 20, 60:
+        fit(
+            "lgm",
+            steps=5,
+            prior={"phi": "uniform(-1,1)"},
+            checkpoint=f"{draws}.h5",
+            **QUICK | {"draws": draws},
+        )
+    assert_same_bits(load("20.h5"), load("60.h5"), ("chains/covariance", "chains/log_scale"))
+
+
+def test_extinction_is_a_rejected_proposal():
+    result = fit(Window(), [0, 1.5, -1], prior={"width": "uniform(0, 3)"}, **QUICK | {"draws": 200})
+    assert np.isfinite(result.log_likelihood_estimate).all() and result.width.min() > 0.3
+
+
+def test_a_parameter_without_a_default_starts_from_its_prior():
+    @dataclass(frozen=True, kw_only=True)
+    class Bare(Walk):
+        unused: float
+
+    assert fit(Bare, [0.0], prior={"unused": "uniform(4, 5)"}, **QUICK).unused.min() > 4
+
+
+@pytest.mark.parametrize(
+    ("prior", "message"),
+    [
+        ({}, "at least one"),
+        ({"bta": "uniform(0,1)"}, "Did you mean 'beta'"),
+        ({"population": "uniform(0,1)"}, "must be a float"),
+        ({"beta": "uniform(2,1)"}, r"uniform\(low, high\)"),
+        ({"beta": "normal(1)"}, r"normal\(mean, sd\)"),
+        ({"beta": "gama(1,1)"}, "Did you mean 'gamma'"),
+        ({"beta": "__import__('os')"}, "unknown prior"),
+        ({"beta": stats.poisson(3)}, "continuous"),
+    ],
+)
+def test_bad_priors_are_refused(prior, message):
+    with pytest.raises(InputError, match=message):
+        fit("sir", prior=prior)
