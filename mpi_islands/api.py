@@ -4,18 +4,28 @@ import os
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any
 
 from . import options as declared
 from .errors import InputError
 from .lifecycle.destinations import Resumed
+from .lifecycle.job import Job
+from .lifecycle.method import Method
 from .lifecycle.resuming import reopen
-from .lifecycle.setup import Setup, computing, prepare
-from .methods.run.method import Conductor
-from .options import FilterOptions, JobOptions, OutputOptions, SamplingOptions
+from .lifecycle.setup import Setup, computing
+from .options import JobOptions
 from .parallel.world import World, agreed, joined
 from .storage.paths import fresh_name, same_file
 from .storage.result import Result
+
+# Imported only when needed, since some bring SciPy.
+_METHODS = {"run": "run.Run", "fit": "pmmh.Pmmh"}
+
+
+def _method_class(command: str) -> type[Method]:
+    package, name = _METHODS[command].split(".")
+    return getattr(import_module(f".methods.{package}.method", __package__), name)
 
 
 @dataclass
@@ -42,51 +52,42 @@ class Invocation:
             options["output"] = self.world.on_root(lambda: fresh_name(stem))
         return options
 
-    def run(self, given: Mapping[str, Any]) -> Result:
-        options = self._options(given, declared.RUN, "run")
-        method, outputs, job = self.world.everywhere(
-            lambda: (FilterOptions.pick(options), OutputOptions.pick(options), JobOptions.pick(options))
-        )
+    def start(self, command: str, given: Mapping[str, Any]) -> Result:
+        groups = declared.COMMANDS[command]
+        options = declared.DEFAULTS.get(command, {}) | self._options(given, groups, command)
+        self.world.everywhere(lambda: [group.pick(options) for group in groups])
+        kind = _method_class(command)
         with computing():
-            self.setup = prepare(self.world, options)
-            return self._conduct(method, outputs, job, None)
-
-    def fit(self, given: Mapping[str, Any]) -> Result:
-        from .methods.pmmh.method import with_starting_values
-
-        options = declared.FIT_SIZES | self._options(given, declared.FIT, "fit")
-        method, sampling, job = self.world.everywhere(
-            lambda: (FilterOptions.pick(options), SamplingOptions.pick(options), JobOptions.pick(options))
-        )
-        with computing():
-            self.setup = prepare(
-                self.world, self.world.everywhere(lambda: with_starting_values(options, sampling))
-            )
-            return self._sample(method, sampling, job, None)
+            self.setup = kind.prepare(self.world, options)
+            return self._carry_out(kind(self.setup, options, None), JobOptions.pick(options), None)
 
     def resume(self, checkpoint: str | os.PathLike, given: Mapping[str, Any]) -> Result:
         options = self.world.everywhere(lambda: declared.for_resuming(given))
         with computing():
             self.setup, job, resumed = reopen(self.world, os.fspath(checkpoint), options, self.command_line)
-            config = resumed.stored.config
-            if resumed.stored.command == "fit":
-                return self._sample(FilterOptions.pick(config), SamplingOptions.pick(config), job, resumed)
-            return self._conduct(FilterOptions.pick(config), OutputOptions.pick(config), job, resumed)
+            stored = resumed.stored
+            return self._carry_out(
+                _method_class(stored.command)(self.setup, stored.config, stored), job, resumed
+            )
 
-    def _conduct(
-        self, method: FilterOptions, outputs: OutputOptions, job: JobOptions, resumed: Resumed | None
-    ) -> Result:
-        conductor = Conductor(self.setup, method, outputs, job, self.started, resumed)
-        result = conductor.run(in_memory=not self.command_line)
-        self.written = conductor.written
-        return result
+    def study(self, path: str, job: JobOptions, part: tuple[int, int]) -> Result:
+        """Fill the file `job.output`, going on from what it already holds."""
+        from .methods.study.design import Design
+        from .methods.study.method import Study, open_study
 
-    def _sample(
-        self, method: FilterOptions, sampling: SamplingOptions, job: JobOptions, resumed: Resumed | None
-    ) -> Result:
-        from .methods.pmmh.method import Fitter
+        design = self.world.on_root(lambda: Design.read(path))
+        if part[1] > 1 and design.options.get("seed") is None:
+            raise agreed(InputError("the parts of a study must share a seed: set one in the study file"))
+        with computing():
+            self.setup = Study.prepare(self.world, design.options | {"quiet": job.quiet})
+            resumed = self.world.on_root(lambda: open_study(design, self.setup, job))
+            method = Study(self.setup, design, part, resumed.stored if resumed else None)
+            return self._carry_out(method, job, resumed)
 
-        result, self.written = Fitter(self.setup, method, sampling, job, self.started, resumed).run()
+    def _carry_out(self, method: Method, options: JobOptions, resumed: Resumed | None) -> Result:
+        job = Job(method, options, self.started, resumed)
+        result = job.carry_out(in_memory=not self.command_line)
+        self.written = job.written
         return result
 
 
@@ -98,7 +99,7 @@ def run(model: Any = None, data: Any = None, *, comm: Any = None, **options: Any
     keywords are the options of the command, with _ for -. A file is written only if `output` is given.
     """
     with joined(comm) as world:
-        return Invocation(world).run({"model": model, "data": data, **options})
+        return Invocation(world).start("run", {"model": model, "data": data, **options})
 
 
 def fit(model: Any = None, data: Any = None, *, comm: Any = None, **options: Any) -> Result:
@@ -107,7 +108,7 @@ def fit(model: Any = None, data: Any = None, *, comm: Any = None, **options: Any
     `prior` maps names to text such as "uniform(-1, 1)", or to frozen SciPy distributions.
     """
     with joined(comm) as world:
-        return Invocation(world).fit({"model": model, "data": data, **options})
+        return Invocation(world).start("fit", {"model": model, "data": data, **options})
 
 
 def resume(checkpoint: str | os.PathLike, /, *, comm: Any = None, **options: Any) -> Result:

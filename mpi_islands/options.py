@@ -180,10 +180,13 @@ class SamplingOptions(Group):
     chains: int = option(4, int, "independent chains", low=1)
 
 
-RUN: tuple[type[Group], ...] = ModelOptions, DataOptions, FilterOptions, OutputOptions, JobOptions
-FIT: tuple[type[Group], ...] = ModelOptions, DataOptions, FilterOptions, SamplingOptions, JobOptions
+COMMANDS: dict[str, tuple[type[Group], ...]] = {
+    command: (ModelOptions, DataOptions, FilterOptions, own, JobOptions)
+    for command, own in {"run": OutputOptions, "fit": SamplingOptions}.items()
+}
+EVERY_GROUP = tuple(group for groups in COMMANDS.values() for group in groups)
 # A fit runs the filter thousands of times, so it starts from fewer particles.
-FIT_SIZES = {"islands": 10, "island_size": 100}
+DEFAULTS: dict[str, dict[str, Any]] = {"fit": {"islands": 10, "island_size": 100}}
 
 
 def declared(groups: tuple[type[Group], ...]) -> dict[str, Field]:
@@ -213,7 +216,7 @@ def read_config(path: str | os.PathLike | None, groups: tuple[type[Group], ...])
     """The options of these groups in a configuration file. One file may serve `run`, `fit` and the rest."""
     options, known = {} if path is None else read_toml(path), declared(groups)
     for name in options:
-        if name not in declared(RUN + FIT):
+        if name not in declared(EVERY_GROUP):
             raise unknown(f"key in {path}:", name, known)
     return {name: value for name, value in options.items() if name in known}
 

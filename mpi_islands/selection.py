@@ -1,8 +1,8 @@
 """Selection rules. Islands are the particles of a Feynman-Kac model, so one rule serves both levels.
 
-Every rule comes down to one number, `keep`. Either it is NO_SELECTION and the weights are carried
-on, or each member stays with probability keep * weight / largest weight, the others are redrawn in
-proportion to the weights, and the weights return to 1.
+Every rule comes down to one number, the paper's epsilon for weights whose largest is 1. Either it is
+NO_SELECTION and the weights are carried on, or each member stays with probability epsilon * weight,
+the others are redrawn in proportion to the weights, and the weights return to 1.
 """
 
 import math
@@ -25,7 +25,7 @@ NO_SELECTION = -1.0
 
 
 @inline
-def keep_factor(rule: int, least_ess: float, ess: float, log_peak: float, log_bound: float) -> float:
+def epsilon_of(rule: int, least_ess: float, ess: float, log_peak: float, log_bound: float) -> float:
     """What a rule makes of a population's ESS, its largest potential and the model's bound."""
     if rule == BOOTSTRAP or (rule == ESS and ess < least_ess):
         return 0.0
@@ -38,7 +38,7 @@ def keep_factor(rule: int, least_ess: float, ess: float, log_peak: float, log_bo
 
 @inline
 def select(
-    keep: float,
+    epsilon: float,
     weights: np.ndarray,
     scheme: int,
     stream: Stream,
@@ -48,23 +48,23 @@ def select(
 ) -> int:
     """Fill `ancestors`, given weights whose largest is 1. Returns how many members were redrawn."""
     size = len(ancestors)
-    if keep == NO_SELECTION:
+    if epsilon == NO_SELECTION:
         for i in range(size):
             ancestors[i] = i
         return 0
     count, drawn, places = size, ancestors, work[1][1]
-    if keep > 0:
+    if epsilon > 0:
         key, island, step, tag = stream
         coins = work[0][0][:size]
         uniforms((key, island, step, tag + 1), coins)
         count = 0
         for i in range(size):
             ancestors[i] = places[np.uint64(count)] = i
-            count += coins[i] >= keep * weights[i]
+            count += coins[i] >= epsilon * weights[i]
         drawn = work[1][2][:count]
     if count > 0:
         resample(scheme, weights, stream, drawn, work, soon)
-    if keep > 0:
+    if epsilon > 0:
         for j in range(count):
             ancestors[places[j]] = drawn[j]
     return count

@@ -13,6 +13,7 @@ from pages import hardware, markdown, publish
 
 from mpi_islands.collectors.standard_errors import StandardErrors
 from mpi_islands.filtering.island_filter import IslandFilter
+from mpi_islands.filtering.timing import PHASES, TimedFilter
 from mpi_islands.lifecycle.setup import prepare
 from mpi_islands.options import FilterOptions
 from mpi_islands.parallel import placement
@@ -24,41 +25,38 @@ ISLAND_BYTES = 16 * SIZE + 8
 
 
 def measure(problem):
-    run, tables = (
-        IslandFilter(problem, FilterOptions(2 * HELD, SIZE, "bootstrap", "bootstrap"), 1, World()),
-        [],
-    )
+    seconds, tables = [0.0] * len(PHASES), []
+    run = TimedFilter(seconds, problem, FilterOptions(2 * HELD, SIZE, "bootstrap", "bootstrap"), 1, World())
     for step in range(STEPS):
         if step == 2:  # past compilation
-            run.seconds = dict.fromkeys(run.seconds, 0.0)
+            seconds[:] = [0.0] * len(PHASES)
         run.advance()
-        tables.append(run.table[run.slots])
-    return sum(run.seconds[phase] for phase in ("select_particles", "mutate", "weigh")) / (
-        STEPS - 2
-    ) / 2, tables
+        tables.append(run.exchange.table[run.exchange.slots])
+    computing = sum(seconds[PHASES.index(phase)] for phase in ("select_particles", "mutate", "weigh"))
+    return computing / (STEPS - 2) / 2, tables
 
 
 def project(problem, tables, ranks, across):
     """Per step: seconds of island work, islands sent, and the seconds and bytes of the network."""
     method, random = FilterOptions(ranks * HELD, 1, across), np.random.default_rng(0)
     run = IslandFilter(problem, method, 1, World(), [errors := StandardErrors()])
-    islands = run.archipelago
+    islands = run._archipelago
     held = placement.shares(method.islands, ranks)
-    run.slots, stride = placement.slots_in_order(held), placement.stride_of(held)
+    slots, stride = placement.slots_in_order(held), placement.stride_of(held)
     seconds = sent = shipping = 0.0
     for step, table in enumerate(tables):
-        run.table, shipments = table[random.integers(len(table), size=ranks * stride)], np.empty((0, 2), int)
+        rows, shipments = table[random.integers(len(table), size=ranks * stride)], np.empty((0, 2), int)
         start = time.perf_counter()
-        run.islands_changed = step > 0 and islands.select(step - 1)
-        if run.islands_changed:
-            run.slots, _, shipments = placement.plan(islands.ancestors, run.slots, held)
-        islands.weigh(step, run.table, run.slots, math.inf)
-        errors.record(problem.timeline.step(step))
+        redrawn = step > 0 and islands.select(step - 1)
+        if redrawn:
+            slots, _, shipments = placement.plan(islands.islands.ancestors, slots, held)
+        islands.weigh(step, rows, slots, math.inf)
+        errors.record(problem.timeline.step(step), redrawn)
         seconds += time.perf_counter() - start
         sent += len(shipments)
         busiest = np.bincount(shipments.ravel() // stride, minlength=1).max()
         shipping += busiest * (LATENCY + ISLAND_BYTES / BANDWIDTH)
-    allgather = math.ceil(math.log2(ranks)) * LATENCY + run.table.nbytes / BANDWIDTH
+    allgather = math.ceil(math.log2(ranks)) * LATENCY + rows.nbytes / BANDWIDTH
     return seconds / STEPS, sent / STEPS, shipping / STEPS, allgather
 
 

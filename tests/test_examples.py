@@ -56,6 +56,7 @@ def test_splitting_finds_a_probability_of_one_in_a_billion():
 
 
 @pytest.mark.launches
+@pytest.mark.slow
 def test_the_tutorial():
     os.symlink(ROOT / "docs", "docs")
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}

@@ -75,7 +75,9 @@ def _fit(fit: Result) -> dict[str, Any]:
 
 def _checkpoint(stored: Result) -> dict[str, Any]:
     config = stored.config
-    if stored.command == "fit":
+    if stored.command != "run" and "progress" in stored.attrs:
+        done = stored.progress
+    elif stored.command == "fit":  # of format 1
         total = config["chains"] * (config["warmup"] + config["draws"])
         done = f"{int(stored['chains/iterations'].sum())} of {total} iterations"
     else:

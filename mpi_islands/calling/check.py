@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import InputError
-from ..filtering.island_filter import Problem
 from ..models.base import Step, provides
 from . import faults
 from .calls import Calls
 from .probe import faults_as_input, repeatable, require_alike
+from .problem import Problem
 
 MOST_STEPS = 50
 _SIZE, _ISLANDS = 201, np.arange(5)

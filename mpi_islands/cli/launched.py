@@ -34,7 +34,7 @@ def _invoke(action: Callable[[Invocation], Result]) -> None:
     with joined() as world:
         invocation = Invocation(world, command_line=True, started=_process_start())
         result = action(invocation)
-    if world.rank or result.config["quiet"]:
+    if world.rank or invocation.setup.quiet:
         return
     found, problem = summary(result), invocation.setup.problem
     form = linear_form_of(problem.model, problem.timeline) if result.kind == "run" else None
@@ -48,11 +48,11 @@ def _invoke(action: Callable[[Invocation], Result]) -> None:
 
 
 def run(options: dict[str, Any]) -> None:
-    _invoke(lambda invocation: invocation.run(options))
+    _invoke(lambda invocation: invocation.start("run", options))
 
 
 def fit(options: dict[str, Any]) -> None:
-    _invoke(lambda invocation: invocation.fit(options))
+    _invoke(lambda invocation: invocation.start("fit", options))
 
 
 def resume(options: dict[str, Any]) -> None:
@@ -60,9 +60,6 @@ def resume(options: dict[str, Any]) -> None:
 
 
 def study(options: dict[str, Any]) -> None:
-    from ..methods.study.design import Design
-    from ..methods.study.method import run_study
-
     match = re.fullmatch(r"(\d+)/(\d+)", options.get("part", "1/1"))
     if not match or not 1 <= int(match[1]) <= int(match[2]):
         raise InputError(f"--part must be K/N with K from 1 to N, not {options['part']!r}")
@@ -71,8 +68,4 @@ def study(options: dict[str, Any]) -> None:
     job = JobOptions.pick({"output": f"{stem}.h5"} | options)
     if same_file(job.output, options["design"]):
         raise InputError(f"cannot write {job.output}: it is the study file")
-    with joined() as world:
-        design = world.on_root(lambda: Design.read(options["design"]))
-        result = run_study(world, design, job, part, _process_start())
-    if world.rank == 0 and not job.quiet:
-        _print(summary(result), job.output)
+    _invoke(lambda invocation: invocation.study(options["design"], job, part))

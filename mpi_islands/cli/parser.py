@@ -7,9 +7,9 @@ from typing import Any, NoReturn
 
 from .._version import VERSION
 from ..errors import InputError
-from ..options import FIT, FIT_SIZES, RUN, DataOptions, JobOptions, ModelOptions, declared, flag
+from ..options import COMMANDS, DEFAULTS, EVERY_GROUP, DataOptions, JobOptions, ModelOptions, declared, flag
 
-_OPTIONS = declared(RUN + FIT)
+_OPTIONS = declared(EVERY_GROUP)
 _PROBLEM = [*declared((ModelOptions, DataOptions))]
 _METAVARS = {int: "N", float: "X"}
 
@@ -51,10 +51,9 @@ def _parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=f"mpi_islands {VERSION}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(
-        name: str, text: str, options: Sequence[str] = (), **defaults: Any
-    ) -> argparse.ArgumentParser:
+    def command(name: str, text: str, options: Sequence[str] = ()) -> argparse.ArgumentParser:
         parser = commands.add_parser(name, help=text, description=text)
+        options, defaults = options or [*declared(COMMANDS.get(name, ()))], DEFAULTS.get(name, {})
         for option in options:
             _add(parser, _OPTIONS[option], defaults.get(option, _OPTIONS[option].default))
         if "param" in options:
@@ -63,10 +62,8 @@ def _parser() -> argparse.ArgumentParser:
             )
         return parser
 
-    command("run", "filter data, print a summary and write an HDF5 file", [*declared(RUN)])
-    command(
-        "fit", "estimate parameters by particle marginal Metropolis-Hastings", [*declared(FIT)], **FIT_SIZES
-    )
+    command("run", "filter data, print a summary and write an HDF5 file")
+    command("fit", "estimate parameters by particle marginal Metropolis-Hastings")
     resume = command("resume", "go on from a checkpoint, on any number of ranks", [*declared((JobOptions,))])
     resume.add_argument("stored", metavar="CHECKPOINT")
     resume.add_argument("--data", metavar="FILE", help="a longer file that starts with the same rows")

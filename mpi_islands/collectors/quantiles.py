@@ -4,21 +4,14 @@ The answer is found 11 bits at a time: each rank counts its weight in 2,048 bins
 added. Weights are counted as integers, so the sum is the same on any number of ranks.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from ..filtering.archipelago import VOTE
-from ..filtering.population import Block
+from ..filtering.collector import Collector, Context, Weighed
+from ..filtering.records import island_weights
 from ..kernels.compiler import kernel
 from ..kernels.weights import total
 from ..models.base import Step
-from .base import Arrays, Collector
-
-if TYPE_CHECKING:
-    from ..filtering.island_filter import IslandFilter
+from ..storage.state import Arrays
 
 _BITS = 11
 _SIGN = np.uint64(2**63)
@@ -26,11 +19,11 @@ _SIGN = np.uint64(2**63)
 
 @kernel
 def _count(
-    keys: np.ndarray, weights: np.ndarray, votes: np.ndarray, found: np.ndarray, shift: int, bins: np.ndarray
+    keys: np.ndarray, weights: np.ndarray, shares: np.ndarray, found: np.ndarray, shift: int, bins: np.ndarray
 ) -> None:
     """bins[q, k, b] += the weight of the values of column k whose higher bits are found[q, k], then b."""
     for row in range(len(keys)):
-        scale = votes[row] * 2.0**62 / total(weights[row])
+        scale = shares[row] * 2.0**62 / total(weights[row])
         for i in range(keys.shape[1]):
             weight = np.int64(weights[row, i] * scale)
             for k in range(keys.shape[2]):
@@ -43,25 +36,27 @@ def _count(
 class QuantileFinder:
     """Holds `width` values and the weight of each particle on this rank."""
 
-    def __init__(self, owner: IslandFilter, levels: tuple[float, ...], width: int) -> None:
-        self._owner, self._levels = owner, np.array(levels)
-        self._weights = np.empty_like(owner.population.weights)
+    def __init__(self, context: Context, levels: tuple[float, ...], width: int) -> None:
+        self._exchange, self._levels = context.exchange, np.array(levels)
+        self._island_weights = island_weights(context.islands.weights).in_estimates
+        self._weights = np.empty((context.exchange.held, context.options.island_size))
         self._keys = np.empty((*self._weights.shape, width), np.uint64)
 
-    def store(self, block: Block, values: np.ndarray) -> None:
-        bits = values.reshape(len(block.rows), *self._keys.shape[1:]).view(np.uint64)
-        self._keys[block.rows] = np.where(bits >= _SIGN, ~bits, bits | _SIGN)  # sorts as the floats do
-        self._weights[block.rows] = self._owner.population.block_weights(block)
+    def store(self, weighed: Weighed, values: np.ndarray) -> None:
+        rows = weighed.block.rows
+        bits = values.reshape(len(rows), *self._keys.shape[1:]).view(np.uint64)
+        self._keys[rows] = np.where(bits >= _SIGN, ~bits, bits | _SIGN)  # sorts as the floats do
+        self._weights[rows] = weighed.weights
 
     def find(self) -> np.ndarray:
         """For each level and column, the least value with that much of the weight at or below it."""
-        votes = self._owner.of_own_islands(self._owner.archipelago.weights[VOTE])
+        shares = self._exchange.of_own_islands(self._island_weights)
         found = np.zeros((len(self._levels), self._keys.shape[2]), np.uint64)
         wanted = None
         for shift in range(5 * _BITS, -1, -_BITS):
             bins = np.zeros((*found.shape, 2**_BITS), np.int64)
-            _count(self._keys, self._weights, votes, found, shift, bins)
-            self._owner.world.add_integers(bins)
+            _count(self._keys, self._weights, shares, found, shift, bins)
+            self._exchange.world.add_integers(bins)
             running = bins.cumsum(axis=2)
             if wanted is None:
                 whole = running[:, :, -1]
@@ -80,16 +75,15 @@ class Quantiles(Collector):
     def __init__(self, levels: tuple[float, ...], horizon: int) -> None:
         self._levels, self._horizon = levels, horizon
 
-    def attach(self, owner: IslandFilter) -> None:
-        super().attach(owner)
-        self._finder = QuantileFinder(owner, self._levels, owner.width)
-        self._values = np.full((owner.total_steps, len(self._levels), owner.width), np.nan)
-        owner.history["quantiles"] = self._values
+    def attach(self, context: Context) -> None:
+        self._finder = QuantileFinder(context, self._levels, context.width)
+        self._values = np.full((context.steps, len(self._levels), context.width), np.nan)
+        context.state.by_step["quantiles"] = self._values
 
-    def visit(self, block: Block, step: Step, x: np.ndarray, features: np.ndarray) -> None:
-        self._finder.store(block, features)
+    def visit(self, weighed: Weighed, step: Step) -> None:
+        self._finder.store(weighed, weighed.features)
 
-    def record(self, step: Step) -> None:
+    def record(self, step: Step, redrawn: bool) -> None:
         self._values[step.index] = self._finder.find()
 
     def outputs(self, steps: int) -> Arrays:

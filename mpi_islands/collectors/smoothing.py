@@ -1,17 +1,11 @@
 """Fixed-lag smoothing: each particle carries its last states, through selection and between ranks."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from ..filtering.population import Block
+from ..filtering.collector import Collector, Context, Weighed
 from ..models.base import Step
-from .base import Arrays, Averages, Collector
-
-if TYPE_CHECKING:
-    from ..filtering.island_filter import IslandFilter
+from ..storage.state import Arrays
+from .averages import Averages
 
 
 class Smoother(Collector):
@@ -22,27 +16,28 @@ class Smoother(Collector):
     def __init__(self, lag: int) -> None:
         self._lag = lag
 
-    def attach(self, owner: IslandFilter) -> None:
-        super().attach(owner)
-        self._rows = len(owner.problem.timeline)
-        self._averages = Averages(owner, self._lag * owner.width)
-        self._trails = np.zeros((*owner.population.weights.shape, self._lag, owner.width))  # oldest first
-        self._moments = np.zeros((self._rows, 2, owner.width))
-        owner.cargo["trails"], owner.history["smoothed"] = self._trails, self._moments
+    def attach(self, context: Context) -> None:
+        self._rows, self._estimates = len(context.problem.timeline), context.islands.estimates
+        self._averages = Averages(context, self._lag * context.width)
+        particles = context.exchange.held, context.options.island_size
+        self._trails = np.zeros((*particles, self._lag, context.width))  # oldest first
+        self._moments = np.zeros((self._rows, 2, context.width))
+        context.state.by_island["trails"], context.state.by_step["smoothed"] = self._trails, self._moments
 
-    def visit(self, block: Block, step: Step, x: np.ndarray, features: np.ndarray) -> None:
+    def visit(self, weighed: Weighed, step: Step) -> None:
         if step.index >= self._rows:
             return
+        block = weighed.block
         if step.index:
-            trails = self._trails[block.sources[:, None], self.owner.population.ancestors[: len(block.rows)]]
-            self._averages.store(block, trails)
+            trails = self._trails[block.sources[:, None], weighed.ancestors]
+            self._averages.store(weighed, trails)
             self._trails[block.rows, :, :-1] = trails[:, :, 1:]
-        self._trails[block.rows, :, -1] = features.reshape(len(block.rows), -1, self.owner.width)
+        self._trails[block.rows, :, -1] = weighed.features.reshape(*weighed.weights.shape, -1)
 
-    def record(self, step: Step) -> None:
+    def record(self, step: Step, redrawn: bool) -> None:
         if step.index >= self._rows:
             return
-        self._moments[step.index] = self.owner.archipelago.estimates[step.index, 1]
+        self._moments[step.index] = self._estimates[step.index, 1]
         if reach := min(step.index, self._lag):
             earlier = self._averages.find().reshape(2, self._lag, -1).swapaxes(0, 1)
             self._moments[step.index - reach : step.index] = earlier[-reach:]

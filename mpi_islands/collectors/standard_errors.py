@@ -6,48 +6,50 @@ ancestors are followed at once: the older defines the lineages, and the younger 
 few of them survive.
 """
 
-from __future__ import annotations
-
 import math
-from functools import partial
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
-from ..filtering.archipelago import PRIOR_SHARE, PRIOR_VOTE, SHARE, VOTE
-from ..filtering.reports import MOMENTS
+from ..filtering.collector import Collector, Context
+from ..filtering.records import Islands, columns, island_weights
 from ..kernels.access import load
-from ..kernels.compiler import inline, kernel
+from ..kernels.compiler import Bound, inline, kernel
 from ..kernels.folds import lane_sum
 from ..kernels.lanes import WIDTH, floats, fma
 from ..models.base import Step
-from .base import Arrays, Collector
-
-if TYPE_CHECKING:
-    from ..filtering.island_filter import IslandFilter
+from ..storage.state import Arrays
 
 FEWEST_ISLANDS = 8
 # Effective numbers of lineages: below the first no error is given; below the second the younger
 # generation takes over, once it is SHORTEST_LAG steps old.
 FEWEST_LINEAGES, ENOUGH_LINEAGES, SHORTEST_LAG = 3.0, 40.0, 5
-_BORN, _LINEAGES, _VARIANCE = range(3)
 _OLDER, _YOUNGER, _SPARE = range(3)
+# The step at which the younger generation was born, the effective number of lineages, and the
+# variance of the log-likelihood so far.
+_TALLY = np.dtype([("born", float), ("effective", float), ("variance", float)])
+
+
+class Lineages(NamedTuple):
+    founders: np.ndarray  # by generation and island: its ancestor in that generation
+    gains: np.ndarray  # by generation and founder: the share that potentials, not selection, have brought it
+    tally: np.ndarray  # one _TALLY
+    scratch: np.ndarray
 
 
 @inline
-def _inherit(
-    step: int, ancestors: np.ndarray, lineages: np.ndarray, gains: np.ndarray, state: np.ndarray
-) -> None:
-    renew = step - state[_BORN] >= SHORTEST_LAG and state[_LINEAGES] < ENOUGH_LINEAGES
+def _inherit(step: int, ancestors: np.ndarray, lineages: Lineages) -> None:
+    founders, gains, tally = lineages.founders, lineages.gains, lineages.tally[0]
+    renew = step - tally.born >= SHORTEST_LAG and tally.effective < ENOUGH_LINEAGES
     for generation in range(int(renew), 2):
         for i in range(len(ancestors)):
-            lineages[_SPARE, i] = lineages[generation, ancestors[i]]
+            founders[_SPARE, i] = founders[generation, ancestors[i]]
         for i in range(len(ancestors)):
-            lineages[generation - renew, i] = lineages[_SPARE, i]
+            founders[generation - renew, i] = founders[_SPARE, i]
     if renew:
-        state[_BORN] = step
+        tally.born = step
         for i in range(len(ancestors)):
-            lineages[_YOUNGER, i] = i
+            founders[_YOUNGER, i] = i
             gains[_OLDER, i], gains[_YOUNGER, i] = gains[_YOUNGER, i], 0.0
 
 
@@ -76,80 +78,65 @@ def _jackknife(sums: np.ndarray, totals: np.ndarray) -> float:
 
 @kernel
 def _record(
-    independent: bool,
-    ancestors: np.ndarray,
-    weights: np.ndarray,
-    reports: np.ndarray,
-    estimates: np.ndarray,
-    lineages: np.ndarray,
-    gains: np.ndarray,
-    state: np.ndarray,
-    errors: np.ndarray,
-    scratch: np.ndarray,
-    step: int,
-    changed: bool,
+    independent: bool, islands: Islands, lineages: Lineages, errors: np.ndarray, step: int, redrawn: bool
 ) -> None:
-    if changed:
-        _inherit(step, ancestors, lineages, gains, state)
-    width, lineage = estimates.shape[3], lineages[_OLDER]
-    sums, totals = scratch[0], scratch[1]
+    """errors[step] gets those of the predictive means, of the filtered means and of the log-likelihood."""
+    if redrawn:
+        _inherit(step, islands.ancestors, lineages)
+    width, weights = islands.estimates.shape[3], island_weights(islands.weights)
+    lineage, gains, tally = lineages.founders[_OLDER], lineages.gains, lineages.tally[0]
+    sums, totals, at = lineages.scratch[0], lineages.scratch[1], columns(width)
     for kind in range(2):  # predictive, then filtered
-        votes = weights[VOTE if kind else PRIOR_VOTE]
-        concentration = _concentration(votes, lineage, totals)
+        shares = weights.in_estimates if kind else weights.prior_in_estimates
+        concentration = _concentration(shares, lineage, totals)
         for k in range(width):
-            means, estimate = reports[MOMENTS + 2 * width * kind + k], estimates[step, kind, 0, k]
-            sums[:] = 0.0
+            means = islands.reports[(at.filtered if kind else at.predictive) + k]
+            estimate, sums[:] = islands.estimates[step, kind, 0, k], 0.0
             for i in range(len(lineage)):
-                if votes[i] > 0:
-                    sums[lineage[i]] += votes[i] * (means[i] - estimate)
+                if shares[i] > 0:
+                    sums[lineage[i]] += shares[i] * (means[i] - estimate)
             error = math.sqrt(_jackknife(sums, totals))
             errors[step, width * kind + k] = error if concentration * FEWEST_LINEAGES < 1 else math.nan
 
-    # A lineage's gain is the share of the weight that potentials, not selection, have brought it.
     growth = 0.0
     for i in range(len(lineage)):
-        gain = weights[SHARE, i] - weights[PRIOR_SHARE, i]
+        gain = weights.share[i] - weights.prior_share[i]
         growth += gain * (2 * gains[_OLDER, lineage[i]] + gain)
         gains[_OLDER, lineage[i]] += gain
-        gains[_YOUNGER, lineages[_YOUNGER, i]] += gain
-    if independent:  # otherwise the shares are the votes
-        concentration = _concentration(weights[SHARE], lineage, totals)
-    state[_LINEAGES] = 1 / concentration
+        gains[_YOUNGER, lineages.founders[_YOUNGER, i]] += gain
+    if independent:  # otherwise an island's share of the likelihood is its weight in the estimates
+        concentration = _concentration(weights.share, lineage, totals)
+    tally.effective = 1 / concentration
     # Once one island has all the weight, the error has no upper bound that the run could show.
-    state[_VARIANCE] += growth / (1 - concentration) ** 2 if concentration < 0.5 else math.nan
-    trusted = concentration * FEWEST_LINEAGES < 1 and state[_VARIANCE] > -1e-20
-    errors[step, 2 * width] = math.sqrt(abs(state[_VARIANCE])) if trusted else math.nan
+    tally.variance += growth / (1 - concentration) ** 2 if concentration < 0.5 else math.nan
+    trusted = concentration * FEWEST_LINEAGES < 1 and tally.variance > -1e-20
+    errors[step, 2 * width] = math.sqrt(abs(tally.variance)) if trusted else math.nan
 
 
 class StandardErrors(Collector):
-    def attach(self, owner: IslandFilter) -> None:
-        super().attach(owner)
-        islands = owner.method.islands
-        lineages = np.tile(np.arange(islands, dtype=np.uint32), (3, 1))
-        gains, state = np.zeros((2, islands)), np.array([0.0, islands, 0.0])
-        self._errors = np.full((owner.total_steps, 2 * owner.width + 1), np.nan)
-        owner.memory |= {"lineages": lineages, "lineage_gains": gains, "lineage_state": state}
-        owner.history["standard_errors"] = self._errors
-        level = owner.archipelago
-        watched = (
-            owner.method.across == "independent",
-            level.ancestors,
-            level.weights,
-            level.reports,
-            level.estimates,
-        )
-        self._record = partial(
-            _record, *watched, lineages, gains, state, self._errors, np.empty((2, islands))
-        )
+    def attach(self, context: Context) -> None:
+        count, self._width = context.options.islands, context.width
+        founders, gains = np.tile(np.arange(count, dtype=np.uint32), (3, 1)), np.zeros((2, count))
+        tally = np.array([(0, count, 0)], _TALLY)
+        self._errors = np.full((context.steps, 2 * context.width + 1), np.nan)
+        context.state.shared |= {
+            "lineages": founders,
+            "lineage_gains": gains,
+            "lineage_state": tally.view(float),
+        }
+        context.state.by_step["standard_errors"] = self._errors
+        lineages = Lineages(founders, gains, tally, np.empty((2, count)))
+        independent = context.options.across == "independent"
+        self._record = Bound(_record, independent, context.islands, lineages, self._errors)
+        self._possible = count >= FEWEST_ISLANDS
 
-    def record(self, step: Step) -> None:
-        if self.owner.method.islands >= FEWEST_ISLANDS:
-            self._record(step.index, self.owner.islands_changed)
+    def record(self, step: Step, redrawn: bool) -> None:
+        if self._possible:
+            self._record.call(step.index, redrawn)
 
     def outputs(self, steps: int) -> Arrays:
-        width = self.owner.width
         return {
-            "estimates/predictive_mean_se": self._errors[: steps + 1, :width],
-            "estimates/filtered_mean_se": self._errors[:steps, width:-1],
+            "estimates/predictive_mean_se": self._errors[: steps + 1, : self._width],
+            "estimates/filtered_mean_se": self._errors[:steps, self._width : -1],
             "estimates/log_likelihood_se": self._errors[:steps, -1],
         }

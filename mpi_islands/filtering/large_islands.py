@@ -1,7 +1,4 @@
-"""Selecting and weighing particles, one island at a time. This serves every model and every method.
-
-Both kernels work on the arrays of a `Population`. `block` is a `Block.order`.
-"""
+"""Selecting and weighing particles, one island at a time. This serves every model and every method."""
 
 import math
 
@@ -9,85 +6,72 @@ import numpy as np
 
 from ..kernels.arrays import as_integers, copy, take
 from ..kernels.compiler import kernel
+from ..kernels.resampling import Workspace
 from ..kernels.streams import SELECT_PARTICLES
 from ..kernels.weights import add, exponentiate, maximum, moments, subtract
-from ..selection import NO_SELECTION, keep_factor, select
-from .reports import LOG_POTENTIAL, MOMENTS, PARTICLE_ESS
+from ..selection import NO_SELECTION, epsilon_of, select
+from .records import Block, Particles, Rule, Selected, columns
 
 
 @kernel
 def select_particles(
-    key: int,
-    scheme: int,
-    keeps: np.ndarray,
-    weights: np.ndarray,
-    particles: np.ndarray,
-    ancestors: np.ndarray,
-    out: np.ndarray,
-    reals: np.ndarray,
-    indices: np.ndarray,
-    step: int,
-    block: np.ndarray,
+    key: int, scheme: int, work: Workspace, particles: Particles, out: Selected, step: int, block: Block
 ) -> None:
-    """`particles` and `out` are rows of bytes."""
-    islands, sources = block[0], block[2]
-    for i in range(len(islands)):
-        source, following = sources[i], sources[min(i + 1, len(islands) - 1)]
-        stream = key, islands[i], step, SELECT_PARTICLES
-        soon = as_integers(particles[source]), weights[following]
-        select(keeps[source], weights[source], scheme, stream, ancestors[i], (reals, indices), soon)
-        take(particles[source], ancestors[i], out[i])
+    (states, weights, epsilons), count = particles, len(block.islands)
+    for i in range(count):
+        source, following = block.sources[i], block.sources[min(i + 1, count - 1)]
+        stream = key, block.islands[i], step, SELECT_PARTICLES
+        soon = as_integers(states[source]), weights[following]
+        select(epsilons[source], weights[source], scheme, stream, out.ancestors[i], work, soon)
+        take(states[source], out.ancestors[i], out.states[i])
 
 
 @kernel
 def weigh_particles(
-    rule: int,
-    least_ess: float,
-    keeps: np.ndarray,
-    weights: np.ndarray,
-    particles: np.ndarray,
+    rule: Rule,
+    particles: Particles,
     scratch: np.ndarray,
-    block: np.ndarray,
+    table: np.ndarray,
+    block: Block,
     x: np.ndarray,
     log_potentials: np.ndarray,
     features: np.ndarray,
     log_bound: float,
-    table: np.ndarray,
 ) -> bool:
-    """`x` and `particles` are bytes. False if a potential was NaN or +inf, or if a mean is NaN."""
-    rows, sources, size = block[1], block[2], weights.shape[1]
-    width = len(features) // len(log_potentials)
-    sound = True
-    for i in range(len(rows)):
+    """`x` is bytes. False if a potential was NaN or +inf, or if a mean is NaN."""
+    states, weights, epsilons = particles
+    size, width = weights.shape[1], len(features) // len(log_potentials)
+    at, sound = columns(width), True
+    for i in range(len(block.rows)):
+        row, source = block.rows[i], block.sources[i]
         log_weights = log_potentials[i * size : (i + 1) * size]
-        values, own = features[i * size * width : (i + 1) * size * width], weights[rows[i]]
-        report = table[rows[i]]
-        if keeps[sources[i]] == NO_SELECTION:
-            exponentiate(weights[sources[i]], 0.0, scratch, None)
-            prior_mass, _ = moments(scratch, values, report[MOMENTS:], width)
-            add(weights[sources[i]], log_weights, scratch)
+        values, own, report = features[i * size * width : (i + 1) * size * width], weights[row], table[row]
+        if epsilons[source] == NO_SELECTION:
+            exponentiate(weights[source], 0.0, scratch, None)
+            prior_mass, _ = moments(scratch, values, report[at.predictive :], width)
+            add(weights[source], log_weights, scratch)
             log_weights = scratch
         else:
-            prior_mass, _ = moments(None, values, report[MOMENTS:], width)
+            prior_mass, _ = moments(None, values, report[at.predictive :], width)
         peak = maximum(log_weights)
         if peak > -math.inf:
             following = log_potentials[(i + 1) * size :], features[(i + 1) * size * width :]
-            exponentiate(log_weights, peak, own, (as_integers(particles[rows[i]]), *following))
-            mass, squares = moments(own, values, report[MOMENTS + 2 * width :], width)
+            exponentiate(log_weights, peak, own, (as_integers(states[row]), *following))
+            mass, squares = moments(own, values, report[at.filtered :], width)
             ess = mass * mass / squares
-            report[LOG_POTENTIAL], report[PARTICLE_ESS] = peak + math.log(mass / prior_mass), ess
-            keeps[rows[i]] = keep_factor(rule, least_ess, ess, peak, log_bound)
-            if keeps[rows[i]] == NO_SELECTION:
+            report[at.log_potential], report[at.ess] = peak + math.log(mass / prior_mass), ess
+            epsilons[row] = epsilon_of(rule.code, rule.least_ess, ess, peak, log_bound)
+            if epsilons[row] == NO_SELECTION:
                 subtract(log_weights, peak, own)
             sound &= mass >= 1
             for k in range(width):
-                sound &= not math.isnan(report[MOMENTS + k])
+                sound &= not math.isnan(report[at.predictive + k])
         else:
             # The island has lost its weight. Its particles go on, finite, and count for nothing.
             for log_weight in log_weights:
                 sound &= log_weight == -math.inf
-            own[:], keeps[rows[i]] = 0.0, NO_SELECTION
-            report[LOG_POTENTIAL], report[PARTICLE_ESS] = -math.inf, 1.0
-            report[MOMENTS + 2 * width : MOMENTS + 4 * width] = 0.0
-        copy(x[i * particles.shape[1] :], particles[rows[i]])
+            own[:], epsilons[row] = 0.0, NO_SELECTION
+            report[at.log_potential], report[at.ess] = -math.inf, 1.0
+            report[at.filtered : at.end] = 0.0
+        copy(x[i * states.shape[1] :], states[row])
     return sound

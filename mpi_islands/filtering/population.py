@@ -1,28 +1,20 @@
 """The particles of the islands that one rank holds: selection and weighing within islands."""
 
-from functools import cache, partial
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
 
 from ..calling.calls import Layout
 from ..kernels.arrays import BYTE, as_bytes, exponentials
+from ..kernels.compiler import Bound
 from ..kernels.resampling import INDEX, SCHEME_CODES, workspace
 from ..options import FilterOptions
 from ..selection import NO_SELECTION, RULE_CODES
 from . import large_islands, small_islands
+from .records import Block, Particles, Rule, Selected
 
 # A block is large enough to hide the cost of Python's calls, and small enough to stay in cache.
 BLOCK_VALUES = 2**15
-
-
-class Block(NamedTuple):
-    """Whole islands that go through a step together."""
-
-    order: np.ndarray  # the other three as its rows, for kernels
-    islands: np.ndarray  # their logical indices
-    rows: np.ndarray  # where they are stored
-    sources: np.ndarray  # the rows of their parents
 
 
 @cache
@@ -35,58 +27,53 @@ def _keep_freed_memory() -> None:
     np.empty(2**24, BYTE)
 
 
-def linear_weights(weights: np.ndarray, keeps: np.ndarray) -> np.ndarray:
-    """Rows of `Population.weights` on the linear scale."""
+def linear_weights(weights: np.ndarray, epsilons: np.ndarray) -> np.ndarray:
+    """Rows of `Particles.weights` on the linear scale."""
     out = np.empty(weights.shape)
     exponentials(weights.reshape(-1), out.reshape(-1))
-    return np.where(keeps[:, None] == NO_SELECTION, out, weights)
+    return np.where(epsilons[:, None] == NO_SELECTION, out, weights)
 
 
 class Population:
-    """One row of `particles`, `weights` and `keeps` for each island on this rank.
+    """`particles.states` is by island and particle. `ancestors` are those of the block last selected."""
 
-    Weights are relative to the island's largest. They are logarithms, unless the island is about to
-    select among its particles (`keeps` is not NO_SELECTION), which needs them linear and discards them.
-    """
-
-    def __init__(self, method: FilterOptions, layout: Layout, held: int, key: int) -> None:
+    def __init__(self, options: FilterOptions, layout: Layout, held: int, key: int) -> None:
         _keep_freed_memory()
-        size = self._size = method.island_size
-        self.particles = np.empty((held, size, *layout.shape), layout.dtype)
-        self.weights = np.empty((held, size))
-        self.keeps = np.zeros(held)
-        self.block_islands = max(1, min(held, BLOCK_VALUES // (size * len(layout.names))))
-        self.ancestors = np.empty((self.block_islands, size), INDEX)
-        self._selected = np.empty((self.block_islands * size, *layout.shape), layout.dtype)
+        size = self._size = options.island_size
+        states = np.empty((held, size, *layout.shape), layout.dtype)
+        self.particles = Particles(states, np.empty((held, size)), np.zeros(held))
+        count = self._block_islands = max(1, min(held, BLOCK_VALUES // (size * len(layout.names))))
+        self.ancestors = np.empty((count, size), INDEX)
+        self._selected = np.empty((count * size, *layout.shape), layout.dtype)
         self._small = size <= small_islands.LARGEST_SIZE and layout.dtype == float and len(layout.names) == 1
 
-        flat = self.keeps, self.weights, self.particles.ravel()
-        raw = self.keeps, self.weights, as_bytes(self.particles, held)
-        rule = RULE_CODES[method.within], method.within_threshold * size
+        flat = self.particles._replace(states=states.ravel())
+        raw = self.particles._replace(states=as_bytes(states, held))
+        rule = Rule(RULE_CODES[options.within], options.within_threshold * size)
         work = workspace(size if held else 0)
         if self._small:
-            self._weigh = partial(small_islands.weigh_particles, *rule, *flat)
+            self._weigh = Bound(small_islands.weigh_particles, rule, flat)
         else:
-            self._weigh = partial(large_islands.weigh_particles, *rule, *raw, work[0][1][:size])
-        if self._small and method.resampling == "systematic" and method.within in ("bootstrap", "ess"):
-            self._select = partial(
-                small_islands.select_particles, key, *flat, self.ancestors, self._selected.ravel()
-            )
+            self._weigh = Bound(large_islands.weigh_particles, rule, raw, work[0][1][:size])
+        if self._small and options.resampling == "systematic" and options.within in ("bootstrap", "ess"):
+            out = Selected(self.ancestors, self._selected.ravel())
+            self._select = Bound(small_islands.select_particles, key, flat, out)
         else:
-            scheme, out = SCHEME_CODES[method.resampling], as_bytes(self._selected, self.block_islands)
-            self._select = partial(
-                large_islands.select_particles, key, scheme, *raw, self.ancestors, out, *work
+            scheme, out = (
+                SCHEME_CODES[options.resampling],
+                Selected(self.ancestors, as_bytes(self._selected, count)),
             )
+            self._select = Bound(large_islands.select_particles, key, scheme, work, raw, out)
 
     def blocks(self, order: np.ndarray) -> list[Block]:
-        """Cut the rank's work, given as a `Block.order`, into blocks."""
-        starts = range(0, order.shape[1], self.block_islands)
-        parts = (np.ascontiguousarray(order[:, i : i + self.block_islands]) for i in starts)
-        return [Block(part, part[0], part[1], part[2]) for part in parts]
+        """Cut the rank's work, whose three rows are the fields of a `Block`, into blocks."""
+        (islands, rows, sources), count = order, self._block_islands
+        parts = (slice(start, start + count) for start in range(0, len(rows), count))
+        return [Block(islands[part], rows[part], sources[part]) for part in parts]
 
     def select(self, block: Block, step: int) -> np.ndarray:
         """The block's particles after selection within each island, in a buffer that is used again."""
-        self._select(step, block.order)
+        self._select.call(step, block)
         return self._selected[: len(block.rows) * self._size]
 
     def weigh(
@@ -103,11 +90,11 @@ class Population:
         False if a potential was NaN or +inf, or if a mean is NaN.
         """
         if self._small:
-            return self._weigh(block.order, x.ravel(), log_potentials, log_bound, table)
-        return self._weigh(
-            block.order, x.ravel().view(BYTE), log_potentials, features.ravel(), log_bound, table
+            return self._weigh.call(table, block, x.ravel(), log_potentials, log_bound)
+        return self._weigh.call(
+            table, block, x.ravel().view(BYTE), log_potentials, features.ravel(), log_bound
         )
 
     def block_weights(self, block: Block) -> np.ndarray:
         """The linear weights of a block that has been weighed, one row for each island."""
-        return linear_weights(self.weights[block.rows], self.keeps[block.rows])
+        return linear_weights(self.particles.weights[block.rows], self.particles.epsilons[block.rows])

@@ -1,7 +1,8 @@
-"""What `islands` does, for small islands whose particles are single floats: eight islands at a time.
+"""What `large_islands` does, for small islands whose particles are single floats: eight islands at a time.
 
-A tile gives each island a lane, so that tile[j * WIDTH + lane] belongs to its particle j. Lanes never
-mix, so an island's numbers do not depend on its company. Spare lanes repeat the block's last island.
+Eight islands are transposed into a tile, so that tile[j * WIDTH + lane] belongs to particle j of the
+island in that lane. Lanes never mix, so an island's numbers do not depend on its company. Spare
+lanes repeat the block's last island.
 """
 
 import math
@@ -15,8 +16,8 @@ from ..kernels.folds import lane_count
 from ..kernels.lanes import WIDTH, Vector, count_from, floats, fma, half_words, truncate, where
 from ..kernels.streams import SELECT_PARTICLES, first_uniforms
 from ..kernels.weights import LEAST_PIVOT, exponentiate, mean_and_variance
-from ..selection import NO_SELECTION, keep_factor
-from .reports import LOG_POTENTIAL, MOMENTS, PARTICLE_ESS
+from ..selection import NO_SELECTION, epsilon_of
+from .records import Block, Particles, Rule, Selected, columns
 
 LARGEST_SIZE = 32
 _ROOM = (LARGEST_SIZE + 1) * WIDTH
@@ -38,11 +39,11 @@ def _tile_of(values: np.ndarray, first: int) -> Vector:
 
 
 @inline
-def _rests(keeps: np.ndarray, rows: Vector) -> Vector:
+def _rests(epsilons: np.ndarray, rows: Vector) -> Vector:
     """Which islands carry their weights on, without selection."""
     places = on_stack(WIDTH, np.int64)
     _put(places, 0, rows)
-    return gather(keeps, 0, places) <= NO_SELECTION
+    return gather(epsilons, 0, places) <= NO_SELECTION
 
 
 @inline
@@ -57,24 +58,16 @@ def _prefetch_rows(arrays: tuple, rows: np.ndarray, first: int, size: int) -> No
 
 
 @kernel
-def select_particles(
-    key: int,
-    keeps: np.ndarray,
-    weights: np.ndarray,
-    particles: np.ndarray,
-    ancestors: np.ndarray,
-    out: np.ndarray,
-    step: int,
-    block: np.ndarray,
-) -> None:
-    """Systematic resampling, for rules that redraw everyone or no one. `particles` and `out` are flat."""
-    islands, sources, size = block[0], block[2], weights.shape[1]
+def select_particles(key: int, held: Particles, out: Selected, step: int, block: Block) -> None:
+    """Systematic resampling, for rules that redraw everyone or no one."""
+    (particles, weights, epsilons), ancestors = held, out.ancestors
+    islands, sources, size = block.islands, block.sources, weights.shape[1]
     old, tile = on_stack(WIDTH, np.int64), on_stack(_ROOM, np.float64)
     starts, marks = on_stack(_ROOM, np.uint32), on_stack(_ROOM, np.uint32)
     for first in range(0, len(islands), WIDTH):
         _prefetch_rows((weights, particles), sources, first + 2 * WIDTH, size)
         _put(old, 0, _tile_of(sources, first) * size)
-        resting, mass = _rests(keeps, _tile_of(sources, first)), floats(0.0)
+        resting, mass = _rests(epsilons, _tile_of(sources, first)), floats(0.0)
         for j in range(size):
             weight = where(resting, 1.0, gather(weights, j, old))
             _put(tile, j, weight)
@@ -95,7 +88,7 @@ def select_particles(
             parent, own, start = np.uint32(0), ancestors[np.uint64(first + lane)], (first + lane) * size
             for j in range(size):
                 own[j] = parent = max(parent, marks[np.uint64(j * WIDTH + lane)])
-                out[np.uint64(start + j)] = particles[np.uint64(old[lane] + parent)]
+                out.states[np.uint64(start + j)] = particles[np.uint64(old[lane] + parent)]
 
 
 @inline
@@ -119,19 +112,17 @@ def _moments(weights: np.ndarray | None, values: np.ndarray, size: int) -> tuple
 
 @kernel
 def weigh_particles(
-    rule: int,
-    least_ess: float,
-    keeps: np.ndarray,
-    weights: np.ndarray,
-    particles: np.ndarray,
-    block: np.ndarray,
+    rule: Rule,
+    held: Particles,
+    table: np.ndarray,
+    block: Block,
     x: np.ndarray,
     log_potentials: np.ndarray,
     log_bound: float,
-    table: np.ndarray,
 ) -> bool:
-    """`particles` is flat. False if a potential was NaN or +inf, or if a mean is NaN."""
-    rows, sources, size = block[1], block[2], weights.shape[1]
+    """False if a potential was NaN or +inf, or if a mean is NaN."""
+    (particles, weights, epsilons), at = held, columns(1)
+    rows, sources, size = block.rows, block.sources, weights.shape[1]
     values, logs, linear = (
         on_stack(_ROOM, np.float64),
         on_stack(_ROOM, np.float64),
@@ -148,7 +139,7 @@ def weigh_particles(
         for j in range(size):
             _put(values, j, gather(x, j, new))
             _put(logs, j, gather(log_potentials, j, new))
-        resting = _rests(keeps, _tile_of(sources, first))
+        resting = _rests(epsilons, _tile_of(sources, first))
         if lane_count(resting):
             _put(old, 0, _tile_of(sources, first) * size)
             for j in range(size):
@@ -158,8 +149,8 @@ def weigh_particles(
             mean, variance, prior_mass, _ = _moments(linear, values, size)
         else:
             mean, variance, prior_mass, _ = _moments(None, values, size)
-        scatter(table, MOMENTS, reports, mean)
-        scatter(table, MOMENTS + 1, reports, variance)
+        scatter(table, at.predictive, reports, mean)
+        scatter(table, at.predictive + 1, reports, variance)
 
         peak = floats(-math.inf)
         for j in range(size):
@@ -172,17 +163,17 @@ def weigh_particles(
         exponentiate(logs[: size * WIDTH], 0.0, linear, None)
         mean, variance, mass, squares = _moments(linear, values, size)
         sound &= lane_count(mass < math.inf) == WIDTH
-        scatter(table, LOG_POTENTIAL, reports, peak + log(where(alive, mass / prior_mass, 1.0)))
-        scatter(table, PARTICLE_ESS, reports, where(alive, mass * mass / squares, 1.0))
-        scatter(table, MOMENTS + 2, reports, where(alive, mean, 0.0))
-        scatter(table, MOMENTS + 3, reports, where(alive, variance, 0.0))
+        scatter(table, at.log_potential, reports, peak + log(where(alive, mass / prior_mass, 1.0)))
+        scatter(table, at.ess, reports, where(alive, mass * mass / squares, 1.0))
+        scatter(table, at.filtered, reports, where(alive, mean, 0.0))
+        scatter(table, at.filtered + 1, reports, where(alive, variance, 0.0))
 
         _put(peaks, 0, peak)
         for lane in range(min(WIDTH, len(rows) - first)):
             row = np.uint64(rows[np.uint64(first + lane)])
-            keep = keep_factor(rule, least_ess, table[row, PARTICLE_ESS], peaks[lane], log_bound)
-            keeps[row] = keep if peaks[lane] > -math.inf else NO_SELECTION
-            kept = logs if keeps[row] == NO_SELECTION else linear
+            epsilon = epsilon_of(rule.code, rule.least_ess, table[row, at.ess], peaks[lane], log_bound)
+            epsilons[row] = epsilon if peaks[lane] > -math.inf else NO_SELECTION
+            kept = logs if epsilons[row] == NO_SELECTION else linear
             for j in range(size):
                 weights[row, j] = kept[np.uint64(j * WIDTH + lane)]
                 particles[np.uint64(np.int64(row) * size + j)] = x[np.uint64(new[lane] + j)]

@@ -9,12 +9,13 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import llvmlite.binding
 import numba
+from numba.extending import register_jitable
 
 Kernel = Callable[..., Any]
 
@@ -28,7 +29,11 @@ def _fingerprint() -> str:
     """
     package = Path(__file__).parent.parent
     digest = hashlib.sha256()
-    for path in [*sorted(package.glob("kernels/*.py")), package / "selection.py"]:
+    for path in [
+        *sorted(package.glob("kernels/*.py")),
+        package / "selection.py",
+        package / "filtering/records.py",
+    ]:
         digest.update(path.read_bytes())
     processor = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
     digest.update(repr((sys.version_info[:2], numba.__version__, processor)).encode())
@@ -82,3 +87,25 @@ def inline(function: Kernel) -> Kernel:
 def helper(function: Kernel) -> Kernel:
     """As `inline`, for code so long that a call costs nothing and every copy slows compilation."""
     return numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+
+
+def anywhere(function: Kernel) -> Kernel:
+    """A plain function that kernels can call too."""
+    return register_jitable(forceinline=True, _nrt=False)(function)
+
+
+class Bound:
+    """A kernel with its first arguments fixed. The others must have the same types at every call.
+
+    After the first call it goes straight to the machine code. Numba would find the type of each named
+    record anew, which takes longer than a step of 100 particles does.
+    """
+
+    def __init__(self, compiled: Any, *fixed: Any) -> None:
+        self._kernel, self._fixed = compiled, fixed
+
+    def call(self, *arguments: Any) -> Any:
+        result = self._kernel(*self._fixed, *arguments)
+        (only, *others) = self._kernel.overloads.values()
+        self.call = partial(self._kernel if others else only.entry_point, *self._fixed)  # type: ignore[method-assign]
+        return result

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import psutil
 
+from ..calling.problem import Problem
 from ..errors import InputError
-from ..filtering.island_filter import Problem
 from ..options import FilterOptions, OutputOptions
 from ..parallel.world import World
 
@@ -26,13 +26,13 @@ def result_bytes(problem: Problem, outputs: OutputOptions) -> int:
     return 8 * per_step * (len(problem.timeline) + outputs.forecast) * outputs.replicates
 
 
-def rank_bytes(problem: Problem, method: FilterOptions, outputs: OutputOptions, ranks: int) -> int:
+def rank_bytes(problem: Problem, options: FilterOptions, outputs: OutputOptions, ranks: int) -> int:
     """What one rank needs, apart from the interpreter and whatever the model allocates beyond a few arrays."""
     width = len(problem.layout.names)
     each = particle_bytes(problem, outputs) + 8 * (width + 1) * bool(outputs.quantiles)
-    particles = -(-method.islands // ranks) * method.island_size * each
-    block = method.island_size * 8 * (5 + width * (2 + 2 * outputs.smooth_lag))
-    islands = method.islands * 8 * (28 + width * (10 + 2 * outputs.smooth_lag))
+    particles = -(-options.islands // ranks) * options.island_size * each
+    block = options.island_size * 8 * (5 + width * (2 + 2 * outputs.smooth_lag))
+    islands = options.islands * 8 * (28 + width * (10 + 2 * outputs.smooth_lag))
     return particles + block + islands + 2 * result_bytes(problem, outputs)
 
 
@@ -57,12 +57,12 @@ def room_per_rank(world: World) -> int:
     return min(world.collect(room if own_limit == resource.RLIM_INFINITY else min(room, own_limit)))
 
 
-def check_memory(world: World, problem: Problem, method: FilterOptions, outputs: OutputOptions) -> None:
-    needed = rank_bytes(problem, method, outputs, world.size)
+def check_memory(world: World, problem: Problem, options: FilterOptions, outputs: OutputOptions) -> None:
+    needed = rank_bytes(problem, options, outputs, world.size)
     if needed > _TRIFLE and needed > (room := room_per_rank(world)):
         world.raise_together(
             InputError(
-                f"{method.islands:,} islands of {method.island_size:,} particles, with these outputs, need "
+                f"{options.islands:,} islands of {options.island_size:,} particles, with these outputs, need "
                 f"{needed / 1e9:,.1f} GB of memory on each of {world.size} rank(s), and {room / 1e9:,.1f} GB "
                 "is available. Use smaller sizes or more nodes"
             )

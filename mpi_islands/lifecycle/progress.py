@@ -25,8 +25,8 @@ def on_terminal() -> bool:
 
 
 class Progress:
-    def __init__(self, total: float, unit: str, silent: bool) -> None:
-        self._total, self._unit = total, unit
+    def __init__(self, unit: str, silent: bool) -> None:
+        self._unit = unit
         self._first: float | None = None
         self._started = time.monotonic()
         self._due = float("inf") if silent else self._started + _BAR_AFTER
@@ -34,7 +34,7 @@ class Progress:
         self._bar: Any = None
         self._decided = False
 
-    def update(self, done: float) -> None:
+    def update(self, done: float, total: float) -> None:
         now = time.monotonic()
         if self._first is None:  # the pace is measured from here, past compilation and earlier jobs' work
             self._first, self._started = done, now
@@ -47,7 +47,7 @@ class Progress:
             if on_terminal():
                 width = None if sys.stderr.isatty() else 79
                 self._bar = tqdm(
-                    total=self._total,
+                    total=total,
                     initial=done,
                     unit=self._unit,
                     unit_scale=True,
@@ -59,8 +59,8 @@ class Progress:
             self._due = now + 0.1
         elif now >= self._due and done > self._first:
             elapsed = now - self._started
-            left = tqdm.format_interval(elapsed * (self._total - done) / (done - self._first))
-            text = f"{done / self._total:.0%} done after {tqdm.format_interval(elapsed)}, about {left} left"
+            left = tqdm.format_interval(elapsed * (total - done) / (done - self._first))
+            text = f"{done / total:.0%} done after {tqdm.format_interval(elapsed)}, about {left} left"
             print(f"mpi_islands: {text}", file=sys.stderr, flush=True)
             self._silence = min(2 * self._silence, _LONGEST_SILENCE)
             self._due = now + self._silence

@@ -113,9 +113,10 @@ def reopen(
     if parameters is None:
         text = "its model was made in Python from values that a file cannot hold. Use resume(checkpoint, model=...)"
         raise agreed(InputError(f"cannot resume {path}: {text}"))
-    setup = prepare(world, {**stored.config, **given, "model": model, "param": parameters}, series)
+    setup = prepare(
+        world, {**stored.config, "quiet": False, **given, "model": model, "param": parameters}, series
+    )
     world.everywhere(
         lambda: _refuse(path, option_change(stored.config["param"], setup.config["param"], "the parameter"))
     )
-    setup.notes[:0] = [note for note in stored.notes if note not in setup.notes]
     return setup, world.on_root(lambda: _job(path, stored, given, needs_output)), Resumed(path, stored)

@@ -11,18 +11,19 @@ from typing import Any
 import numpy as np
 
 from ..calling.probe import probe
+from ..calling.problem import Problem
 from ..calling.simulate import simulate
 from ..data.series import Series, observation_names, transformed
 from ..errors import InputError
-from ..filtering.island_filter import Problem
 from ..models.base import Model, provides
 from ..models.builtin.base import Builtin
 from ..models.loading import describe, load_model
 from ..models.timeline import Timeline
-from ..options import DataOptions, FilterOptions, ModelOptions, flag
+from ..options import DataOptions, FilterOptions, ModelOptions, OutputOptions, flag
 from ..parallel.world import World, agreed
 from ..parameters.fields import replay
 from ..threads import one_thread
+from .memory import check_memory
 
 log = logging.getLogger("mpi_islands")
 DEFAULT_STEPS = 100
@@ -40,6 +41,7 @@ class Setup:
     replay: dict[str, str] | None
     notes: list[str]
     world: World
+    quiet: bool
 
     def warn(self, text: str) -> None:
         """Tell the user once, and keep it for the result file."""
@@ -48,10 +50,10 @@ class Setup:
             if self.world.rank == 0:
                 log.warning(text)
 
-    def tell(self, text: str, quiet: bool) -> None:
+    def tell(self, text: str) -> None:
         """Like `warn`, for what is no cause for concern."""
         self.notes += [text] * (text not in self.notes)
-        if self.world.rank == 0 and not quiet:
+        if self.world.rank == 0 and not self.quiet:
             log.warning(text, extra={"plain": True})
 
     def inputs(self) -> tuple:
@@ -148,20 +150,29 @@ def prepare(world: World, options: Mapping[str, Any], series: Series | None = No
 
     found, notes, texts, layout, config = world.on_root(on_root)
     setup = Setup(
-        Problem(model, layout, found.timeline()), found, config, config.pop("source"), texts, [], world
+        Problem(model, layout, found.timeline()),
+        found,
+        config,
+        config.pop("source"),
+        texts,
+        [],
+        world,
+        bool(options.get("quiet")),
     )
     for remark in found.remarks:
-        setup.tell(remark, options.get("quiet", False))
+        setup.tell(remark)
     for note in notes:
         setup.warn(note)
     return setup
 
 
-def check_method(setup: Setup, method: FilterOptions) -> None:
+def check_filter(setup: Setup, options: FilterOptions, outputs: OutputOptions | None = None) -> None:
+    """Refuse a filter that the model or the memory does not allow."""
     model = setup.problem.model
-    if "epsilon-bound" in (method.across, method.within) and not provides(model, "log_potential_bound"):
+    if "epsilon-bound" in (options.across, options.within) and not provides(model, "log_potential_bound"):
         raise agreed(
             InputError(
                 f"epsilon-bound needs the method log_potential_bound, which {type(model).__name__} lacks"
             )
         )
+    check_memory(setup.world, setup.problem, options, outputs or OutputOptions())

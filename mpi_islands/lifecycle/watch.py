@@ -1,5 +1,6 @@
 """When to checkpoint and when to stop. Each rank watches for itself; the Allgather makes them agree."""
 
+import math
 import signal
 import threading
 import time
@@ -7,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-GO_ON, CHECKPOINT, STOP = range(3)
+GO_ON, MEET, CHECKPOINT, STOP = range(4)
 DEFAULT_INTERVAL = 600.0
 _SIGNALS = signal.SIGUSR1, signal.SIGTERM, signal.SIGINT
 _ASSUMED_BYTES_A_SECOND = 1e8
@@ -38,13 +39,27 @@ def catching_signals() -> Iterator[None]:
 
 
 class Watch:
-    """`started` is on the monotonic clock. Either time limit may be None."""
+    """`started` is on the monotonic clock. Either time limit may be None.
 
-    def __init__(self, started: float, interval: float | None, max_time: float | None, size: int = 0) -> None:
-        self._interval = float("inf") if interval is None else interval
-        self._deadline = float("inf") if max_time is None else started + max_time
-        self._saving_takes = size / _ASSUMED_BYTES_A_SECOND
-        self._saved = self._looked = time.monotonic()
+    A checkpoint has `size` bytes, and is put off if checkpoints would take more than `share` of the time.
+    """
+
+    def __init__(
+        self,
+        started: float,
+        interval: float | None,
+        max_time: float | None,
+        size: int,
+        share: float = math.inf,
+    ) -> None:
+        self._interval, self._share = math.inf if interval is None else interval, share
+        self._deadline = math.inf if max_time is None else started + max_time
+        self._saving_takes, self.seconds_saving = size / _ASSUMED_BYTES_A_SECOND, 0.0
+        self._looked, self._meeting = time.monotonic(), math.inf
+        self._checkpoint = self._looked + self._interval
+
+    def meet_in(self, seconds: float) -> None:
+        self._meeting = time.monotonic() + seconds
 
     def signal(self) -> int:
         """Call once a step."""
@@ -52,11 +67,13 @@ class Watch:
         step_takes, self._looked = now - self._looked, now
         if _received or now + 2 * (step_takes + self._saving_takes) + 0.5 >= self._deadline:
             return STOP
-        return CHECKPOINT if now - self._saved >= self._interval else GO_ON
+        return CHECKPOINT if now >= self._checkpoint else MEET if now >= self._meeting else GO_ON
 
     @contextmanager
     def saving(self) -> Iterator[None]:
         start = time.monotonic()
         yield
-        self._saved = self._looked = time.monotonic()
-        self._saving_takes = max(self._saving_takes, self._saved - start)
+        self._looked = time.monotonic()
+        took = self._looked - start
+        self._saving_takes, self.seconds_saving = max(self._saving_takes, took), self.seconds_saving + took
+        self._checkpoint = self._looked + max(self._interval, took / self._share)

@@ -126,3 +126,21 @@ def plan(ancestors: np.ndarray, slots: np.ndarray, held: np.ndarray) -> Plan:
     travels to a rank once, however many copies that rank makes.
     """
     return Plan(*_plan(ancestors, slots, held, stride_of(held)))
+
+
+@allocating_kernel
+def work_order(slots: np.ndarray, sources: np.ndarray, first: int, held: int) -> np.ndarray:
+    """This rank's islands, their rows and their parents' rows. Copies precede the parent they read."""
+    islands = np.empty(held, np.int64)
+    for island in range(len(slots)):
+        if first <= slots[island] < first + held:
+            islands[slots[island] - first] = island
+    order = np.empty((3, held), np.int64)
+    place = 0
+    for in_place in (False, True):
+        for row in range(held):
+            source = sources[first + row] - first
+            if (source == row) == in_place:
+                order[0, place], order[1, place], order[2, place] = islands[row], row, source
+                place += 1
+    return order

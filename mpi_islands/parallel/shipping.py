@@ -13,6 +13,8 @@ MESSAGE_BYTES = 2**30
 # What rank 0 holds at a time of other ranks' rows, when they go to or from a file.
 BUFFER_BYTES = 2**24
 
+Counts = dict[int, int]  # how many values each rank has. Ranks other than 0 know only their own
+
 
 def messages(rows: list[int], row_bytes: int) -> Iterator[tuple[int, list[int]]]:
     """Cut rows into messages, each given as the length of its pieces and their offsets in bytes."""
@@ -42,12 +44,11 @@ def ship(world: World, shipments: np.ndarray, stride: int, arrays: Iterable[np.n
     world.mpi.Request.Waitall(requests)
 
 
-def _pieces(world: World, array: np.ndarray, held: np.ndarray) -> Iterator[tuple[int, slice, np.ndarray]]:
+def _pieces(world: World, array: np.ndarray, counts: Counts) -> Iterator[tuple[int, slice, np.ndarray]]:
     """The pieces that this rank handles: their rank, their place among all ranks' values, a buffer."""
-    width, flat = int(np.prod(array.shape[1:])), array.reshape(-1)
-    length, first = BUFFER_BYTES // array.itemsize, 0
-    for rank, count in enumerate((held * width).tolist()):
-        for start in range(0, count if world.rank in (0, rank) else 0, length):
+    flat, length, first = array.reshape(-1), BUFFER_BYTES // array.itemsize, 0
+    for rank, count in counts.items():
+        for start in range(0, count, length):
             stop = min(start + length, count)
             buffer = flat[start:stop] if rank == world.rank else np.empty(stop - start, array.dtype)
             yield rank, slice(first + start, first + stop), buffer
@@ -55,10 +56,10 @@ def _pieces(world: World, array: np.ndarray, held: np.ndarray) -> Iterator[tuple
 
 
 def stream_to_root(
-    world: World, array: np.ndarray, held: np.ndarray, write: Callable[[slice, np.ndarray], None]
+    world: World, array: np.ndarray, counts: Counts, write: Callable[[slice, np.ndarray], None]
 ) -> None:
-    """Pass all ranks' rows, flat and in rank order, to `write` on rank 0, one piece at a time."""
-    for rank, place, buffer in _pieces(world, array, held):
+    """Pass the ranks' arrays, flat and in rank order, to `write` on rank 0, one piece at a time."""
+    for rank, place, buffer in _pieces(world, array, counts):
         if world.rank:
             # Synchronous, or small pieces from all ranks could pile up at rank 0.
             world.comm.Ssend(buffer.view(np.uint8), 0)
@@ -68,9 +69,9 @@ def stream_to_root(
         write(place, buffer)
 
 
-def stream_from_root(world: World, array: np.ndarray, held: np.ndarray, read: Any) -> None:
+def stream_from_root(world: World, array: np.ndarray, counts: Counts, read: Any) -> None:
     """The reverse of `stream_to_root`: on rank 0, `read(place)` gives each piece."""
-    for rank, place, buffer in _pieces(world, array, held):
+    for rank, place, buffer in _pieces(world, array, counts):
         if world.rank:
             world.comm.Recv(buffer.view(np.uint8), 0)
             continue

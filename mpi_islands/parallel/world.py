@@ -34,8 +34,13 @@ class World:
             self.comm.Allreduce(self.mpi.IN_PLACE, values)
 
     def collect(self, value: T) -> list[T]:
-        """Every rank's value. This and the next three pickle, so they stay out of the filter's loop."""
+        """Every rank's value. This and the next five pickle, so they stay out of the filter's loop."""
         return self.comm.allgather(value) if self.size > 1 else [value]
+
+    def to_root(self, value: T) -> dict[int, T]:
+        """Values by rank: every rank's on rank 0, and elsewhere its own."""
+        values = self.comm.gather(value) if self.size > 1 else None
+        return dict(enumerate(values)) if values else {self.rank: value}
 
     def share(self, value: Any, root: int = 0) -> Any:
         if self.size == 1:
@@ -69,12 +74,12 @@ class World:
         return self.share(self.everywhere(action if self.rank == 0 else lambda: None))
 
     @contextmanager
-    def split(self, group: int) -> Iterator["World"]:
-        """The ranks that name the same group."""
-        if self.size == 1:
+    def split(self, count: int) -> Iterator["World"]:
+        """This rank's team, if the ranks are dealt out to `count` teams."""
+        if count == 1:
             yield self
             return
-        comm = self.comm.Split(group, self.rank)
+        comm = self.comm.Split(self.rank % count, self.rank)
         try:
             yield World(comm)
         finally:

@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ import h5py
 from ..errors import InputError, RunError
 from .paths import partial_name
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 KINDS = "run", "study", "fit", "checkpoint"
 # A sealed file starts with this line and the SHA-256 of everything after its user block. It is
 # checked before HDF5 parses a byte, since damaged metadata can crash the library.
@@ -76,10 +76,8 @@ class Draft:
                 self.discard()
                 raise
 
-    def commit(self, path: str | None = None) -> None:
-        """`path` is another name than the one planned, in the same folder."""
-        if path is not None:
-            self._name, self._path = path, Path(path).resolve()
+    def commit(self, rename: Callable[[Path], str] | None = None) -> str | None:
+        """`rename` moves the finished file to a name of its choice in the same folder, which is returned."""
         try:
             with self.writing():
                 self.file.close()
@@ -91,7 +89,9 @@ class Draft:
                 raise self._sink.failure
             os.fsync(self._sink.fileno())
             self._sink.close()
-            os.replace(self._partial, self._path)
+            chosen = rename(self._partial) if rename else None
+            if chosen is None:
+                os.replace(self._partial, self._path)
         except OSError as error:
             self.discard()
             raise self._failed(error) from None
@@ -101,6 +101,7 @@ class Draft:
                 os.fsync(folder)
             finally:
                 os.close(folder)
+        return chosen
 
     def discard(self) -> None:
         for close in self.file.close, self._sink.close:

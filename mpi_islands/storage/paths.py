@@ -20,6 +20,20 @@ def fresh_name(stem: str | Path, suffix: str = ".h5") -> str:
     return next(name for name in names if not os.path.lexists(name))
 
 
+def rename_to_fresh(source: Path, stem: Path, suffix: str) -> str:
+    """Give a file the first fresh name, without replacing one that another job takes meanwhile."""
+    while True:
+        path = fresh_name(stem, suffix)
+        try:
+            os.link(source, path)
+        except FileExistsError:
+            continue
+        except OSError:  # a file system without hard links
+            os.replace(source, path)
+        source.unlink(missing_ok=True)
+        return path
+
+
 def partial_name(path: Path) -> Path:
     """Where a file is written until it is whole: in the same folder, so that renaming it is atomic."""
     return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")

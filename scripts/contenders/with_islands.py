@@ -15,7 +15,7 @@ import mpi_islands
 from mpi_islands.calling.calls import Calls
 from mpi_islands.filtering.population import BLOCK_VALUES
 from mpi_islands.methods.pmmh.target import Target
-from mpi_islands.methods.run import method as conductor
+from mpi_islands.methods.run import method as run_method
 from mpi_islands.models.loading import load_model
 from mpi_islands.models.timeline import Timeline
 
@@ -88,12 +88,12 @@ def prepare(request):
         return floor(request, options["model"])
     if "iterations" in request:
         return fitting(request, options)
-    collectors = (lambda outputs: []) if request.get("without_errors") else conductor.collectors
+    collectors = (lambda outputs: []) if request.get("without_errors") else run_method.collectors
 
     def run(seed):
         with (
-            mock.patch.object(conductor, "collectors", collectors),
-            mock.patch.object(conductor.diagnostics, "standard_error_note", lambda *_: ""),
+            mock.patch.object(run_method, "collectors", collectors),
+            mock.patch.object(run_method.diagnostics, "standard_error_note", lambda *_: ""),
         ):
             result = mpi_islands.run(**options, seed=seed)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024

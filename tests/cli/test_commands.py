@@ -109,9 +109,9 @@ def test_progress_is_a_bar_on_a_terminal_and_plain_lines_in_a_log(monkeypatch, c
     clock = iter(range(0, 10_000))
     monkeypatch.setattr(progress, "time", type("Clock", (), {"monotonic": lambda: next(clock)}))
     monkeypatch.setattr(progress, "on_terminal", lambda: terminal)
-    with progress.Progress(100, " steps", silent=False) as shown:
+    with progress.Progress(" steps", silent=False) as shown:
         for done in range(100):
-            shown.update(done)
+            shown.update(done, 100)
     text = capsys.readouterr().err
     assert ("\r" in text, text.count("% done after")) == ((True, 0) if terminal else (False, 3))
 

@@ -68,6 +68,7 @@ def test_further_outputs_leave_the_estimates_alone():
     "options",
     [{}, *({"across": a, "island_size": 30} for a in ("ess", "bootstrap", "epsilon", "epsilon-bound"))],
 )
+@pytest.mark.slow
 def test_nominal_95_percent_intervals_cover_90_to_98(model, steps, options):
     y = simulated(model, steps)
     replicates = 400 if options else 200

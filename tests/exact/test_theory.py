@@ -59,6 +59,7 @@ def test_a_users_model_needs_densities(command):
     assert all(part in text for part in (f"{exact:.4f}", "limits", "multinomial", "Recommendation"))
 
 
+@pytest.mark.slow
 class TestTheorems:
     """On four observations that pull the state, so that bias and both variances are well above the noise."""
 

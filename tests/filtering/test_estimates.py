@@ -12,7 +12,6 @@ from mpi_islands.calling.probe import probe
 from mpi_islands.errors import Extinction
 from mpi_islands.filtering import population
 from mpi_islands.filtering.island_filter import IslandFilter, Problem
-from mpi_islands.lifecycle.teams import run_to_end
 from mpi_islands.models.timeline import Timeline
 from mpi_islands.options import ACROSS, SCHEMES, WITHIN, FilterOptions
 from mpi_islands.parallel.world import World
@@ -33,6 +32,7 @@ def test_every_pair_of_rules_agrees_with_kalman(across, within):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("across", ACROSS)
+@pytest.mark.slow
 def test_the_likelihood_is_unbiased_with_tiny_islands(across, scheme):
     """Over the four schemes, each rule across meets each rule within, and each of those each scheme."""
     within = WITHIN[(ACROSS.index(across) + SCHEMES.index(scheme)) % 4]
@@ -43,7 +43,8 @@ def test_the_likelihood_is_unbiased_with_tiny_islands(across, scheme):
     for key, estimate in enumerate(estimates):
         replicate = IslandFilter(problem, method, key, World(), horizon=0)
         with np.errstate(divide="ignore"), suppress(Extinction):
-            run_to_end(replicate, int)
+            for _ in symbols:
+                replicate.advance()
             estimate[:] = np.exp(replicate.log_likelihood(4)[-1])
             estimate[1] *= replicate.outputs()["estimates/filtered_mean"][-1, 0]
     likelihood, mean = model.exact(symbols)
@@ -90,6 +91,7 @@ def test_counts_that_follow_from_the_rule():
         ("sv", "sv100.txt", "ess", 2 / 3, [(3345, 6), (1221, 4), (173, 6)]),
     ],
 )
+@pytest.mark.slow
 def test_interaction_counts_match_the_reference(model, file, across, threshold, expected):
     options = dict(across=across, across_threshold=threshold, within="bootstrap", resampling="multinomial")
     for size, (mean, se) in zip((1, 10, 100), expected, strict=True):

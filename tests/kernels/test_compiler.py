@@ -16,6 +16,7 @@ print(f"{out.sum()!r}:{len(fill_uniform.stats.cache_hits)}\\n", end="")
 
 
 @pytest.mark.launches
+@pytest.mark.slow
 def test_many_ranks_compile_into_one_empty_cache_which_the_next_run_uses(tmp_path):
     env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     together = launch("-c", DRAW, module=False, ranks=4, env=env).stdout.split()

@@ -24,16 +24,16 @@ def with_points(scheme, weights, points, work):
 
 
 @numba.njit
-def repeated(keep, scheme, weights, times, work):
+def repeated(epsilon, scheme, weights, times, work):
     out, redrawn = np.empty((times, len(weights)), np.uint32), np.empty(times)
     for k in range(times):
-        redrawn[k] = select(keep, weights, scheme, (1, k, 0, 0), out[k], work, ())
+        redrawn[k] = select(epsilon, weights, scheme, (1, k, 0, 0), out[k], work, ())
     return out, redrawn
 
 
-def selections(keep, scheme, weights, times):
+def selections(epsilon, scheme, weights, times):
     code = resampling.SCHEME_CODES[scheme]
-    return repeated(keep, code, np.array(weights, float), times, resampling.workspace(len(weights)))
+    return repeated(epsilon, code, np.array(weights, float), times, resampling.workspace(len(weights)))
 
 
 def ancestors(scheme, weights, points):
@@ -64,12 +64,12 @@ def test_no_ancestor_has_weight_zero_or_lies_past_the_end(before, after, uniform
 
 
 @pytest.mark.parametrize("scheme", resampling.SCHEME_CODES)
-@pytest.mark.parametrize("keep", [0.0, 0.4, 1.0])
-def test_offspring_are_proportional_to_weights_on_average(scheme, keep):
+@pytest.mark.parametrize("epsilon", [0.0, 0.4, 1.0])
+def test_offspring_are_proportional_to_weights_on_average(scheme, epsilon):
     weights = np.array([0.3, 0.0, 1.0, 0.05, 0.6, 0.75])
-    drawn, redrawn = selections(keep, scheme, weights, 40_000)
+    drawn, redrawn = selections(epsilon, scheme, weights, 40_000)
     assert_mean((drawn[:, :, None] == np.arange(6)).sum(axis=1), 6 * weights / weights.sum())
-    assert_mean(redrawn, np.sum(1 - keep * weights))
+    assert_mean(redrawn, np.sum(1 - epsilon * weights))
 
 
 def test_residual_keeps_the_whole_copies_and_no_selection_keeps_everyone():

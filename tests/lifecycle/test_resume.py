@@ -69,6 +69,7 @@ def test_a_signal_to_mpirun_reaches_the_ranks():
 
 
 @pytest.mark.launches
+@pytest.mark.slow
 def test_killed_ranks_leave_checkpoints_that_resume():
     assert "4 kills" in launch(ROOT / "scripts/kill_ranks.py", "--rounds", 4, module=False).stdout
 
@@ -194,9 +195,27 @@ def test_a_resume_replaces_nothing_unasked_and_writes_the_checkpoint_that_it_is_
     assert Path("out.h5").read_text() == "precious" and load("new.h5").complete
 
 
-def test_a_forecast_can_be_stopped(monkeypatch):
-    options, Signalled.visits = dict(data=[0.1, 0.2], forecast=9, **SIZES), 0
+@pytest.mark.parametrize("checkpoint", [None, "out.checkpoint.h5"])
+@pytest.mark.parametrize("rows", [2, 3])
+def test_a_forecast_can_be_stopped_and_then_take_new_rows(monkeypatch, checkpoint, rows):
+    y, options, Signalled.visits = [0.1, 0.2, 0.3], dict(forecast=9, quantiles=0.3, **SIZES), 0
     monkeypatch.setenv("SIGNAL_AT", "1")
     with pytest.raises(Stopped, match="during the forecast"):
-        run(Signalled(), checkpoint="state.h5", **options)
-    assert_same_bits(resume("state.h5"), run(Walk(), **options))
+        run(Signalled(), y[:2], checkpoint=checkpoint, output="out.h5", **options)
+    assert_same_bits(resume("out.checkpoint.h5", data=y[:rows]), run(Walk(), y[:rows], **options))
+    assert Signalled.visits == rows - 1  # without new rows, the forecast goes on from where it was
+
+
+def test_a_checkpoint_that_was_given_no_name_takes_none_until_it_is_whole(command):
+    words = "run", *SMALL, "--checkpoint-every", 100, "-o", "out.h5"
+    command(*words, "--model", f"{MODELS}:FailsOnLastRank", status=1)
+    assert os.listdir() == ["out.h5"]
+
+    class Rival(Walk):
+        def transition(self, x, step, rng):
+            if step.index == 3:
+                Path("late.checkpoint.h5").write_text("another job's")
+            return x
+
+    run(Rival(), steps=5, checkpoint_every=100, output="late.h5", **SIZES)
+    assert Path("late.checkpoint.h5").read_text() == "another job's" and load("late-2.checkpoint.h5").complete

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import assert_same_bits, by_kalman, launch, simulated
-from sample_models import Signalled, Walk, Window
+from sample_models import Walk, Window
 from scipy import integrate, stats
 
-from mpi_islands import InputError, Stopped, fit, load, resume
+from mpi_islands import InputError, fit, load
 from mpi_islands.analysis.convergence import advice, effective_size, r_hat
 from mpi_islands.parameters.priors import Prior, as_text
 
@@ -23,6 +23,7 @@ def assert_posterior_mean(draws, expected):
     assert abs(draws.mean() - expected) < 4 * draws.std() / np.sqrt(effective_size(draws))
 
 
+@pytest.mark.slow
 def test_lgm_agrees_with_quadrature_on_the_kalman_likelihood():
     y = simulated("lgm", 15, seed=2)
     phi, sigma = np.meshgrid(np.linspace(-1, 1, 61)[:-1] + 1 / 60, np.linspace(0.04, 3, 38))
@@ -36,6 +37,7 @@ def test_lgm_agrees_with_quadrature_on_the_kalman_likelihood():
     assert not any("not converged" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_without_information_the_posterior_is_the_prior_cut_where_the_model_refuses():
     priors = {"phi": "normal(0.5, 1)", "sigma_u": stats.lognorm(0.4, scale=2), "sigma_v": "beta(2, 5, 1, 3)"}
     result = fit("lgm", [np.nan], prior=priors, islands=1, island_size=1, chains=2, draws=2500, seed=1)
@@ -95,16 +97,6 @@ def test_the_command_gives_the_same_draws_on_two_ranks_and_arviz_opens_them(comm
     opened = arviz.from_netcdf("two.h5")
     assert opened.posterior.phi.sizes == {"chain": 4, "draw": 20}
     assert set(arviz.summary(opened).index) == {"phi", "sigma_u"}
-
-
-@pytest.mark.parametrize("visit", [5, 50, 75, 120, 145])
-def test_a_stopped_fit_resumes_to_the_same_draws(monkeypatch, visit):
-    options = dict(data=simulated("lgm", 6), prior={"sigma": "halfnormal(1)"}, **QUICK)
-    whole, Signalled.visits = fit(Signalled(), **options), 0
-    monkeypatch.setenv("SIGNAL_AT", str(visit))
-    with pytest.raises(Stopped):
-        fit(Signalled(), checkpoint="state.h5", **options)
-    assert_same_bits(resume("state.h5"), whole, DRAWS)
 
 
 def test_the_proposal_is_fixed_after_the_warm_up():

@@ -48,7 +48,7 @@ def test_a_stopped_study_keeps_its_cells_and_goes_on(command, monkeypatch):
     command("report", "grid.h5")
     command("study", "grid.toml")
     assert_same_bits(load("grid.h5"), load("whole.h5"))
-    assert Signalled.visits <= visits + 1  # only the replicate that was cut short is run again
+    assert Signalled.visits == visits
 
 
 def test_parts_merge_into_the_whole(command):

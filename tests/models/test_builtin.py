@@ -59,6 +59,7 @@ def test_linear_gaussian_with_gaps_agrees_with_statsmodels():
     ("parameters", "published", "se"),
     [({}, -86.9, 0.8), ({"beta": 3.206872, "mu": 1.753082, "rho": 0.91582}, -73.3, 0.5)],
 )
+@pytest.mark.slow
 def test_sir_agrees_with_the_published_likelihoods(parameters, published, se):
     result = run("sir", shared("bsflu_data.txt"), column="B", param=parameters, replicates=6, seed=1)
     ratios = np.exp(result.log_likelihood[:, -1] - published)

@@ -26,7 +26,7 @@ def result():
 
 def test_a_result_survives_its_file(result):
     loaded = load("out.h5")
-    assert loaded.attrs == result.attrs and (loaded.format_version, loaded.kind, loaded.seed) == (1, "run", 1)
+    assert loaded.attrs == result.attrs and (loaded.format_version, loaded.kind, loaded.seed) == (2, "run", 1)
     assert_same_bits(loaded, result, ("",))
     loaded.save("again.h5")
     assert_same_bits(load("again.h5"), result, ("",))
@@ -56,7 +56,7 @@ def spoil(how):
     if how in ("foreign", "newer", "gutted"):
         with h5py.File("bad.h5", "w" if how == "foreign" else "r+") as file:
             file.pop("estimates", None)
-            file.attrs.update({"format_version": 2} if how == "newer" else {})
+            file.attrs.update({"format_version": 3} if how == "newer" else {})
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def spoil(how):
         ("empty", "is empty"),
         ("text", "not an HDF5 file"),
         ("foreign", "not one that mpi_islands wrote"),
-        ("newer", "format version 2, newer"),
+        ("newer", "format version 3, newer"),
         ("gutted", "lacks estimates"),
     ],
 )
@@ -131,26 +131,23 @@ def test_a_really_full_disk_and_a_read_only_one():
     assert_same_bits(resume("state.h5"), run(islands=50, steps=9, seed=1))
 
 
-@pytest.mark.parametrize("name", ["run", "study", "fit", "run-checkpoint", "fit-checkpoint"])
-def test_files_of_format_1_open_whole(command, name):
-    path = FIXTURES / f"v1-{name}.h5"
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("v*.h5")), ids=lambda path: path.stem)
+def test_files_of_every_format_open_whole(command, path):
     loaded, stored = load(path), []
     with h5py.File(path) as file:
         file.visititems(lambda key, item: stored.append(key) if isinstance(item, h5py.Dataset) else None)
     assert set(stored) <= set(loaded.datasets)
     assert json.loads(command("show", path, "--json").stdout)["seed"] == 1
-    if "checkpoint" not in name:
+    if "checkpoint" not in path.name:
         command("export", path, "-o", "table.csv")
         assert len(Path("table.csv").read_text().splitlines()) > 5
 
 
-@pytest.mark.parametrize(("kind", "group"), [("run", "estimates/"), ("fit", "posterior/")])
-def test_checkpoints_of_format_1_resume_to_the_result_of_their_release(kind, group):
-    resumed, expected = (
-        resume(FIXTURES / f"v1-{kind}-checkpoint.h5", checkpoint="own.h5"),
-        load(FIXTURES / f"v1-{kind}.h5"),
-    )
-    assert not load(FIXTURES / f"v1-{kind}-checkpoint.h5").complete
-    for path in expected.datasets:
-        if path.startswith(group):  # another processor or libm may round differently
-            np.testing.assert_allclose(resumed[path], expected[path], rtol=1e-9, atol=1e-12, err_msg=path)
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("v*-checkpoint.h5")), ids=lambda path: path.stem)
+def test_checkpoints_of_every_format_resume_to_the_result_of_their_release(path):
+    resumed, expected = resume(path, checkpoint="own.h5"), load(str(path).replace("-checkpoint", ""))
+    assert not load(path).complete
+    names = [name for name in expected.datasets if name.startswith(("estimates/", "posterior/"))]
+    for name in names:  # another processor or libm may round differently
+        np.testing.assert_allclose(resumed[name], expected[name], rtol=1e-9, atol=1e-12, err_msg=name)
+    assert names

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,26 +19,27 @@ def generator(seed: int, *path: int) -> np.random.Generator:
     return np.random.Generator(np.random.Philox(key=stream_key(seed, *path) % 2**64))
 
 
-@dataclass
-class Chain:
-    """Row 0 of the first three arrays is the start. Randomness is keyed by iteration, so this is all its state."""
+class Chain(NamedTuple):
+    """Views of one chain's arrays, or the arrays of all chains. Row 0 of the first three is the start.
+
+    Randomness is keyed by iteration, so this and the iteration's number are all its state.
+    """
 
     positions: np.ndarray
     log_likelihoods: np.ndarray
     accepted: np.ndarray
     covariance: np.ndarray
-    log_scale: float
-    iterations: int = 0
+    log_scale: np.ndarray
 
-    @classmethod
-    def starting(cls, position: np.ndarray, log_likelihood: float, steps: np.ndarray, length: int) -> "Chain":
-        positions, values = np.tile(position, (length + 1, 1)), np.full(length + 1, log_likelihood)
-        log_scale = math.log(2.38 / math.sqrt(len(position)))
-        return cls(positions, values, np.zeros(length + 1, np.int8), np.diag(steps**2), log_scale)
+    def one(self, index: int) -> "Chain":
+        return Chain(*(array[index, ...] for array in self))
 
-    def advance(self, target: Target, likelihood: Likelihood, seed: int, index: int) -> float:
-        """One iteration. Returns the probability with which its proposal was accepted."""
-        i = self.iterations
+    def start(self, position: np.ndarray, log_likelihood: float, steps: np.ndarray) -> None:
+        self.positions[0], self.log_likelihoods[0] = position, log_likelihood
+        self.covariance[...], self.log_scale[...] = np.diag(steps**2), math.log(2.38 / math.sqrt(len(steps)))
+
+    def advance(self, i: int, target: Target, likelihood: Likelihood, seed: int, index: int) -> float:
+        """From row i to the next. Returns the probability with which the proposal was accepted."""
         random = generator(seed, index, PROPOSAL, i)
         position, value = self.positions[i], self.log_likelihoods[i]
         jump = np.linalg.cholesky(self.covariance) @ random.standard_normal(len(position))
@@ -50,13 +51,11 @@ class Chain:
         if accepted := random.random() < chance:
             position, value = proposal, estimate
         self.positions[i + 1], self.log_likelihoods[i + 1], self.accepted[i + 1] = position, value, accepted
-        self.iterations += 1
         return chance
 
-    def adapt(self, chance: float, aim: float) -> None:
+    def adapt(self, i: int, chance: float, aim: float) -> None:
         """Move the step's length towards the acceptance rate `aim`, and its shape towards the chain's own."""
-        i = self.iterations
-        self.log_scale += 2 * (chance - aim) / (i + 4) ** 0.6
+        self.log_scale[...] += 2 * (chance - aim) / (i + 4) ** 0.6
         recent = slice(i // 2, i + 1)  # the first half is the way in from the start
         moves = int(self.accepted[recent].sum())
         if i % 20 == 0 and moves > len(self.covariance):
@@ -64,7 +63,5 @@ class Chain:
             blended = (moves * seen + 10 * self.covariance) / (moves + 10)
             # The scale had been making up for the old shape's size, and the new shape needs less of that.
             ideal = math.log(2.38 / math.sqrt(len(seen)))
-            self.covariance, self.log_scale = (
-                blended,
-                self.log_scale + (ideal - self.log_scale) * moves / (4 * moves + 40),
-            )
+            self.covariance[...] = blended
+            self.log_scale[...] += (ideal - self.log_scale) * moves / (4 * moves + 40)

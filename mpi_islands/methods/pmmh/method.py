@@ -1,11 +1,8 @@
-"""Runs the chains of a fit on teams of ranks, with checkpoints, and assembles the result."""
+"""A fit by particle marginal Metropolis-Hastings: a pilot, the chains, and a pilot at their centre."""
 
-import copy
 import dataclasses
 import math
-import time
 from collections.abc import Mapping
-from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -13,34 +10,30 @@ import numpy as np
 
 from ...analysis import convergence
 from ...errors import InputError, RunError, unknown
-from ...lifecycle import destinations as files
-from ...lifecycle.memory import check_memory
-from ...lifecycle.progress import Progress
-from ...lifecycle.setup import Setup, check_method
-from ...lifecycle.teams import Interrupted, Teams
-from ...lifecycle.watch import STOP, catching_signals
+from ...lifecycle.method import Contents, Method
+from ...lifecycle.setup import Setup, check_filter, prepare
+from ...lifecycle.team import Team
+from ...lifecycle.teams import Tasks, Teams
 from ...models.loading import model_class
-from ...options import FilterOptions, JobOptions, ModelOptions, OutputOptions, SamplingOptions
+from ...options import ModelOptions, SamplingOptions
 from ...parallel.world import World, agreed
 from ...parameters.fields import default_of, kind_of, parameter_fields
 from ...parameters.priors import Prior, as_text
-from ...storage.checkpoint import Checkpoint
-from ...storage.result import Result, new_result
+from ...storage.result import Result
 from .chain import Chain
-from .pilot import PILOT_RUNS, Pilot
+from .pilot import Pilot
 from .target import Target
 
-_CHAIN_FIELDS = [field.name for field in dataclasses.fields(Chain)]
 
-
-def with_starting_values(options: Mapping[str, Any], sampling: SamplingOptions) -> dict[str, Any]:
+def _with_starting_values(options: Mapping[str, Any]) -> dict[str, Any]:
     """Check the priors against the model. A fitted parameter that has no value gets its prior's median."""
-    if not sampling.prior:
+    priors = SamplingOptions.pick(options).prior
+    if not priors:
         raise InputError('name at least one parameter to fit, as in --prior "phi=uniform(-1,1)"')
     chosen = ModelOptions.pick(options)
     model = model_class(chosen.model) if isinstance(chosen.model, str) else chosen.model
     fields, values = parameter_fields(model), dict(chosen.param)
-    for name, given in sampling.prior.items():
+    for name, given in priors.items():
         if name not in fields:
             raise unknown("parameter in --prior:", name, fields)
         if kind_of(fields[name]) not in ("float", "") or name in ("chain", "draw"):
@@ -51,144 +44,83 @@ def with_starting_values(options: Mapping[str, Any], sampling: SamplingOptions) 
     return {**options, "param": values}
 
 
-class Fitter:
-    """Made and driven by every rank alike. Between rounds, every rank holds every chain."""
+class Pmmh(Method):
+    kind, groups, unit = "fit", (SamplingOptions,), "iterations"
 
-    def __init__(
-        self,
-        setup: Setup,
-        method: FilterOptions,
-        sampling: SamplingOptions,
-        job: JobOptions,
-        started: float,
-        resumed: files.Resumed | None,
-    ) -> None:
-        self._setup, self._world, self._started = setup, setup.world, started
-        self._method = method = self._world.share(method.seeded())
-        texts = {name: as_text(name, prior) for name, prior in sampling.prior.items()}
-        self._sampling, self._length = (
-            dataclasses.replace(sampling, prior=texts),
-            sampling.warmup + sampling.draws,
-        )
+    @classmethod
+    def prepare(cls, world: World, options: Mapping[str, Any]) -> Setup:
+        return prepare(world, world.everywhere(lambda: _with_starting_values(options)))
+
+    def __init__(self, setup: Setup, options: Mapping[str, Any], stored: Result | None) -> None:
+        super().__init__(setup, options, stored)
+        sampling = self._sampling = SamplingOptions.pick(options)
+        texts = self.config["prior"] = {name: as_text(name, prior) for name, prior in sampling.prior.items()}
         for name in texts:
             if not isinstance(getattr(setup.problem.model, name), int | float):
                 raise agreed(InputError(f"{name} cannot be fitted: it is not a single number"))
-        check_method(setup, method)
-        check_memory(self._world, setup.problem, method, OutputOptions())
-        size = 8 * sampling.chains * self._length * (len(texts) + 2)
-        self._job = job = self._world.on_root(lambda: files.settle(job, setup.inputs(), size, size, resumed))
-        self._watch, self._teams = files.watch_for(job, started, size), Teams(self._world, setup.problem)
-        self._target = Target(
-            setup.problem, method, {name: Prior(name, text) for name, text in texts.items()}
+        check_filter(setup, self.filter_options)
+        priors = {name: Prior(name, text) for name, text in texts.items()}
+        self._target, self._length = (
+            Target(setup.problem, self.filter_options, priors),
+            sampling.warmup + sampling.draws,
         )
-        self._pilot = Pilot(self._target, self._teams, self._watch.signal)
-        self._chains: list[Chain] = []
-        self._earlier_seconds, self._interrupted = 0.0, False
-        self._noise, self._moves = (
-            np.full(PILOT_RUNS, np.nan),
-            self._world.on_root(lambda: files.is_elsewhere(job, resumed)),
+        self._pilot = Pilot(self._target, self.array)
+        count, rows, size = sampling.chains, self._length + 1, len(priors)
+        self._chains = Chain(
+            positions=self.array("chains/positions", (count, rows, size)),
+            log_likelihoods=self.array("chains/log_likelihoods", (count, rows)),
+            accepted=self.array("chains/accepted", (count, rows), 0, np.int8),
+            covariance=self.array("chains/covariance", (count, size, size)),
+            log_scale=self.array("chains/log_scale", (count,)),
         )
-        if resumed:
-            stored = resumed.stored
-            self._noise, self._earlier_seconds = stored["pilot/log_likelihood"], float(stored.wall_seconds)
-            columns = zip(*(stored[f"chains/{name}"] for name in _CHAIN_FIELDS), strict=True)
-            self._chains = [Chain(*values) for values in columns]
+        self._iterations = self.array("chains/iterations", (count,), 0, np.int64)
+        self._noise = self._pilot.array_of_estimates("pilot/log_likelihood")
+        self._closing_noise = self._pilot.array_of_estimates("pilot/log_likelihood_at_posterior")
 
-    def run(self) -> tuple[Result, str | None]:
-        """The result, and the file that it was written to."""
-        with catching_signals() if self._job.output or self._job.checkpoint else nullcontext():
-            try:
-                if not self._chains:
-                    self._begin()
-                if self._moves:
-                    self._checkpoint()
-                self._sample()
-                result = self._finish()
-            except Interrupted:
-                raise agreed(files.stopped("in a pilot run", self._checkpoint())) from None
-            return result, self._world.on_root(lambda: files.deliver(result, self._job))
-
-    def _begin(self) -> None:
-        centre = self._pilot.centre()
-        self._noise = self._pilot.estimates(centre)
-        point = ", ".join(f"{name}={value:.4g}" for name, value in self._target.values(centre).items())
-        advice = convergence.advice(self._noise, self._method.islands * self._method.island_size)
-        self._setup.tell(f"pilot at {point}: {advice}", self._job.quiet)
-        self._chains = self._pilot.chains(centre, self._sampling.chains, self._length)
-
-    def _sample(self) -> None:
-        batch, total = 1, len(self._chains) * self._length
-        with Progress(total, " iterations", self._job.quiet or self._world.rank > 0) as progress:
-            while pending := [k for k, chain in enumerate(self._chains) if chain.iterations < self._length]:
-                outcome = self._teams.share(self._method, pending, partial(self._extend, batch))
-                for index, chain in outcome.results.items():
-                    self._chains[index] = chain
-                batch, done = outcome.next_batch(batch), sum(chain.iterations for chain in self._chains)
-                progress.update(done)
-                signal = max(self._world.collect(STOP if self._interrupted else self._watch.signal()))
-                if signal or (self._job.checkpoint and (outcome.failure or done == total)):
-                    path = self._checkpoint()
-                if outcome.failure:
-                    raise outcome.failure
-                if signal == STOP:
-                    raise agreed(files.stopped(f"after {done} of {total} iterations", path))
-
-    def _extend(self, batch: int, team: World, index: int) -> Chain:
-        chain = copy.deepcopy(self._chains[index])
-        likelihood = partial(self._target.log_likelihood, team=team, watch=self._watch.signal)
-        # Noise alone rejects proposals, however short; aiming above what it allows would shrink them to nothing.
-        aim = 0.3 * max(0.4, math.erfc(convergence.noise(self._noise) / 2))
+    def advance(self, teams: Teams) -> None:
+        if np.isnan(self._chains.log_scale).any():
+            self._begin(teams)
+        tasks = Tasks("chain", self._iterations, self._length, self._chains, self._iterate)
+        teams.share(tasks, self.filter_options)
         try:
-            for _ in range(min(batch, self._length - chain.iterations)):
-                chance = chain.advance(self._target, likelihood, self._method.seed or 0, index)
-                if chain.iterations <= self._sampling.warmup:
-                    chain.adapt(chance, aim)
-        except Interrupted:
-            self._interrupted = True
-        return chain
-
-    def _checkpoint(self) -> str:
-        arrays = {
-            f"chains/{name}": np.array([getattr(c, name) for c in self._chains]) for name in _CHAIN_FIELDS
-        }
-        path = self._job.checkpoint or self._world.on_root(
-            lambda: files.spare_checkpoint(str(self._job.output))
-        )
-        complete = bool(self._chains) and all(chain.iterations == self._length for chain in self._chains)
-        with self._watch.saving():
-            Checkpoint(self._world, path).commit(
-                lambda: self._result("checkpoint", arrays, command="fit", complete=complete)
+            self._pilot.estimate(
+                teams, "closing", self._kept(self._chains.positions).mean(axis=(0, 1)), self._closing_noise
             )
-        return path
-
-    def _result(self, kind: str, arrays: dict[str, np.ndarray], **attrs: Any) -> Result:
-        seconds = self._earlier_seconds + time.monotonic() - self._started
-        datasets = self._setup.datasets() | arrays | {"pilot/log_likelihood": self._noise}
-        datasets |= {
-            "performance/ranks": np.array(self._world.size),
-            "performance/wall_seconds": np.array(seconds),
-        }
-        config = self._setup.config | self._method.plain() | self._sampling.plain() | self._job.plain()
-        return new_result(kind, config, datasets, **self._setup.attributes(), **attrs)
-
-    def _finish(self) -> Result:
-        def kept(name: str) -> np.ndarray:
-            return np.array([getattr(chain, name)[-self._sampling.draws :] for chain in self._chains])
-
-        positions = kept("positions")
-        posterior = {
-            name: p.value(positions[:, :, k]) for k, (name, p) in enumerate(self._target.priors.items())
-        }
-        for text in convergence.warnings(posterior):
-            self._setup.warn(text)
-        arrays = {f"posterior/{name}": draws for name, draws in posterior.items()} | {
-            "sample_stats/accepted": kept("accepted"),
-            "sample_stats/log_likelihood_estimate": kept("log_likelihoods"),
-        }
-        try:
-            noise = self._pilot.estimates(positions.mean(axis=(0, 1)))
         except RunError as error:  # no reason to lose the draws
-            self._setup.warn(f"the pilot at the posterior's centre failed: {error}")
-            noise = np.full(PILOT_RUNS, -np.inf)
-        arrays["pilot/log_likelihood_at_posterior"] = noise
-        return self._result("fit", arrays, complete=True)
+            self.setup.warn(f"the pilot at the posterior's centre failed: {error}")
+            self._closing_noise[:] = -np.inf
+
+    def _begin(self, teams: Teams) -> None:
+        centre, sizes = self._pilot.centre(teams), self.filter_options
+        self._pilot.estimate(teams, "opening", centre, self._noise)
+        point = ", ".join(f"{name}={value:.4g}" for name, value in self._target.values(centre).items())
+        advice = convergence.advice(self._noise, sizes.islands * sizes.island_size)
+        self.setup.tell(f"pilot at {point}: {advice}")
+        self._pilot.start(teams, centre, self._chains)
+
+    def _iterate(self, team: Team, index: int) -> None:
+        chain, iteration = self._chains.one(index), int(self._iterations[index])
+        likelihood = partial(self._target.log_likelihood, team=team)
+        chance = chain.advance(iteration, self._target, likelihood, self.seed, index)
+        if iteration < self._sampling.warmup:
+            # Noise alone rejects proposals, however short; aiming above what it allows would shrink them to nothing.
+            chain.adapt(iteration + 1, chance, 0.3 * max(0.4, math.erfc(convergence.noise(self._noise) / 2)))
+
+    def progress(self) -> tuple[float, float]:
+        return int(self._iterations.sum()), len(self._iterations) * self._length
+
+    def _kept(self, values: np.ndarray) -> np.ndarray:
+        return values[:, -self._sampling.draws :].copy()
+
+    def result(self, teams: Teams) -> Contents:
+        positions, priors = self._kept(self._chains.positions), self._target.priors
+        posterior = {name: prior.value(positions[:, :, k]) for k, (name, prior) in enumerate(priors.items())}
+        for text in convergence.warnings(posterior):
+            self.setup.warn(text)
+        datasets = {f"posterior/{name}": draws for name, draws in posterior.items()} | {
+            "sample_stats/accepted": self._kept(self._chains.accepted),
+            "sample_stats/log_likelihood_estimate": self._kept(self._chains.log_likelihoods),
+            "pilot/log_likelihood": self._noise,
+            "pilot/log_likelihood_at_posterior": self._closing_noise,
+        }
+        return Contents(datasets, {})

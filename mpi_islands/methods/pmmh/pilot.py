@@ -2,43 +2,34 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ...errors import RunError
 from ...kernels.streams import stream_key
-from ...lifecycle.teams import Interrupted, Teams
-from ...parallel.world import World, agreed
+from ...lifecycle.team import Team
+from ...lifecycle.teams import Tasks, Teams
+from ...parallel.world import agreed
 from .chain import PILOT, Chain, generator
 from .target import Target
 
-PILOT_RUNS, _PRIOR_DRAWS, _ATTEMPTS = 20, 14, 50
+_RUNS, _PRIOR_DRAWS, _ATTEMPTS = 20, 14, 50
 _SEARCH, _NOISE, _START = range(3)
 
 
 class Pilot:
-    def __init__(self, target: Target, teams: Teams, watch: Callable[[], int]) -> None:
-        self._watch = watch
-        self._target, self._teams, self._seed = target, teams, target.method.seed or 0
+    """`array` gives it arrays of the fit's state."""
+
+    def __init__(self, target: Target, array: Callable[..., np.ndarray]) -> None:
+        self._target, self._array, self._seed = target, array, target.options.seed or 0
         self._spreads = np.array([prior.spread() for prior in target.priors.values()])
 
-    def _each(self, count: int, work: Callable[[World, int], Any]) -> list:
-        outcome = self._teams.share(self._target.method, range(count), work)
-        if outcome.failure:
-            raise outcome.failure
-        if outcome.interrupted:
-            raise Interrupted
-        return [outcome.results[task] for task in range(count)]
-
-    def _estimate(self, position: np.ndarray, team: World, task: int, *path: int) -> float:
+    def _estimate(self, position: np.ndarray, team: Team, task: int, *path: int) -> float:
         if self._target.log_prior(position) == -math.inf:
             return -math.inf
-        return self._target.log_likelihood(
-            position, stream_key(self._seed, task, PILOT, *path), team, self._watch
-        )
+        return self._target.log_likelihood(position, stream_key(self._seed, task, PILOT, *path), team)
 
-    def centre(self) -> np.ndarray:
+    def centre(self, teams: Teams) -> np.ndarray:
         """The most probable of the model's own values, the priors' medians and a few draws from them."""
         priors, model = self._target.priors, self._target.problem.model
         levels = generator(self._seed, 0, PILOT).uniform(0.05, 0.95, (_PRIOR_DRAWS + 1, len(priors)))
@@ -52,7 +43,7 @@ class Pilot:
         )
         positions[0] = np.where(np.isnan(positions[0]), positions[1], positions[0])
 
-        def score(team: World, task: int) -> float:
+        def score(team: Team, task: int) -> float:
             try:
                 return self._estimate(positions[task], team, task, _SEARCH) + self._target.log_prior(
                     positions[task]
@@ -62,8 +53,10 @@ class Pilot:
                     raise
                 return -math.inf  # a vague prior reaches values at which a sound model overflows
 
-        scores = self._each(len(positions), score)
-        if max(scores) == -math.inf:
+        scores = teams.fill(
+            "search", self._array("work/scores", (len(positions),)), score, self._target.options
+        )
+        if scores.max() == -math.inf:
             raise agreed(
                 RunError(
                     "there is nowhere to start: at every value tried, the model refused its parameters or "
@@ -72,21 +65,27 @@ class Pilot:
             )
         return positions[np.argmax(scores)]
 
-    def estimates(self, position: np.ndarray) -> np.ndarray:
+    def array_of_estimates(self, path: str) -> np.ndarray:
+        return self._array(path, (_RUNS,))
+
+    def estimate(self, teams: Teams, name: str, position: np.ndarray, out: np.ndarray) -> None:
         """Independent estimates of the log-likelihood at one point."""
-        return np.array(
-            self._each(PILOT_RUNS, lambda team, task: self._estimate(position, team, task, _NOISE))
+        teams.fill(
+            name, out, lambda team, task: self._estimate(position, team, task, _NOISE), self._target.options
         )
 
-    def chains(self, centre: np.ndarray, count: int, length: int) -> list[Chain]:
-        """Chains that start apart, so that R-hat can show whether they have met."""
+    def start(self, teams: Teams, centre: np.ndarray, chains: Chain) -> None:
+        """Start the chains apart, so that R-hat can show whether they have met."""
+        attempts = self._array("work/attempts", chains.log_scale.shape, 0, np.int64)
 
-        def start(team: World, index: int) -> Chain:
-            random = generator(self._seed, index, PILOT, _START)
-            for attempt in range(_ATTEMPTS):
-                position = centre + 0.15 * 0.8**attempt * self._spreads * random.standard_normal(len(centre))
-                if (value := self._estimate(position, team, index, _START, attempt)) > -math.inf:
-                    return Chain.starting(position, value, 0.1 * self._spreads, length)
-            raise RunError(f"chain {index} found no start with a positive likelihood; use more particles")
+        def try_once(team: Team, index: int) -> bool:
+            attempt, random = int(attempts[index]), generator(self._seed, index, PILOT, _START)
+            jump = random.standard_normal((attempt + 1, len(centre)))[-1]
+            position = centre + 0.15 * 0.8**attempt * self._spreads * jump
+            if (value := self._estimate(position, team, index, _START, attempt)) > -math.inf:
+                chains.one(index).start(position, value, 0.1 * self._spreads)
+            elif attempt + 1 == _ATTEMPTS:
+                raise RunError(f"chain {index} found no start with a positive likelihood; use more particles")
+            return value > -math.inf
 
-        return self._each(count, start)
+        teams.share(Tasks("start", attempts, _ATTEMPTS, chains, try_once), self._target.options)

@@ -1,16 +1,17 @@
 """The posterior of the fitted parameters, with the likelihood estimated by the island filter."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from ...calling.problem import Problem
 from ...errors import Extinction, InputError, RunError
-from ...filtering.island_filter import IslandFilter, Problem
-from ...lifecycle.teams import run_to_end
+from ...filtering.island_filter import IslandFilter
+from ...lifecycle.team import Team
 from ...options import FilterOptions
-from ...parallel.world import World, agreed
+from ...parallel.world import agreed
 from ...parameters.fields import with_parameters
 from ...parameters.priors import Prior
 
@@ -18,7 +19,7 @@ from ...parameters.priors import Prior
 @dataclass(frozen=True)
 class Target:
     problem: Problem
-    method: FilterOptions
+    options: FilterOptions
     priors: dict[str, Prior]
 
     def values(self, position: np.ndarray) -> dict[str, float]:
@@ -28,18 +29,17 @@ class Target:
     def log_prior(self, position: np.ndarray) -> float:
         return sum(prior.log_density(x) for prior, x in zip(self.priors.values(), position, strict=True))
 
-    def log_likelihood(
-        self, position: np.ndarray, key: int, team: World, watch: Callable[[], int] = int
-    ) -> float:
+    def log_likelihood(self, position: np.ndarray, key: int, team: Team) -> float:
         """The log of an unbiased estimate; -inf where the model refuses the values or every particle dies."""
         values = self.values(position)
         try:
             model = with_parameters(self.problem.model, values)
         except InputError:
             return -math.inf
-        run = IslandFilter(replace(self.problem, model=model), self.method, key, team, horizon=0)
         try:
-            run_to_end(run, watch)
+            run = team.run(
+                partial(IslandFilter, replace(self.problem, model=model), self.options, key, horizon=0)
+            )
         except Extinction:
             return -math.inf
         except RunError as error:

@@ -1,35 +1,31 @@
-"""Takes the replicates of a run through the filter, with checkpoints, and assembles the result."""
+"""Takes the replicates of a run through the filter, one after another, each on all ranks."""
 
-import os
-import secrets
-import tempfile
-import time
-from contextlib import nullcontext
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...collectors.base import Arrays, Collector
 from ...collectors.forecast import Forecast
 from ...collectors.quantiles import Quantiles
 from ...collectors.smoothing import Smoother
 from ...collectors.standard_errors import StandardErrors
 from ...errors import Extinction, RunError
-from ...filtering.island_filter import PHASES, IslandFilter
+from ...filtering.collector import Collector
+from ...filtering.island_filter import IslandFilter
+from ...filtering.timing import PHASES, TimedFilter
 from ...kernels.streams import stream_key
-from ...lifecycle import destinations as files
-from ...lifecycle.memory import check_memory, particle_bytes, result_bytes
-from ...lifecycle.progress import Progress
-from ...lifecycle.setup import Setup, check_method
-from ...lifecycle.watch import STOP, catching_signals
-from ...options import FilterOptions, JobOptions, OutputOptions
-from ...parallel.world import agreed
-from ...storage.checkpoint import Checkpoint, Snapshot
-from ...storage.result import Result, Streamed, new_result
+from ...lifecycle.memory import particle_bytes, result_bytes
+from ...lifecycle.method import Contents, Method
+from ...lifecycle.setup import Setup, check_filter
+from ...lifecycle.team import Team
+from ...lifecycle.teams import Tasks, Teams
+from ...options import OutputOptions
+from ...parallel.world import World
+from ...storage.result import Result
 from . import diagnostics
 from .saved_particles import saved_particles
 
-_PHASES = *PHASES, "checkpoint"
 _BY_REPLICATE = "estimates/", "interactions/", "performance/islands_sent", "performance/bytes_sent"
 
 
@@ -40,189 +36,130 @@ def collectors(outputs: OutputOptions) -> list[Collector]:
     if outputs.smooth_lag:
         chosen.append(Smoother(outputs.smooth_lag))
     if outputs.forecast:
-        chosen.append(Forecast(outputs.forecast, outputs.quantiles))
+        chosen.append(Forecast(outputs.quantiles))
     return chosen
 
 
-def _snapshot(run: IslandFilter) -> Snapshot:
-    return Snapshot(run.steps_done, run.stored_order(), run.held, run.cargo, run.memory, run.history)
+class Run(Method):
+    """The snapshot named R is replicate R at its last row, from which it can take new rows."""
 
+    kind, groups, unit = "run", (OutputOptions,), "steps"
 
-class Conductor:
-    """Made and driven by every rank alike. `written` is the path of the result file, once there is one."""
-
-    def __init__(
-        self,
-        setup: Setup,
-        method: FilterOptions,
-        outputs: OutputOptions,
-        job: JobOptions,
-        started: float,
-        resumed: files.Resumed | None,
-    ) -> None:
-        self._setup, self._outputs, self._started = setup, outputs, started
-        self._world, self._rows = setup.world, len(setup.problem.timeline)
-        self._method = method = self._world.share(method.seeded())
-        check_method(setup, method)
-        check_memory(self._world, setup.problem, method, outputs)
-        state = particle_bytes(setup.problem, outputs) * method.islands * method.island_size
-        state *= outputs.replicates if job.checkpoint or outputs.save_particles else 1
-        sizes = result_bytes(setup.problem, outputs) + state * outputs.save_particles, state
-        self._job = job = self._world.on_root(lambda: files.settle(job, setup.inputs(), *sizes, resumed))
-        self._watch = files.watch_for(job, started, state)
-        self._store = Checkpoint(
-            self._world, self._world.on_root(self._store_path), resumed.path if resumed else None
-        )
-        if self._world.size > method.islands:
-            idle = self._world.size - method.islands
+    def __init__(self, setup: Setup, options: Mapping[str, Any], stored: Result | None) -> None:
+        super().__init__(setup, options, stored)
+        outputs = self._outputs = OutputOptions.pick(options)
+        check_filter(setup, self.filter_options, outputs)
+        if (idle := self.world.size - (islands := self.filter_options.islands)) > 0:
             setup.warn(
-                f"{idle} of {self._world.size} ranks are idle, since there are only {method.islands} island(s)"
+                f"{idle} of {self.world.size} ranks are idle, since there are only {islands} island(s)"
             )
+        self._rows, self._finished = len(setup.problem.timeline), np.zeros(outputs.replicates, np.int8)
+        self._seconds = stored["performance/seconds"].tolist() if stored else [0.0] * (len(PHASES) + 1)
+        self._steps_done, self._keeps_last_row = 0, outputs.save_particles
+        self._failure: dict[str, Any] = {}
+        self._has_new_rows = stored is not None and len(stored["data/observations"]) < self._rows
+        # Over new rows every replicate goes on from its snapshot, so none counts as finished.
+        if stored and not self._has_new_rows:
+            self._finished[: stored.replicates_done] = 1
+            self.state = {path: a for path, a in stored.datasets.items() if path.startswith(_BY_REPLICATE)}
 
-        self._finished, self._seconds, self._earlier_seconds = 0, np.zeros(len(_PHASES)), 0.0
-        self._arrays: Arrays = {}
-        self._moves = self._world.on_root(lambda: files.is_elsewhere(job, resumed))
-        self.written: str | None = None
-        if resumed:
-            stored = resumed.stored
-            self._seconds, self._earlier_seconds = stored["performance/seconds"], float(stored.wall_seconds)
-            # Over new rows every replicate goes on from its snapshot, so none counts as finished.
-            if len(stored["data/observations"]) == self._rows:
-                self._finished = stored.replicates_done
-                self._arrays = {k: a for k, a in stored.datasets.items() if k.startswith(_BY_REPLICATE)}
+    def bytes_needed(self, checkpointed: bool) -> tuple[int, int]:
+        outputs, sizes, problem = self._outputs, self.filter_options, self.setup.problem
+        self._keeps_last_row |= checkpointed
+        state = particle_bytes(problem, outputs) * sizes.islands * sizes.island_size
+        state *= outputs.replicates if self._keeps_last_row else 1
+        return result_bytes(problem, outputs) + state * outputs.save_particles, state
 
-    def _store_path(self) -> str:
-        """Without a checkpoint, a scratch file holds the particles that are to be saved."""
-        folder = os.path.dirname(self._job.output) if self._job.output else tempfile.gettempdir()
-        return self._job.checkpoint or os.path.join(folder, f".mpi_islands-{secrets.token_hex(8)}.h5")
+    def advance(self, teams: Teams) -> None:
+        if (
+            self._has_new_rows
+            and self.stored
+            and self.stored.steps_done > len(self.stored["data/observations"])
+        ):
+            teams.store.names.discard(f"running-{self.stored.replicates_done}")  # it had begun to forecast
+        teams.share(Tasks("running", self._finished, 1, (), partial(self._replicate, teams)))
 
-    def run(self, in_memory: bool) -> Result:
-        """Unless `in_memory`, saved particles go to the file and are left out of what is returned."""
-        job, replicates, first = self._job, self._outputs.replicates, self._finished
-        silent = job.quiet or self._world.rank > 0
+    def _filter(self, replicate: int, world: World) -> IslandFilter:
+        key, outputs = stream_key(self.seed, replicate), self._outputs
+        return TimedFilter(
+            self._seconds,
+            self.setup.problem,
+            self.filter_options,
+            key,
+            world,
+            collectors(outputs),
+            max(1, outputs.forecast),
+        )
+
+    def _replicate(self, teams: Teams, team: Team, replicate: int) -> None:
+        self._steps_done = 0
+        run = team.hold(partial(self._filter, replicate), otherwise=str(replicate))
         try:
-            with catching_signals() if job.output or job.checkpoint else nullcontext():
-                with Progress(replicates * self._rows, " steps", silent) as progress:
-                    while self._finished < replicates:
-                        self._replicate(progress)
-                if (first < replicates or self._moves) and (job.checkpoint or self._outputs.save_particles):
-                    self._commit()
-                result = self._finish(in_memory)
-        finally:
-            self._store.abandon()
-        if not job.checkpoint:
-            self._store.remove()
-        return result
-
-    def _replicate(self, progress: Progress) -> None:
-        replicate, outputs = self._finished, self._outputs
-        key, horizon = stream_key(self._method.seed or 0, replicate), max(1, outputs.forecast)
-        run = IslandFilter(self._setup.problem, self._method, key, self._world, collectors(outputs), horizon)
-        snapshot = _snapshot(run)
-        if self._store.restore(replicate, snapshot):
-            run.resume_at(snapshot.steps_done, snapshot.islands)
-        arrived = stored_steps = run.steps_done
-        try:
-            while run.steps_done < self._rows:
-                signal = run.advance(self._watch.signal)
-                progress.update(replicate * self._rows + run.steps_done)
-                if signal:
-                    self._checkpoint(run, stop=signal == STOP)
-                    stored_steps = run.steps_done
             # Predicting past the last row changes the particles, and new rows must start from these.
-            if stored_steps < self._rows and (self._job.checkpoint or outputs.save_particles):
-                self._store.add(replicate, _snapshot(run))
-            # A long forecast can be stopped too, unless it is all that is left to do.
-            may_stop = bool(self._job.checkpoint) and arrived < self._rows
-            while run.steps_done < run.total_steps:
-                if run.advance(self._watch.signal) == STOP and may_stop and run.steps_done < run.total_steps:
-                    self._commit(steps_done=self._rows)
-                    raise agreed(files.stopped("during the forecast", self._store.path))
+            if team.drive(run, until=self._rows).steps_done == self._rows and self._keeps_last_row:
+                teams.keep(str(replicate), run)
+            team.drive(run)
         except RunError as error:
-            raise self._salvage(run, error) from error.__cause__
-        self._enter(run)
-        self._finished += 1
+            raise self._explained(run, replicate, error) from error.__cause__
+        finally:
+            self._steps_done = run.steps_done
+        self._enter(run, replicate)
+        self._steps_done = 0
 
-    def _checkpoint(self, run: IslandFilter, stop: bool) -> None:
-        if not self._job.checkpoint:
-            self._store.path = self._world.on_root(lambda: files.spare_checkpoint(str(self._job.output)))
-        with self._watch.saving():
-            self._take_times(run)
-            self._store.add(self._finished, _snapshot(run))
-            self._commit(steps_done=run.steps_done)
-        if stop:
-            where = f"after {run.steps_done} of {self._rows} steps"
-            where += f" of replicate {self._finished}" * (self._outputs.replicates > 1)
-            raise agreed(files.stopped(where, self._store.path))
-
-    def _commit(self, steps_done: int = 0) -> None:
-        started = time.monotonic()
-        self._store.commit(lambda: self._result("checkpoint", command="run", steps_done=steps_done))
-        self._seconds[-1] += time.monotonic() - started
-
-    def _take_times(self, run: IslandFilter) -> None:
-        self._seconds[:-1] += [run.seconds[phase] for phase in PHASES]
-        run.seconds = dict.fromkeys(PHASES, 0.0)
-
-    def _enter(self, run: IslandFilter) -> None:
-        self._take_times(run)
+    def _enter(self, run: IslandFilter, replicate: int) -> None:
         for path, values in run.outputs().items():
-            if path not in self._arrays:
+            if path not in self.state:
                 length = len(values) if "forecast" in path else self._rows + ("predictive" in path)
                 shape = self._outputs.replicates, length, *values.shape[1:]
-                self._arrays[path] = np.full(shape, np.nan if values.dtype.kind == "f" else 0, values.dtype)
-            self._arrays[path][self._finished, : len(values)] = values
+                self.state[path] = np.full(shape, np.nan if values.dtype.kind == "f" else 0, values.dtype)
+            self.state[path][replicate, : len(values)] = values
 
-    def _salvage(self, run: IslandFilter, error: RunError) -> RunError:
-        """Save the steps before a failure of the filter, marked incomplete. Returns the error to raise."""
-        if not run.failed:
-            return error
-        text = str(error)
+    def _explained(self, run: IslandFilter, replicate: int, error: RunError) -> RunError:
+        """A failure of the filter in the user's terms. The steps before it are kept."""
+        text, step = str(error), run.steps_done
         if isinstance(error, Extinction):
-            text = f"every particle has potential zero at {diagnostics.observed(self._setup.series, run.steps_done)}"
-        elif run.steps_done >= self._rows:
-            text += f"\nStep {run.steps_done} is a prediction past the last row, which the model must allow."
-        if self._job.output and (run.steps_done or self._finished or isinstance(error, Extinction)):
-            self._enter(run)
-            result = self._result("run", complete=False, failure=text, steps_done=run.steps_done)
-            try:
-                path = self._world.on_root(lambda: files.deliver(result, self._job))
-                text += f"\nThe steps before it are in {path}, marked incomplete."
-            except RunError as second:
-                text += f"\nThe steps before it could not be saved: {second}"
-        return agreed(type(error)(text))
+            text = f"every particle has potential zero at {diagnostics.observed(self.setup.series, step)}"
+        elif step >= self._rows:
+            text += f"\nStep {step} is a prediction past the last row, which the model must allow."
+        if step or replicate or isinstance(error, Extinction):
+            self._enter(run, replicate)
+            self._failure = {"complete": False, "failure": text, "steps_done": step}
+        return type(error)(text)
 
-    def _result(self, kind: str, particles: dict[str, Streamed] | None = None, **attrs: Any) -> Result:
-        setup, outputs = self._setup, self._outputs
-        datasets = setup.datasets() | self._arrays | (particles or {})
-        datasets |= {
-            "phase": np.array(_PHASES),
-            "performance/seconds": self._seconds,
-            "performance/ranks": np.array(self._world.size),
-            "performance/wall_seconds": np.array(self._earlier_seconds + time.monotonic() - self._started),
-        }
-        if outputs.quantiles:
-            datasets["quantile"] = np.array(outputs.quantiles)
-        if outputs.forecast:
-            datasets["horizon"] = np.arange(1, outputs.forecast + 1)
-        if kind == "run":
-            attrs["standard_errors"] = diagnostics.standard_error_note(self._arrays, self._method)
-        config = setup.config | self._method.plain() | outputs.plain() | self._job.plain()
-        attrs = {"complete": self._finished == outputs.replicates, "replicates_done": self._finished} | attrs
-        return new_result(kind, config, datasets, **setup.attributes(), **attrs)
+    def progress(self) -> tuple[float, float]:
+        steps = self._rows + self._outputs.forecast
+        return int(self._finished.sum()) * steps + self._steps_done, len(self._finished) * steps
 
-    def _finish(self, in_memory: bool) -> Result:
-        for text in diagnostics.warnings(self._arrays, self._setup.series, self._method):
-            self._setup.warn(text)
-        particles = {}
+    def position(self) -> str:
+        text = f"{min(self._steps_done, self._rows)} of {self._rows} steps"
+        text += f" of replicate {self._finished.sum()}" * (len(self._finished) > 1)
+        return text + ", during the forecast" * (self._steps_done > self._rows)
+
+    def _contents(self, teams: Teams, **attrs: Any) -> Contents:
+        seconds = np.array(self._seconds)
+        seconds[-1] += teams.watch.seconds_saving
+        datasets = self.state | {"phase": np.array([*PHASES, "checkpoint"]), "performance/seconds": seconds}
+        if self._outputs.quantiles:
+            datasets["quantile"] = np.array(self._outputs.quantiles)
+        if self._outputs.forecast:
+            datasets["horizon"] = np.arange(1, self._outputs.forecast + 1)
+        return Contents(datasets, {"replicates_done": int(self._finished.sum())} | attrs)
+
+    def checkpoint(self, teams: Teams) -> Contents:
+        return self._contents(teams, steps_done=self._steps_done)
+
+    def partial_result(self, teams: Teams) -> Contents | None:
+        if not self._failure:
+            return None
+        note = diagnostics.standard_error_note(self.state, self.filter_options)
+        return self._contents(teams, standard_errors=note, **self._failure)
+
+    def result(self, teams: Teams) -> Contents:
+        for text in diagnostics.warnings(self.state, self.setup.series, self.filter_options):
+            self.setup.warn(text)
+        note = diagnostics.standard_error_note(self.state, self.filter_options)
+        contents = self._contents(teams, standard_errors=note)
         if self._outputs.save_particles:
-            particles = saved_particles(self._store, self._setup.problem.layout, self._method, self._finished)
-        result = self._result("run", particles)
-        for name in "performance/seconds", "performance/wall_seconds":
-            result.datasets[name] = self._world.share(result[name])
-        self.written = self._world.on_root(lambda: files.deliver(result, self._job))
-        for path, streamed in particles.items():
-            del result.datasets[path]
-            if in_memory:
-                result.datasets[path] = self._world.on_root(streamed.whole)
-        return result
+            layout, count = self.setup.problem.layout, len(self._finished)
+            contents.datasets.update(saved_particles(teams.store, layout, self.filter_options, count))
+        return contents

@@ -1,7 +1,6 @@
 """What a study file asks for, and the empty result that it fills."""
 
 import itertools
-import secrets
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +13,7 @@ from ...exact.grid import obstacle
 from ...exact.kalman import kalman, linear_form_of
 from ...lifecycle.setup import Setup
 from ...options import ACROSS, DataOptions, FilterOptions, ModelOptions, OutputOptions, declared, read_toml
-from ...storage.result import Result, new_result
+from ...storage.state import Arrays
 
 AXES = "island_size", "islands", "across", "within"
 _DEFAULTS = {"across": ["independent", "ess", "bootstrap"], "replicates": 20}
@@ -52,18 +51,13 @@ class Design:
             values = {name: self.axes[name][k] for name, k in zip(AXES, cell, strict=True)}
             yield cell, FilterOptions.pick(self.options | values)
 
-    def config(self, setup: Setup) -> dict[str, Any]:
-        return (
-            setup.config
-            | FilterOptions.pick(self.options).plain()
-            | self.axes
-            | {"replicates": self.replicates}
-        )
+    def config(self) -> dict[str, Any]:
+        return FilterOptions.pick(self.options).plain() | self.axes | {"replicates": self.replicates}
 
 
-def _cell_seed(seed: int, method: FilterOptions) -> int:
+def _cell_seed(seed: int, options: FilterOptions) -> int:
     """Cells share no random numbers, and a cell keeps its seed when the grid around it changes."""
-    name = method.island_size, method.islands, ACROSS.index(method.across), ACROSS.index(method.within)
+    name = options.island_size, options.islands, ACROSS.index(options.across), ACROSS.index(options.within)
     return int(np.random.SeedSequence(seed, spawn_key=name).generate_state(1, np.uint64)[0]) >> 16
 
 
@@ -88,22 +82,20 @@ def _exact_values(setup: Setup) -> dict[str, np.ndarray]:
     return {f"exact/{name}": np.array(values[name]) for name in kept if name in values}
 
 
-def empty_study(design: Design, setup: Setup) -> Result:
-    config = design.config(setup)
-    if config["seed"] is None:
-        config["seed"] = secrets.randbits(48)
+def empty_study(design: Design, setup: Setup, seed: int) -> Arrays:
     grid = tuple(len(values) for values in design.axes.values())
     runs, width = (*grid, design.replicates), len(setup.problem.layout.names)
-    datasets = setup.datasets() | {name: np.array(values) for name, values in design.axes.items()}
-    datasets |= _exact_values(setup) | {
-        "estimates/predictive_mean": np.full((*runs, width), np.nan),
-        "estimates/filtered_mean": np.full((*runs, width), np.nan),
-        "estimates/log_likelihood": np.full(runs, np.nan),
-        "interactions/count": np.zeros(runs, np.int64),
-        "performance/seconds": np.zeros(runs),
-        "performance/wall_seconds": np.array(0.0),
-        "performance/ranks": np.array(setup.world.size),
-        "cells/done": np.zeros(runs, np.int8),
-        "cells/seed": np.reshape([_cell_seed(config["seed"], method) for _, method in design.cells()], grid),
-    }
-    return new_result("study", config, datasets, complete=False, **setup.attributes())
+    datasets = {name: np.array(values) for name, values in design.axes.items()}
+    return (
+        datasets
+        | _exact_values(setup)
+        | {
+            "estimates/predictive_mean": np.full((*runs, width), np.nan),
+            "estimates/filtered_mean": np.full((*runs, width), np.nan),
+            "estimates/log_likelihood": np.full(runs, np.nan),
+            "interactions/count": np.zeros(runs, np.int64),
+            "performance/seconds": np.zeros(runs),
+            "cells/done": np.zeros(runs, np.int8),
+            "cells/seed": np.reshape([_cell_seed(seed, options) for _, options in design.cells()], grid),
+        }
+    )

@@ -5,20 +5,19 @@ import numpy as np
 from ...data.series import Series
 from ...errors import InputError
 from ...lifecycle.changes import data_change, option_change, source_change
-from ...storage.result import Result, load
+from ...storage.result import Result, read
 
-_PER_RUN = (
+BY_RUN = (
     "estimates/predictive_mean",
     "estimates/filtered_mean",
     "estimates/log_likelihood",
     "interactions/count",
     "performance/seconds",
-    "cells/done",
 )
 
 
 def load_study(path: str) -> Result:
-    study = load(path)
+    study = read(path)
     if study.kind != "study":
         raise InputError(f"{path} exists, and holds a {study.kind}, not a study")
     return study
@@ -47,7 +46,7 @@ def merge(paths: list[str]) -> Result:
         if found:
             raise InputError(f"{path} and {paths[0]} are not parts of one study: {found}")
         done = part["cells/done"] == 1
-        for name in _PER_RUN:
+        for name in (*BY_RUN, "cells/done"):
             whole[name][done] = part[name][done]
         whole["performance/wall_seconds"][...] += part["performance/wall_seconds"]
     whole.attrs["complete"] = bool(np.all(whole["cells/done"]))

@@ -1,0 +1,57 @@
+"""How further outputs plug into the filter, and what they are handed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..calling.calls import Calls
+from ..calling.problem import Problem
+from ..models.base import Step
+from ..options import FilterOptions
+from ..parallel.exchange import Exchange
+from ..storage.state import Arrays, FilterState
+from .records import Block, Islands
+
+
+class Context(NamedTuple):
+    """What a collector may use throughout a filter."""
+
+    problem: Problem
+    options: FilterOptions
+    steps: int  # the rows, and the steps past them
+    islands: Islands  # to be read
+    calls: Calls
+    exchange: Exchange
+    state: FilterState  # an array entered here is checkpointed and, if by island, shipped
+
+    @property
+    def width(self) -> int:
+        """How many quantities are estimated: the state's components, then the observables."""
+        return len(self.problem.layout.names)
+
+
+class Weighed(NamedTuple):
+    """A block whose particles have just been weighed."""
+
+    block: Block
+    x: np.ndarray  # as the model sees them
+    features: np.ndarray  # the quantities that are estimated, in float64
+    weights: np.ndarray  # by island and particle, relative to the island's largest
+    ancestors: np.ndarray  # each particle's parent within its island's parent; none at step 0
+
+
+class Collector:
+    visits = False
+
+    def attach(self, context: Context) -> None:
+        """Allocate, before the first step."""
+
+    def visit(self, weighed: Weighed, step: Step) -> None:
+        """Look at one block of this rank. Called only if `visits` is true."""
+
+    def record(self, step: Step, redrawn: bool) -> None:
+        """Look at a finished step, which began by redrawing islands or not. Ranks may communicate here."""
+
+    def outputs(self, steps: int) -> Arrays:
+        """Datasets by path, without the replicate axis, for the first `steps` rows of the data."""
+        raise NotImplementedError

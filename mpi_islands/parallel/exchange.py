@@ -1,0 +1,84 @@
+"""What passes between the ranks of one filter: the Allgather of the islands' reports, and shipped islands."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from ..errors import InputError, IslandsError, RunError
+from . import placement
+from .shipping import ship
+from .world import World
+
+# A rank's signal travels in the spare row of its part of the table. The highest signal of all ranks counts.
+_FAILED = 9
+
+
+class Exchange:
+    """Island i reports in `table[slots[i]]`. `own_table` is this rank's part, by the islands' rows.
+
+    As a context, it holds back a failure on this rank until `gather` can raise it on all.
+    """
+
+    def __init__(self, world: World, islands: int, columns: int) -> None:
+        self.world, self._columns = world, columns
+        self.shares = placement.shares(islands, world.size)
+        self.held = int(self.shares[world.rank])
+        self.slots = placement.slots_in_order(self.shares)
+        self._stride = placement.stride_of(self.shares)
+        self._first = world.rank * self._stride
+        self._failure: IslandsError | None = None
+
+    def reserve_columns(self, count: int) -> slice:
+        """Widen every island's report. Call it before `allocate`."""
+        self._columns += count
+        return slice(self._columns - count, self._columns)
+
+    def allocate(self) -> None:
+        self.table = np.zeros((self.world.size * self._stride, self._columns))
+        self.own_table = self.table[self._first :][: self._stride]
+        self._signals = self.table[self._stride - 1 :: self._stride, 0]
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        if error is None or not isinstance(error, IslandsError):
+            return False
+        self._failure = RunError(str(error)) if isinstance(error, InputError) else error
+        return True
+
+    def gather(self, watch: Callable[[], int]) -> int:
+        """Give every rank the whole table. Returns the highest signal that `watch` gave on any rank."""
+        signal = watch() if self._failure is None else _FAILED
+        if self.world.size > 1:
+            self._signals[self.world.rank] = signal
+            self.world.allgather_rows(self.table)
+            signal = int(self._signals.max())
+        if signal == _FAILED:
+            self.world.raise_together(self._failure)
+        return signal
+
+    def ship(self, ancestors: np.ndarray, arrays: Iterable[np.ndarray]) -> tuple[np.ndarray, int]:
+        """Bring each new island's parent to its rank. Returns the order of work, and the islands sent."""
+        self.slots, sources, shipments = placement.plan(ancestors, self.slots, self.shares)
+        if len(shipments):
+            ship(self.world, shipments, self._stride, arrays)
+        return placement.work_order(self.slots, sources, self._first, self.held), len(shipments)
+
+    def resting_order(self) -> np.ndarray:
+        """The order of work at a step in which each island is its own parent."""
+        return placement.work_order(self.slots, np.arange(len(self.table)), self._first, self.held)
+
+    def of_own_islands(self, values: np.ndarray) -> np.ndarray:
+        """Of one value for each logical island, those of the islands on this rank, by row."""
+        by_slot = np.zeros(len(self.table))
+        by_slot[self.slots] = values
+        return by_slot[self._first :][: self.held]
+
+    def stored_order(self) -> np.ndarray:
+        """The logical index of the island in each row, rank after rank."""
+        return np.argsort(self.slots)
+
+    def place(self, stored_order: np.ndarray) -> None:
+        """The reverse of `stored_order`, for rows that have been read from a checkpoint."""
+        self.slots[stored_order] = placement.slots_in_order(self.shares)

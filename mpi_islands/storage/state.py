@@ -1,0 +1,25 @@
+"""All that a filter needs to go on."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+Arrays = dict[str, np.ndarray]
+
+
+@dataclass
+class FilterState:
+    """Arrays by the names that they have in a checkpoint."""
+
+    by_island: Arrays = field(default_factory=dict)  # a row for each island on this rank, shipped with it
+    by_step: Arrays = field(default_factory=dict)  # a row for each step, alike on all ranks
+    shared: Arrays = field(default_factory=dict)  # the rest, alike on all ranks
+
+
+class Snapshot(NamedTuple):
+    """One rank's view of a filter between two steps. The arrays are the filter's own."""
+
+    steps_done: int
+    order: np.ndarray  # the logical index of the island in each row, rank after rank
+    state: FilterState

@@ -1,0 +1,33 @@
+"""Writes a small file of each kind, in the present format, into tests/fixtures. Released ones must not change."""
+
+import os
+import shutil
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import mpi_islands
+from mpi_islands.cli.main import main
+from mpi_islands.storage.hdf5 import FORMAT_VERSION
+
+FIXTURES = Path(__file__).resolve().parent.parent / "tests/fixtures"
+COMMON = dict(model="lgm", steps=6, islands=8, island_size=5, seed=1, quiet=True)
+JOBS = {
+    "run": (mpi_islands.run, dict(quantiles=[0.1, 0.9], forecast=2, smooth_lag=2, replicates=2)),
+    "fit": (mpi_islands.fit, dict(prior={"phi": "uniform(-1,1)"}, chains=2, warmup=5, draws=6)),
+}
+
+with tempfile.TemporaryDirectory() as folder:
+    os.chdir(folder)
+    for name, (job, options) in JOBS.items():
+        state = f"{name}-checkpoint.h5"
+        with suppress(mpi_islands.Stopped):
+            job(**COMMON | options, checkpoint=state, max_time=0)
+        for _ in range(3):
+            with suppress(mpi_islands.Stopped):
+                mpi_islands.resume(state, max_time=0)
+        job(**COMMON | options).save(f"{name}.h5")
+    Path("study.toml").write_text("steps = 6\nislands = [2, 8]\nisland_size = 5\nreplicates = 3\nseed = 1\n")
+    main(["study", "study.toml", "--quiet"])
+    for path in Path().glob("*.h5"):
+        shutil.copy(path, FIXTURES / f"v{FORMAT_VERSION}-{path.name}")

@@ -1,0 +1,70 @@
+"""Every kind of job. A line in KINDS puts one through the tests of stopping, killing and resuming."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+from helpers import MODELS, assert_same_bits
+
+from mpi_islands import load
+from mpi_islands.api import Invocation
+from mpi_islands.options import JobOptions
+from mpi_islands.parallel.world import joined
+
+COMMON = dict(model=f"{MODELS}:Signalled", steps=6, islands=3, island_size=5, across="bootstrap", seed=1)
+
+
+@dataclass(frozen=True)
+class Kind:
+    """Its job writes NAME.h5. A study goes on from that file, and the others from NAME.state.h5."""
+
+    command: str
+    options: dict
+
+    def _config(self, name):
+        def spelt(value):
+            if isinstance(value, dict):
+                return "{" + ", ".join(f"{json.dumps(k)} = {json.dumps(v)}" for k, v in value.items()) + "}"
+            return json.dumps(value)
+
+        lines = [f"{key} = {spelt(value)}\n" for key, value in (COMMON | self.options).items()]
+        Path(f"{name}.toml").write_text("".join(lines))
+        return f"{name}.toml"
+
+    def state(self, name):
+        return f"{name}.h5" if self.command == "study" else f"{name}.state.h5"
+
+    def words(self, name):
+        """The command that starts the job or goes on with it, and saves as often as it can."""
+        if self.command == "study":
+            return ["study", self._config(name), "-o", f"{name}.h5"]
+        begin = [self.command, "--config", self._config(name), "--checkpoint", self.state(name)]
+        words = ["resume", self.state(name)] if Path(self.state(name)).exists() else begin
+        return [*words, "-o", f"{name}.h5", "--checkpoint-every", 0]
+
+    def go(self, name, comm=None, **job):
+        """Start the job or go on with it, in this process and the others of `comm`."""
+        job |= {"output": f"{name}.h5", "quiet": True}
+        with joined(comm) as world:
+            config, begun = world.on_root(lambda: (self._config(name), Path(self.state(name)).exists()))
+            if self.command == "study":
+                return Invocation(world).study(config, JobOptions(**job), (0, 1))
+            if begun:
+                return Invocation(world).resume(self.state(name), job)
+            return Invocation(world).start(
+                self.command, {"config": config, "checkpoint": self.state(name), **job}
+            )
+
+
+KINDS = {
+    "run": Kind("run", dict(replicates=3, forecast=3, quantiles=[0.3], smooth_lag=2, save_particles=True)),
+    "fit": Kind("fit", dict(prior={"sigma": "halfnormal(1)"}, chains=3, warmup=3, draws=4)),
+    "study": Kind("study", dict(across=["bootstrap", "ess"], replicates=7)),
+}
+
+
+def assert_same_job(name, whole):
+    """Everything but what was measured of the job itself."""
+    found = load(f"{name}.h5")
+    assert found.complete and set(found.datasets) == set(whole.datasets)
+    assert_same_bits(found, whole, tuple(p for p in whole.datasets if not p.startswith("performance/")))

@@ -1,0 +1,61 @@
+"""The two promises, against the first release as installed from git history."""
+
+import shutil
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT, assert_same_bits, finish, start
+
+from mpi_islands import load, resume
+
+RELEASE = "888c91b"
+RESULTS = (
+    "estimates/",
+    "interactions/",
+    "particles/",
+    "data/observations",
+    "posterior/",
+    "sample_stats/",
+    "pilot/",
+)
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("release")]
+
+
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    """Where one program has been run by the release, and where by the present code."""
+    if subprocess.run(["git", "-C", ROOT, "cat-file", "-e", RELEASE]).returncode:
+        pytest.skip("needs the project's git history")
+    install, old, new = (tmp_path_factory.mktemp(name) for name in ("install", "old", "new"))
+    pip = sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", install
+    subprocess.run([*pip, f"git+file://localhost{ROOT}@{RELEASE}"], check=True, timeout=200)
+    for folder, path in (old, install), (new, ROOT):
+        job = start(
+            ROOT / "tests/release_programs.py", module=False, cwd=folder, env={"PYTHONPATH": str(path)}
+        )
+        done = finish(job, 250)
+        assert done.returncode == 0, done.stderr
+    assert load(old / "run.h5").format_version == 1 < load(new / "run.h5").format_version
+    return old, new
+
+
+def test_its_program_gives_the_same_bits_for_every_rule_a_fit_and_a_study(folders):
+    old, new = folders
+    assert len(names := [path.name for path in old.glob("*.h5")]) == 44
+    for name in names:
+        assert_same_bits(load(old / name), load(new / name), RESULTS)
+    columns = [set((folder / "run.csv").read_text().splitlines()[0].split(",")) for folder in folders]
+    assert columns[0] <= columns[1]
+
+
+@pytest.mark.parametrize(("state", "result"), [("run", "run"), ("fit", "fit"), ("fit-finished", "fit")])
+def test_its_checkpoints_resume(folders, state, result):
+    resumed = resume(folders[0] / f"{state}.state", checkpoint="own.h5")
+    assert_same_bits(resumed, load(folders[0] / f"{result}.h5"), RESULTS)
+
+
+def test_its_unfinished_study_goes_on(folders, command):
+    shutil.copy(folders[0] / "study.state", "study.h5")
+    command("study", folders[0] / "study.toml")
+    assert_same_bits(load("study.h5"), load(folders[0] / "study.h5"), RESULTS)
