@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 from ._version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from . import densities, vector
     from .analysis.report import figures, report, tables
     from .api import fit, resume, run
+    from .draws.compartments import euler_multinomial
     from .errors import InputError, RunError, Stopped
     from .models.base import Model, Step
     from .storage.result import Result, load
@@ -20,6 +22,8 @@ __all__ = [
     "Step",
     "Stopped",
     "__version__",
+    "densities",
+    "euler_multinomial",
     "figures",
     "fit",
     "load",
@@ -27,6 +31,7 @@ __all__ = [
     "resume",
     "run",
     "tables",
+    "vector",
 ]
 
 # Imported on first use, so that reading a result needs neither MPI nor the compiler, and so that
@@ -34,6 +39,7 @@ __all__ = [
 _HOMES = {
     "analysis.report": ("figures", "report", "tables"),
     "api": ("fit", "resume", "run"),
+    "draws.compartments": ("euler_multinomial",),
     "errors": ("InputError", "RunError", "Stopped"),
     "models.base": ("Model", "Step"),
     "storage.result": ("Result", "load"),
@@ -41,9 +47,12 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("densities", "vector"):
+        return import_module(f".{name}", __name__)
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f".{module}", __name__), name)
+            found = globals()[name] = getattr(import_module(f".{module}", __name__), name)
+            return found
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

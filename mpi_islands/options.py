@@ -1,5 +1,6 @@
 """The options of every command, declared once for the command line, configuration files and Python."""
 
+import datetime
 import math
 import numbers
 import os
@@ -18,6 +19,10 @@ ACROSS = "independent", "bootstrap", "epsilon", "epsilon-bound", "ess"
 WITHIN = ACROSS[1:]
 SCHEMES = "systematic", "multinomial", "stratified", "residual"
 LARGEST = 2**31 - 1
+
+
+class Time:
+    """The kind of an option that is a number or a date. It is kept as text until the data are known."""
 
 
 def option(default: Any, kind: type, text: str, **limits: Any) -> Any:
@@ -69,6 +74,12 @@ def convert(name: str, value: Any, rules: Mapping[str, Any]) -> Any:
         return _number(name, value, rules)
     if kind is dict:
         return _pairs(name, value)
+    if kind is Time:
+        if isinstance(value, bool) or not isinstance(
+            value, str | numbers.Real | datetime.date | np.datetime64
+        ):
+            raise InputError(f"{name} must be a number or a date, not {value!r}")
+        return value.isoformat() if isinstance(value, datetime.date) else str(value).strip()
     if kind is bool and not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be true or false, not {value!r}")
     if kind in (str, Path):
@@ -90,7 +101,7 @@ class Group:
             if value is None and rules["kind"] is not dict:
                 value = entry.default
             elif rules.get("many"):
-                items = value if isinstance(value, list | tuple | np.ndarray) else [value]
+                items = value if np.iterable(value) and not isinstance(value, str) else [value]
                 value = tuple(convert(name, item, rules) for item in items)
             else:
                 value = convert(name, {} if value is None else value, rules)
@@ -117,6 +128,11 @@ class DataOptions(Group):
     column: tuple = option((), str, "a name, a number from 1, or an HDF5 path; repeatable", many=True)
     covariate: Any = option(None, object, "a column that the model takes as input; repeatable", repeat=True)
     time_column: Any = option(None, object, "the column that gives step.time and step.dt", metavar="COLUMN")
+    start_time: str | None = option(None, Time, "when the state is drawn, before the first row", metavar="T")
+    covariate_data: Any = option(
+        None, object, "a table of the covariates, with its own times", metavar="FILE"
+    )
+    interpolation: str = option("linear", str, "between that table's rows", choices=("linear", "constant"))
     transform: str = option("none", str, "applied first", choices=("none", "log", "diff", "log-return"))
     demean: bool = option(False, bool, "subtract the mean, after the transform")
     missing: tuple = option((), str, "a further mark of a missing value; repeatable", many=True)
@@ -154,8 +170,18 @@ class OutputOptions(Group):
         (), float, "levels to estimate, such as 0.05 0.95", many=True, high=1, open=True
     )
     forecast: int = option(0, int, "steps to forecast past the last row", metavar="H", high=10**7)
+    forecast_times: tuple = option(
+        (), Time, "the times or dates to forecast, instead", many=True, metavar="T"
+    )
     smooth_lag: int = option(0, int, "estimate each state given L later rows as well", metavar="L")
     save_particles: bool = option(False, bool, "keep the weighted particles of the last step")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.forecast_times:
+            if self.forecast not in (0, len(self.forecast_times)):
+                raise InputError("give either --forecast or --forecast-times")
+            object.__setattr__(self, "forecast", len(self.forecast_times))
 
 
 @dataclass(frozen=True)
@@ -205,7 +231,7 @@ def read_toml(path: str | os.PathLike) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     options = {name.replace("-", "_"): value for name, value in table.items()}
-    for name in "data", "model", "output", "checkpoint":
+    for name in "data", "covariate_data", "model", "output", "checkpoint":
         value = options.get(name)
         if isinstance(value, str) and (name != "model" or ".py:" in value):
             options[name] = str(Path(path).parent / os.path.expanduser(value))
@@ -241,6 +267,8 @@ def merge(
 
 
 def for_resuming(given: Mapping[str, Any]) -> dict[str, Any]:
-    options = _given(given, ["model", "data", "covariate", "time_column", *declared((JobOptions,))])
+    options = _given(
+        given, ["model", "data", "covariate", "covariate_data", "time_column", *declared((JobOptions,))]
+    )
     JobOptions.pick(options)
     return options

@@ -28,4 +28,4 @@ def hardware():
     info = Path("/proc/cpuinfo").read_text()
     name = re.search(r"model name\s*: (.*)", info)
     vectors = "AVX-512" if "avx512f" in info else "AVX2" if "avx2" in info else platform.machine()
-    return f"{name[1] if name else 'unnamed processor'} ({vectors}), {len(os.sched_getaffinity(0))} cores"
+    return f"{name[1] if name else 'unnamed processor'} ({vectors}), {os.cpu_count()} cores"

@@ -12,6 +12,7 @@ import pytest
 
 from mpi_islands.calling.probe import probe
 from mpi_islands.calling.simulate import simulate
+from mpi_islands.draws.generator import BlockGenerator
 from mpi_islands.exact.grid import GridFilter
 from mpi_islands.exact.kalman import kalman
 from mpi_islands.models.loading import load_model
@@ -71,6 +72,13 @@ def assert_mean(samples, expected, sigmas=4.5):
     error = samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
     gap = np.abs(samples.mean(axis=0) - expected)
     assert np.all(gap <= sigmas * error + 1e-12), f"{np.max(gap / error):.1f} standard errors away"
+
+
+def block(islands, size):
+    """The `rng` that a model is given for these islands."""
+    rng = BlockGenerator(7, size)
+    rng._start(np.array(islands), 3, 0)
+    return rng
 
 
 def simulated(name, steps, seed=0, **parameters):

@@ -147,3 +147,15 @@ class CountsThreads(Walk):
         from threadpoolctl import threadpool_info
 
         return {"threads": np.full(len(x), max(pool["num_threads"] for pool in threadpool_info()))}
+
+
+class Forced(Walk):
+    """dX = (push - X / 2) dt + sigma dW by Euler's method, from N(push, 1)."""
+
+    def initial(self, n, rng, step):
+        return rng.normal(step.covariate("push"), 1, n)
+
+    def transition(self, x, step, rng):
+        for part in step.substeps(0.3):
+            x = rng.normal(x + part.dt * (part.covariate("push") - 0.5 * x), self.sigma * np.sqrt(part.dt))
+        return x

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import EXAMPLES, ROOT, assert_mean, by_kalman, simulated
+from helpers import EXAMPLES, ROOT, assert_mean, by_kalman, shared, simulated
 from scipy import stats
 
 from mpi_islands import load, run
@@ -16,7 +16,7 @@ from mpi_islands import load, run
 SIZES = dict(islands=10, island_size=500, replicates=40, seed=1)
 
 
-@pytest.mark.parametrize("name", ["growth", "growth_numba", "guided", "rare_event"])
+@pytest.mark.parametrize("name", ["growth", "growth_numba", "guided", "rare_event", "measles", "outbreak"])
 def test_the_command_in_each_example_runs_and_its_model_passes_check(command, name):
     line = re.search(r"python -m mpi_islands run (.*)", (EXAMPLES / f"{name}.py").read_text())[1]
     words = [word.replace("docs/examples", str(EXAMPLES)) for word in line.split()]
@@ -53,6 +53,29 @@ def test_splitting_finds_a_probability_of_one_in_a_billion():
     ) / stats.norm.sf(6)
     assert_mean(ratios, 1)
     assert ratios.std() < 0.3
+
+
+def assert_likelihood(result, reference, uncertainty):
+    """The log of the mean of the replicates' likelihoods is within 3 standard errors."""
+    ratios = np.exp(result.log_likelihood[:, -1] - reference)
+    error = ratios.std(ddof=1) / ratios.mean() / np.sqrt(len(ratios))
+    assert abs(np.log(ratios.mean())) < 3 * np.hypot(error, uncertainty)
+
+
+def test_consett_has_its_published_likelihood():
+    result = run(
+        config=EXAMPLES / "outbreak.toml", data=shared("consett.csv"), islands=20, replicates=8, seed=1
+    )
+    assert_likelihood(result, -104.35, 0.03)
+
+
+@pytest.mark.slow
+def test_london_has_the_likelihood_that_pomp_gives():
+    files = dict(data=shared("london_cases.csv"), covariate_data=shared("london_covariates.csv"))
+    options = dict(
+        start_time=1950.01368925394 - 7 / 365.25, islands=10, island_size=2000, replicates=4, seed=1
+    )
+    assert_likelihood(run(config=EXAMPLES / "measles.toml", **files, **options), -3801.3, 0.3)
 
 
 @pytest.mark.launches

@@ -52,6 +52,7 @@ def test_its_program_gives_the_same_bits_for_every_rule_a_fit_and_a_study(folder
 @pytest.mark.parametrize(("state", "result"), [("run", "run"), ("fit", "fit"), ("fit-finished", "fit")])
 def test_its_checkpoints_resume(folders, state, result):
     resumed = resume(folders[0] / f"{state}.state", checkpoint="own.h5")
+    assert any("from release 0.1.0" in note for note in resumed.notes)
     assert_same_bits(resumed, load(folders[0] / f"{result}.h5"), RESULTS)
 
 

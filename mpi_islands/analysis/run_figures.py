@@ -7,19 +7,23 @@ import numpy as np
 
 from ..storage.result import Result
 from .canvas import BLUE, GREEN, GREY, ORANGE, canvas, legend_above, literal
+from .tables import with_future
 
 _MOST_PANELS, _MOST_POINTS = 4, 5000
 
 
 def _times(run: Result) -> tuple[np.ndarray, np.ndarray, str]:
     """The horizontal axis for the rows and for the forecast, and its label."""
-    times, label = run["data/time"], "time" if run.config["time_column"] else "step"
+    times, label = with_future(run, "time"), "time" if run.config["time_column"] else "step"
     if "data/date" in run:
         for kind, name in ("datetime64[ms]", "date"), (float, "time"):
             with suppress(ValueError):
-                times, label = run["data/date"].astype(kind), name
-    gap = np.median(np.diff(times)) if len(times) > 1 else np.ones((), (times - times).dtype)
-    return times, times[-1] + gap * run.datasets.get("horizon", np.arange(0)), label
+                times, label = with_future(run, "date").astype(kind), name
+    times, future = np.split(times, [len(run["data/time"])])
+    if not len(future):  # as in a file of format 1
+        gap = np.median(np.diff(times)) if len(times) > 1 else np.ones((), (times - times).dtype)
+        future = times[-1] + gap * run.datasets.get("horizon", np.arange(0))
+    return times, future, label
 
 
 def _band(panel: Any, times: np.ndarray, run: Result, stem: str, k: int, colour: str, label: str) -> None:

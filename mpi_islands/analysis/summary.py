@@ -23,6 +23,7 @@ def _data(result: Result) -> dict[str, Any]:
         "rows": len(times),
         "first": times[0],
         "last": times[-1],
+        "start_time": result.config.get("start_time"),
         "missing": np.isnan(result["data/observations"]).sum(),
         "transform": result.config["transform"],
         "demeaned": result.config["demean"],
@@ -127,6 +128,7 @@ def _data_text(data: dict[str, Any]) -> str:
         time if isinstance(time, str) else f"{time:.10g}" for time in (data["first"], data["last"])
     )
     rows = f"{data['rows']:,} rows from {first} to {last}, {data['missing']:,} missing"
+    rows += f"; the state starts at {data['start_time']}" * bool(data["start_time"])
     return f"{data['source']}: {', '.join([_listed(data['columns']), *changes])}; {rows}"
 
 

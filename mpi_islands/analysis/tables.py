@@ -17,6 +17,11 @@ def _from_rows(rows: list[dict]) -> Table:
     return {name: np.array([row[name] for row in rows]) for name in rows[0]} if rows else {}
 
 
+def with_future(run: Result, name: str) -> np.ndarray:
+    """The "time" or "date" of each row, then of each step of a forecast if they are known."""
+    return np.concatenate([run[path] for path in (f"data/{name}", f"data/forecast_{name}") if path in run])
+
+
 def by_step(run: Result) -> Table:
     """A row for each replicate and step, then one for each step of a forecast."""
     replicates, steps = run["estimates/log_likelihood"].shape
@@ -46,9 +51,9 @@ def by_step(run: Result) -> Table:
 
     add("replicate", np.arange(replicates)[:, None].repeat(length, axis=1))
     add("step", np.arange(length))
-    add("time", run["data/time"])
-    if "data/date" in run:
-        add("date", run["data/date"])
+    for name in "time", "date":
+        if f"data/{name}" in run:
+            add(name, with_future(run, name))
     ours = len(table)
     for name in *_BY_STATE.split(), "filtered_quantiles":
         add_each(name, run["state"])

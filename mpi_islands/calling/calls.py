@@ -1,18 +1,22 @@
 """Calls a model on a block of islands, and checks what comes back."""
 
+import inspect
 import os
 import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NoReturn
 
 import numpy as np
 
-from ..draws.generator import UNBATCH, BlockGenerator
+from ..draws.generator import BlockGenerator
+from ..draws.streams import UNBATCH
 from ..errors import InputError, IslandsError, RunError
 from ..kernels.arrays import FLOAT, as_floats
-from ..kernels.streams import MUTATE, OBSERVE
+from ..kernels.streams import MUTATE, OBSERVE, START
 from ..models.base import Model, Step
+from ..models.timeline import Timeline
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -52,6 +56,17 @@ def call(model: Model, method: str, index: int, *arguments: Any) -> Any:
         fail(model, method, index, error)
 
 
+@cache
+def _takes_step(initial: Any) -> bool:
+    """Whether `initial` wants a Step after `rng`. A third argument with a default of its own is not that."""
+    parameters = inspect.signature(initial).parameters.values()
+    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    if len(positional) < 4:
+        return False
+    third = positional[3]
+    return third.default is third.empty or (third.name == "step" and third.default is None)
+
+
 class Calls:
     """A model, called on the particles of whole islands with those islands' random streams."""
 
@@ -59,15 +74,23 @@ class Calls:
         self.model, self._island_size, self._layout = model, island_size, layout
         self._rng = BlockGenerator(key, island_size)
 
-    def initial(self, islands: np.ndarray) -> np.ndarray:
-        count = len(islands) * self._island_size
-        states = self._draw("initial", islands, 0, MUTATE, count)
-        return self._states("initial", 0, states, count)
+    def initial(self, islands: np.ndarray, timeline: Timeline) -> np.ndarray:
+        """The states at the first row."""
+        x = self.origin(islands, timeline)
+        return x if timeline.start is None else self.transition(x, timeline.step(0), islands)
+
+    def origin(self, islands: np.ndarray, timeline: Timeline) -> np.ndarray:
+        """The states that the model's `initial` draws."""
+        count, purpose = len(islands) * self._island_size, MUTATE if timeline.start is None else START
+        after = (timeline.origin(),) if _takes_step(type(self.model).initial) else ()
+        states = self._draw("initial", islands, 0, purpose, count, after=after)
+        shape = (count, *(self._layout.shape if self._layout else np.shape(states)[1:2]))
+        return self._states("initial", 0, states, shape)
 
     def transition(self, x: np.ndarray, step: Step, islands: np.ndarray) -> np.ndarray:
         if not self.model.batched:
             states = self._draw("transition", islands, step.index, MUTATE, x, step)
-            return self._states("transition", step.index, states, len(x))
+            return self._states("transition", step.index, states, x.shape)
         # This and `log_potential` spell out their usual case: with few particles, each call in Python shows.
         self._rng._start(islands, step.index, MUTATE)
         try:
@@ -81,7 +104,7 @@ class Calls:
             and states.flags.carray
         ):
             return states
-        return self._states("transition", step.index, states, len(x))
+        return self._states("transition", step.index, states, x.shape)
 
     def observe(self, x: np.ndarray, step: Step, islands: np.ndarray) -> np.ndarray:
         """Drawn observations, of shape (n, columns)."""
@@ -132,15 +155,26 @@ class Calls:
     def _parts(self, count: int) -> list[slice]:
         return [slice(start, start + self._island_size) for start in range(0, count, self._island_size)]
 
-    def _draw(self, method: str, islands: np.ndarray, index: int, purpose: int, x: Any, *step: Step) -> Any:
+    def _draw(
+        self,
+        method: str,
+        islands: np.ndarray,
+        index: int,
+        purpose: int,
+        x: Any,
+        *step: Step,
+        after: tuple = (),
+    ) -> Any:
         """Call a method that takes `rng`. `x` is the particles or, for `initial`, their number."""
         if self.model.batched:
             self._rng._start(islands, index, purpose)
-            return call(self.model, method, index, x, *step, self._rng)
+            return call(self.model, method, index, x, *step, self._rng, *after)
         pieces: list[np.ndarray] = []
         for island, part in zip(islands.tolist(), self._parts(len(islands) * self._island_size), strict=True):
             generator = self._rng._numpy.at(island, index, purpose)
-            piece = call(self.model, method, index, x[part] if step else self._island_size, *step, generator)
+            piece = call(
+                self.model, method, index, x[part] if step else self._island_size, *step, generator, *after
+            )
             shape = pieces[0].shape if pieces else (self._island_size, *np.shape(piece)[1:2])
             # A copy, since a simulator may hand back the same buffer every time.
             pieces.append(self._checked(method, index, piece, shape).copy())
@@ -161,10 +195,11 @@ class Calls:
             raise RunError(f"{self._name(method, index)} returned shape {array.shape}; expected {shape}")
         return array
 
-    def _states(self, method: str, index: int, values: Any, count: int) -> np.ndarray:
+    def _states(self, method: str, index: int, values: Any, shape: tuple[int, ...]) -> np.ndarray:
+        array = self._checked(method, index, values, shape)
         if self._layout is None:
-            return self._checked(method, index, values, (count, *np.shape(values)[1:2]))
-        array, dtype = self._checked(method, index, values, (count, *self._layout.shape)), self._layout.dtype
+            return array if array.flags.writeable else array.copy()
+        dtype = self._layout.dtype
         if array.dtype == dtype and array.flags.carray:
             return array
         converted = np.array(array, dtype, order="C")

@@ -72,7 +72,7 @@ class ModelCheck:
         timeline, random = self._problem.timeline, np.random.default_rng(0)
         weighed = [*timeline.weighed(), False]
         with faults_as_input():
-            x = self._calls.initial(_ISLANDS)
+            x = self._calls.initial(_ISLANDS, timeline)
             # The last step is the prediction past the data, which every run makes.
             for index in [*range(self.steps), len(timeline)]:
                 step = timeline.step(index)

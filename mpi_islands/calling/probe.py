@@ -89,16 +89,19 @@ def _try(model: Model, timeline: Timeline, size: int) -> Layout:
             return action(slice(0, count), _ISLANDS)
         together = repeatable(model, method, lambda: action(slice(0, count), _ISLANDS))
         apart = [action(slice(i * size, (i + 1) * size), _ISLANDS[i : i + 1]).copy() for i in _ISLANDS]
+        if apart[0].shape[1:] != together.shape[1:]:
+            shapes = f"{apart[0].shape} for {size} particles and {together.shape} for {count}"
+            raise InputError(
+                f"{type(model).__name__}.{method} returned shape {shapes}; expected (n,) or (n, d) with a fixed d"
+            )
         require_alike(model, method, together, np.concatenate(apart))
         return together
 
-    start = checked("initial", lambda part, islands: calls.initial(islands))
-    step = timeline.step(1)
+    start = checked("initial", lambda part, islands: calls.origin(islands, timeline))
+    step = timeline.step(1 if timeline.start is None else 0)
     moved = checked("transition", lambda part, islands: calls.transition(start[part].copy(), step, islands))
-    if moved.shape != start.shape:
-        name = type(model).__name__
-        raise InputError(f"{name}.transition returned shape {moved.shape}; expected {start.shape}")
     dtype = np.result_type(start.dtype, moved.dtype).newbyteorder("=")
+    start = start if timeline.start is None else moved
     x = np.array(start, dtype, order="C")
     for index in np.flatnonzero(timeline.weighed())[:1].tolist():
         checked("log_potential", lambda part, _, i=index: calls.log_potential(x[part], timeline.step(i)))  # type: ignore[misc]

@@ -24,7 +24,7 @@ def simulate(model: Model, timeline: Timeline, seed: int) -> tuple[np.ndarray, n
     states: list[np.ndarray] = []
     observations: list[np.ndarray] = []
     with faults_as_input():
-        x = calls.initial(_ISLAND)
+        x = calls.initial(_ISLAND, timeline)
         first = repeatable(model, "observe", lambda: calls.observe(x, timeline.step(0), _ISLAND))
         unseen = replace(timeline, observations=np.full((len(timeline), first.shape[1]), np.nan))
         for index in range(len(timeline)):

@@ -1,6 +1,7 @@
 """The commands and their options. Values stay text here; the option groups check them."""
 
 import argparse
+import re
 from collections.abc import Sequence
 from dataclasses import Field
 from typing import Any, NoReturn
@@ -11,6 +12,7 @@ from ..options import COMMANDS, DEFAULTS, EVERY_GROUP, DataOptions, JobOptions, 
 
 _OPTIONS = declared(EVERY_GROUP)
 _PROBLEM = [*declared((ModelOptions, DataOptions))]
+_SIMULATED = [name for name in _PROBLEM if name not in ("data_seed", "transform", "demean", "drop_missing")]
 _METAVARS = {int: "N", float: "X"}
 
 
@@ -18,6 +20,7 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # An abbreviation that works today would break when a later option shares its start.
         super().__init__(allow_abbrev=False, argument_default=argparse.SUPPRESS, **settings)
+        self._negative_number_matcher = re.compile(r"-(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$")  # -1e-3 too
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`")
@@ -37,7 +40,7 @@ def _add(parser: argparse.ArgumentParser, entry: Field, default: Any) -> None:
     settings = {
         "metavar": rules.get("metavar", _METAVARS.get(rules["kind"], entry.name.split("_")[-1].upper()))
     }
-    if entry.name == "quantiles":
+    if entry.name in ("quantiles", "forecast_times"):
         settings |= {"nargs": "+", "action": "extend"}
     elif rules["kind"] is dict or rules.get("many") or rules.get("repeat"):
         settings["action"] = "append"
@@ -67,6 +70,7 @@ def _parser() -> argparse.ArgumentParser:
     resume = command("resume", "go on from a checkpoint, on any number of ranks", [*declared((JobOptions,))])
     resume.add_argument("stored", metavar="CHECKPOINT")
     resume.add_argument("--data", metavar="FILE", help="a longer file that starts with the same rows")
+    resume.add_argument("--covariate-data", metavar="FILE", help="a longer table, or one with another future")
     resume.add_argument("--model", help="where the unchanged model is now, if it has moved")
     study = command(
         "study", "run a grid of sizes and rules, or go on with one", ["overwrite", "quiet", "max_time"]
@@ -84,7 +88,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     command("models", "list the built-in models and their parameters")
     command("check", "test a model for common faults", _PROBLEM)
-    simulate = command("simulate", "draw data from a model", ["model", "param", "steps", "overwrite"])
+    simulate = command("simulate", "draw data from a model", [*_SIMULATED, "overwrite"])
     simulate.add_argument(
         "--data-seed", "--seed", metavar="N", help="default: 0, as for `run` without --data"
     )

@@ -13,7 +13,7 @@ from .cells import is_missing
 from .clock import Clock, find_clock, holds, is_backwards, read_clock, tells_time
 from .numbers import to_numbers, warn_of_sentinels
 from .series import Series, observation_names, transformed
-from .table import MOST_BYTES, Table, too_large
+from .table import MOST_BYTES, Table, plain_name, too_large
 from .text import read_text
 from .typed import from_memory, read_hdf5, read_npy
 from .workbook import read_workbook
@@ -40,6 +40,10 @@ def _read_file(options: DataOptions) -> Table:
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{source} is an .xls or an encrypted workbook. Save it as .xlsx or CSV")
     return (read_workbook if raw.startswith(b"PK\x03\x04") else read_text)(raw, source, options)
+
+
+def read_table(options: DataOptions) -> Table:
+    return _read_file(options) if isinstance(options.data, str | os.PathLike) else from_memory(options.data)
 
 
 def _columns_of(table: Table, given: Any, name: str) -> list[int]:
@@ -77,12 +81,19 @@ def _guess(table: Table, free: list[int], expected: int | None) -> list[int]:
     return candidates
 
 
+def _elsewhere(table: Table, options: DataOptions) -> list[int]:
+    """Columns that are named as covariates, although those come from another table."""
+    given = options.covariate if isinstance(options.covariate, list | tuple) else [options.covariate]
+    names = {plain_name(name) for name in given if isinstance(name, str)}
+    return [k for k, name in enumerate(table.names) if plain_name(name) in names]
+
+
 def _series(table: Table, options: DataOptions, expected: int | None) -> Series:
     # A bare array in Python is observations and nothing else.
     bare = expected is None and not any(table.names)
     timely = [] if bare else [column for column in range(len(table.names)) if tells_time(table, column)]
-    observed = [column for name in options.column for column in table.find(name)]
-    covariates = _columns_of(table, options.covariate, "covariate")
+    observed = [column for name in options.column if expected != 0 for column in table.find(name)]
+    covariates = _columns_of(table, options.covariate, "covariate") if options.covariate_data is None else []
     untimed = (
         isinstance(options.time_column, str) and options.time_column == "none" and "none" not in table.names
     )
@@ -91,14 +102,15 @@ def _series(table: Table, options: DataOptions, expected: int | None) -> Series:
         raise InputError("--time-column must name one column, and --column must name none twice")
     for column in set(observed) & set(timely):
         table.notices.append(f"{table.title(column)} looks like a time or a counter, not like observations")
-    free = [column for column in range(len(table.names)) if column not in {*timely, *covariates, *timing}]
-    observed = observed or _guess(table, free, expected)
+    taken = {*timely, *covariates, *timing, *_elsewhere(table, options)}
+    free = [column for column in range(len(table.names)) if column not in taken]
+    observed = [] if expected == 0 else observed or _guess(table, free, expected)
 
     def numbers(columns: list[int]) -> np.ndarray:
         values = [to_numbers(table, column, options) for column in columns]
         for column, found in zip(columns, values, strict=True):
             warn_of_sentinels(table, column, found)
-        return np.column_stack(values)
+        return np.column_stack(values) if values else np.empty((len(table.lines), 0))
 
     observations, inputs = numbers(observed), numbers(covariates) if covariates else None
     clock: Clock | None = None
@@ -128,14 +140,13 @@ def _series(table: Table, options: DataOptions, expected: int | None) -> Series:
 
 
 def read_series(options: DataOptions, expected: int | None = None) -> Series:
-    """`expected` is how many columns the model observes, if that is known."""
+    """`expected` is how many columns the model observes, if known. With 0, only times and covariates are read."""
     collecting = gc.isenabled()
     gc.disable()  # millions of rows and no cycles: collections would only walk them again and again
     try:
-        if isinstance(options.data, str | os.PathLike):
-            series = _series(_read_file(options), options, expected or 1)
-        else:
-            series = _series(from_memory(options.data), options, None)
+        if expected != 0:
+            expected = (expected or 1) if isinstance(options.data, str | os.PathLike) else None
+        series = _series(read_table(options), options, expected)
     finally:
         if collecting:
             gc.enable()

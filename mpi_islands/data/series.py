@@ -1,12 +1,15 @@
 """Observations ready to be filtered, with what is known of their origin."""
 
+import os
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..errors import InputError
+from ..models.covariates import CovariateTable
 from ..models.timeline import Timeline
 from ..options import DataOptions
+from ..storage.result import Result
 
 
 @dataclass(frozen=True)
@@ -23,12 +26,22 @@ class Series:
     covariates: np.ndarray | None = None
     notices: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    start: float | None = None
+    table: CovariateTable | None = None
+    future: np.ndarray | None = None  # the times of the steps past the last row
+    future_dates: np.ndarray | None = None
+    forecasts: bool = False  # those steps were asked for
 
     def timeline(self) -> Timeline:
         regular = Timeline.regular(self.observations)
-        times = regular.times if self.times is None else self.times
         return Timeline(
-            self.observations, times, regular.covariates if self.covariates is None else self.covariates
+            self.observations,
+            regular.times if self.times is None else self.times,
+            regular.covariates if self.covariates is None else self.covariates,
+            self.covariate_names,
+            self.table,
+            self.start,
+            regular.future if self.future is None else self.future,
         )
 
     def place(self, step: int) -> str:
@@ -53,20 +66,39 @@ class Series:
             found["data/date"] = self.dates
         if self.covariates is not None:
             found |= {"covariate": np.array(self.covariate_names, str), "data/covariates": self.covariates}
+        if self.start is not None:
+            found["data/start_time"] = np.array(self.start)
+        if self.table is not None:
+            found |= {"data/table_time": self.table.times, "data/table_row": self.table.lines}
+            found["data/table_covariates"] = self.table.values
+        if self.forecasts and self.future is not None:
+            found["data/forecast_time"] = self.future
+        if self.forecasts and self.future_dates is not None:
+            found["data/forecast_date"] = self.future_dates
         return found
 
     @classmethod
-    def stored(cls, source: str, datasets: dict[str, np.ndarray]) -> "Series":
-        """The reverse of `datasets`."""
+    def stored(cls, result: Result) -> "Series":
+        """The reverse of `datasets`, but for the future."""
+        datasets, config, table = result.datasets, result.config, None
+        if "data/table_time" in datasets:
+            source = os.path.basename(config["covariate_data"] or "covariate_data")
+            times, values, lines = (datasets[f"data/table_{name}"] for name in ("time", "covariates", "row"))
+            table = CovariateTable(times, values, config["interpolation"] == "linear", lines, source)
+        times = datasets["data/time"]
+        # Times that were given in Python are not in the configuration.
+        is_timed = config["time_column"] not in (None, "none") or (times != np.arange(len(times))).any()
         return cls(
-            source,
+            result.data_source,
             tuple(datasets["column"].tolist()),
             datasets["data/observations"],
             datasets["data/row"],
-            datasets["data/time"],
+            times if is_timed or result.attrs.get("timed") else None,
             datasets.get("data/date"),
             tuple(map(str, datasets.get("covariate", ()))),
             datasets.get("data/covariates"),
+            start=float(datasets["data/start_time"]) if "data/start_time" in datasets else None,
+            table=table,
         )
 
 

@@ -144,6 +144,11 @@ def from_memory(data: Any) -> Table:
     except InputError:
         raise
     except (TypeError, ValueError) as error:
+        if "inhomogeneous" in str(error):
+            raise InputError(
+                "the rows or series in the data differ in length. Give one series, or columns of one length "
+                "with NaN where a value is missing"
+            ) from None
         raise InputError(f"the data are not a table of numbers: {error}") from None
     if not arrays:
         raise InputError("the data have no columns")

@@ -6,51 +6,30 @@ import numpy as np
 
 # The parameters that come before `size` in each method, all of which broadcast against the result.
 BROADCASTING = {
-    "beta": "a b",
-    "binomial": "n p",
-    "chisquare": "df",
-    "exponential": "scale",
     "f": "dfnum dfden",
-    "gamma": "shape scale",
     "geometric": "p",
     "gumbel": "loc scale",
     "hypergeometric": "ngood nbad nsample",
-    "integers": "low high",
     "laplace": "loc scale",
     "logistic": "loc scale",
-    "lognormal": "mean sigma",
     "logseries": "p",
-    "negative_binomial": "n p",
     "noncentral_chisquare": "df nonc",
     "noncentral_f": "dfnum dfden nonc",
     "pareto": "a",
-    "poisson": "lam",
     "power": "a",
     "rayleigh": "scale",
     "standard_cauchy": "",
-    "standard_exponential": "",
-    "standard_gamma": "shape",
-    "standard_t": "df",
     "triangular": "left mode right",
     "vonmises": "mu kappa",
     "wald": "mean scale",
     "weibull": "a",
     "zipf": "a",
 }
-# Likewise for methods whose parameters, but for those of `multinomial`, are shared by all particles.
+# Likewise for methods whose parameters are shared by all particles.
 OTHERS = {
-    "choice": "a",
     "dirichlet": "alpha",
-    "multinomial": "n pvals",
     "multivariate_hypergeometric": "colors nsample",
 }
-
-
-def varying_shapes(method: str, parameters: dict[str, Any]) -> dict[str, tuple[int, ...]]:
-    """The shapes of those parameters that may differ between particles, without their event axes."""
-    if method == "multinomial":
-        return {"n": np.shape(parameters["n"]), "pvals": np.shape(parameters["pvals"])[:-1]}
-    return {name: np.shape(value) for name, value in parameters.items() if method in BROADCASTING}
 
 
 class IslandGenerator:

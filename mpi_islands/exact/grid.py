@@ -39,10 +39,14 @@ class GridFilter:
     def __init__(self, model: Model, layout: Layout, timeline: Timeline, points: int) -> None:
         self._model, self._shape, self._timeline, self._points = model, layout.shape, timeline, points
         self._calls = Calls(model, 0, points)
-        self._weighed = [*timeline.weighed(), False]
+        self._weighed = [*timeline.weighed(), False]  # the last also serves the start, step -1
         self.levels: list[Level] = []
+        self._start = None if timeline.start is None else self._next_level(-1)
         for index in range(len(timeline) + 1):
             self.levels.append(self._next_level(index))
+
+    def _before(self, index: int) -> Level:
+        return self._start if index == 0 and self._start else self.levels[index - 1]
 
     def _states(self, values: np.ndarray) -> np.ndarray:
         return values.reshape(-1, *self._shape)
@@ -55,20 +59,20 @@ class GridFilter:
 
     def kernel(self, index: int, nodes: np.ndarray) -> np.ndarray:
         """The probabilities of moving from each node of the step before into each of `nodes`."""
-        starts, ends = map(self._states, np.meshgrid(self.levels[index - 1].nodes, nodes, indexing="ij"))
+        starts, ends = map(self._states, np.meshgrid(self._before(index).nodes, nodes, indexing="ij"))
         density = self._density("log_transition_density", index, starts, ends, self._timeline.step(index))
         return density.reshape(-1, len(nodes)) * (nodes[1] - nodes[0])
 
     def _next_level(self, index: int) -> Level:
         """Draws from the model give a first range, which widens until its ends carry nothing."""
         predict: Callable[[np.ndarray], np.ndarray]
-        if index == 0:
-            draws = self._calls.initial(_ONE_ISLAND)
+        if index == self._timeline.origin().index:
+            draws = self._calls.origin(_ONE_ISLAND, self._timeline)
 
             def predict(nodes: np.ndarray) -> np.ndarray:
                 return self._density("log_initial_density", 0, self._states(nodes)) * (nodes[1] - nodes[0])
         else:
-            last = self.levels[-1]
+            last = self._before(index)
             filtered = last.mass * last.potential
             low, high = last.nodes[filtered > _NEGLIGIBLE * filtered.max()][[0, -1]]
             starts = self._states(np.linspace(low, high, self._points))

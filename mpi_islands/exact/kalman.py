@@ -1,6 +1,6 @@
 """The Kalman filter, for rows that may be partly or wholly missing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,8 +21,18 @@ class Exact:
 
 def linear_form_of(model: object, timeline: Timeline) -> LinearForm | None:
     """The model's matrices, if it is linear and Gaussian and the rows are one time unit apart."""
-    applies = is_built_in(model)
-    return model.linear_form() if applies and (np.diff(timeline.times) == 1).all() else None  # type: ignore[attr-defined]
+    times = np.concatenate(
+        [[timeline.start] * (timeline.start is not None), timeline.times, timeline.future[:1]]
+    )
+    form = model.linear_form() if is_built_in(model) and (np.diff(times) == 1).all() else None  # type: ignore[attr-defined]
+    if form is None or timeline.start is None:
+        return form
+    move = form.transition_matrix
+    return replace(
+        form,
+        initial_mean=move @ form.initial_mean,
+        initial_cov=move @ form.initial_cov @ move.T + form.transition_cov,
+    )
 
 
 def kalman(form: LinearForm, observations: np.ndarray) -> Exact:

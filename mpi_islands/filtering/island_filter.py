@@ -103,7 +103,7 @@ class IslandFilter:
 
     def _mutate(self, block: Block, x: np.ndarray | None, step: Step) -> np.ndarray:
         if x is None:
-            return self._calls.initial(block.islands)
+            return self._calls.initial(block.islands, self.problem.timeline)
         return self._calls.transition(x, step, block.islands)
 
     def _weigh_particles(self, block: Block, x: np.ndarray, step: Step, log_bound: float) -> None:

@@ -42,7 +42,8 @@ class Population:
         size = self._size = options.island_size
         states = np.empty((held, size, *layout.shape), layout.dtype)
         self.particles = Particles(states, np.empty((held, size)), np.zeros(held))
-        count = self._block_islands = max(1, min(held, BLOCK_VALUES // (size * len(layout.names))))
+        blocks = max(1, round(held / max(1, BLOCK_VALUES // (size * len(layout.names)))))
+        count = self._block_islands = max(1, -(-held // blocks))
         self.ancestors = np.empty((count, size), INDEX)
         self._selected = np.empty((count * size, *layout.shape), layout.dtype)
         self._small = size <= small_islands.LARGEST_SIZE and layout.dtype == float and len(layout.names) == 1

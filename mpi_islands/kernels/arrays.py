@@ -74,31 +74,3 @@ def take(source: np.ndarray, ancestors: np.ndarray, out: np.ndarray) -> None:
 def exponentials(values: np.ndarray, out: np.ndarray) -> None:
     for i in range(0, len(out), WIDE):
         store(out, i, exp(load_wide(values, i, 0.0)))
-
-
-@kernel
-def _multiply(rows: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
-    for i in range(len(rows)):
-        for j in range(len(matrix)):
-            running = 0.0
-            for k in range(matrix.shape[1]):
-                running += matrix[j, k] * rows[i, k]
-            out[i, j] = running
-
-
-def apply_matrix(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """rows @ matrix.T. BLAS may round a row differently according to how many others come with it."""
-    out = np.empty((len(rows), len(matrix)))
-    _multiply(as_floats(rows), as_floats(matrix), out)
-    return out
-
-
-def covariance_root(covariance: np.ndarray) -> np.ndarray:
-    """A matrix R with R @ R.T == covariance, which may be singular."""
-    if covariance.ndim != 2 or covariance.shape[0] != covariance.shape[1]:
-        raise ValueError(f"a covariance must be a square matrix, not of shape {covariance.shape}")
-    values, vectors = np.linalg.eigh(covariance)
-    slack = 1e-8 * np.abs(values).max()
-    if values[0] < -slack or np.abs(covariance - covariance.T).max() > slack:
-        raise ValueError("a covariance must be symmetric and positive semi-definite")
-    return vectors * np.sqrt(np.maximum(values, 0))

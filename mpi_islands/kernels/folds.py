@@ -42,6 +42,16 @@ def lane_count(typing: Any, flags: Any) -> Any:
 
 
 @intrinsic
+def lane_bits(typing: Any, flags: Any) -> Any:
+    """The flags as the low bits of a word."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.IntType(flags.count)), ir.IntType(64))
+
+    return WORD(flags), generate
+
+
+@intrinsic
 def running_max(typing: Any, value: Any, earlier: Any) -> Any:
     """Each of eight integers raised to the largest before it, `earlier` included; then copies of the last."""
 

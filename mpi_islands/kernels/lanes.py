@@ -112,6 +112,7 @@ for _name in "and_", "or_", "xor":
     _define(getattr(operator, _name), getattr(ir.IRBuilder, _name), [WORD, HALF_WORD, FLAG])
 _define(operator.lt, _comparison("<"), [FLOAT], FLAG)
 _define(operator.le, _comparison("<="), [FLOAT], FLAG)
+_define(operator.ge, _comparison(">="), [FLOAT], FLAG)
 _define(operator.gt, _comparison(">"), [FLOAT], FLAG)
 
 
@@ -187,12 +188,6 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @intrinsic
-def sqrt(typing: Any, value: Any) -> Any:
-    name = f"llvm.sqrt.v{value.count}f64"
-    return elementwise(FLOAT, (value,), (FLOAT,), lambda builder, a: call(builder, name, a.type, a))
-
-
-@intrinsic
 def where(typing: Any, flags: Any, yes: Any, no: Any) -> Any:
     return elementwise(FLOAT, (flags, yes, no), (FLAG, FLOAT, FLOAT), ir.IRBuilder.select)
 
@@ -218,3 +213,65 @@ def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
         return result
 
     return x(x, coefficients), generate
+
+
+def _unary(value: Any, name: str) -> Any:
+    full_name = f"llvm.{name}.v{value.count}f64"
+    return elementwise(FLOAT, (value,), (FLOAT,), lambda builder, a: call(builder, full_name, a.type, a))
+
+
+@intrinsic
+def sqrt(typing: Any, value: Any) -> Any:
+    return _unary(value, "sqrt")
+
+
+@intrinsic
+def floor(typing: Any, value: Any) -> Any:
+    return _unary(value, "floor")
+
+
+@intrinsic
+def absolute(typing: Any, value: Any) -> Any:
+    return _unary(value, "fabs")
+
+
+@intrinsic
+def exact_fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, rounded once on every processor, however slowly."""
+
+    def emit(builder: Any, *operands: Any) -> Any:
+        return call(builder, f"llvm.fma.v{operands[0].type.count}f64", operands[0].type, *operands)
+
+    return elementwise(FLOAT, (a, b, c), (FLOAT,) * 3, emit)
+
+
+@intrinsic
+def wide(typing: Any, value: Any) -> Any:
+    """WIDE copies of a number."""
+    lanes = Lanes(FLOAT, WIDE)
+    return lanes(value), lambda context, b, signature, values: _widen(context, b, values[0], value, lanes)
+
+
+@intrinsic
+def negated(typing: Any, flags: Any) -> Any:
+    return flags(flags), lambda context, builder, signature, values: builder.not_(values[0])
+
+
+@intrinsic
+def from_integer_bits(typing: Any, value: Any) -> Any:
+    """The reverse of `integer_bits`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.sitofp(builder.bitcast(values[0], Lanes(INTEGER, value.count).llvm), value.llvm)
+
+    return value(value), generate
+
+
+@intrinsic
+def integer_bits(typing: Any, value: Any) -> Any:
+    """Whole floats below 2^63 as int64, disguised as the floats that have those bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(builder.fptosi(values[0], Lanes(INTEGER, value.count).llvm), value.llvm)
+
+    return value(value), generate

@@ -30,7 +30,7 @@ from .philox import philox
 Stream = tuple[int, int, int, int]
 
 # A tag is a purpose plus the number of earlier draws for that purpose in the step.
-MUTATE, SELECT_PARTICLES, SELECT_ISLANDS, OBSERVE = (purpose << 28 for purpose in range(4))
+MUTATE, SELECT_PARTICLES, SELECT_ISLANDS, OBSERVE, START = (purpose << 28 for purpose in range(5))
 
 # Eight counters give a run of 16 values: their first words, then their second words.
 _RUN = 2 * WIDTH
@@ -52,7 +52,7 @@ def _two_runs(key: int, step: int, tag: int, islands: tuple, starts: tuple) -> t
 
 
 @inline
-def _unit(bits: Vector) -> Vector:
+def unit(bits: Vector) -> Vector:
     """The top 52 bits as the midpoint of one of 2^52 cells: never 0, never 1."""
     return as_floats((bits >> 12) | ONE_BITS) - (1 - 2.0**-53)
 
@@ -63,18 +63,18 @@ def uniforms(stream: Stream, out: np.ndarray) -> None:
     start = 0
     while len(out) - start > _RUN:
         first, second = _two_runs(key, step, tag, (island, island), (start, start + _RUN))
-        (a, c), (b, d) = halves(_unit(first)), halves(_unit(second))
+        (a, c), (b, d) = halves(unit(first)), halves(unit(second))
         store(out, start, join(join(a, b), join(c, d)))
         start += 2 * _RUN
     if start < len(out):
         run = philox(key, count_from(start >> 1), half_words(island), half_words(step), half_words(tag))
-        store(out, start, _unit(join(*run)))
+        store(out, start, unit(join(*run)))
 
 
 @inline
 def first_uniforms(key: int, islands: Vector, step: int, tag: int) -> Vector:
     """The first value that `uniforms` gives for each of eight islands."""
-    return _unit(philox(key, half_words(0), half_words(islands), half_words(step), half_words(tag))[0])
+    return unit(philox(key, half_words(0), half_words(islands), half_words(step), half_words(tag))[0])
 
 
 @kernel
@@ -88,7 +88,7 @@ def fill_uniform(key: int, islands: np.ndarray, step: int, tag: int, out: np.nda
 @inline
 def _box_muller(log_uniform: Vector, bits: Vector, means: Vector, sd: float) -> Vector:
     # Doubling an angle within pi/4 of zero covers half the circle; the lowest bit picks the half.
-    sine, cosine = sine_cosine((_unit(bits) - 0.5) * (math.pi / 2))
+    sine, cosine = sine_cosine((unit(bits) - 0.5) * (math.pi / 2))
     radius = as_floats(as_words(sqrt(log_uniform * -2.0) * sd) ^ (bits << 63))
     return fma(join(radius, radius), join((cosine - sine) * (cosine + sine), (sine + sine) * cosine), means)
 
@@ -125,7 +125,7 @@ def fill_normal(
                 prefetch((factors, out), here[0] * length + here[1] + line)
             owners = islands[np.uint64(here[0])], islands[np.uint64(min(there[0], last))]
             first, second = _two_runs(key, step, tag, owners, (here[1], there[1]))
-            store_whole(radii, count, _unit(first))
+            store_whole(radii, count, unit(first))
             store_whole(angles, count, as_floats(second))
             count, here = count + WIDE, _next_run(*there, length)
         for i in range(0, count, WIDE):

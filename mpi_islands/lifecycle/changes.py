@@ -37,7 +37,12 @@ def data_change(old: Series, new: Series) -> str | None:
     count, before, after = len(old.lines), old.timeline(), new.timeline()
     if len(new.lines) < count:
         return f"the data have changed: there were {count} rows, and {new.source} has {len(new.lines)}"
-    compared = [(name, getattr(before, name), getattr(after, name)) for name in vars(before)]
+    if change := table_change(old, new, whole=False):
+        return change
+    compared = [
+        (name, getattr(before, name), getattr(after, name))
+        for name in ("observations", "times", "covariates")
+    ]
     if old.dates is not None and new.dates is not None:
         compared.append(("dates", old.dates, new.dates))
     for name, was, now in compared:
@@ -48,3 +53,27 @@ def data_change(old: Series, new: Series) -> str | None:
             at = tuple(np.argwhere(differs)[0])
             return f"the data have changed: in the {name} at {new.place(at[0])}, {was[at]} is now {now[at]}"
     return None
+
+
+def table_change(old: Series, new: Series, whole: bool) -> str | None:
+    """None if the covariate table still has the rows that `old` was filtered with or, if `whole`, all its rows."""
+    was, now = old.table, new.table
+    if was is None or now is None:
+        return None if was is now else "only one of the two has a covariate table"
+    if old.covariate_names != new.covariate_names:
+        return f"the covariates were {', '.join(old.covariate_names)} and are now {', '.join(new.covariate_names)}"
+    times = old.timeline().times
+    low = was.times.searchsorted((times[0] if old.start is None else old.start) + was.slack, "right") - 1
+    high = len(was.times) if whole else was.times.searchsorted(times[-1] - was.slack) + 1
+    shift = int(now.times.searchsorted(was.times[low] - was.slack)) - low
+    count = min(high, len(now.times) - shift) - low
+    before, after = (
+        np.column_stack([t.times, t.values])[k : k + count] for t, k in ((was, low), (now, low + shift))
+    )
+    for row, column in np.argwhere(before != after)[:1]:
+        place, name = (
+            f"line {now.lines[low + shift + row]} of {now.source}",
+            ("time", *old.covariate_names)[column],
+        )
+        return f"the covariates have changed: at {place}, {name} {before[row, column]} is now {after[row, column]}"
+    return f"the covariates have changed: {now.source} has lost its last rows" if low + count < high else None

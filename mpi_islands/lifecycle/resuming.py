@@ -7,14 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from .._version import VERSION
 from ..data.series import Series
 from ..errors import InputError
 from ..models.loading import BUILT_IN, describe, origin, read_source, source_path
 from ..options import DataOptions, JobOptions
 from ..parallel.world import World, agreed
+from ..parameters.fields import replayed
 from ..storage.paths import fresh_name, remove_partials
 from ..storage.result import Result, read
-from .changes import data_change, option_change, source_change
+from .changes import data_change, option_change, source_change, table_change
 from .destinations import Resumed
 from .setup import Setup, log, prepare
 
@@ -57,32 +59,51 @@ def _vet_model(path: str, stored: Result, model: Any) -> None:
     _refuse(path, source_change(stored.model_source, source))
 
 
-def _series(path: str, stored: Result, given: Mapping[str, Any]) -> Series:
-    """The stored rows, or the longer data that start with them."""
+def _rows(path: str, old: Series, options: DataOptions, extending: bool) -> Series:
+    """The stored rows, or the longer data that start with them. Either has the stored covariate table."""
     from ..data.reader import read_series
 
-    old = Series.stored(stored.data_source, stored.datasets)
-    options = DataOptions.pick(stored.config | given | {"steps": None, "data_seed": None})
-    extending = "data" in given
     if not extending and (options.data is None or not os.path.exists(options.data)):
         gone = [f"{options.data} is gone; going on with the rows in the checkpoint"] if options.data else []
         return replace(old, notices=gone)
-    new = read_series(options, len(old.columns))
-    change = data_change(old, new)
-    mend = ". With --demean, new rows change every earlier one" * (
-        options.demean and len(new.lines) > len(old.lines)
+    new = read_series(replace(options, covariate_data=old.table), len(old.columns) or None)
+    new = replace(new, start=old.start, table=old.table)
+    if old.table is not None:
+        new = replace(new, covariate_names=old.covariate_names, covariates=old.table.at(new.timeline().times))
+    change, is_longer = data_change(old, new), len(new.lines) > len(old.lines)
+    _refuse(
+        path,
+        change
+        and change + ". With --demean, new rows change every earlier one" * (options.demean and is_longer),
     )
-    _refuse(path, change and change + mend)
-    if len(new.lines) == len(old.lines):
-        return old
-    if not extending:
+    if is_longer and not extending:
         return replace(
             old, notices=[f"{options.data} has new rows, which are left out; --data takes them in"]
         )
-    _refuse(
-        path, "a fit cannot take new rows, which change the posterior" if stored.command == "fit" else None
-    )
-    return new
+    return new if is_longer else old
+
+
+def _series(path: str, stored: Result, given: Mapping[str, Any]) -> Series:
+    from ..data.covariates import covering, with_table
+
+    old = Series.stored(stored)
+    options = DataOptions.pick(stored.config | given | {"steps": None, "data_seed": None})
+    series = _rows(path, old, options, "data" in given)
+    if len(series.lines) > len(old.lines) and stored.command != "run":
+        _refuse(path, f"a {stored.command} cannot take new rows, which change its answer")
+    if old.table is None:
+        _refuse(path, "it had no covariate table" if "covariate_data" in given else None)
+        return series
+    source = options.covariate_data
+    if "covariate_data" not in given and (source is None or not os.path.exists(source)):
+        gone = [f"{source} is gone; going on with the covariates in the checkpoint"] * bool(source)
+        return replace(
+            series, table=covering(series, old.table, old.covariate_names), notices=series.notices + gone
+        )
+    # Only the user's word lets the table change past the rows that have been filtered.
+    renewed, new = "covariate_data" in given or "data" in given, with_table(series, options)
+    _refuse(path, table_change(old, new, whole=not renewed))
+    return new if renewed else series
 
 
 def _job(path: str, stored: Result, given: Mapping[str, Any], needs_output: bool) -> JobOptions:
@@ -113,10 +134,16 @@ def reopen(
     if parameters is None:
         text = "its model was made in Python from values that a file cannot hold. Use resume(checkpoint, model=...)"
         raise agreed(InputError(f"cannot resume {path}: {text}"))
+    parameters = replayed(parameters, stored.config["param"])
     setup = prepare(
         world, {**stored.config, "quiet": False, **given, "model": model, "param": parameters}, series
     )
     world.everywhere(
         lambda: _refuse(path, option_change(stored.config["param"], setup.config["param"], "the parameter"))
     )
+    if (release := stored.versions["mpi_islands"]) != VERSION:
+        setup.tell(
+            f"the checkpoint is from release {release}, whose random draws may differ from those of {VERSION}: "
+            "the result is as valid, but need not have the bits of an unbroken job"
+        )
     return setup, world.on_root(lambda: _job(path, stored, given, needs_output)), Resumed(path, stored)

@@ -5,7 +5,7 @@ import logging
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,11 @@ from ..calling.probe import probe
 from ..calling.problem import Problem
 from ..calling.simulate import simulate
 from ..data.series import Series, observation_names, transformed
+from ..data.times import with_future, with_start
 from ..errors import InputError
 from ..models.base import Model, provides
 from ..models.builtin.base import Builtin
 from ..models.loading import describe, load_model
-from ..models.timeline import Timeline
 from ..options import DataOptions, FilterOptions, ModelOptions, OutputOptions, flag
 from ..parallel.world import World, agreed
 from ..parameters.fields import replay
@@ -27,7 +27,18 @@ from .memory import check_memory
 
 log = logging.getLogger("mpi_islands")
 DEFAULT_STEPS = 100
-_SIMULATION_OPTIONS = "steps", "data_seed", "transform", "demean"
+_SIMULATION_OPTIONS = "steps", "data_seed", "transform", "demean", "start_time", "interpolation"
+_TABLE_OPTIONS = [
+    "covariate_data",
+    "covariate",
+    "time_column",
+    "missing",
+    "delimiter",
+    "decimal",
+    "date_order",
+    "encoding",
+    "sheet",
+]
 
 
 @dataclass
@@ -38,7 +49,7 @@ class Setup:
     series: Series
     config: dict[str, Any]
     source: str
-    replay: dict[str, str] | None
+    replay: dict[str, Any] | None
     notes: list[str]
     world: World
     quiet: bool
@@ -58,13 +69,14 @@ class Setup:
 
     def inputs(self) -> tuple:
         """The files that must not be written over."""
-        return self.config["data"], self.config["model"].rpartition(":")[0]
+        return self.config["data"], self.config["covariate_data"], self.config["model"].rpartition(":")[0]
 
     def attributes(self) -> dict[str, Any]:
         return {
             "data_source": self.series.source,
             "model_source": self.source,
             "model_replay": json.dumps(self.replay),
+            "timed": int(self.series.times is not None),
             "notes": list(self.notes),
         }
 
@@ -79,21 +91,47 @@ def computing() -> Iterator[None]:
         yield
 
 
-def _without_data(model: Model, options: DataOptions) -> Series:
+def with_inputs(series: Series, options: DataOptions) -> Series:
+    """Add the start and the covariate table."""
+    series = with_start(series, options)
+    if options.covariate_data is None:
+        return series
+    from ..data.covariates import with_table
+
+    return with_table(series, options)
+
+
+def unobserved_rows(options: DataOptions) -> Series:
+    """The times and covariates at which to simulate: those of --data, or else --steps from 0."""
+    from ..data.reader import read_series
+
+    if options.data is not None:
+        return with_inputs(read_series(replace(options, transform="none", drop_missing=False), 0), options)
+    is_timed = not isinstance(options.time_column, str | int | None)
+    allowed = [*_SIMULATION_OPTIONS, *["time_column"] * is_timed]
+    allowed += [] if options.covariate_data is None else _TABLE_OPTIONS
     for name, value in options.plain().items():
-        if name not in _SIMULATION_OPTIONS and np.any(value != getattr(DataOptions, name)):
+        default = getattr(DataOptions, name)
+        if name not in allowed and (value is not None if default is None else value != default):
             raise InputError(f"{flag(name)} needs --data")
-    steps, seed = options.steps or DEFAULT_STEPS, options.data_seed or 0
-    observations, source = np.empty((steps, 0)), "no data"
+    if is_timed:
+        own = DataOptions(data=np.zeros(len(options.time_column)), time_column=options.time_column)
+        return with_inputs(replace(read_series(own, 0), source="no data"), options)
+    steps = options.steps or DEFAULT_STEPS
+    return with_inputs(Series("no data", (), np.empty((steps, 0)), np.arange(1, steps + 1)), options)
+
+
+def _without_data(model: Model, options: DataOptions) -> Series:
+    series, seed = unobserved_rows(options), options.data_seed or 0
     if provides(model, "observe"):
-        observations = simulate(model, Timeline.regular(observations), seed)[1]
-        source = f"data simulated with seed {seed}"
-    elif options.steps is None:
+        observations = simulate(model, series.timeline(), seed)[1]
+        columns, source = observation_names(observations.shape[1]), f"data simulated with seed {seed}"
+        series = replace(series, source=source, columns=columns, observations=observations)
+    elif options.steps is None and series.times is None:
         raise InputError(
             f"{type(model).__name__} has no method observe to simulate data with. "
             "Give --data, or --steps for a model that needs none"
         )
-    series = Series(source, observation_names(observations.shape[1]), observations, np.arange(1, steps + 1))
     return transformed(series, options)
 
 
@@ -105,7 +143,7 @@ def obtain_series(model: Model, options: DataOptions) -> Series:
             raise InputError(f"{flag(name)} is for simulated data, so it cannot go with --data")
     from ..data.reader import read_series
 
-    return read_series(options, model.columns() if isinstance(model, Builtin) else None)
+    return with_inputs(read_series(options, model.columns() if isinstance(model, Builtin) else None), options)
 
 
 def _data_warnings(model: Model, series: Series) -> list[str]:
@@ -123,7 +161,9 @@ def _data_warnings(model: Model, series: Series) -> list[str]:
 def _plain_data_options(options: DataOptions) -> dict[str, Any]:
     """Arrays that were given in Python are left out: the result holds them as datasets."""
     plain = options.plain()
-    plain["data"] = os.path.abspath(options.data) if isinstance(options.data, str | os.PathLike) else None
+    for name in "data", "covariate_data":
+        is_file = isinstance(plain[name], str | os.PathLike)
+        plain[name] = os.path.abspath(os.path.expanduser(plain[name])) if is_file else None
     for name in "covariate", "time_column":
         items = plain[name] if isinstance(plain[name], list | tuple) else [plain[name]]
         if not all(isinstance(item, str | int) for item in items):
@@ -137,7 +177,7 @@ def prepare(world: World, options: Mapping[str, Any], series: Series | None = No
     model = world.everywhere(lambda: load_model(chosen.model, chosen.param))
 
     def on_root() -> tuple:
-        found = series or obtain_series(model, data)
+        found = with_future(series or obtain_series(model, data), data, OutputOptions.pick(options))
         notes = [*found.notices, *_data_warnings(model, found)]
         texts = replay(model, None if isinstance(chosen.model, Model) else chosen.param)
         return (

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+
+from ..errors import InputError, unknown
+from .covariates import CovariateTable
 
 
 @dataclass(slots=True)
@@ -22,6 +26,41 @@ class Step:
     dt: float
     y: Any
     covariates: np.ndarray
+    _names: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    _table: CovariateTable | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def start(self) -> float:
+        """The time from which the step leads to `time`."""
+        return self.time - self.dt
+
+    def covariate(self, name: str) -> Any:
+        """One covariate, by the name of its column."""
+        if name in self._names:
+            return self.covariates[self._names.index(name)]
+        alike = [k for k, known in enumerate(self._names) if known.casefold() == str(name).casefold()]
+        if len(alike) != 1:
+            raise InputError(
+                f"{unknown('covariate', name, self._names)}. See --covariate and --covariate-data"
+            )
+        return self.covariates[alike[0]]
+
+    def substeps(self, max_dt: float) -> list[Step]:
+        """The fewest equal steps of at most `max_dt` that cover this one, allowing for rounded times.
+
+        Each has the covariates of a table at its own start. Covariates that came with the rows are this row's.
+        """
+        if not max_dt > 0:
+            raise InputError(f"substeps needs a max_dt above 0, not {max_dt}")
+        length = self.dt * (1 - 1e-6) - 1e-14 * abs(self.time)
+        count = max(math.ceil(length / max_dt), int(self.dt > 0))
+        dt, names, table = self.dt / max(count, 1), self._names, self._table
+        ends = self.time - dt * np.arange(count - 1, -1, -1)
+        covariates = [self.covariates] * count if table is None else table.at(ends - dt)
+        return [
+            Step(self.index, end, dt, self.y, c, names, table)
+            for end, c in zip(ends.tolist(), covariates, strict=True)
+        ]
 
 
 class Model:
@@ -37,7 +76,7 @@ class Model:
     state_names: Sequence[str] | None = None
 
     def initial(self, n: int, rng: Any) -> np.ndarray:
-        """n draws of the state at step 0."""
+        """n draws of the state at the start, or else at step 0. It may take a `Step` as a third argument."""
         raise NotImplementedError
 
     def transition(self, x: np.ndarray, step: Step, rng: Any) -> np.ndarray:
@@ -61,7 +100,7 @@ class Model:
         raise NotImplementedError
 
     def log_initial_density(self, x: np.ndarray) -> np.ndarray:
-        """The log-density of a scalar state at step 0, for `theory`."""
+        """The log-density of a scalar state that `initial` draws, for `theory`."""
         raise NotImplementedError
 
     def log_transition_density(self, previous: np.ndarray, x: np.ndarray, step: Step) -> np.ndarray:

@@ -1,22 +1,31 @@
 """The steps of a run, as a model sees them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .base import Step
+from .covariates import CovariateTable
 
 _NONE = np.empty(0)
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """Observations (steps, columns), times (steps,) and covariates (steps, k). No columns: no data."""
+    """Observations (steps, columns), times (steps,) and covariates (steps, k). No columns: no data.
+
+    The state is drawn at `start`, if there is one. `future` has the times of the steps past the last row.
+    """
 
     observations: np.ndarray
     times: np.ndarray
     covariates: np.ndarray
+    covariate_names: tuple[str, ...] = ()
+    table: CovariateTable | None = None
+    start: float | None = None
+    future: np.ndarray = field(default_factory=lambda: _NONE)
 
     @classmethod
     def regular(cls, observations: np.ndarray) -> "Timeline":
@@ -30,25 +39,45 @@ class Timeline:
     def _is_plain(self) -> bool:
         return self.observations.shape[1] == 1 and self.covariates.shape[1] == 0
 
+    @cached_property
+    def _all_times(self) -> np.ndarray:
+        return np.concatenate([self.times, self.future])
+
     def weighed(self) -> np.ndarray:
         """For each step, whether it has a potential."""
         return ~np.isnan(self.observations).all(axis=1) | (self.observations.shape[1] == 0)
 
+    def _missing(self) -> Any:
+        columns = self.observations.shape[1]
+        return np.float64(np.nan) if columns == 1 else np.full(columns, np.nan) if columns else None
+
+    def _made(self, index: int, time: float, dt: float, y: Any) -> Step:
+        if self.table is not None and not 0 <= index < len(self):
+            covariates = self.table.at(np.array([time]))[0]
+        else:
+            covariates = self.covariates[min(max(index, 0), len(self) - 1)].copy()
+        return Step(index, time, dt, y, covariates, self.covariate_names, self.table)
+
+    def origin(self) -> Step:
+        """What `initial` sees: the start, as step -1, or else the first row without its observation."""
+        if self.start is None:
+            return self._made(0, self.times.item(0), 0.0, self._missing())
+        return self._made(-1, self.start, 0.0, self._missing())
+
     def step(self, index: int) -> Step:
-        """Past the last row `y` is missing, and the last interval and the last covariates go on."""
-        times, last = self.times, len(self.times) - 1
-        if 0 < index <= last and self._is_plain:  # with few particles, the general case's cost shows
+        """Past the last row `y` is missing, and past the last of `future` the last interval goes on."""
+        times = self.times
+        if 0 < index < len(times) and self._is_plain:  # with few particles, the general case's cost shows
             time = times.item(index)
             return Step(index, time, time - times.item(index - 1), self.observations[index, 0], _NONE)
-        row = min(index, last)
-        later = row or 1
-        dt = times.item(later) - times.item(later - 1) if last else 1.0
-        columns = self.observations.shape[1]
-        if columns == 1:
-            y = self.observations[row, 0] if index <= last else np.float64(np.nan)
-        elif columns:
-            y = self.observations[row].copy() if index <= last else np.full(columns, np.nan)
+        times = self._all_times
+        known = min(index, len(times) - 1)
+        if index == 0 and self.start is not None:
+            dt = times.item(0) - self.start
         else:
-            y = None
-        covariates = self.covariates[row].copy() if self.covariates.shape[1] else _NONE
-        return Step(index, times.item(row) + (index - row) * dt, dt, y, covariates)
+            dt = times.item(known or 1) - times.item((known or 1) - 1) if len(times) > 1 else 1.0
+        if index >= len(self) or not (columns := self.observations.shape[1]):
+            y = self._missing()
+        else:
+            y = self.observations[index, 0] if columns == 1 else self.observations[index].copy()
+        return self._made(index, times.item(known) + (index - known) * dt, dt, y)

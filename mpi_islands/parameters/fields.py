@@ -90,7 +90,7 @@ def with_parameters(model: Model | type[Model], values: Mapping[str, Any]) -> Mo
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
+        return value.tolist() if value.dtype.kind in "fiub" else _plain(value.tolist())
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if isinstance(value, Mapping):
@@ -109,6 +109,8 @@ def parameter_values(model: Model) -> dict[str, Any]:
 
 
 def _same(a: Any, b: Any) -> bool:
+    if a is b:
+        return True
     if isinstance(a, int | float) and isinstance(b, int | float):
         return a == b or (a != a and b != b)
     if type(a) is not type(b):
@@ -122,10 +124,27 @@ def _same(a: Any, b: Any) -> bool:
     return _plain(a) == _plain(b)
 
 
-def replay(model: Model, given: Mapping[str, Any] | None) -> dict[str, str] | None:
+def _spelt(value: Any) -> str:
+    return (
+        value
+        if isinstance(value, str)
+        else repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+    )
+
+
+def replayed(texts: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters that `replay` stands for, given those that `parameter_values` gave."""
+    return {
+        name: np.array(values[name], *text) if isinstance(text, list) else text
+        for name, text in texts.items()
+    }
+
+
+def replay(model: Model, given: Mapping[str, Any] | None) -> dict[str, Any] | None:
     """Texts for --param that make this very model from its class, or None if there are none.
 
     `given` are the values that it was made from, if known. JSON would not do: it has no tuples.
+    A large array is slow to spell, so it is given as a list of its type's name; see `replayed`.
     """
     fields = parameter_fields(model)
     if not fields:
@@ -133,10 +152,17 @@ def replay(model: Model, given: Mapping[str, Any] | None) -> dict[str, str] | No
     if given is None:
         values = {name: getattr(model, name) for name in fields}
         given = {name: value for name, value in values.items() if not _same(value, default_of(fields[name]))}
-    plain = {name: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for name, v in given.items()}
-    texts = {name: value if isinstance(value, str) else repr(value) for name, value in plain.items()}
+    large = {
+        name: value
+        for name, value in given.items()
+        if type(value) is np.ndarray
+        and value.size > 100
+        and value.dtype.kind in "fiub"
+        and _same(value, getattr(model, name))
+    }
+    texts = {name: [value.dtype.str] if name in large else _spelt(value) for name, value in given.items()}
     try:
-        again = with_parameters(type(model), texts)
+        again = with_parameters(type(model), texts | large)
     except InputError:
         return None
     return texts if all(_same(getattr(again, name), getattr(model, name)) for name in fields) else None

@@ -98,7 +98,9 @@ def new_result(kind: str, config: Mapping[str, Any], datasets: Mapping[str, Any]
     for path, values in datasets.items():
         for name, length in zip(dimensions(kind, path) or (), values.shape, strict=False):
             complete.setdefault(_scale_path(path, name), np.arange(length))
-    head = {"format_version": FORMAT_VERSION, "kind": kind, "config": json.loads(json.dumps(config))}
+    # As it will be read back. The parameters, which can be large, are JSON values already.
+    plain = json.loads(json.dumps({**config, "param": None})) | {"param": config["param"]}
+    head = {"format_version": FORMAT_VERSION, "kind": kind, "config": plain}
     return Result(
         head | {"seed": config["seed"], "versions": dict(_versions()), "notes": []} | attrs, complete
     )

@@ -6,6 +6,10 @@ from functools import cache
 _DATA = {
     "data/observations": "step column",
     "data/covariates": "step covariate",
+    "data/start_time": "",
+    "data/table_covariates": "table_row covariate",
+    "data/table_*": "table_row",
+    "data/forecast_*": "horizon",
     "data/*": "step",
 }
 _COSTS = {"performance/ranks": "", "performance/wall_seconds": ""}

@@ -5,6 +5,7 @@ import math
 import resource
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -12,6 +13,7 @@ from mpi4py import MPI
 from protocol import serve
 
 import mpi_islands
+from mpi_islands import densities, vector
 from mpi_islands.calling.calls import Calls
 from mpi_islands.filtering.population import BLOCK_VALUES
 from mpi_islands.methods.pmmh.target import Target
@@ -41,6 +43,25 @@ class PlainVolatility(mpi_islands.Model):
         return -0.5 * x - scale * np.exp(-x) - (math.log(self.beta) + 0.5 * math.log(2 * math.pi))
 
 
+class HelpedVolatility(PlainVolatility):
+    """`sv` as a user would write it after reading the manual."""
+
+    def transition(self, x, step, rng):
+        return rng.normal(self.alpha * x, self.sigma)
+
+    def log_potential(self, x, step):
+        return densities.normal(step.y, 0, self.beta * vector.exp(0.5 * x))
+
+
+EXAMPLES = Path(__file__).resolve().parents[2] / "docs/examples"
+MODELS = {
+    "plain": PlainVolatility,
+    "with helpers": HelpedVolatility,
+    "measles": f"{EXAMPLES}/measles.py:Measles",
+    "outbreak": f"{EXAMPLES}/outbreak.py:Outbreak",
+}
+
+
 def floor(request, model):
     """Drawing the noise and evaluating the model, on one block that stays in cache."""
     size, timeline = request["island_size"], Timeline.regular(np.array(request["data"]))
@@ -49,7 +70,7 @@ def floor(request, model):
     def run(seed):
         calls = Calls(load_model(model, request["param"]), seed, size)
         for islands in blocks:
-            x = calls.initial(islands)
+            x = calls.initial(islands, timeline)
             for step in map(timeline.step, range(len(timeline))):
                 x = calls.transition(x, step, islands) if step.index else x
                 calls.log_potential(x, step)
@@ -82,8 +103,8 @@ def prepare(request):
         "within": request.get("within", "bootstrap"),
         "quiet": True,
     }
-    if request.get("plain"):
-        options["model"] = PlainVolatility
+    options["model"] = MODELS.get(request.get("written", request["model"]), request["model"])
+    options |= request.get("timing", {})
     if request.get("floor"):
         return floor(request, options["model"])
     if "iterations" in request:

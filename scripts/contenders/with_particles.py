@@ -6,6 +6,7 @@ import numpy as np
 import particles
 from particles import distributions, mcmc, state_space_models
 from protocol import serve
+from scipy import special
 
 RNG = np.random.default_rng()  # its draws are faster than those of the global state
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
@@ -51,6 +52,63 @@ class Epidemic(Direct):
     def logG(self, t, xp, x):
         mean, y = self.rho * x[:, 2] + 1e-6, self.data[t, 0]
         return y * np.log(mean) - mean - math.lgamma(y + 1)
+
+
+class Outbreak(Direct):
+    def M0(self, N):
+        return self.M(0, np.tile([round(self.eta * self.population), 1, 0], (N, 1)))
+
+    def M(self, t, xp):
+        s, i, cases = xp[:, 0].copy(), xp[:, 1].copy(), 0
+        for _ in range(7):
+            a = RNG.binomial(s, -np.expm1(-self.beta / 7 / self.population * i))
+            b = RNG.binomial(i, -math.expm1(-self.mu / 7))
+            s, i, cases = s - a, i + a - b, cases + b
+        return np.column_stack([s, i, cases])
+
+    def logG(self, t, xp, x):
+        mean, y, k = self.rho * x[:, 2], self.data[t, 0], self.size
+        constant = math.lgamma(y + k) - math.lgamma(k) - math.lgamma(y + 1) + k * math.log(k)
+        return constant + special.xlogy(y, mean) - (y + k) * np.log(k + mean)
+
+
+class Measles(Direct):
+    def covariates(self, times):
+        table = self.timing["covariate_data"]
+        return [np.interp(times, table["time"], table[name]) for name in ("pop", "birthrate")]
+
+    def M0(self, N):
+        shares = np.array([self.S0, self.E0, self.I0, 0])
+        people = self.covariates(self.timing["start_time"])[0] / (shares.sum() + 0.97)
+        return self.M(0, np.tile((people * shares).round().astype(int), (N, 1)))
+
+    def leave(self, n, rate, dt):
+        gone = RNG.binomial(n, -np.expm1(-(rate + self.mu) * dt))
+        return gone, gone - RNG.binomial(gone, self.mu / (rate + self.mu))
+
+    def M(self, t, xp):
+        (s, e, i, _), cases, dt = xp.T.copy(), 0, 1 / 365.25
+        starts = self.timing["time_column"][t] - dt * np.arange(7, 0, -1)
+        for season, people, births in zip(starts % 1, *self.covariates(starts), strict=True):
+            in_term = any(a <= season / dt <= b for a, b in ((7, 100), (115, 199), (252, 300), (308, 356)))
+            beta = (
+                self.R0 * (self.gamma + self.mu) * (1 + self.amplitude * (0.2411 / 0.7589 if in_term else -1))
+            )
+            noise = RNG.gamma(dt / self.sigma_se**2, self.sigma_se**2, len(s))
+            s_gone, infected = self.leave(s, beta / (people * dt) * (i + self.iota) ** self.alpha * noise, dt)
+            e_gone, infectious = self.leave(e, self.sigma, dt)
+            i_gone, recovered = self.leave(i, self.gamma, dt)
+            entering = (1 - self.cohort) * dt + self.cohort * (abs(season - 251 / 365) < dt / 2)
+            s += RNG.poisson(entering * births, len(s)) - s_gone
+            e, i, cases = e + infected - e_gone, i + infectious - i_gone, cases + recovered
+        return np.column_stack([s, e, i, cases])
+
+    def logG(self, t, xp, x):
+        mean, y = self.rho * x[:, 3], self.data[t, 0]
+        sd = np.sqrt(mean * (1 - self.rho + self.psi**2 * mean)) + 1e-18
+        return np.log(
+            special.ndtr((y + 0.5 - mean) / sd) - (special.ndtr((y - 0.5 - mean) / sd) if y else 0) + 1e-300
+        )
 
 
 class Lorenz(Direct):
@@ -118,9 +176,9 @@ def prepare(request):
     data = np.array(request["data"])
     if "iterations" in request:
         return prepare_fit(request, data)
-    model = {"sv": Volatility, "sir": Epidemic, "lorenz96": Lorenz}[request["model"]](
-        data, **request["param"]
-    )
+    model = {"sv": Volatility, "sir": Epidemic, "lorenz96": Lorenz, "outbreak": Outbreak, "measles": Measles}[
+        request["model"]
+    ](data, timing=request.get("timing"), **request["param"])
 
     if request.get("stock"):
         model = stock_volatility(data, **request["param"])

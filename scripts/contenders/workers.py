@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-PEERS = {"particles": ["particles==0.4", "numpy<2"], "jax": ["jax", "blackjax"]}
+PEERS = {"particles": ["particles==0.4", "numpy<2"], "jax": ["jax", "blackjax"], "pypomp": ["pypomp"]}
 CORES = sorted(os.sched_getaffinity(0))
 
 

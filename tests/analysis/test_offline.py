@@ -38,7 +38,7 @@ def test_export_carries_dates_every_digit_and_the_forecast(command):
         ("0", "2020-01-01", "0.5"),
         ("1", "2020-01-02", ""),
         ("2", "2020-01-03", "-1"),
-        ("3", "", ""),
+        ("3", "2020-01-04", ""),
     ]
     assert float(table[6]["filtered_mean_se"]) == result.filtered_mean_se[1, 2, 0]
     assert float(table[6]["filtered_quantile_0.05"]) == result.filtered_quantiles[1, 2, 0, 0]

@@ -120,6 +120,8 @@ def public_surface():
     commands = _parser()._subparsers._group_actions[0].choices
     found = {f"{name} {flag}" for name, parser in commands.items() for flag in parser._option_string_actions}
     members = {name: getattr(mpi_islands, name) for name in mpi_islands.__all__}
+    for module in "densities", "vector":
+        members |= {f"{module}.{name}": getattr(members[module], name) for name in members[module].__all__}
     for owner in "Model", "Result", "Step":
         members |= {f"{owner}.{name}": item for name, item in vars(members[owner]).items() if name[0] != "_"}
     for name, member in members.items():

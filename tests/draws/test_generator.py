@@ -1,12 +1,15 @@
 import numpy as np
 import pytest
+from helpers import block
 from scipy import stats
 
 from mpi_islands import InputError
-from mpi_islands.draws.generator import BlockGenerator
 from mpi_islands.draws.numpy_draws import BROADCASTING
 
 ARGUMENTS = {name: [2.0] * len(names.split()) for name, names in BROADCASTING.items()} | {
+    **dict.fromkeys(["beta", "gamma", "lognormal"], [2.0, 2.0]),
+    **dict.fromkeys(["chisquare", "exponential", "poisson", "standard_gamma", "standard_t"], [2.0]),
+    "standard_exponential": [],
     "binomial": [10, 0.3],
     "geometric": [0.3],
     "hypergeometric": [5, 6, 4],
@@ -24,12 +27,6 @@ ARGUMENTS = {name: [2.0] * len(names.split()) for name, names in BROADCASTING.it
     "random": [],
     "standard_normal": [],
 }
-
-
-def block(islands, size):
-    rng = BlockGenerator(7, size)
-    rng._start(np.array(islands), 3, 0)
-    return rng
 
 
 def test_every_method_of_numpy_is_covered():
@@ -70,7 +67,7 @@ def test_binomial_matches_its_exact_law(n, p):
 def test_binomial_edges():
     assert block([0], 4).binomial([0, 5, 5, 0], [0.3, 0, 1, 1]).tolist() == [0, 0, 5, 0]
     for n, p in (-1, 0.5), (3, 1.01), (3, -0.1), (3, np.nan):
-        with pytest.raises(ValueError, match="[np] <"):
+        with pytest.raises(ValueError, match="[np] must be"):
             block([0], 4).binomial(n, p, size=4)
 
 

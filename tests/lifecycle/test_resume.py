@@ -219,3 +219,11 @@ def test_a_checkpoint_that_was_given_no_name_takes_none_until_it_is_whole(comman
 
     run(Rival(), steps=5, checkpoint_every=100, output="late.h5", **SIZES)
     assert Path("late.checkpoint.h5").read_text() == "another job's" and load("late-2.checkpoint.h5").complete
+
+
+def test_a_large_array_of_parameters_comes_back_as_it_was():
+    matrix = np.random.default_rng(0).normal(size=(11, 11)).astype(np.float32) / 9
+    options = dict(model="linear-gaussian", param={"transition_matrix": matrix}, steps=4, **SIZES)
+    with pytest.raises(Stopped):
+        run(checkpoint="state.h5", max_time=0, **options)
+    assert_same_bits(resume("state.h5"), run(**options))

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import assert_same_bits
+from helpers import EXAMPLES, assert_same_bits
 from sample_models import Herd, ThreeStates, Window, WithSciPy
 
 from mpi_islands import fit, run
@@ -38,6 +38,21 @@ def test_quantiles_forecasts_smoothing_and_particles(teams, across):
 @pytest.mark.parametrize("model", [Herd(), WithSciPy(), "sir", "lorenz96", "linear-gaussian"])
 def test_other_states_and_draws(teams, model):
     assert alike(teams, model, steps=6, across="bootstrap", resampling="multinomial").islands_sent.sum() > 0
+
+
+@pytest.mark.parametrize("name", ["measles", "outbreak"])
+def test_mechanistic_models(teams, name):
+    result = alike(teams, config=EXAMPLES / f"{name}.toml", island_size=70, across="bootstrap", forecast=2)
+    assert result.islands_sent.sum() > 0
+
+
+def test_many_states(teams):
+    random = np.random.default_rng(0)
+    matrices = {
+        name: random.normal(size=(rows, 37)) / 9
+        for name, rows in (("transition_matrix", 37), ("observation_matrix", 6))
+    }
+    assert alike(teams, "linear-gaussian", param=matrices, steps=4, across="bootstrap").islands_sent.sum() > 0
 
 
 def test_one_byte_states_and_dying_islands(teams):

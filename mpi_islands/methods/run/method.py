@@ -10,6 +10,7 @@ from ...collectors.forecast import Forecast
 from ...collectors.quantiles import Quantiles
 from ...collectors.smoothing import Smoother
 from ...collectors.standard_errors import StandardErrors
+from ...data.times import future_note
 from ...errors import Extinction, RunError
 from ...filtering.collector import Collector
 from ...filtering.island_filter import IslandFilter
@@ -53,12 +54,17 @@ class Run(Method):
             setup.warn(
                 f"{idle} of {self.world.size} ranks are idle, since there are only {islands} island(s)"
             )
+        if note := future_note(setup.series):
+            (setup.warn if outputs.forecast else setup.tell)(note)
         self._rows, self._finished = len(setup.problem.timeline), np.zeros(outputs.replicates, np.int8)
         self._seconds = stored["performance/seconds"].tolist() if stored else [0.0] * (len(PHASES) + 1)
         self._steps_done, self._keeps_last_row = 0, outputs.save_particles
         self._failure: dict[str, Any] = {}
-        self._has_new_rows = stored is not None and len(stored["data/observations"]) < self._rows
-        # Over new rows every replicate goes on from its snapshot, so none counts as finished.
+        self._has_new_rows = stored is not None and any(
+            not np.array_equal(stored.datasets.get(path, ()), setup.datasets().get(path, ()))
+            for path in ("data/time", "data/table_time", "data/table_covariates")
+        )
+        # Over new rows, or into another future, every replicate goes on from its snapshot, so none counts as finished.
         if stored and not self._has_new_rows:
             self._finished[: stored.replicates_done] = 1
             self.state = {path: a for path, a in stored.datasets.items() if path.startswith(_BY_REPLICATE)}

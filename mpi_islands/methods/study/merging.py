@@ -1,10 +1,13 @@
 """Tells whether two study files belong to one study, and joins the parts of a job array."""
 
+import json
+
 import numpy as np
 
 from ...data.series import Series
 from ...errors import InputError
-from ...lifecycle.changes import data_change, option_change, source_change
+from ...lifecycle.changes import data_change, option_change, source_change, table_change
+from ...options import DataOptions
 from ...storage.result import Result, read
 
 BY_RUN = (
@@ -26,15 +29,21 @@ def load_study(path: str) -> Result:
 def difference(study: Result, config: dict, source: str, series: Series) -> str | None:
     """How a study differs from one with this configuration. Files may have moved, if they are unchanged."""
 
-    def settled(options: dict) -> dict:
-        return options | {"data": None, "model": options["model"].rpartition(":")[2]}
+    def comparable(options: dict) -> dict:
+        defaults = json.loads(json.dumps(DataOptions().plain()))  # for options that an older release lacked
+        return (
+            defaults
+            | options
+            | {"data": None, "covariate_data": None, "model": options["model"].rpartition(":")[2]}
+        )
 
-    stored = Series.stored(study.data_source, study.datasets)
+    stored = Series.stored(study)
     return (
-        option_change(settled(study.config), settled(config), "the option")
+        option_change(comparable(study.config), comparable(config), "the option")
         or source_change(study.model_source, source)
         or data_change(stored, series)
         or data_change(series, stored)
+        or table_change(stored, series, whole=True)
     )
 
 
@@ -42,7 +51,7 @@ def merge(paths: list[str]) -> Result:
     whole = load_study(paths[0])
     for path in paths[1:]:
         part = load_study(path)
-        found = difference(whole, part.config, part.model_source, Series.stored(path, part.datasets))
+        found = difference(whole, part.config, part.model_source, Series.stored(part))
         if found:
             raise InputError(f"{path} and {paths[0]} are not parts of one study: {found}")
         done = part["cells/done"] == 1

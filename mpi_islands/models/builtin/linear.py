@@ -1,39 +1,42 @@
 """The built-in model `linear-gaussian`."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
-from ...kernels.arrays import apply_matrix, covariance_root
+from ...kernels.matrices import Matrix, covariance_roots
 from ..base import Step
 from .base import LOG_ROOT_2PI, Builtin, LinearForm
 
-Matrix = Any
+Values = Any
+
+
+class _Whitened(NamedTuple):
+    """For one pattern of missing columns: what makes the noise of the others standard."""
+
+    data: np.ndarray
+    states: Matrix
+    halving: Matrix  # sums squares, times -1/2
+    constant: float
 
 
 @dataclass(frozen=True)
 class LinearGaussian(Builtin):
     """X' = transition_matrix X + noise, Y = observation_matrix X + noise. Rows may be partly missing."""
 
-    transition_matrix: Matrix = ((0.9,),)
-    transition_cov: Matrix = None
-    observation_matrix: Matrix = None
-    observation_cov: Matrix = None
-    initial_mean: Matrix = None
-    initial_cov: Matrix = None
+    transition_matrix: Values = ((0.9,),)
+    transition_cov: Values = None
+    observation_matrix: Values = None
+    observation_cov: Values = None
+    initial_mean: Values = None
+    initial_cov: Values = None
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            if field.name.endswith("cov"):
-                try:
-                    covariance_root(getattr(self._form, field.name))
-                except ValueError as error:
-                    raise InputError(f"parameter {field.name} is not allowed: {error}") from None
-        noise = self._form.observation_cov
-        self.require("observation_cov", np.linalg.eigvalsh(noise)[0] > 0, "positive definite")
+        noise = self._matrices["observation_cov"].values
+        self.require("observation_cov", noise.any(axis=0).all(), "positive definite")
 
     def require(self, name: str, holds: Any, allowed: str) -> None:
         if not holds:
@@ -64,33 +67,61 @@ class LinearGaussian(Builtin):
             self._array("observation_cov", np.eye(len(observation))),
         )
 
+    @cached_property
+    def _matrices(self) -> dict[str, Matrix]:
+        """Each matrix ready for products, and in place of each covariance its root."""
+        found = {}
+        for name, values in vars(self._form).items():
+            try:
+                if values.ndim == 2:
+                    found[name] = Matrix(covariance_roots(values) if name.endswith("cov") else values)
+            except ValueError as error:
+                raise InputError(f"parameter {name} is not allowed: {error}") from None
+        return found
+
+    @cached_property
+    def _last_whitened(self) -> dict[bytes, _Whitened]:
+        return {}
+
     def linear_form(self) -> LinearForm:
         return self._form
 
     def columns(self) -> int:
         return len(self._form.observation_matrix)
 
+    def _noise(self, name: str, count: int, rng: Any) -> np.ndarray:
+        root = self._matrices[name]
+        return root.times(rng.standard_normal((count, len(root.values))))
+
     def initial(self, n: int, rng: Any) -> np.ndarray:
-        return rng.multivariate_normal(self._form.initial_mean, self._form.initial_cov, size=n)
+        return self._noise("initial_cov", n, rng) + self._form.initial_mean
 
     def transition(self, x: np.ndarray, step: Step, rng: Any) -> np.ndarray:
-        noise = rng.multivariate_normal(np.zeros(x.shape[1]), self._form.transition_cov, size=len(x))
-        return apply_matrix(self._form.transition_matrix, x) + noise
+        moved = self._matrices["transition_matrix"].times(x)
+        moved += self._noise("transition_cov", len(x), rng)
+        return moved
 
-    def _whitening(self, step: Step) -> tuple[np.ndarray, np.ndarray]:
-        """Which columns are present, and the matrix that makes their noise standard."""
-        seen = ~np.isnan(np.atleast_1d(step.y))
-        return seen, np.linalg.inv(np.linalg.cholesky(self._form.observation_cov[np.ix_(seen, seen)]))
+    def _whitened(self, seen: np.ndarray) -> _Whitened:
+        if seen.tobytes() not in self._last_whitened:
+            whitening = np.linalg.inv(np.linalg.cholesky(self._form.observation_cov[np.ix_(seen, seen)]))
+            self._last_whitened.clear()
+            self._last_whitened[seen.tobytes()] = _Whitened(
+                whitening,
+                Matrix(whitening @ self._form.observation_matrix[seen]),
+                Matrix(np.full((1, seen.sum()), -0.5)),
+                np.sum(np.log(np.diag(whitening)) - LOG_ROOT_2PI),
+            )
+        return self._last_whitened[seen.tobytes()]
 
     def log_potential(self, x: np.ndarray, step: Step) -> np.ndarray:
-        seen, whitening = self._whitening(step)
-        errors = apply_matrix(whitening @ self._form.observation_matrix[seen], x)
-        errors -= whitening @ np.atleast_1d(step.y)[seen]
-        return self.log_potential_bound(step) + apply_matrix(np.full((1, seen.sum()), -0.5), errors**2)[:, 0]
+        y = np.atleast_1d(step.y)
+        whitened = self._whitened(seen := ~np.isnan(y))
+        errors = whitened.states.times(x)
+        errors -= whitened.data @ y[seen]
+        return whitened.constant + whitened.halving.times(errors**2)[:, 0]
 
     def log_potential_bound(self, step: Step) -> float:
-        return np.sum(np.log(np.diag(self._whitening(step)[1])) - LOG_ROOT_2PI)
+        return self._whitened(~np.isnan(np.atleast_1d(step.y))).constant
 
     def observe(self, x: np.ndarray, step: Step, rng: Any) -> np.ndarray:
-        noise = rng.multivariate_normal(np.zeros(self.columns()), self._form.observation_cov, size=len(x))
-        return apply_matrix(self._form.observation_matrix, x) + noise
+        return self._matrices["observation_matrix"].times(x) + self._noise("observation_cov", len(x), rng)

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ... import densities
+from ...draws.compartments import euler_multinomial
 from ...errors import InputError
 from ..base import Step
 from .base import Builtin
@@ -31,8 +33,9 @@ class Epidemic(Builtin):
         self.require_positive("beta", "mu", "rho", "mu_recovery", "population")
         self.require("infected", 0 <= self.infected <= self.population, "from 0 to population")
 
-    def initial(self, n: int, rng: Any) -> np.ndarray:
-        return self._advance(np.tile([self.population - self.infected, self.infected, 0], (n, 1)), 1.0, rng)
+    def initial(self, n: int, rng: Any, step: Step | None = None) -> np.ndarray:
+        x = np.tile([self.population - self.infected, self.infected, 0], (n, 1))
+        return x if step is not None and step.index < 0 else self._advance(x, 1.0, rng)
 
     def transition(self, x: np.ndarray, step: Step, rng: Any) -> np.ndarray:
         return self._advance(x, step.dt, rng)
@@ -40,20 +43,19 @@ class Epidemic(Builtin):
     def _advance(self, x: np.ndarray, days: float, rng: Any) -> np.ndarray:
         turns = max(1, round(_STEPS_A_DAY * days))
         dt = days / turns
-        rate = self.beta * dt / self.population
+        rate = self.beta / self.population
         susceptible, infected, in_bed = x.T.copy()
         for _ in range(turns):
-            infections = rng.binomial(susceptible, -np.expm1(-rate * infected))
-            confinements = rng.binomial(infected, -math.expm1(-self.mu * dt))
-            recoveries = rng.binomial(in_bed, -math.expm1(-self.mu_recovery * dt))
+            infections = euler_multinomial(rng, susceptible, [rate * infected], dt)[0]
+            confinements = euler_multinomial(rng, infected, [self.mu], dt)[0]
+            recoveries = euler_multinomial(rng, in_bed, [self.mu_recovery], dt)[0]
             susceptible -= infections
             infected += infections - confinements
             in_bed += confinements - recoveries
         return np.column_stack([susceptible, infected, in_bed])
 
     def log_potential(self, x: np.ndarray, step: Step) -> np.ndarray:
-        mean = self.rho * x[:, 2] + _BACKGROUND
-        return step.y * np.log(mean) - mean - math.lgamma(step.y + 1)
+        return densities.poisson(step.y, self.rho * x[:, 2] + _BACKGROUND)
 
     def log_potential_bound(self, step: Step) -> float:
         return step.y * math.log(step.y) - step.y - math.lgamma(step.y + 1) if step.y else 0.0

@@ -1,0 +1,149 @@
+"""Where a model's time goes: by method, and by line of its own code, with the faster form of what is slow."""
+
+import inspect
+import linecache
+import os
+import re
+import sys
+from collections import defaultdict
+from collections.abc import Callable
+from time import perf_counter
+from types import FrameType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import vector
+from ..draws.generator import BlockGenerator
+from .calls import Calls
+from .problem import Problem
+
+_ISLANDS, _SIZE = np.arange(40), 100
+_MOST_STEPS, _MOST_SECONDS, _WORTH_A_WORD = 20, 2.0, 0.05
+_ELEMENTARY = re.compile(r"\b(?:np|numpy)\.(expm1|exp|log1p|log|power)\(|(\*\*)(?!\s*(?:2|0?\.5)\b(?!\.\d))")
+
+Place = tuple[str, int]  # a file and a line
+
+
+class Line(NamedTuple):
+    place: str
+    share: float
+    code: str
+    advice: str
+
+
+class Profile(NamedTuple):
+    nanoseconds: dict[str, float]  # by method, for one particle and one step
+    lines: list[Line]  # the slowest first
+
+
+class _LineClock:
+    """Charges time to the innermost line of the model's own files, and notes the slow calls made from it."""
+
+    def __init__(self, files: set[str]) -> None:
+        self.seconds: dict[Place, float] = defaultdict(float)
+        self.advice: dict[Place, str] = {}
+        self._files, self._stack, self._since = files, list[Place](), 0.0
+
+    def __call__(self, frame: FrameType, event: str, argument: Any) -> Any:
+        code = frame.f_code
+        if code.co_filename not in self._files:
+            if self._stack and (advice := _slow_call(frame)):
+                self.advice[self._stack[-1]] = advice
+            return None
+        if self._stack:
+            self.seconds[self._stack[-1]] += perf_counter() - self._since
+        if event != "call":
+            self._stack.pop()
+        if event != "return":
+            self._stack.append((code.co_filename, frame.f_lineno))
+        self._since = perf_counter()
+        return self
+
+
+def _slow_call(frame: FrameType) -> str | None:
+    code = frame.f_code
+    if code is BlockGenerator._by_island.__code__:
+        name = frame.f_locals["name"]
+        return f"rng.{name} is drawn island by island. Build it from compiled draws, or use large islands"
+    if f"scipy{os.sep}stats" in code.co_filename and code.co_name in (
+        "logpdf",
+        "logpmf",
+        "pdf",
+        "pmf",
+        "cdf",
+    ):
+        return "SciPy's distributions are slow. mpi_islands.densities has the usual ones"
+    return None
+
+
+def _best_time(action: Callable[[], Any]) -> float:
+    times = []
+    for _ in range(6):
+        started = perf_counter()
+        action()
+        times.append(perf_counter() - started)
+    return min(times)
+
+
+def _faster_form(code: str) -> str:
+    if re.search(r"\b(gammaln|loggamma|betaln|erfc?|ndtr)\(", code):
+        return "mpi_islands.densities has the usual densities, and is faster"
+    if not (found := _ELEMENTARY.search(code)):
+        return ""
+    name, x = found[1] or "power", np.linspace(0.1, 3, _SIZE * len(_ISLANDS))
+    arguments = (x, 0.9) if name == "power" else (x,)
+    ratio = _best_time(lambda: getattr(np, name)(*arguments)) / _best_time(
+        lambda: getattr(vector, name)(*arguments)
+    )
+    if ratio > 1.2:
+        return f"mpi_islands.vector.{name} is {ratio:.1f} times as fast as NumPy's here"
+    return f"mpi_islands.vector.{name} gains little here, but much on processors without AVX-512"
+
+
+def _filter(problem: Problem, steps: int) -> tuple[dict[str, float], int]:
+    """A plain filter, since the cost of a draw depends on the states. Returns seconds by method, and its steps."""
+    timeline, calls = problem.timeline, Calls(problem.model, 1, _SIZE, problem.layout)
+    seconds: dict[str, float] = defaultdict(float)
+
+    def timed(method: str, action: Callable[..., np.ndarray], *arguments: Any) -> np.ndarray:
+        started = perf_counter()
+        result = action(*arguments)
+        seconds[method] += perf_counter() - started
+        return result
+
+    x, random, weighed = calls.initial(_ISLANDS, timeline), np.random.default_rng(0), timeline.weighed()
+    for index in range(1, steps + 1):
+        step = timeline.step(index)
+        x = timed("transition", calls.transition, x, step, _ISLANDS)
+        if problem.layout.observables:
+            timed("observables", calls.features, x, step)
+        if index < len(timeline) and weighed[index]:
+            logs = timed("log_potential", calls.log_potential, x, step)
+            if np.isfinite(logs.max()):
+                weights = np.exp(logs - logs.max())
+                x = x[random.choice(len(x), len(x), p=weights / weights.sum())]
+        if sum(seconds.values()) > _MOST_SECONDS:
+            break
+    return seconds, index
+
+
+def profile(problem: Problem) -> Profile:
+    """Call it once the model has run, so that nothing is left to compile."""
+    seconds, steps = _filter(problem, min(len(problem.timeline), _MOST_STEPS))
+    methods = (member for kind in type(problem.model).__mro__ for member in vars(kind).values())
+    clock = _LineClock({member.__code__.co_filename for member in methods if inspect.isfunction(member)})
+    earlier = sys.gettrace()
+    sys.settrace(clock)
+    try:
+        _filter(problem, steps)
+    finally:
+        sys.settrace(earlier)
+    lines, total = [], sum(clock.seconds.values())
+    for (path, number), spent in sorted(clock.seconds.items(), key=lambda item: -item[1]):
+        code = linecache.getline(path, number).strip()
+        if spent >= _WORTH_A_WORD * total:
+            advice = clock.advice.get((path, number)) or _faster_form(code)
+            lines.append(Line(f"{os.path.basename(path)}:{number}", spent / total, code, advice))
+    work = steps * _SIZE * len(_ISLANDS)
+    return Profile({method: 1e9 * spent / work for method, spent in seconds.items()}, lines)

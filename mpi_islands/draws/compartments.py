@@ -1,0 +1,92 @@
+"""The step of a compartment model."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..kernels.access import store
+from ..kernels.broadcasting import common_shape, flat, parameter, real
+from ..kernels.compiler import kernel
+from ..kernels.folds import lane_count
+from ..kernels.lanes import WIDE, where
+from ..kernels.special import any_expm1, smaller
+from .generator import BlockGenerator
+
+_NUMBER, _LARGEST_RATE = (float, int), 1e300
+
+
+@kernel
+def _leaving(rates: np.ndarray, dts: np.ndarray, out: np.ndarray) -> bool:
+    """False if a value is not allowed."""
+    for i in range(0, len(out), WIDE):
+        rate, dt = smaller(parameter(rates, i), _LARGEST_RATE), parameter(dts, i)
+        if lane_count((rate >= 0.0) & (dt >= 0.0)) < WIDE:
+            return False
+        store(out, i, 0.0 - any_expm1(rate * dt * -1.0))
+    return True
+
+
+@kernel
+def _compete(rates: np.ndarray, others: np.ndarray, totals: np.ndarray, shares: np.ndarray) -> bool:
+    """The sum of a rate and the others, and the rate's share of it."""
+    for i in range(0, len(totals), WIDE):
+        rate, other = (
+            smaller(parameter(rates, i), _LARGEST_RATE),
+            smaller(parameter(others, i), _LARGEST_RATE),
+        )
+        if lane_count((rate >= 0.0) & (other >= 0.0)) < WIDE:
+            return False
+        store(totals, i, rate + other)
+        store(shares, i, where(rate > 0.0, rate / (rate + other), 0.0))
+    return True
+
+
+def _chances(rates: Sequence[Any], dt: Any) -> list[np.ndarray]:
+    """The chance of leaving, then each rate's share of those that no earlier rate has taken."""
+    arrays = [real(value) for value in (*rates, dt)]
+    shape = common_shape(arrays)
+    *earlier, total, dts = [flat(array, shape) for array in arrays]
+    chances, allowed = [np.empty(shape) for _ in rates], True
+    for rate, share in zip(earlier[::-1], chances[::-1], strict=False):
+        others, total = total, np.empty(share.size)
+        allowed &= _compete(rate, others, total, share.ravel())
+    if not (allowed and _leaving(total, dts, chances[0].ravel())):
+        wrong = next(values[~(values >= 0)].flat[0] for values in arrays if not (values >= 0).all())
+        raise ValueError(f"euler_multinomial: the rates and dt must be at least 0, not {wrong}")
+    return chances
+
+
+@lru_cache(64)
+def _shared_chances(dt: float, *rates: float) -> list[np.ndarray]:
+    return _chances(rates, dt)
+
+
+def _by_numpy(rng: Any, n: np.ndarray, chance: np.ndarray, shape: tuple[int, ...], in_floats: bool) -> Any:
+    if in_floats and (n % 1).any():
+        raise ValueError(f"euler_multinomial: n must be a whole number, not {n[n % 1 != 0].flat[0]}")
+    return np.asarray(rng.binomial(n.astype(np.int64), chance, shape), float if in_floats else np.int64)
+
+
+def euler_multinomial(rng: Any, n: Any, rates: Sequence[Any], dt: Any) -> tuple[np.ndarray, ...]:
+    """How many, out of `n`, leave by each of the competing `rates` within `dt`.
+
+    Each member leaves with probability 1 - exp(-dt × the sum of the rates), by a route chosen in
+    proportion to its rate. `n` and each rate are one number, or one for each particle. The counts are floats
+    if `n` is, and otherwise int64.
+    """
+    if not len(rates) or (isinstance(rates, np.ndarray) and rates.shape == np.shape(n)):
+        raise TypeError("euler_multinomial: rates must be a list with a rate for each route, as in [rate]")
+    is_shared = isinstance(dt, _NUMBER) and all([isinstance(rate, _NUMBER) for rate in rates])
+    n, (leaving, *shares) = np.asarray(n), _shared_chances(dt, *rates) if is_shared else _chances(rates, dt)
+    in_floats, shape = n.dtype.kind == "f", common_shape([n, leaving])
+    if type(rng) is BlockGenerator:
+        binomial, shape = BlockGenerator._binomial, rng._shape("binomial", shape or rng._count)
+    else:
+        binomial = _by_numpy  # type: ignore[assignment]
+    left, counts = binomial(rng, n, leaving, shape, in_floats), []
+    for share in shares:
+        counts.append(binomial(rng, left, share, shape, in_floats))
+        left -= counts[-1]
+    return (*counts, left)

@@ -1,0 +1,51 @@
+"""Arguments for kernels that take one value, or one for each result."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .access import load_wide
+from .arrays import FLOAT
+from .compiler import inline
+from .lanes import Vector, wide
+
+
+@inline
+def parameter(values: np.ndarray, i: int) -> Vector:
+    """WIDE values from i on, or copies of the only one. Lanes past the end hold the first."""
+    return wide(values[0]) if len(values) == 1 else load_wide(values, i, values[0])
+
+
+def real(value: Any) -> np.ndarray:
+    """As float64. NumPy would also turn text, None and the real part of a complex number into floats."""
+    array = np.asarray(value)
+    if array.dtype != FLOAT:
+        if array.dtype.kind not in "fiub":
+            raise TypeError(f"expected real numbers, not {value!r:.60}")
+        return array.astype(FLOAT)
+    return array
+
+
+def common_shape(arrays: list[np.ndarray]) -> tuple[int, ...]:
+    shape: tuple[int, ...] = ()
+    for array in arrays:
+        if array.ndim and array.shape != shape:
+            shape = np.broadcast_shapes(shape, array.shape) if shape else array.shape
+    return shape
+
+
+def flat(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The row that `parameter` reads, for results of this shape."""
+    if array.shape != shape and array.size != 1:
+        array = np.broadcast_to(array, shape)
+    row = array if array.ndim == 1 else array.ravel()
+    return row if row.flags.carray else row.copy()
+
+
+def elementwise(compiled: Callable[..., Any], *arguments: Any) -> Any:
+    """Call kernel(*arguments, out) as a ufunc: they broadcast, and scalars give a scalar."""
+    arrays = [real(argument) for argument in arguments]
+    out = np.empty(shape := common_shape(arrays))
+    compiled(*[flat(array, shape) for array in arrays], out.ravel())
+    return out if shape else out[()]

@@ -1,0 +1,123 @@
+"""Gamma draws by the method of Marsaglia and Tsang (2000)."""
+
+import math
+
+import numpy as np
+
+from .access import load_whole, on_stack, store, store_whole
+from .broadcasting import parameter
+from .compiler import helper, inline, kernel
+from .elementary import log, sine_cosine
+from .folds import lane_count
+from .lanes import WIDE, Vector, fma, negated, sqrt, where, wide
+from .passes import (
+    BATCH,
+    ROOM,
+    Draw,
+    Names,
+    append,
+    deposit,
+    draw_uniforms,
+    fetch,
+    name_draws,
+    pad,
+    select_names,
+    shorten,
+)
+from .special import any_exp, any_log, log_ratio
+
+
+@inline
+def _normal(log_uniform: Vector, uniform: Vector) -> Vector:
+    """One of Box and Muller's pair: the sine of an angle on half a circle, which is twice one near zero."""
+    sine, cosine = sine_cosine((uniform - 0.5) * (math.pi / 2))
+    return sqrt(log_uniform * -2.0) * (sine + sine) * cosine
+
+
+@helper
+def _attempt(
+    draw: Draw,
+    attempt: int,
+    names: Names,
+    count: int,
+    shapes: np.ndarray,
+    in_logs: bool,
+    rejected: np.ndarray,
+    out: np.ndarray,
+) -> int:
+    """Propose a value for each of `count` draws. Returns how many it has listed as `rejected`."""
+    normals, spares = on_stack(ROOM, np.float64), on_stack(ROOM, np.float64)
+    draw_uniforms(draw, 2 * attempt, names, count, spares, out)
+    draw_uniforms(draw, 2 * attempt + 1, names, count, normals, out)
+    for i in range(0, count, WIDE):
+        store_whole(normals, i, log(load_whole(normals, i, WIDE)))
+        store_whole(spares, i, log(load_whole(spares, i, WIDE)))
+    for i in range(0, count, WIDE):
+        store_whole(normals, i, _normal(load_whole(normals, i, WIDE), load_whole(out, i, WIDE)))
+    left, any_boosted = np.int64(0), False
+    for i in range(0, count, WIDE):
+        shape, x = load_whole(shapes, i, WIDE), load_whole(normals, i, WIDE)
+        d = where(shape < 1.0, shape + 2 / 3, shape - 1 / 3)
+        t = x / sqrt(d * 9.0)
+        root = t + 1.0
+        log_chance = fma(d, fma(log_ratio(root, wide(1.0), t) - t, 3.0, t * t * (-3.0 - t)), x * x * 0.5)
+        spare = load_whole(spares, i, WIDE) - log_chance
+        # Past 1e30 the law is narrower than a float can show, and the test would be all rounding.
+        left = append(rejected, left, i, count, negated((root > 0.0) & (spare < 0.0) | (d > 1e30)))
+        any_boosted |= lane_count(shape < 1.0) > 0
+        store_whole(spares, i, spare)
+        store_whole(out, i, d * (root * root * root))
+    # A shape below 1 needs a further factor U^(1 / shape). A uniform that has passed the test is again
+    # uniform below the chance of passing, and independent of x, so it serves as U.
+    for i in range(0, count * (any_boosted or in_logs), WIDE):
+        shape, value = load_whole(shapes, i, WIDE), load_whole(out, i, WIDE)
+        log_factor = where(shape < 1.0, load_whole(spares, i, WIDE) / shape, 0.0)
+        store_whole(out, i, any_log(value) + log_factor if in_logs else value * any_exp(log_factor))
+    return int(left)
+
+
+@kernel
+def fill_gamma(
+    key: int,
+    islands: np.ndarray,
+    step: int,
+    tag: int,
+    given: np.ndarray,
+    scales: np.ndarray,
+    in_logs: bool,
+    out: np.ndarray,
+) -> bool:
+    """As `fill_binomial`, for the `given` shapes. `in_logs` gives logarithms, which do not underflow, unscaled."""
+    draw, length = (key, step, tag), len(out) // len(islands)
+    shapes, values = on_stack(ROOM, np.float64), on_stack(ROOM, np.float64)
+    listed_shapes, listed_values = on_stack(ROOM, np.float64), on_stack(ROOM, np.float64)
+    names = on_stack(ROOM, np.uint32), on_stack(ROOM, np.uint32)
+    listed_names = on_stack(ROOM, np.uint32), on_stack(ROOM, np.uint32)
+    unsure, rejected = on_stack(ROOM, np.uint32), on_stack(ROOM, np.uint32)
+    for first in range(0, len(out), BATCH):
+        size, attempt = min(BATCH, len(out) - first), np.int64(0)
+        name_draws(islands, length, first, size, names)
+        for i in range(0, size, WIDE):
+            shape = parameter(given, first + i) + 0.0  # no -0
+            if lane_count((shape >= 0.0) & (parameter(scales, first + i) >= 0.0)) < WIDE:
+                return False
+            store_whole(shapes, i, shape)
+        tests = _attempt(draw, attempt, names, size, shapes, in_logs, unsure, values)
+
+        while tests:
+            pad(unsure, tests)
+            select_names(names, unsure, tests, listed_names)
+            for j in range(0, tests, WIDE):
+                store_whole(listed_shapes, j, fetch(shapes, unsure, j))
+            attempt += 1
+            left = _attempt(
+                draw, attempt, listed_names, tests, listed_shapes, in_logs, rejected, listed_values
+            )
+            for j in range(0, tests, WIDE):
+                deposit(values, unsure, j, load_whole(listed_values, j, WIDE))
+            shorten(unsure, rejected, left)
+            tests = left
+
+        for i in range(0, size, WIDE):
+            store(out, first + i, load_whole(values, i, WIDE) * parameter(scales, first + i))
+    return True

@@ -1,0 +1,109 @@
+"""The mechanistic models for pypomp, in float64 and in an environment of its own. Its samplers are approximate."""
+
+import math
+
+import jax
+from protocol import serve
+
+jax.config.update("jax_enable_x64", True)
+
+import jax.numpy as jnp  # noqa: E402
+import pandas as pd  # noqa: E402
+import pypomp  # noqa: E402
+from pypomp.core.model_mechanics import vectorized  # noqa: E402
+from pypomp.models import UKMeasles  # noqa: E402
+from pypomp.random import binominv  # noqa: E402
+
+DAY = 1 / 365.25
+
+
+def london(p):
+    """The package's own model. Its transmission rate has a factor that ours lacks, which R0 makes up for."""
+    leaving = (p["gamma"] + p["mu"]) * DAY
+    theta = {
+        name: p[name]
+        for name in ("sigma", "gamma", "iota", "rho", "psi", "cohort", "amplitude", "alpha", "mu")
+    }
+    theta |= {"R0": p["R0"] * leaving / -math.expm1(-leaving), "sigmaSE": p["sigma_se"], "R_0": 0.97}
+    theta |= {f"{name}_0": p[f"{name}0"] for name in "SEI"}
+    return UKMeasles.pomp("London", pypomp.PompParameters(theta), model="001")
+
+
+def compartments(request, start, steps, moves, log_potential, accumulated=()):
+    """Each sub-step of a row makes the binomial `moves`, from the old state."""
+    p, names = request["param"], list(start)
+
+    def rinit(theta_, key, covars, t0):
+        return start
+
+    @vectorized
+    def rproc(X_, theta_, key, covars, t, dt):
+        flows, moved = moves(X_, p), dict(X_)
+        uniforms = jax.random.uniform(key, (len(flows), len(X_["S"])), minval=1e-12, maxval=1 - 1e-7)
+        for u, (source, target, rate) in zip(uniforms, flows, strict=True):
+            count = binominv(u, X_[source], jnp.broadcast_to(-jnp.expm1(-rate * dt), u.shape))
+            moved[source] = moved[source] - count
+            moved |= {target: moved[target] + count} if target else {}
+        return moved
+
+    def dmeas(Y_, X_, theta_, covars, t):
+        return log_potential(Y_["y"], X_, p)
+
+    rows = pd.DataFrame(request["data"], pd.RangeIndex(1, len(request["data"]) + 1).astype(float), ["y"])
+    theta = pypomp.PompParameters({"unused": 0.0})
+    return pypomp.Pomp(
+        rows, theta, names, 0.0, rinit, rproc, dmeas=dmeas, nstep=steps, accumvars=accumulated or None
+    )
+
+
+def outbreak(request):
+    def moves(x, p):
+        return [("S", "I", p["beta"] / p["population"] * x["I"]), ("I", "H", p["mu"])]
+
+    def log_potential(y, x, p):
+        mean, k = p["rho"] * x["H"], p["size"]
+        constant = jax.lax.lgamma(y + k) - math.lgamma(k) - jax.lax.lgamma(y + 1) + k * math.log(k)
+        return constant + jax.scipy.special.xlogy(y, mean) - (y + k) * jnp.log(k + mean)
+
+    susceptible = float(round(request["param"]["eta"] * request["param"]["population"]))
+    return compartments(request, {"S": susceptible, "I": 1.0, "H": 0.0}, 7, moves, log_potential, ("H",))
+
+
+def school(request):
+    def moves(x, p):
+        return [
+            ("S", "I", p["beta"] / p["population"] * x["I"]),
+            ("I", "R", p["mu"]),
+            ("R", None, p["mu_recovery"]),
+        ]
+
+    def log_potential(y, x, p):
+        return jax.scipy.stats.poisson.logpmf(y, p["rho"] * x["R"] + 1e-6)
+
+    return compartments(
+        request, {"S": request["param"]["population"] - 1.0, "I": 1.0, "R": 0.0}, 12, moves, log_potential
+    )
+
+
+def prepare(request):
+    if request["model"] == "measles":
+        model = london(request["param"])
+    else:
+        model = {"outbreak": outbreak, "sir": school}[request["model"]](request)
+    if request.get("series"):  # London's, which ships with the package
+        table = {name: model.covars[name].tolist() for name in ("pop", "birthrate")} | {
+            "time": model.covars.index.tolist()
+        }
+        timing = {"time_column": model.ys.index.tolist(), "start_time": model.t0, "covariate_data": table}
+        return lambda seed: (math.nan, math.nan, {"data": model.ys.values.tolist(), "timing": timing})
+    count = request["islands"] * request["island_size"]
+
+    def run(seed):
+        model.pfilter(count, key=jax.random.key(seed))
+        return model.results()["logLik"].iloc[0], math.nan
+
+    return run
+
+
+if __name__ == "__main__":
+    serve(prepare)
