@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from .kernels.compiler import inline
-from .kernels.resampling import Workspace, resample
+from .kernels.resampling import Workspace, resample, systematic
 from .kernels.streams import Stream, uniforms
 
 INDEPENDENT, BOOTSTRAP, EPSILON, EPSILON_BOUND, ESS = range(5)
@@ -22,6 +22,11 @@ RULE_CODES = {
     "ess": ESS,
 }
 NO_SELECTION = -1.0
+
+
+def is_usual(rule: str, resampling: str) -> bool:
+    """Whether selection is systematic, and redraws everyone or no one."""
+    return resampling == "systematic" and rule in ("bootstrap", "ess")
 
 
 @inline
@@ -40,18 +45,25 @@ def epsilon_of(rule: int, least_ess: float, ess: float, log_peak: float, log_bou
 def select(
     epsilon: float,
     weights: np.ndarray,
-    scheme: int,
+    scheme: int | None,
     stream: Stream,
     ancestors: np.ndarray,
     work: Workspace,
     soon: tuple,
 ) -> int:
-    """Fill `ancestors`, given weights whose largest is 1. Returns how many members were redrawn."""
+    """Fill `ancestors`, given weights whose largest is 1. Returns how many members were redrawn.
+
+    A `scheme` of None stands for the case of `is_usual`, and compiles nothing else.
+    """
     size = len(ancestors)
     if epsilon == NO_SELECTION:
         for i in range(size):
             ancestors[i] = i
         return 0
+    if scheme is None:
+        uniforms(stream, work[0][0][:1])
+        systematic(weights, work[0][0][0], ancestors, work, soon)
+        return size
     count, drawn, places = size, ancestors, work[1][1]
     if epsilon > 0:
         key, island, step, tag = stream

@@ -12,7 +12,7 @@ from ..kernels.resampling import INDEX, SCHEME_CODES, Workspace, workspace
 from ..kernels.streams import SELECT_ISLANDS
 from ..kernels.weights import add, exponentiate, maximum, pool, subtract, total
 from ..options import FilterOptions
-from ..selection import INDEPENDENT, NO_SELECTION, RULE_CODES, epsilon_of, select
+from ..selection import INDEPENDENT, NO_SELECTION, RULE_CODES, epsilon_of, is_usual, select
 from .records import STEP_RECORD, Islands, IslandWeights, Rule, columns, island_weights
 
 
@@ -71,14 +71,24 @@ def _weigh(
     return True
 
 
-@kernel
-def _select(key: int, scheme: int, islands: Islands, work: Workspace, step: int) -> bool:
+@inline
+def _select(key: int, scheme: int | None, islands: Islands, work: Workspace, step: int) -> bool:
     record, weights = islands.records[step], island_weights(islands.weights)
     stream = key, 0, step, SELECT_ISLANDS
     record.interactions = select(
         record.epsilon, weights.relative, scheme, stream, islands.ancestors, work, ()
     )
     return record.interactions > 0
+
+
+@kernel
+def _select_by_any_scheme(key: int, scheme: int, islands: Islands, work: Workspace, step: int) -> bool:
+    return _select(key, scheme, islands, work, step)
+
+
+@kernel
+def _select_as_usual(key: int, _: int, islands: Islands, work: Workspace, step: int) -> bool:
+    return _select(key, None, islands, work, step)
 
 
 class Archipelago:
@@ -93,7 +103,8 @@ class Archipelago:
         )
         rule = Rule(RULE_CODES[options.across], options.across_threshold * count)
         self._weigh = Bound(_weigh, rule, self.islands)
-        self._select = Bound(_select, key, SCHEME_CODES[options.resampling], self.islands, workspace(count))
+        select = _select_as_usual if is_usual(options.across, options.resampling) else _select_by_any_scheme
+        self._select = Bound(select, key, SCHEME_CODES[options.resampling], self.islands, workspace(count))
         self._epsilons = self.islands.records["epsilon"]
 
     def weigh(self, step: int, table: np.ndarray, slots: np.ndarray, log_bound: float) -> bool:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..kernels.arrays import as_integers, copy, take
-from ..kernels.compiler import kernel
+from ..kernels.compiler import inline, kernel
 from ..kernels.resampling import Workspace
 from ..kernels.streams import SELECT_PARTICLES
 from ..kernels.weights import add, exponentiate, maximum, moments, subtract
@@ -13,9 +13,15 @@ from ..selection import NO_SELECTION, epsilon_of, select
 from .records import Block, Particles, Rule, Selected, columns
 
 
-@kernel
-def select_particles(
-    key: int, scheme: int, work: Workspace, particles: Particles, out: Selected, step: int, block: Block
+@inline
+def _select_block(
+    key: int,
+    scheme: int | None,
+    work: Workspace,
+    particles: Particles,
+    out: Selected,
+    step: int,
+    block: Block,
 ) -> None:
     (states, weights, epsilons), count = particles, len(block.islands)
     for i in range(count):
@@ -24,6 +30,21 @@ def select_particles(
         soon = as_integers(states[source]), weights[following]
         select(epsilons[source], weights[source], scheme, stream, out.ancestors[i], work, soon)
         take(states[source], out.ancestors[i], out.states[i])
+
+
+@kernel
+def select_particles(
+    key: int, scheme: int, work: Workspace, particles: Particles, out: Selected, step: int, block: Block
+) -> None:
+    _select_block(key, scheme, work, particles, out, step, block)
+
+
+@kernel
+def select_as_usual(
+    key: int, _: int, work: Workspace, particles: Particles, out: Selected, step: int, block: Block
+) -> None:
+    """The same for the default method alone, which compiles in half the time."""
+    _select_block(key, None, work, particles, out, step, block)
 
 
 @kernel

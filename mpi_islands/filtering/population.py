@@ -9,7 +9,7 @@ from ..kernels.arrays import BYTE, as_bytes, exponentials
 from ..kernels.compiler import Bound
 from ..kernels.resampling import INDEX, SCHEME_CODES, workspace
 from ..options import FilterOptions
-from ..selection import NO_SELECTION, RULE_CODES
+from ..selection import NO_SELECTION, RULE_CODES, is_usual
 from . import large_islands, small_islands
 from .records import Block, Particles, Rule, Selected
 
@@ -56,7 +56,8 @@ class Population:
             self._weigh = Bound(small_islands.weigh_particles, rule, flat)
         else:
             self._weigh = Bound(large_islands.weigh_particles, rule, raw, work[0][1][:size])
-        if self._small and options.resampling == "systematic" and options.within in ("bootstrap", "ess"):
+        usual = is_usual(options.within, options.resampling)
+        if self._small and usual:
             out = Selected(self.ancestors, self._selected.ravel())
             self._select = Bound(small_islands.select_particles, key, flat, out)
         else:
@@ -64,7 +65,8 @@ class Population:
                 SCHEME_CODES[options.resampling],
                 Selected(self.ancestors, as_bytes(self._selected, count)),
             )
-            self._select = Bound(large_islands.select_particles, key, scheme, work, raw, out)
+            select = large_islands.select_as_usual if usual else large_islands.select_particles
+            self._select = Bound(select, key, scheme, work, raw, out)
 
     def blocks(self, order: np.ndarray) -> list[Block]:
         """Cut the rank's work, whose three rows are the fields of a `Block`, into blocks."""

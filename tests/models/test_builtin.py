@@ -61,7 +61,7 @@ def test_linear_gaussian_with_gaps_agrees_with_statsmodels():
 )
 @pytest.mark.slow
 def test_sir_agrees_with_the_published_likelihoods(parameters, published, se):
-    result = run("sir", shared("bsflu_data.txt"), column="B", param=parameters, replicates=6, seed=1)
+    result = run("sir", shared("bsflu_data.txt"), column="B", param=parameters, replicates=30, seed=1)
     ratios = np.exp(result.log_likelihood[:, -1] - published)
     own_se = ratios.std(ddof=1) / ratios.mean() / np.sqrt(len(ratios))
     assert abs(np.log(ratios.mean())) < 3 * np.hypot(se, own_se)
