@@ -26,7 +26,7 @@ launch_or_requeue() {
     ((status == 0)) || exit $status
 }
 
-# until_done run|fit OUTPUT [OPTION...]: start, or go on from OUTPUT's checkpoint.
+# until_done COMMAND OUTPUT [OPTION...]: start, or go on from OUTPUT's checkpoint.
 until_done() {
     local command=$1 output=${2:?give the result file first, then the options}
     local checkpoint=${output%.h5}.checkpoint.h5

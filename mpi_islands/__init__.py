@@ -8,7 +8,7 @@ from ._version import VERSION as __version__
 if TYPE_CHECKING:
     from . import densities, vector
     from .analysis.report import figures, report, tables
-    from .api import fit, resume, run
+    from .api import fit, maximize, resume, run, scan
     from .draws.compartments import euler_multinomial
     from .errors import InputError, RunError, Stopped
     from .models.base import Model, Step
@@ -27,9 +27,11 @@ __all__ = [
     "figures",
     "fit",
     "load",
+    "maximize",
     "report",
     "resume",
     "run",
+    "scan",
     "tables",
     "vector",
 ]
@@ -38,7 +40,7 @@ __all__ = [
 # the command can limit BLAS threads before NumPy loads.
 _HOMES = {
     "analysis.report": ("figures", "report", "tables"),
-    "api": ("fit", "resume", "run"),
+    "api": ("fit", "maximize", "resume", "run", "scan"),
     "draws.compartments": ("euler_multinomial",),
     "errors": ("InputError", "RunError", "Stopped"),
     "models.base": ("Model", "Step"),

@@ -1,4 +1,4 @@
-"""`run`, `fit` and `resume`, for Python and for the command line."""
+"""The jobs, for Python and for the command line."""
 
 import os
 import time
@@ -20,12 +20,24 @@ from .storage.paths import fresh_name, same_file
 from .storage.result import Result
 
 # Imported only when needed, since some bring SciPy.
-_METHODS = {"run": "run.Run", "fit": "pmmh.Pmmh"}
+_METHODS = {"run": "run.Run", "fit": "pmmh.Pmmh", "scan": "scan.Scan", "maximize": "maximize.Maximize"}
 
 
 def _method_class(command: str) -> type[Method]:
     package, name = _METHODS[command].split(".")
     return getattr(import_module(f".methods.{package}.method", __package__), name)
+
+
+def _extended(kind: type[Method], config: dict[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored configuration, with the length that `resume` was given."""
+    for name in set(given) & set(declared.EXTENDABLE):
+        if name != kind.extendable:
+            raise InputError(f"{declared.flag(name)} does not apply to this checkpoint of a {kind.kind}")
+        length = getattr(kind.groups[0].pick({name: given[name]}), name)
+        if length < config[name]:
+            raise InputError(f"{declared.flag(name)} can only grow: it was {config[name]}")
+        config = config | {name: length}
+    return config
 
 
 @dataclass
@@ -54,21 +66,22 @@ class Invocation:
 
     def start(self, command: str, given: Mapping[str, Any]) -> Result:
         groups = declared.COMMANDS[command]
-        options = declared.DEFAULTS.get(command, {}) | self._options(given, groups, command)
+        options = self._options(given, groups, command)
+        sizes_given = "islands" in options or "island_size" in options
+        options = declared.DEFAULTS.get(command, {}) | options | {"sizes_given": sizes_given}
         self.world.everywhere(lambda: [group.pick(options) for group in groups])
         kind = _method_class(command)
         with computing():
-            self.setup = kind.prepare(self.world, options)
+            self.setup, options = kind.prepare(self.world, options)  # type: ignore[assignment]
             return self._carry_out(kind(self.setup, options, None), JobOptions.pick(options), None)
 
     def resume(self, checkpoint: str | os.PathLike, given: Mapping[str, Any]) -> Result:
         options = self.world.everywhere(lambda: declared.for_resuming(given))
         with computing():
             self.setup, job, resumed = reopen(self.world, os.fspath(checkpoint), options, self.command_line)
-            stored = resumed.stored
-            return self._carry_out(
-                _method_class(stored.command)(self.setup, stored.config, stored), job, resumed
-            )
+            stored, kind = resumed.stored, _method_class(resumed.stored.command)
+            config = self.world.everywhere(lambda: _extended(kind, stored.config, options))
+            return self._carry_out(kind(self.setup, config, stored), job, resumed)
 
     def study(self, path: str, job: JobOptions, part: tuple[int, int]) -> Result:
         """Fill the file `job.output`, going on from what it already holds."""
@@ -79,7 +92,7 @@ class Invocation:
         if part[1] > 1 and design.options.get("seed") is None:
             raise agreed(InputError("the parts of a study must share a seed: set one in the study file"))
         with computing():
-            self.setup = Study.prepare(self.world, design.options | {"quiet": job.quiet})
+            self.setup, _ = Study.prepare(self.world, design.options | {"quiet": job.quiet})
             resumed = self.world.on_root(lambda: open_study(design, self.setup, job))
             method = Study(self.setup, design, part, resumed.stored if resumed else None)
             return self._carry_out(method, job, resumed)
@@ -111,8 +124,23 @@ def fit(model: Any = None, data: Any = None, *, comm: Any = None, **options: Any
         return Invocation(world).start("fit", {"model": model, "data": data, **options})
 
 
+def scan(model: Any = None, data: Any = None, *, comm: Any = None, **options: Any) -> Result:
+    """The log-likelihood at many values of the parameters. Arguments are as for `run`.
+
+    `grid` maps names to "LOW:HIGH:COUNT" or to such a triple. `points` is a path, a dict of columns or a data frame.
+    """
+    with joined(comm) as world:
+        return Invocation(world).start("scan", {"model": model, "data": data, **options})
+
+
+def maximize(model: Any = None, data: Any = None, *, comm: Any = None, **options: Any) -> Result:
+    """Maximum likelihood by iterated filtering. `search` is like a `prior`, and `profile` like a `grid`."""
+    with joined(comm) as world:
+        return Invocation(world).start("maximize", {"model": model, "data": data, **options})
+
+
 def resume(checkpoint: str | os.PathLike, /, *, comm: Any = None, **options: Any) -> Result:
-    """Go on from the checkpoint of a run or a fit, on any number of ranks.
+    """Go on from the checkpoint of any job, on any number of ranks.
 
     `data` may give longer data that start with the same rows. `model` is needed only where the
     original cannot be imported, as in a notebook. The other keywords are those of the command.

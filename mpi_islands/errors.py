@@ -26,6 +26,10 @@ class Extinction(RunError):
     """Every potential on every island was zero."""
 
 
+class Breakdown(RunError):
+    """The model lacked a file, memory or the like. That says nothing of its parameters, so it ends any job."""
+
+
 class Stopped(IslandsError):
     """The run stopped on request and left a file to go on from."""
 

@@ -34,7 +34,7 @@ def option(default: Any, kind: type, text: str, **limits: Any) -> Any:
 
 
 def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+    return "--" + name.rstrip("_").replace("_", "-")
 
 
 def _number(name: str, value: Any, rules: Mapping[str, Any]) -> int | float:
@@ -206,13 +206,56 @@ class SamplingOptions(Group):
     chains: int = option(4, int, "independent chains", low=1)
 
 
+@dataclass(frozen=True)
+class EarlierResult(Group):
+    from_: Any = option(None, object, "take the parameters from this result of `maximize`", metavar="FILE")
+
+
+@dataclass(frozen=True)
+class ScanOptions(Group):
+    grid: dict = option(
+        None, dict, "a parameter's values, ends included; repeatable", metavar="NAME=LOW:HIGH:COUNT"
+    )
+    points: Any = option(None, object, "a table with a column for each parameter, instead", metavar="FILE")
+
+
+@dataclass(frozen=True)
+class SearchOptions(Group):
+    search: dict = option(
+        None, dict, "a parameter, and the law of its starts; repeatable", metavar="NAME=DIST(ARGS)"
+    )
+    starts: int = option(8, int, "independent searches", low=1)
+    iterations: int = option(100, int, "passes over the data in each search", low=1)
+    initial_value: tuple = option(
+        (), str, "a parameter that acts only through `initial`; repeatable", many=True, metavar="NAME"
+    )
+    profile: dict = option(None, dict, "also maximise with one parameter held", metavar="NAME=LOW:HIGH:COUNT")
+    step_size: dict = option(
+        None, dict, "a first step, on the log or logit scale; repeatable", metavar="NAME=SD"
+    )
+    cooling: float | None = option(
+        None, float, "what is left of the steps after 50 passes (default: adaptive)", high=1, open=True
+    )
+
+
 COMMANDS: dict[str, tuple[type[Group], ...]] = {
-    command: (ModelOptions, DataOptions, FilterOptions, own, JobOptions)
-    for command, own in {"run": OutputOptions, "fit": SamplingOptions}.items()
+    command: (ModelOptions, DataOptions, FilterOptions, *own, JobOptions)
+    for command, own in {
+        "run": (OutputOptions, EarlierResult),
+        "fit": (SamplingOptions,),
+        "scan": (ScanOptions,),
+        "maximize": (SearchOptions,),
+    }.items()
 }
 EVERY_GROUP = tuple(group for groups in COMMANDS.values() for group in groups)
-# A fit runs the filter thousands of times, so it starts from fewer particles.
-DEFAULTS: dict[str, dict[str, Any]] = {"fit": {"islands": 10, "island_size": 100}}
+# These run the filter thousands of times, so they start from fewer particles.
+DEFAULTS: dict[str, dict[str, Any]] = {
+    "fit": {"islands": 10, "island_size": 100},
+    "scan": {"islands": 40, "island_size": 250},
+    "maximize": {"islands": 8, "island_size": 250},
+}
+# What `resume` may raise.
+EXTENDABLE = ("iterations",)
 
 
 def declared(groups: tuple[type[Group], ...]) -> dict[str, Field]:
@@ -230,8 +273,8 @@ def read_toml(path: str | os.PathLike) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
-    options = {name.replace("-", "_"): value for name, value in table.items()}
-    for name in "data", "covariate_data", "model", "output", "checkpoint":
+    options = {"from_" if name == "from" else name.replace("-", "_"): value for name, value in table.items()}
+    for name in "data", "covariate_data", "points", "from_", "model", "output", "checkpoint":
         value = options.get(name)
         if isinstance(value, str) and (name != "model" or ".py:" in value):
             options[name] = str(Path(path).parent / os.path.expanduser(value))
@@ -268,7 +311,16 @@ def merge(
 
 def for_resuming(given: Mapping[str, Any]) -> dict[str, Any]:
     options = _given(
-        given, ["model", "data", "covariate", "covariate_data", "time_column", *declared((JobOptions,))]
+        given,
+        [
+            "model",
+            "data",
+            "covariate",
+            "covariate_data",
+            "time_column",
+            *EXTENDABLE,
+            *declared((JobOptions,)),
+        ],
     )
     JobOptions.pick(options)
     return options

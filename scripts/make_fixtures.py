@@ -14,6 +14,11 @@ FIXTURES = Path(__file__).resolve().parent.parent / "tests/fixtures"
 COMMON = dict(model="lgm", steps=6, islands=8, island_size=5, seed=1, quiet=True)
 JOBS = {
     "run": (mpi_islands.run, dict(quantiles=[0.1, 0.9], forecast=2, smooth_lag=2, replicates=2)),
+    "scan": (mpi_islands.scan, dict(grid={"phi": "0:0.9:6"})),
+    "maximize": (
+        mpi_islands.maximize,
+        dict(search={"phi": "uniform(-1,1)"}, starts=6, iterations=2, profile={"phi": "0:0.9:3"}),
+    ),
     "fit": (mpi_islands.fit, dict(prior={"phi": "uniform(-1,1)"}, chains=2, warmup=5, draws=6)),
 }
 

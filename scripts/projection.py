@@ -49,7 +49,7 @@ def project(problem, tables, ranks, across):
         start = time.perf_counter()
         redrawn = step > 0 and islands.select(step - 1)
         if redrawn:
-            slots, _, shipments = placement.plan(islands.islands.ancestors, slots, held)
+            slots, _, shipments = placement.plan(islands.ancestors(), slots, held)
         islands.weigh(step, rows, slots, math.inf)
         errors.record(problem.timeline.step(step), redrawn)
         seconds += time.perf_counter() - start

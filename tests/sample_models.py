@@ -106,7 +106,7 @@ class Signalled(Walk):
         return -0.5 * np.log(2 * np.pi)
 
     def transition(self, x, step, rng):
-        if step.index == 4 and len(x) > 2:  # two particles are the simulation of data
+        if step.index == 4 and len(x) not in (2, 7, 14):  # those simulate data, and try the model
             Signalled.visits += 1
             if Signalled.visits == int(os.environ.get("SIGNAL_AT", 0)):
                 for _ in range(2):
@@ -159,3 +159,42 @@ class Forced(Walk):
         for part in step.substeps(0.3):
             x = rng.normal(x + part.dt * (part.covariate("push") - 0.5 * x), self.sigma * np.sqrt(part.dt))
         return x
+
+
+@dataclass
+class Derived(Model):
+    """X and Y - X are white noise. The second has the sd of the first, unless it is given."""
+
+    sd: float = 1.0
+    obs_sd: float | None = None
+
+    def __post_init__(self):
+        if self.sd <= 0:
+            raise ValueError("sd must be above 0")
+        if self.obs_sd is None:
+            self.obs_sd = self.sd
+
+    def initial(self, n, rng):
+        return rng.normal(0, self.sd, n)
+
+    def transition(self, x, step, rng):
+        return self.initial(len(x), rng)
+
+    def log_potential(self, x, step):
+        return -0.5 * ((step.y - x) / self.obs_sd) ** 2 - np.log(self.obs_sd * np.sqrt(2 * np.pi))
+
+
+@dataclass(frozen=True)
+class Line(Model):
+    """Y = beta[0] + beta[1] time + N(0, 1). Nothing is hidden, so its likelihood has no noise."""
+
+    beta: tuple = (0.0, 0.0)
+
+    def initial(self, n, rng):
+        return np.zeros(n)
+
+    def transition(self, x, step, rng):
+        return x
+
+    def log_potential(self, x, step):
+        return -0.5 * (step.y - x - self.beta[0] - self.beta[1] * step.time) ** 2 - 0.5 * np.log(2 * np.pi)

@@ -80,15 +80,27 @@ def test_london_has_the_likelihood_that_pomp_gives():
 
 @pytest.mark.launches
 @pytest.mark.slow
-def test_the_tutorial():
+def test_the_page_on_likelihood():
+    follow("likelihood.md")
+    best = load("best.h5")
+    assert best.interval[0] < 0.0556942 < best.interval[1] and abs(best.beta * best.eta / 2.223 - 1) < 0.1
+    assert abs(load("at-best.h5").log_likelihood[0, -1] - best.log_likelihood) < 0.5
+    assert load("surface.h5").complete and Path("best-report/best-profile.png").exists()
+
+
+def follow(page):
     os.symlink(ROOT / "docs", "docs")
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    for language, code in re.findall(
-        r"```(sh|python)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S
-    ):
+    for language, code in re.findall(r"```(sh|python)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S):
         program = ["bash", "-e"] if language == "sh" else [sys.executable]
         done = subprocess.run([*program, "-c", code], env=env, capture_output=True, text=True, timeout=200)
         assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.launches
+@pytest.mark.slow
+def test_the_tutorial():
+    follow("tutorial.md")
     fitted = load("nile-fit.h5")
     # The maximum likelihood estimates are 38.3 and 122.9.
     assert abs(fitted.sigma_level.mean() - 38.3) < fitted.sigma_level.std()

@@ -10,7 +10,7 @@ import pytest
 from helpers import MODELS, ROOT, assert_same_bits
 from sample_models import Walk
 
-from mpi_islands import fit, load, run
+from mpi_islands import fit, load, maximize, run, scan
 
 pytestmark = [
     pytest.mark.slurm,
@@ -73,6 +73,26 @@ def test_the_parts_of_a_job_array_merge(command):
     assert job.count("JobState=COMPLETED") == 3, log
     command("study", ROOT / "jobs/quick.toml", "-o", "whole.h5")
     assert_same_bits(load("merged.h5"), load("whole.h5"))
+
+
+@pytest.mark.parametrize(
+    ("job", "options", "groups"),
+    [
+        (
+            maximize,
+            dict(search="phi=uniform(-1,1)", starts=3, iterations=5, profile="phi=0:0.9:3"),
+            ("best/", "profile/"),
+        ),
+        (scan, dict(grid="phi=0:0.9:40"), ("estimates/",)),
+    ],
+)
+def test_a_search_or_a_scan_that_is_stopped_at_once_requeues_and_finishes(job, options, groups):
+    options = dict(steps=10, seed=1, **options)
+    log, state = submit(
+        "--nodes=2 --ntasks=2", f"{job.__name__}.sbatch", "out.h5", *flags(options), "--max-time=0"
+    )
+    assert "JobState=COMPLETED" in state and "Restarts=1" in state, log
+    assert_same_bits(load("out.h5"), job(**options), groups)
 
 
 def test_a_fit_that_is_stopped_at_once_requeues_and_finishes():

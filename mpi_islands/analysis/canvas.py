@@ -36,3 +36,32 @@ def legend_above(panel: Any) -> None:
     panel.legend(
         loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize="small", borderaxespad=0.1
     )
+
+
+def wrapped_panels(count: int) -> tuple[Any, list[Any]]:
+    """A figure with so many panels, in rows of up to three."""
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    figure, axes = canvas(rows, columns, max(6.5, 3.6 * columns), 0.7 + 2.9 * rows)
+    for panel in axes.flat[count:]:
+        panel.remove()
+    return figure, list(axes.flat[:count])
+
+
+def pair_panels(names: list[str]) -> tuple[Any, dict[tuple[str, str], Any]]:
+    """A triangle of panels, by the names on their horizontal and vertical axes."""
+    count, panels = len(names) - 1, {}
+    side = max(4.5, min(2.3 * count, 12))
+    figure, axes = canvas(count, count, side + 0.5, side, sharex="col", sharey="row")
+    for row in range(count):
+        for column, panel in enumerate(axes[row]):
+            if column > row:
+                panel.set_axis_off()
+                continue
+            panel.set(
+                xlabel=literal(names[column]) * (row == count - 1),
+                ylabel=literal(names[row + 1]) * (column == 0),
+            )
+            panel.locator_params(nbins=3)
+            panels[names[column], names[row + 1]] = panel
+    return figure, panels

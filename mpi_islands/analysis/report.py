@@ -15,6 +15,7 @@ from ..storage.result import Result, read
 from .fit_figures import fit_figures
 from .formatting import shown
 from .run_figures import run_figures
+from .search_figures import scan_figures, search_figures
 from .study_figures import study_figures
 from .summary import facts, summary
 from .tables import Table, tables
@@ -51,13 +52,22 @@ _CAPTIONS = {
     "variance gain": "Per cent less variance than with the bootstrap across, ± standard error.",
     "bias and variance against theory": "The limits hold as N1 grows, and for the bootstrap as N2 grows first.",
     "cells": "Bias and variance are for the first state; mse adds up all states. seconds is for one run on one core.",
+    "surfaces": "The highest log-likelihood over the other parameters.",
+    "traces": "The mean of each search's swarm. The log-likelihood is that of the perturbed model.",
+    "starts": "Where each search ended, scored by fresh filters.",
     "posterior": "ess is the bulk effective sample size, and r_hat the rank-normalised split R-hat.",
 }
 
 
 def figures(result: Result) -> dict[str, Any]:
     """The figures of the report, by title, as Matplotlib figures."""
-    makers = {"run": run_figures, "study": study_figures, "fit": fit_figures}
+    makers = {
+        "run": run_figures,
+        "study": study_figures,
+        "fit": fit_figures,
+        "scan": scan_figures,
+        "maximize": search_figures,
+    }
     return makers[result.kind](result) if result.kind in makers else {}
 
 

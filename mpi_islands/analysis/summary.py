@@ -8,6 +8,7 @@ import numpy as np
 from ..options import FilterOptions
 from ..storage.result import Result
 from .formatting import aligned, shown, with_error
+from .search_tables import scan_summary, search_summary
 from .study_statistics import StudyStatistics
 from .tables import last_step_rows, pooled, posterior_rows
 
@@ -99,7 +100,8 @@ def summary(result: Result) -> dict[str, Any]:
         "ranks": int(result["performance/ranks"]),
         "seconds": float(result["performance/wall_seconds"]),
     }
-    own = {"run": _run, "study": _study, "fit": _fit, "checkpoint": _checkpoint}[result.kind](result)
+    makers = {"run": _run, "study": _study, "fit": _fit, "scan": scan_summary, "maximize": search_summary}
+    own = makers.get(result.kind, _checkpoint)(result)
     return common | own | {"notes": result.notes}
 
 
@@ -132,10 +134,36 @@ def _data_text(data: dict[str, Any]) -> str:
     return f"{data['source']}: {', '.join([_listed(data['columns']), *changes])}; {rows}"
 
 
+def _search_facts(s: dict[str, Any]) -> list[tuple[str, str]]:
+    if s["kind"] == "scan":
+        lost = f"; likelihood zero at {s['points_impossible']:,}" * bool(s["points_impossible"])
+        return [("points", f"{s['points']:,}, over {_listed(s['varied'])}{lost}; the highest follow")]
+    if s["kind"] != "maximize":
+        return []
+    lines = [
+        (
+            "searches",
+            f"{s['starts']} of {s['iterations']} iterations; {s['starts_agreeing']} agree with the best",
+        ),
+        ("best", ", ".join(f"{name}={value:.5g}" for name, value in s["best"].items())),
+        (
+            "log-likelihood",
+            with_error(s["best_log_likelihood"], s["best_log_likelihood_se"]) + ", by fresh filters",
+        ),
+    ]
+    if "profile" in s:
+        low, high = (f"{end:.4g}" if math.isfinite(end) else "(open)" for end in s["profile"]["interval"])
+        found = "none" if np.isnan(s["profile"]["interval"]).any() else f"from {low} to {high}"
+        lines.append(("95% interval", f"{s['profile']['parameter']}: {found}"))
+    return lines
+
+
 def facts(s: dict[str, Any]) -> list[tuple[str, str]]:
     """A summary as labelled lines, without its table."""
     parameters = [
-        f"{name}={value}" for name, value in s["parameters"].items() if name not in s.get("prior", ())
+        f"{name}={value}"
+        for name, value in s["parameters"].items()
+        if name not in s.get("prior", s.get("varied", ()))
     ]
     parameters = [
         text if len(text) < 40 else f"{text[:36]} ..." for text in parameters if not text.endswith("=None")
@@ -175,7 +203,7 @@ def facts(s: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("chains", f"{s['chains']} of {s['draws']:,} draws, after {s['warmup']:,} of warm-up"))
         lines.append(("acceptance", ", ".join(f"{rate:.0%}" for rate in s["acceptance"])))
         lines.append(("particles", f"at the posterior's centre {s['advice']}"))
-    return [(label, shown(text)) for label, text in lines]
+    return [(label, shown(text)) for label, text in lines + _search_facts(s)]
 
 
 def _table(s: dict[str, Any]) -> list[str]:
@@ -184,6 +212,8 @@ def _table(s: dict[str, Any]) -> list[str]:
             "Mean squared error and time, relative to the best rule at each size:",
             *aligned(s["ranking"]),
         ]
+    if "highest" in s:
+        return aligned([row | {"log_likelihood": f"{row['log_likelihood']:.2f}"} for row in s["highest"]])
     if "last_step" not in s:
         return aligned(s["posterior"]) if "posterior" in s else []
     rows = [

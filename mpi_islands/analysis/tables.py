@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..storage.result import Result
+from .search_tables import by_point, by_profile_value, by_start, highest
 from .study_statistics import AXES, Measured, StudyStatistics
 
 Table = dict[str, Any]
@@ -104,7 +105,7 @@ def by_draw(fit: Result) -> Table:
 
 
 def exported(result: Result) -> Table:
-    makers = {"run": by_step, "study": by_replicate, "fit": by_draw}
+    makers = {"run": by_step, "study": by_replicate, "fit": by_draw, "scan": by_point, "maximize": by_start}
     if result.kind not in makers:
         raise InputError("a checkpoint has no estimates to export. `resume` turns it into a result")
     return makers[result.kind](result)
@@ -182,6 +183,11 @@ def tables(result: Result) -> dict[str, Table]:
         return _study_tables(result)
     if result.kind == "fit":
         return {"posterior": _from_rows(posterior_rows(result))}
+    if result.kind == "scan":
+        return {"highest points": highest(by_point(result), 50)}
+    if result.kind == "maximize":
+        profile = {"profile": by_profile_value(result)} if "profile/value" in result else {}
+        return {"starts": highest(by_start(result), 1000)} | profile
     if result.kind == "run":
         return {"last step": _from_rows(last_step_rows(result))}
     return {}

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..draws.generator import BlockGenerator
 from ..draws.streams import UNBATCH
-from ..errors import InputError, IslandsError, RunError
+from ..errors import Breakdown, InputError, IslandsError, RunError
 from ..kernels.arrays import FLOAT, as_floats
 from ..kernels.streams import MUTATE, OBSERVE, START
 from ..models.base import Model, Step
@@ -46,7 +46,7 @@ def fail(model: Model, method: str, index: int, error: BaseException) -> NoRetur
         raise InputError(text.replace("mpi_islands.errors.InputError: ", "")) from None
     if BlockGenerator.__name__ in str(error):
         raise InputError(f"{text}\n{UNBATCH}") from None
-    raise RunError(text) from error
+    raise (Breakdown if isinstance(error, OSError | MemoryError) else RunError)(text) from error
 
 
 def call(model: Model, method: str, index: int, *arguments: Any) -> Any:

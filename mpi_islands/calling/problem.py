@@ -14,3 +14,4 @@ class Problem:
     model: Model
     layout: Layout
     timeline: Timeline
+    draws_observations: bool = False  # as a forecast does

@@ -55,6 +55,14 @@ def fit(options: dict[str, Any]) -> None:
     _invoke(lambda invocation: invocation.start("fit", options))
 
 
+def scan(options: dict[str, Any]) -> None:
+    _invoke(lambda invocation: invocation.start("scan", options))
+
+
+def maximize(options: dict[str, Any]) -> None:
+    _invoke(lambda invocation: invocation.start("maximize", options))
+
+
 def resume(options: dict[str, Any]) -> None:
     _invoke(lambda invocation: invocation.resume(options.pop("stored"), options))
 

@@ -13,7 +13,7 @@ from ..lifecycle.watch import catching_signals
 from ..parallel.launch import launched_rank, ranks_are_joined
 from ..threads import one_thread
 
-_ON_ALL_RANKS = "run", "resume", "study", "fit"
+_ON_ALL_RANKS = "run", "resume", "study", "fit", "scan", "maximize"
 _OFFLINE = "show", "export", "report", "merge"
 
 

@@ -44,7 +44,7 @@ def _add(parser: argparse.ArgumentParser, entry: Field, default: Any) -> None:
         settings |= {"nargs": "+", "action": "extend"}
     elif rules["kind"] is dict or rules.get("many") or rules.get("repeat"):
         settings["action"] = "append"
-    parser.add_argument(*names, help=text, **settings)
+    parser.add_argument(*names, help=text, dest=entry.name, **settings)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -67,10 +67,13 @@ def _parser() -> argparse.ArgumentParser:
 
     command("run", "filter data, print a summary and write an HDF5 file")
     command("fit", "estimate parameters by particle marginal Metropolis-Hastings")
+    command("scan", "the log-likelihood over a grid or a table of parameters")
+    command("maximize", "maximum likelihood and profiles, by iterated filtering")
     resume = command("resume", "go on from a checkpoint, on any number of ranks", [*declared((JobOptions,))])
     resume.add_argument("stored", metavar="CHECKPOINT")
     resume.add_argument("--data", metavar="FILE", help="a longer file that starts with the same rows")
     resume.add_argument("--covariate-data", metavar="FILE", help="a longer table, or one with another future")
+    resume.add_argument("--iterations", metavar="N", help="lengthen the searches of `maximize` to N")
     resume.add_argument("--model", help="where the unchanged model is now, if it has moved")
     study = command(
         "study", "run a grid of sizes and rules, or go on with one", ["overwrite", "quiet", "max_time"]

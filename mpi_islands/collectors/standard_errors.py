@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filtering.collector import Collector, Context
-from ..filtering.records import Islands, columns, island_weights
+from ..filtering.records import Islands, columns, group, island_weights
 from ..kernels.access import load
 from ..kernels.compiler import Bound, inline, kernel
 from ..kernels.folds import lane_sum
 from ..kernels.lanes import WIDTH, floats, fma
 from ..models.base import Step
-from ..storage.state import Arrays
+from ..storage.state import Arrays, steps_first
 
 FEWEST_ISLANDS = 8
 # Effective numbers of lineages: below the first no error is given; below the second the younger
@@ -76,12 +76,12 @@ def _jackknife(sums: np.ndarray, totals: np.ndarray) -> float:
     return lane_sum(squares)
 
 
-@kernel
-def _record(
-    independent: bool, islands: Islands, lineages: Lineages, errors: np.ndarray, step: int, redrawn: bool
+@inline
+def _record_group(
+    independent: bool, islands: Islands, lineages: Lineages, errors: np.ndarray, step: int
 ) -> None:
     """errors[step] gets those of the predictive means, of the filtered means and of the log-likelihood."""
-    if redrawn:
+    if step and islands.records[step - 1].interactions > 0:
         _inherit(step, islands.ancestors, lineages)
     width, weights = islands.estimates.shape[3], island_weights(islands.weights)
     lineage, gains, tally = lineages.founders[_OLDER], lineages.gains, lineages.tally[0]
@@ -113,26 +113,46 @@ def _record(
     errors[step, 2 * width] = math.sqrt(abs(tally.variance)) if trusted else math.nan
 
 
+@kernel
+def _record(
+    independent: bool, groups: Islands, all_lineages: Lineages, errors: np.ndarray, step: int
+) -> None:
+    """The rows of the groups' lineages lie end to end."""
+    founders, gains, tally, scratch = all_lineages
+    for k in range(len(errors)):
+        lineages = Lineages(founders[3 * k : 3 * k + 3], gains[2 * k : 2 * k + 2], tally[k:], scratch)
+        _record_group(independent, group(groups, k), lineages, errors[k], step)
+
+
 class StandardErrors(Collector):
     def attach(self, context: Context) -> None:
-        count, self._width = context.options.islands, context.width
-        founders, gains = np.tile(np.arange(count, dtype=np.uint32), (3, 1)), np.zeros((2, count))
-        tally = np.array([(0, count, 0)], _TALLY)
-        self._errors = np.full((context.steps, 2 * context.width + 1), np.nan)
+        (groups, count), self._width = context.groups.ancestors.shape, context.width
+        founders, gains = (
+            np.tile(np.arange(count, dtype=np.uint32), (3 * groups, 1)),
+            np.zeros((2 * groups, count)),
+        )
+        tally = np.array([(0, count, 0)] * groups, _TALLY)
+        self._by_group = np.full((groups, context.steps, 2 * context.width + 1), np.nan)
+        self._errors = self._by_group[0]
         context.state.shared |= {
             "lineages": founders,
             "lineage_gains": gains,
             "lineage_state": tally.view(float),
         }
-        context.state.by_step["standard_errors"] = self._errors
+        context.state.by_step["standard_errors"] = steps_first(self._by_group)
         lineages = Lineages(founders, gains, tally, np.empty((2, count)))
-        independent = context.options.across == "independent"
-        self._record = Bound(_record, independent, context.islands, lineages, self._errors)
+        self._record = Bound(
+            _record, context.options.across == "independent", context.groups, lineages, self._by_group
+        )
         self._possible = count >= FEWEST_ISLANDS
 
     def record(self, step: Step, redrawn: bool) -> None:
         if self._possible:
-            self._record.call(step.index, redrawn)
+            self._record.call(step.index)
+
+    def of_log_likelihoods(self) -> np.ndarray:
+        """Each group's, at the last step."""
+        return self._by_group[:, -1, -1]
 
     def outputs(self, steps: int) -> Arrays:
         return {

@@ -33,10 +33,10 @@ class ContinuousDraws(BlockStreams):
         if isinstance(scale, _NUMBER) and scale >= 0:
             if isinstance(loc, _NUMBER):
                 return self._normal(loc, _NO_FACTORS, scale, self._shape("normal", size))
-            if size is None and type(loc) is np.ndarray and loc.dtype.kind in "fiu":
-                return self._normal(1.0, as_floats(loc), scale, self._shape("normal", loc.shape))
+            if size is None and isinstance(loc, np.ndarray) and loc.dtype.kind in "fiu":
+                return self._normal(1.0, as_floats(np.asarray(loc)), scale, self._shape("normal", loc.shape))
         loc, scale = real(loc), real(scale)
-        if (scale < 0).any():
+        if np.fmin.reduce(scale, None, initial=0) < 0:
             raise ValueError("rng.normal: scale < 0")
         draws = self._standard(self._shape("normal", size, loc.shape, scale.shape))
         draws *= scale

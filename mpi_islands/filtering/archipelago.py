@@ -13,7 +13,7 @@ from ..kernels.streams import SELECT_ISLANDS
 from ..kernels.weights import add, exponentiate, maximum, pool, subtract, total
 from ..options import FilterOptions
 from ..selection import INDEPENDENT, NO_SELECTION, RULE_CODES, epsilon_of, is_usual, select
-from .records import STEP_RECORD, Islands, IslandWeights, Rule, columns, island_weights
+from .records import STEP_RECORD, Islands, IslandWeights, Rule, columns, group, island_weights
 
 
 @inline
@@ -30,8 +30,8 @@ def _transpose(table: np.ndarray, slots: np.ndarray, reports: np.ndarray) -> Non
             store(reports[column], i, gather(table, column, rows))
 
 
-@kernel
-def _weigh(
+@inline
+def _weigh_group(
     rule: Rule, islands: Islands, step: int, table: np.ndarray, slots: np.ndarray, log_bound: float
 ) -> bool:
     weights, reports, record = island_weights(islands.weights), islands.reports, islands.records[step]
@@ -45,6 +45,7 @@ def _weigh(
     add(logs, reports[at.log_potential], logs)
     peak = maximum(logs)
     if peak == -math.inf:
+        record.increment, record.epsilon, record.mass = -math.inf, NO_SELECTION, 1.0
         return False
     subtract(logs, peak, logs)
     exponentiate(logs, 0.0, weights.relative, None)
@@ -71,48 +72,69 @@ def _weigh(
     return True
 
 
+@kernel
+def _weigh(
+    rule: Rule, groups: Islands, step: int, table: np.ndarray, slots: np.ndarray, log_bound: float
+) -> int:
+    """Returns 0 if no group has any weight left, 2 if any is about to select, and otherwise 1."""
+    count, outcome = groups.ancestors.shape[1], 0
+    for k in range(len(groups.records)):
+        if _weigh_group(rule, group(groups, k), step, table, slots[k * count : (k + 1) * count], log_bound):
+            outcome = max(outcome, 1 if groups.records[k, step].epsilon == NO_SELECTION else 2)
+    return outcome
+
+
 @inline
-def _select(key: int, scheme: int | None, islands: Islands, work: Workspace, step: int) -> bool:
-    record, weights = islands.records[step], island_weights(islands.weights)
-    stream = key, 0, step, SELECT_ISLANDS
-    record.interactions = select(
-        record.epsilon, weights.relative, scheme, stream, islands.ancestors, work, ()
-    )
-    return record.interactions > 0
+def _select(key: int, scheme: int | None, groups: Islands, work: Workspace, step: int) -> bool:
+    redrawn = False
+    for k in range(len(groups.records)):
+        islands = group(groups, k)
+        record, weights = islands.records[step], island_weights(islands.weights)
+        stream = key, k, step, SELECT_ISLANDS
+        record.interactions = select(
+            record.epsilon, weights.relative, scheme, stream, islands.ancestors, work, ()
+        )
+        redrawn |= record.interactions > 0
+    return redrawn
 
 
 @kernel
-def _select_by_any_scheme(key: int, scheme: int, islands: Islands, work: Workspace, step: int) -> bool:
-    return _select(key, scheme, islands, work, step)
+def _select_by_any_scheme(key: int, scheme: int, groups: Islands, work: Workspace, step: int) -> bool:
+    return _select(key, scheme, groups, work, step)
 
 
 @kernel
-def _select_as_usual(key: int, _: int, islands: Islands, work: Workspace, step: int) -> bool:
-    return _select(key, None, islands, work, step)
+def _select_as_usual(key: int, _: int, groups: Islands, work: Workspace, step: int) -> bool:
+    return _select(key, None, groups, work, step)
 
 
 class Archipelago:
-    def __init__(self, options: FilterOptions, width: int, steps: int, key: int) -> None:
+    def __init__(self, options: FilterOptions, width: int, steps: int, key: int, groups: int = 1) -> None:
         count = options.islands
-        self.islands = Islands(
-            weights=np.zeros((len(IslandWeights._fields), count)),
-            reports=np.zeros((columns(width).end, count)),
-            ancestors=np.empty(count, INDEX),
-            records=np.zeros(steps, STEP_RECORD),
-            estimates=np.zeros((steps, 2, 2, width)),
+        self.groups = Islands(
+            weights=np.zeros((groups, len(IslandWeights._fields), count)),
+            reports=np.zeros((groups, columns(width).end, count)),
+            ancestors=np.empty((groups, count), INDEX),
+            records=np.zeros((groups, steps), STEP_RECORD),
+            estimates=np.zeros((groups, steps, 2, 2, width)),
         )
         rule = Rule(RULE_CODES[options.across], options.across_threshold * count)
-        self._weigh = Bound(_weigh, rule, self.islands)
+        self._weigh = Bound(_weigh, rule, self.groups)
         select = _select_as_usual if is_usual(options.across, options.resampling) else _select_by_any_scheme
-        self._select = Bound(select, key, SCHEME_CODES[options.resampling], self.islands, workspace(count))
-        self._epsilons = self.islands.records["epsilon"]
+        self._select = Bound(select, key, SCHEME_CODES[options.resampling], self.groups, workspace(count))
+        self._may_select = True
 
     def weigh(self, step: int, table: np.ndarray, slots: np.ndarray, log_bound: float) -> bool:
         """Multiply in the islands' potentials and record the estimates. False if no weight is left."""
-        return self._weigh.call(step, table, slots, log_bound)
+        outcome = self._weigh.call(step, table, slots, log_bound)
+        self._may_select = outcome == 2
+        return outcome > 0
 
     def select(self, step: int) -> bool:
         """Select among the islands weighed at `step`. True if any island was redrawn."""
-        if self._epsilons.item(step) == NO_SELECTION:
-            return False
-        return self._select.call(step)
+        return self._may_select and self._select.call(step)
+
+    def ancestors(self) -> np.ndarray:
+        """The logical index of each island's parent."""
+        within = self.groups.ancestors
+        return (within + np.arange(0, within.size, within.shape[1], dtype=INDEX)[:, None]).ravel()

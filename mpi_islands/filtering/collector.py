@@ -10,7 +10,7 @@ from ..models.base import Step
 from ..options import FilterOptions
 from ..parallel.exchange import Exchange
 from ..storage.state import Arrays, FilterState
-from .records import Block, Islands
+from .records import Block, Islands, group
 
 
 class Context(NamedTuple):
@@ -19,10 +19,15 @@ class Context(NamedTuple):
     problem: Problem
     options: FilterOptions
     steps: int  # the rows, and the steps past them
-    islands: Islands  # to be read
+    groups: Islands  # to be read
     calls: Calls
     exchange: Exchange
     state: FilterState  # an array entered here is checkpointed and, if by island, shipped
+
+    @property
+    def islands(self) -> Islands:
+        """Those of the first group, which in a run is the only one."""
+        return group(self.groups, 0)
 
     @property
     def width(self) -> int:

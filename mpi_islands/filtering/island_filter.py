@@ -13,15 +13,18 @@ from ..models.base import Step
 from ..options import FilterOptions
 from ..parallel.exchange import Exchange
 from ..parallel.world import World, agreed
-from ..storage.state import Arrays, FilterState, Snapshot
+from ..storage.state import Arrays, FilterState, Snapshot, steps_first
 from .archipelago import Archipelago
 from .collector import Collector, Context, Weighed
 from .population import Population
-from .records import Block, columns
+from .records import Block, columns, group, island_weights
 
 
 class IslandFilter:
-    """One filter, spread over the ranks of `world`. It goes on for `horizon` steps past the last row."""
+    """One filter, spread over the ranks of `world`. It goes on for `horizon` steps past the last row.
+
+    With several `groups`, it is so many filters of these `options` side by side, and `islands` are the first's.
+    """
 
     def advance(self, watch: Callable[[], int] = int) -> int:
         """Take one step. Returns the highest signal that `watch` gave on any rank, for all to act on."""
@@ -48,16 +51,19 @@ class IslandFilter:
         world: World,
         collectors: Sequence[Collector] = (),
         horizon: int = 1,
+        calls: Calls | None = None,
+        groups: int = 1,
     ) -> None:
         self.problem, self.steps_done, self.total_steps = problem, 0, len(problem.timeline) + horizon
         layout, width = problem.layout, len(problem.layout.names)
-        self.exchange = Exchange(world, options.islands, columns(width).end)
-        self._calls = Calls(problem.model, key, options.island_size, layout)
+        self.exchange = Exchange(world, options.islands, columns(width).end, groups)
+        self.calls = calls or Calls(problem.model, key, options.island_size, layout)
         self._population = Population(options, layout, self.exchange.held, key)
-        self._archipelago = Archipelago(options, width, self.total_steps, key)
+        self._archipelago = Archipelago(options, width, self.total_steps, key, groups)
         self._islands_sent = np.zeros(self.total_steps, np.int64)
 
-        particles, islands = self._population.particles, self._archipelago.islands
+        particles, islands = self._population.particles, self._archipelago.groups
+        self.islands = group(islands, 0)
         self.state = FilterState(
             by_island={
                 "particles": particles.states,
@@ -65,16 +71,16 @@ class IslandFilter:
                 "keeps": particles.epsilons,
             },
             by_step={
-                "records": islands.records.view(float).reshape(self.total_steps, -1),
-                "estimates": islands.estimates,
+                "records": steps_first(islands.records.view(float).reshape(groups, self.total_steps, -1)),
+                "estimates": steps_first(islands.estimates),
                 "islands_sent": self._islands_sent,
             },
-            shared={"island_weights": islands.weights},
+            shared={"island_weights": islands.weights.reshape(-1, options.islands)},
         )
-        context = Context(problem, options, self.total_steps, islands, self._calls, self.exchange, self.state)
+        context = Context(problem, options, self.total_steps, islands, self.calls, self.exchange, self.state)
         for collector in collectors:
             collector.attach(context)
-        self._collectors, self._visitors = collectors, [c for c in collectors if c.visits]
+        self.collectors, self._visitors = collectors, [c for c in collectors if c.visits]
         self.exchange.allocate()
 
         self._has_potential = problem.timeline.weighed().tolist() + [False] * horizon
@@ -86,7 +92,7 @@ class IslandFilter:
         return step.index > 0 and self._archipelago.select(step.index - 1)
 
     def _ship_islands(self, step: Step) -> list[Block]:
-        order, sent = self.exchange.ship(self._archipelago.islands.ancestors, self.state.by_island.values())
+        order, sent = self.exchange.ship(self._archipelago.ancestors(), self.state.by_island.values())
         self._islands_sent[step.index - 1], self._resting = sent, None
         return self._population.blocks(order)
 
@@ -96,18 +102,18 @@ class IslandFilter:
         return self._resting
 
     def _log_bound(self, step: Step) -> float:
-        return self._calls.log_bound(step) if self._has_potential[step.index] else 0.0
+        return self.calls.log_bound(step) if self._has_potential[step.index] else 0.0
 
     def _select_particles(self, block: Block, step: Step) -> np.ndarray | None:
         return self._population.select(block, step.index - 1) if step.index else None
 
     def _mutate(self, block: Block, x: np.ndarray | None, step: Step) -> np.ndarray:
         if x is None:
-            return self._calls.initial(block.islands, self.problem.timeline)
-        return self._calls.transition(x, step, block.islands)
+            return self.calls.initial(block.islands, self.problem.timeline)
+        return self.calls.transition(x, step, block.islands)
 
     def _weigh_particles(self, block: Block, x: np.ndarray, step: Step, log_bound: float) -> None:
-        calls = self._calls
+        calls = self.calls
         logs = calls.log_potential(x, step) if self._has_potential[step.index] else np.zeros(len(x))
         features = x if self._state_is_all else calls.features(x, step)
         if log_bound < math.inf:
@@ -131,7 +137,7 @@ class IslandFilter:
             raise agreed(Extinction(f"every particle has potential zero at step {step.index}"))
 
     def _record(self, step: Step, redrawn: bool) -> None:
-        for collector in self._collectors:
+        for collector in self.collectors:
             collector.record(step, redrawn)
 
     def snapshot(self) -> Snapshot:
@@ -144,11 +150,21 @@ class IslandFilter:
 
     def log_likelihood(self, steps: int) -> np.ndarray:
         # A step without a potential adds exactly nothing, whatever the rounding.
-        return np.cumsum(self._archipelago.islands.records["increment"][:steps] * self._has_potential[:steps])
+        return np.cumsum(self.islands.records["increment"][:steps] * self._has_potential[:steps])
+
+    def log_likelihoods(self) -> np.ndarray:
+        """Each group's, of all the steps so far."""
+        done = self.steps_done
+        return self._archipelago.groups.records["increment"][:, :done].sum(
+            axis=1, where=self._has_potential[:done]
+        )
+
+    def island_weights(self) -> np.ndarray:
+        return island_weights(self.islands.weights).in_estimates
 
     def outputs(self) -> Arrays:
         """Datasets by path, without the replicate axis, for the steps taken so far."""
-        steps, islands = min(self.steps_done, len(self.problem.timeline)), self._archipelago.islands
+        steps, islands = min(self.steps_done, len(self.problem.timeline)), self.islands
         predicted = islands.estimates[: min(self.steps_done, steps + 1), 0]
         filtered, records = islands.estimates[:steps, 1], islands.records[:steps]
         island_bytes = sum(a.itemsize * math.prod(a.shape[1:]) for a in self.state.by_island.values())
@@ -165,6 +181,6 @@ class IslandFilter:
             "performance/islands_sent": self._islands_sent[:steps],
             "performance/bytes_sent": self._islands_sent[:steps] * island_bytes,
         }
-        for collector in self._collectors:
+        for collector in self.collectors:
             outputs |= collector.outputs(steps)
         return outputs

@@ -98,6 +98,9 @@ class Population:
             table, block, x.ravel().view(BYTE), log_potentials, features.ravel(), log_bound
         )
 
+    def linear_weights(self) -> np.ndarray:
+        return linear_weights(self.particles.weights, self.particles.epsilons)
+
     def block_weights(self, block: Block) -> np.ndarray:
         """The linear weights of a block that has been weighed, one row for each island."""
         return linear_weights(self.particles.weights[block.rows], self.particles.epsilons[block.rows])

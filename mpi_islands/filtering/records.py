@@ -87,10 +87,21 @@ STEP_RECORD = np.dtype(
 
 
 class Islands(NamedTuple):
-    """All islands, in logical order. Alike on every rank."""
+    """All islands, in logical order. Alike on every rank.
+
+    Islands are weighed and selected within groups, each of which is a filter of its own. The arrays of all
+    groups have a first axis for that, and the comments below are for one `group`.
+    """
 
     weights: np.ndarray  # the rows of an IslandWeights
     reports: np.ndarray  # by column of the last Allgather, then island
     ancestors: np.ndarray  # of the last selection
     records: np.ndarray  # a STEP_RECORD for each step
     estimates: np.ndarray  # by step, predictive or filtered, mean or variance, and state
+
+
+@anywhere
+def group(groups: Islands, k: int) -> Islands:
+    return Islands(
+        groups.weights[k], groups.reports[k], groups.ancestors[k], groups.records[k], groups.estimates[k]
+    )

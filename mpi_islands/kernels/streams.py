@@ -30,7 +30,7 @@ from .philox import philox
 Stream = tuple[int, int, int, int]
 
 # A tag is a purpose plus the number of earlier draws for that purpose in the step.
-MUTATE, SELECT_PARTICLES, SELECT_ISLANDS, OBSERVE, START = (purpose << 28 for purpose in range(5))
+MUTATE, SELECT_PARTICLES, SELECT_ISLANDS, OBSERVE, START, PERTURB = (purpose << 28 for purpose in range(6))
 
 # Eight counters give a run of 16 values: their first words, then their second words.
 _RUN = 2 * WIDTH
@@ -39,7 +39,14 @@ _BATCH = 512
 
 def stream_key(seed: int, *path: int) -> int:
     """The 64-bit key of one run: a hash of the seed and, say, the replicate."""
-    return int(np.random.SeedSequence(seed, spawn_key=path).generate_state(1, np.uint64).view(np.int64)[0])
+    return int(
+        np.random.SeedSequence(seed % 2**64, spawn_key=path).generate_state(1, np.uint64).view(np.int64)[0]
+    )
+
+
+def generator(seed: int, *path: int) -> np.random.Generator:
+    """For the few draws that a method makes outside its filters. The seed may be a key."""
+    return np.random.Generator(np.random.Philox(key=stream_key(seed, *path) % 2**64))
 
 
 @inline

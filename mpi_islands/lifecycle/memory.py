@@ -57,13 +57,16 @@ def room_per_rank(world: World) -> int:
     return min(world.collect(room if own_limit == resource.RLIM_INFINITY else min(room, own_limit)))
 
 
-def check_memory(world: World, problem: Problem, options: FilterOptions, outputs: OutputOptions) -> None:
-    needed = rank_bytes(problem, options, outputs, world.size)
+def check_bytes(world: World, needed: int, what: str) -> None:
     if needed > _TRIFLE and needed > (room := room_per_rank(world)):
         world.raise_together(
             InputError(
-                f"{options.islands:,} islands of {options.island_size:,} particles, with these outputs, need "
-                f"{needed / 1e9:,.1f} GB of memory on each of {world.size} rank(s), and {room / 1e9:,.1f} GB "
-                "is available. Use smaller sizes or more nodes"
+                f"{what} need {needed / 1e9:,.1f} GB of memory on each of {world.size} rank(s), and "
+                f"{room / 1e9:,.1f} GB is available. Use smaller sizes or more nodes"
             )
         )
+
+
+def check_memory(world: World, problem: Problem, options: FilterOptions, outputs: OutputOptions) -> None:
+    what = f"{options.islands:,} islands of {options.island_size:,} particles, with these outputs,"
+    check_bytes(world, rank_bytes(problem, options, outputs, world.size), what)

@@ -30,11 +30,13 @@ class Method:
     kind: ClassVar[str]  # the command, and the kind of its file
     groups: ClassVar[tuple[type[Group], ...]] = ()  # its own options
     unit: ClassVar[str]  # of `progress`
+    extendable: ClassVar[str | None] = None  # the option that `resume` may raise
     saves_in_result: ClassVar[bool] = False  # its result file is its checkpoint too
 
     @classmethod
-    def prepare(cls, world: World, options: Mapping[str, Any]) -> Setup:
-        return prepare(world, options)
+    def prepare(cls, world: World, options: Mapping[str, Any]) -> tuple[Setup, Mapping[str, Any]]:
+        """The model and data of a new job, and the options to make the method with."""
+        return prepare(world, options), options
 
     def __init__(self, setup: Setup, options: Mapping[str, Any], stored: Result | None) -> None:
         """`stored` is the checkpoint to go on from. Bad options are refused here, before any work."""
@@ -46,15 +48,17 @@ class Method:
             self.config |= group.pick(options).plain()
         self.state: Arrays = {}
 
-    def array(
-        self, path: str, shape: tuple[int, ...], fill: float = np.nan, dtype: Any = float
-    ) -> np.ndarray:
+    def array(self, path: str, shape: tuple[int, ...], fill: Any = np.nan, dtype: Any = float) -> np.ndarray:
         """An array of the state. What the checkpoint holds of it is kept, even if it has since grown."""
         if path not in self.state:
             array = self.state[path] = np.full(shape, fill, dtype)
             if self.stored is not None and path in self.stored and self.stored[path].size:
                 array[tuple(map(slice, self.stored[path].shape))] = self.stored[path]
         return self.state[path]
+
+    def texts(self, path: str, shape: tuple[int, ...]) -> np.ndarray:
+        """The same for messages, which are at first empty."""
+        return self.array(path, shape, "", object)
 
     def bytes_needed(self, checkpointed: bool) -> tuple[int, int]:
         """About how large its result and its checkpoint will be."""

@@ -21,9 +21,9 @@ from .destinations import Resumed
 from .setup import Setup, log, prepare
 
 
-def _refuse(path: str, change: str | None) -> None:
+def _refuse(refusal: str, change: str | None) -> None:
     if change:
-        raise InputError(f"cannot resume {path}: {change}")
+        raise InputError(f"{refusal}: {change}")
 
 
 def _read(path: str) -> Result:
@@ -36,12 +36,12 @@ def _read(path: str) -> Result:
     return stored
 
 
-def _vet_model(path: str, stored: Result, model: Any) -> None:
+def vet_model(refusal: str, stored: Result, model: Any) -> None:
     """Compare the model's source with the stored one before any of it runs."""
     if not isinstance(model, str):
         found = describe(model) if not isinstance(model, type) else origin(model)
         if not isinstance(model, type):
-            _refuse(path, option_change(stored.config["param"], found["param"], "the parameter"))
+            _refuse(refusal, option_change(stored.config["param"], found["param"], "the parameter"))
         name, source = found["model"], found["source"]
     elif model in BUILT_IN:
         name, source = model, ""
@@ -51,12 +51,12 @@ def _vet_model(path: str, stored: Result, model: Any) -> None:
         try:
             place = source_path(model)
         except InputError as error:
-            raise InputError(f"cannot resume {path}: {error}. If the model has moved, give --model") from None
+            raise InputError(f"{refusal}: {error}. If the model has moved, give --model") from None
         name, source = model, read_source(place)
         log.warning(f"importing the model {model.rpartition(':')[2]} from {place}", extra={"plain": True})
     was, now = (text.rpartition(":")[2] for text in (stored.config["model"], name))
-    _refuse(path, f"the model was {was} and is now {now}" if was != now else None)
-    _refuse(path, source_change(stored.model_source, source))
+    _refuse(refusal, f"the model was {was} and is now {now}" if was != now else None)
+    _refuse(refusal, source_change(stored.model_source, source))
 
 
 def _rows(path: str, old: Series, options: DataOptions, extending: bool) -> Series:
@@ -72,7 +72,7 @@ def _rows(path: str, old: Series, options: DataOptions, extending: bool) -> Seri
         new = replace(new, covariate_names=old.covariate_names, covariates=old.table.at(new.timeline().times))
     change, is_longer = data_change(old, new), len(new.lines) > len(old.lines)
     _refuse(
-        path,
+        f"cannot resume {path}",
         change
         and change + ". With --demean, new rows change every earlier one" * (options.demean and is_longer),
     )
@@ -90,9 +90,9 @@ def _series(path: str, stored: Result, given: Mapping[str, Any]) -> Series:
     options = DataOptions.pick(stored.config | given | {"steps": None, "data_seed": None})
     series = _rows(path, old, options, "data" in given)
     if len(series.lines) > len(old.lines) and stored.command != "run":
-        _refuse(path, f"a {stored.command} cannot take new rows, which change its answer")
+        _refuse(f"cannot resume {path}", f"a {stored.command} cannot take new rows, which change its answer")
     if old.table is None:
-        _refuse(path, "it had no covariate table" if "covariate_data" in given else None)
+        _refuse(f"cannot resume {path}", "it had no covariate table" if "covariate_data" in given else None)
         return series
     source = options.covariate_data
     if "covariate_data" not in given and (source is None or not os.path.exists(source)):
@@ -102,7 +102,7 @@ def _series(path: str, stored: Result, given: Mapping[str, Any]) -> Series:
         )
     # Only the user's word lets the table change past the rows that have been filtered.
     renewed, new = "covariate_data" in given or "data" in given, with_table(series, options)
-    _refuse(path, table_change(old, new, whole=not renewed))
+    _refuse(f"cannot resume {path}", table_change(old, new, whole=not renewed))
     return new if renewed else series
 
 
@@ -113,7 +113,7 @@ def _job(path: str, stored: Result, given: Mapping[str, Any], needs_output: bool
     if job.output is None and needs_output:
         output = stored.config["output"]
         if output is None or not Path(output).parent.is_dir():
-            output = fresh_name("run")
+            output = fresh_name(stored.command)
         if os.path.lexists(output) and not job.overwrite:
             output = fresh_name(Path(output).with_suffix(""))
         job = replace(job, output=output)
@@ -127,7 +127,7 @@ def reopen(
 ) -> tuple[Setup, JobOptions, Resumed]:
     stored = world.on_root(lambda: _read(path))
     model = given.get("model", stored.config["model"])
-    world.on_root(lambda: _vet_model(path, stored, model))
+    world.on_root(lambda: vet_model(f"cannot resume {path}", stored, model))
     series = world.on_root(lambda: _series(path, stored, given))
     # An instance brings its own parameters, which have just been compared.
     parameters = json.loads(stored.model_replay) if isinstance(model, str | type) else {}
@@ -139,7 +139,10 @@ def reopen(
         world, {**stored.config, "quiet": False, **given, "model": model, "param": parameters}, series
     )
     world.everywhere(
-        lambda: _refuse(path, option_change(stored.config["param"], setup.config["param"], "the parameter"))
+        lambda: _refuse(
+            f"cannot resume {path}",
+            option_change(stored.config["param"], setup.config["param"], "the parameter"),
+        )
     )
     if (release := stored.versions["mpi_islands"]) != VERSION:
         setup.tell(

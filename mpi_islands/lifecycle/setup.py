@@ -5,7 +5,7 @@ import logging
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,15 +13,18 @@ import numpy as np
 from ..calling.probe import probe
 from ..calling.problem import Problem
 from ..calling.simulate import simulate
+from ..calling.variation import find_variation
+from ..calling.varied import Variation
 from ..data.series import Series, observation_names, transformed
 from ..data.times import with_future, with_start
 from ..errors import InputError
 from ..models.base import Model, provides
 from ..models.builtin.base import Builtin
-from ..models.loading import describe, load_model
+from ..models.loading import describe, load_recipe
 from ..options import DataOptions, FilterOptions, ModelOptions, OutputOptions, flag
 from ..parallel.world import World, agreed
 from ..parameters.fields import replay
+from ..parameters.recipe import Recipe
 from ..threads import one_thread
 from .memory import check_memory
 
@@ -53,6 +56,8 @@ class Setup:
     notes: list[str]
     world: World
     quiet: bool
+    recipe: Recipe
+    other_inputs: list[Any] = field(default_factory=list)
 
     def warn(self, text: str) -> None:
         """Tell the user once, and keep it for the result file."""
@@ -69,7 +74,12 @@ class Setup:
 
     def inputs(self) -> tuple:
         """The files that must not be written over."""
-        return self.config["data"], self.config["covariate_data"], self.config["model"].rpartition(":")[0]
+        return (
+            self.config["data"],
+            self.config["covariate_data"],
+            self.config["model"].rpartition(":")[0],
+            *self.other_inputs,
+        )
 
     def attributes(self) -> dict[str, Any]:
         return {
@@ -174,12 +184,13 @@ def _plain_data_options(options: DataOptions) -> dict[str, Any]:
 def prepare(world: World, options: Mapping[str, Any], series: Series | None = None) -> Setup:
     """Load the model on every rank; read the data and try the model on rank 0."""
     chosen, data = world.everywhere(lambda: (ModelOptions.pick(options), DataOptions.pick(options)))
-    model = world.everywhere(lambda: load_model(chosen.model, chosen.param))
+    recipe = world.everywhere(lambda: load_recipe(chosen.model, chosen.param))
+    model = recipe.model
 
     def on_root() -> tuple:
         found = with_future(series or obtain_series(model, data), data, OutputOptions.pick(options))
         notes = [*found.notices, *_data_warnings(model, found)]
-        texts = replay(model, None if isinstance(chosen.model, Model) else chosen.param)
+        texts = replay(model, recipe.given, isinstance(chosen.model, Model))
         return (
             found,
             notes,
@@ -190,7 +201,7 @@ def prepare(world: World, options: Mapping[str, Any], series: Series | None = No
 
     found, notes, texts, layout, config = world.on_root(on_root)
     setup = Setup(
-        Problem(model, layout, found.timeline()),
+        Problem(model, layout, found.timeline(), found.forecasts),
         found,
         config,
         config.pop("source"),
@@ -198,6 +209,7 @@ def prepare(world: World, options: Mapping[str, Any], series: Series | None = No
         [],
         world,
         bool(options.get("quiet")),
+        recipe,
     )
     for remark in found.remarks:
         setup.tell(remark)
@@ -216,3 +228,24 @@ def check_filter(setup: Setup, options: FilterOptions, outputs: OutputOptions | 
             )
         )
     check_memory(setup.world, setup.problem, options, outputs or OutputOptions())
+
+
+def check_varied_filter(setup: Setup, options: FilterOptions) -> None:
+    if "epsilon-bound" in (options.across, options.within):
+        raise agreed(
+            InputError("epsilon-bound needs one bound for all particles, and here their parameters differ")
+        )
+    check_filter(setup, options)
+
+
+def variation_of(setup: Setup, names: tuple[str, ...]) -> Variation:
+    """How these parameters can differ within one filter. The user is told if that is slow."""
+
+    def find() -> tuple[bool, str | None]:
+        variation, note = find_variation(setup.problem, setup.recipe, names)
+        return variation.as_arrays, note
+
+    as_arrays, note = setup.world.on_root(find)
+    if note:
+        setup.tell(note)
+    return Variation(setup.recipe, names, as_arrays)

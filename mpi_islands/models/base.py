@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+import weakref
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -63,6 +64,10 @@ class Step:
         ]
 
 
+# By an instance's id: a weak reference that removes the entry, and the arguments that it was made from.
+_made_from: dict[int, tuple[Any, tuple, dict]] = {}
+
+
 class Model:
     """A Feynman-Kac model. Subclass it as a dataclass, whose fields are then its parameters.
 
@@ -74,6 +79,14 @@ class Model:
     """False to be called one island at a time, with a real `numpy.random.Generator`."""
 
     state_names: Sequence[str] | None = None
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        # Kept outside the instance, whose attributes are the user's.
+        model, table = super().__new__(cls), _made_from
+        if arguments or keywords:
+            name = id(model)
+            table[name] = weakref.ref(model, lambda _: table.pop(name, None)), arguments, keywords
+        return model
 
     def initial(self, n: int, rng: Any) -> np.ndarray:
         """n draws of the state at the start, or else at step 0. It may take a `Step` as a third argument."""
@@ -106,6 +119,11 @@ class Model:
     def log_transition_density(self, previous: np.ndarray, x: np.ndarray, step: Step) -> np.ndarray:
         """The log-density of moving from previous[i] into x[i], for `theory`."""
         raise NotImplementedError
+
+
+def arguments_of(model: Model) -> tuple[tuple, dict]:
+    """Those of the call that made an instance. A copy has none."""
+    return _made_from.get(id(model), (None, (), {}))[1:]
 
 
 def provides(model: Model, method: str) -> bool:

@@ -14,7 +14,8 @@ from typing import Any
 
 from ..calling.calls import users_traceback
 from ..errors import InputError, unknown
-from ..parameters.fields import parameter_values, with_parameters
+from ..parameters.fields import parameter_values
+from ..parameters.recipe import Recipe
 from .base import Model, provides
 from .builtin.linear import LinearGaussian
 from .builtin.lorenz96 import Lorenz96
@@ -108,16 +109,20 @@ def model_class(name: str) -> type[Model]:
     raise unknown(f"model class in {place}:", title, classes)
 
 
-def load_model(model: str | Model | type[Model], parameters: Mapping[str, Any]) -> Model:
+def load_recipe(model: str | Model | type[Model], parameters: Mapping[str, Any]) -> Recipe:
     """The model that a name, a class or an instance stands for, with these parameters."""
     found = model_class(model) if isinstance(model, str) else model
     if not (isinstance(found, Model) or (isinstance(found, type) and issubclass(found, Model))):
         raise InputError(f"a model must be a name or a subclass of mpi_islands.Model, not {found!r}")
-    instance = with_parameters(found, parameters)
+    recipe = Recipe.of(found, parameters)
     for method in "initial", "transition", "log_potential":
-        if not provides(instance, method):
-            raise InputError(f"the model {type(instance).__name__} has no method {method}")
-    return instance
+        if not provides(recipe.model, method):
+            raise InputError(f"the model {type(recipe.model).__name__} has no method {method}")
+    return recipe
+
+
+def load_model(model: str | Model | type[Model], parameters: Mapping[str, Any]) -> Model:
+    return load_recipe(model, parameters).model
 
 
 def origin(kind: type[Model]) -> dict[str, Any]:

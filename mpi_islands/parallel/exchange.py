@@ -19,8 +19,9 @@ class Exchange:
     As a context, it holds back a failure on this rank until `gather` can raise it on all.
     """
 
-    def __init__(self, world: World, islands: int, columns: int) -> None:
-        self.world, self._columns = world, columns
+    def __init__(self, world: World, islands: int, columns: int, groups: int = 1) -> None:
+        self.world, self._columns, self._together = world, columns, islands
+        islands *= groups
         self.shares = placement.shares(islands, world.size)
         self.held = int(self.shares[world.rank])
         self.slots = placement.slots_in_order(self.shares)
@@ -63,17 +64,28 @@ class Exchange:
         self.slots, sources, shipments = placement.plan(ancestors, self.slots, self.shares)
         if len(shipments):
             ship(self.world, shipments, self._stride, arrays)
-        return placement.work_order(self.slots, sources, self._first, self.held), len(shipments)
+        return placement.work_order(self.slots, sources, self._first, self.held, self._together), len(
+            shipments
+        )
 
     def resting_order(self) -> np.ndarray:
         """The order of work at a step in which each island is its own parent."""
-        return placement.work_order(self.slots, np.arange(len(self.table)), self._first, self.held)
+        return placement.work_order(
+            self.slots, np.arange(len(self.table)), self._first, self.held, self._together
+        )
 
     def of_own_islands(self, values: np.ndarray) -> np.ndarray:
         """Of one value for each logical island, those of the islands on this rank, by row."""
         by_slot = np.zeros(len(self.table))
         by_slot[self.slots] = values
         return by_slot[self._first :][: self.held]
+
+    def of_all_islands(self, rows: np.ndarray) -> np.ndarray:
+        """Of an array with a row for each island on this rank, all ranks' rows, in logical order."""
+        by_slot = np.zeros((len(self.table), *rows.shape[1:]), rows.dtype)
+        by_slot[self._first :][: self.held] = rows
+        self.world.allgather_rows(by_slot)
+        return by_slot[self.slots]
 
     def stored_order(self) -> np.ndarray:
         """The logical index of the island in each row, rank after rank."""

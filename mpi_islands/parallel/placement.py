@@ -129,18 +129,25 @@ def plan(ancestors: np.ndarray, slots: np.ndarray, held: np.ndarray) -> Plan:
 
 
 @allocating_kernel
-def work_order(slots: np.ndarray, sources: np.ndarray, first: int, held: int) -> np.ndarray:
-    """This rank's islands, their rows and their parents' rows. Copies precede the parent they read."""
-    islands = np.empty(held, np.int64)
+def work_order(slots: np.ndarray, sources: np.ndarray, first: int, held: int, together: int) -> np.ndarray:
+    """This rank's islands, their rows and their parents' rows.
+
+    Groups of `together` islands come in turn, and within each, copies precede the parent that they read.
+    """
+    islands, starts = np.empty(held, np.int64), np.zeros(2 * (len(slots) // together) + 1, np.int64)
     for island in range(len(slots)):
         if first <= slots[island] < first + held:
             islands[slots[island] - first] = island
+    turns = np.empty(held, np.int64)
+    for row in range(held):
+        turns[row] = (0 if together == len(slots) else 2 * (islands[row] // together)) + (
+            sources[first + row] - first == row
+        )
+        starts[turns[row] + 1] += 1
+    for turn in range(1, len(starts)):
+        starts[turn] += starts[turn - 1]
     order = np.empty((3, held), np.int64)
-    place = 0
-    for in_place in (False, True):
-        for row in range(held):
-            source = sources[first + row] - first
-            if (source == row) == in_place:
-                order[0, place], order[1, place], order[2, place] = islands[row], row, source
-                place += 1
+    for row in range(held):
+        place, starts[turns[row]] = starts[turns[row]], starts[turns[row]] + 1
+        order[0, place], order[1, place], order[2, place] = islands[row], row, sources[first + row] - first
     return order

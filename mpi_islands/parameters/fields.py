@@ -59,33 +59,46 @@ def _convert(field: dataclasses.Field, value: Any) -> Any:
     return np.asarray(value) if kind else value
 
 
-def with_parameters(model: Model | type[Model], values: Mapping[str, Any]) -> Model:
-    """An instance of a class, or a copy of an instance, with these parameters, which may be text."""
-    fields, converted = parameter_fields(model), {}
-    title = (model if isinstance(model, type) else type(model)).__name__
+def require_fields(kind: type[Model], name: str) -> dict[str, dataclasses.Field]:
+    if not (fields := parameter_fields(kind)):
+        raise InputError(
+            f"{kind.__name__} has no parameter {name!r}: parameters are a dataclass's typed fields. "
+            f"Mark the class with @dataclass, and declare `{name}: float` in place of an __init__"
+        )
+    return fields
+
+
+def whole_numbers(kind: type[Model]) -> set[str]:
+    return {name for name, field in parameter_fields(kind).items() if kind_of(field) == "int"}
+
+
+def converted(kind: type[Model], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Parameters, which may be text, as the types of their fields."""
+    found = {}
     for name, value in values.items():
-        if not fields:
-            raise InputError(f"{title} has no parameter {name!r}: parameters are a dataclass's typed fields")
-        if name not in fields:
+        if name not in (fields := require_fields(kind, name)):
             raise unknown("parameter", name, fields)
         try:
-            converted[name] = _convert(fields[name], value)
+            found[name] = _convert(fields[name], value)
         except (KeyError, TypeError, ValueError):
-            kind = {"float": "a number", "int": "a whole number", "bool": "true or false"}
-            expected = kind.get(kind_of(fields[name]), "a list such as [[1, 0], [0, 1]]")
+            kinds = {"float": "a number", "int": "a whole number", "bool": "true or false"}
+            expected = kinds.get(kind_of(fields[name]), "a list such as [[1, 0], [0, 1]]")
             raise InputError(f"parameter {name} must be {expected}, not {value!r}") from None
-    if isinstance(model, type):
-        for name, field in fields.items():
-            if name not in converted and default_of(field) is dataclasses.MISSING:
-                raise InputError(f"parameter {name} of {title} has no default: give --param {name}=VALUE")
-    elif not converted:
-        return model
+    return found
+
+
+def instantiate(kind: type[Model], values: Mapping[str, Any]) -> Model:
     try:
-        return model(**converted) if isinstance(model, type) else dataclasses.replace(model, **converted)  # type: ignore[type-var]
+        return kind(**values)
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"{title} refused its parameters:\n{users_traceback(error)}") from error
+        for name, field in parameter_fields(kind).items():
+            if name not in values and default_of(field) is dataclasses.MISSING:
+                raise InputError(
+                    f"parameter {name} of {kind.__name__} has no default: give --param {name}=VALUE"
+                ) from None
+        raise InputError(f"{kind.__name__} refused its parameters:\n{users_traceback(error)}") from error
 
 
 def _plain(value: Any) -> Any:
@@ -108,7 +121,7 @@ def parameter_values(model: Model) -> dict[str, Any]:
     return {name: _plain(getattr(model, name)) for name in parameter_fields(model)}
 
 
-def _same(a: Any, b: Any) -> bool:
+def same(a: Any, b: Any) -> bool:
     if a is b:
         return True
     if isinstance(a, int | float) and isinstance(b, int | float):
@@ -118,9 +131,9 @@ def _same(a: Any, b: Any) -> bool:
     if isinstance(a, np.ndarray):
         return (a.dtype, a.shape, a.tobytes()) == (b.dtype, b.shape, b.tobytes())
     if isinstance(a, Mapping):
-        return _same(list(a.items()), list(b.items()))
+        return same(list(a.items()), list(b.items()))
     if isinstance(a, list | tuple):
-        return len(a) == len(b) and all(map(_same, a, b))
+        return len(a) == len(b) and all(map(same, a, b))
     return _plain(a) == _plain(b)
 
 
@@ -140,29 +153,31 @@ def replayed(texts: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, A
     }
 
 
-def replay(model: Model, given: Mapping[str, Any] | None) -> dict[str, Any] | None:
+def replay(model: Model, given: Mapping[str, Any], is_instance: bool) -> dict[str, Any] | None:
     """Texts for --param that make this very model from its class, or None if there are none.
 
-    `given` are the values that it was made from, if known. JSON would not do: it has no tuples.
+    `given` are the values that it was made from. JSON would not do: it has no tuples.
     A large array is slow to spell, so it is given as a list of its type's name; see `replayed`.
     """
     fields = parameter_fields(model)
     if not fields:
-        return None if vars(model) and given is None else {}
-    if given is None:
-        values = {name: getattr(model, name) for name in fields}
-        given = {name: value for name, value in values.items() if not _same(value, default_of(fields[name]))}
+        return None if vars(model) and is_instance else {}
+    given = {
+        name: value
+        for name, value in given.items()
+        if name not in fields or not same(value, default_of(fields[name]))
+    }
     large = {
         name: value
         for name, value in given.items()
         if type(value) is np.ndarray
         and value.size > 100
         and value.dtype.kind in "fiub"
-        and _same(value, getattr(model, name))
+        and same(value, getattr(model, name))
     }
     texts = {name: [value.dtype.str] if name in large else _spelt(value) for name, value in given.items()}
     try:
-        again = with_parameters(type(model), texts | large)
+        again = instantiate(type(model), converted(type(model), texts | large))
     except InputError:
         return None
-    return texts if all(_same(getattr(again, name), getattr(model, name)) for name in fields) else None
+    return texts if all(same(getattr(again, name), getattr(model, name)) for name in fields) else None

@@ -14,7 +14,7 @@ from ..errors import InputError, RunError
 from .paths import partial_name
 
 FORMAT_VERSION = 2
-KINDS = "run", "study", "fit", "checkpoint"
+KINDS = "run", "study", "fit", "scan", "maximize", "checkpoint"
 # A sealed file starts with this line and the SHA-256 of everything after its user block. It is
 # checked before HDF5 parses a byte, since damaged metadata can crash the library.
 _SEAL, _USER_BLOCK = b"mpi_islands checkpoint sha256 ", 512

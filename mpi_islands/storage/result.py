@@ -25,6 +25,8 @@ _REQUIRED = {
     "run": ("estimates/filtered_mean", "estimates/log_likelihood", "interactions/count"),
     "study": ("estimates/predictive_mean", "cells/done"),
     "fit": ("sample_stats/accepted",),
+    "scan": ("parameter", "estimates/log_likelihood"),
+    "maximize": ("parameter", "best/log_likelihood"),
     "checkpoint": (),
 }
 
@@ -64,7 +66,9 @@ class Result:
             raise AttributeError(name)
         if name in self.attrs:
             return self.attrs[name]
-        for path in sorted(self.datasets, key=lambda path: not path.startswith(("posterior/", "sample_"))):
+        for path in sorted(
+            self.datasets, key=lambda path: not path.startswith(("posterior/", "sample_", "best/"))
+        ):
             if path.rpartition("/")[2] == name:
                 return self.datasets[path]
         raise AttributeError(f"this result has no {name!r}; it has {', '.join(self.datasets)}")

@@ -40,7 +40,17 @@ _STUDY = {
     "exact/*": "",
 }
 _FIT = {"posterior/*": "chain draw", "sample_stats/*": "chain draw", "pilot/*": "pilot_run"}
+_SCAN = {"points/*": "point", "estimates/*": "point"}
+_MAXIMIZE = {
+    "best/*": "",
+    "starts/*": "start",
+    "traces/*": "start iteration",
+    "profile/interval": "end",
+    "profile/*": "profile_point",
+}
 _TABLES = {
+    "scan": _SCAN | _DATA | _COSTS,
+    "maximize": _MAXIMIZE | _DATA | _COSTS,
     "run": _RUN | _DATA | _COSTS,
     "study": _STUDY | _DATA | _COSTS,
     "fit": _FIT | _DATA | _COSTS,

@@ -8,6 +8,11 @@ import numpy as np
 Arrays = dict[str, np.ndarray]
 
 
+def steps_first(by_group: np.ndarray) -> np.ndarray:
+    """A view for `by_step` of an array by group and step. A lone group has no axis."""
+    return by_group[0] if len(by_group) == 1 else by_group.swapaxes(0, 1)
+
+
 @dataclass
 class FilterState:
     """Arrays by the names that they have in a checkpoint."""

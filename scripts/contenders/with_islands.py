@@ -4,6 +4,8 @@ import logging
 import math
 import resource
 import sys
+import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
@@ -13,13 +15,15 @@ from mpi4py import MPI
 from protocol import serve
 
 import mpi_islands
-from mpi_islands import densities, vector
+from mpi_islands import Stopped, densities, vector
 from mpi_islands.calling.calls import Calls
 from mpi_islands.filtering.population import BLOCK_VALUES
+from mpi_islands.methods.maximize.searches import Searches
 from mpi_islands.methods.pmmh.target import Target
 from mpi_islands.methods.run import method as run_method
 from mpi_islands.models.loading import load_model
 from mpi_islands.models.timeline import Timeline
+from mpi_islands.parallel.world import agreed
 
 WORLD = MPI.COMM_WORLD
 
@@ -94,6 +98,27 @@ def fitting(request, options):
     return run
 
 
+def searching(request, options):
+    """`seconds_searching` is that of the passes alone, without the set-up and the scores."""
+
+    def run(seed):
+        took, search = [], Searches.run
+
+        def timed(*arguments):
+            start = time.perf_counter()
+            search(*arguments)
+            took.append(time.perf_counter() - start)
+            if request.get("unscored"):
+                raise agreed(Stopped())
+
+        settings = {name: request[name] for name in ("search", "starts", "iterations")}
+        with mock.patch.object(Searches, "run", timed), suppress(Stopped):
+            mpi_islands.maximize(**options, **settings, seed=seed)
+        return math.nan, math.nan, {"seconds_searching": sum(took)}
+
+    return run
+
+
 def prepare(request):
     options = {
         name: request[name] for name in ("model", "param", "islands", "island_size", "resampling", "across")
@@ -107,6 +132,13 @@ def prepare(request):
     options |= request.get("timing", {})
     if request.get("floor"):
         return floor(request, options["model"])
+    if "search" in request:
+        return searching(request, options)
+    if "grid" in request:
+        return lambda seed: (
+            mpi_islands.scan(**options, grid=request["grid"], seed=seed).log_likelihood.max(),
+            math.nan,
+        )
     if "iterations" in request:
         return fitting(request, options)
     collectors = (lambda outputs: []) if request.get("without_errors") else run_method.collectors

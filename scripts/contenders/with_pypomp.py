@@ -98,11 +98,22 @@ def prepare(request):
         return lambda seed: (math.nan, math.nan, {"data": model.ys.values.tolist(), "timing": timing})
     count = request["islands"] * request["island_size"]
 
+    def search(seed):
+        names = ["sigmaSE" if name == "sigma_se" else name for name in request["search"]]
+        steps = {name: 0.02 * (name in names) for name in model.canonical_param_names}
+        model.mif(
+            count,
+            request["iterations"],
+            pypomp.RWSigma(steps).geometric_cooling(0.5),
+            key=jax.random.key(seed),
+        )
+        return model.results()["logLik"].iloc[0], math.nan
+
     def run(seed):
         model.pfilter(count, key=jax.random.key(seed))
         return model.results()["logLik"].iloc[0], math.nan
 
-    return run
+    return search if "search" in request else run
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
@@ -26,12 +27,12 @@ def version_of(python, package):
     return f"{package} {subprocess.check_output([python, '-c', script], text=True).strip()}"
 
 
-def on_one_core():
-    os.sched_setaffinity(0, CORES[-1:])
+def on_one_core(core=-1):
+    os.sched_setaffinity(0, [CORES[core]])
 
 
 class Worker:
-    def __init__(self, name, ranks=1, **env):
+    def __init__(self, name, ranks=1, core=-1, **env):
         python = sys.executable if name == "islands" else python_of(name)
         launcher = ["mpirun", "-n", str(ranks), "-bind-to", "core"] * (ranks > 1)
         self._process = subprocess.Popen(
@@ -40,7 +41,7 @@ class Worker:
             stdout=subprocess.PIPE,
             text=True,
             env=os.environ | {"OMP_NUM_THREADS": "1"} | env,
-            preexec_fn=None if launcher else on_one_core,
+            preexec_fn=None if launcher else partial(on_one_core, core),
         )
 
     def ask(self, request, seed):

@@ -26,3 +26,11 @@ def test_stopped_by_one_rank_again_and_again_and_resumed_on_5_then_3_then_2(kind
             break
     assert turn > 0
     assert_same_job("job", whole)
+
+
+def test_the_same_bits_on_1_2_3_and_5_ranks(kind, teams):
+    alone, few, world = teams
+    whole = kind.go(f"whole-{world.rank}", alone)
+    for team in few, world:
+        kind.go(f"on-{team.size}", team)
+        assert_same_job(f"on-{team.size}", whole)

@@ -6,17 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.streams import stream_key
+from ...kernels.streams import generator, stream_key
 from .target import Target
 
 # Second entries of the keys under which a fit draws; the first is a chain or a pilot run.
 PROPOSAL, FILTER, PILOT = range(3)
 
 Likelihood = Callable[[np.ndarray, int], float]  # from a position and the filter's key
-
-
-def generator(seed: int, *path: int) -> np.random.Generator:
-    return np.random.Generator(np.random.Philox(key=stream_key(seed, *path) % 2**64))
 
 
 class Chain(NamedTuple):

@@ -48,8 +48,8 @@ class Pmmh(Method):
     kind, groups, unit = "fit", (SamplingOptions,), "iterations"
 
     @classmethod
-    def prepare(cls, world: World, options: Mapping[str, Any]) -> Setup:
-        return prepare(world, world.everywhere(lambda: _with_starting_values(options)))
+    def prepare(cls, world: World, options: Mapping[str, Any]) -> tuple[Setup, Mapping[str, Any]]:
+        return prepare(world, world.everywhere(lambda: _with_starting_values(options))), options
 
     def __init__(self, setup: Setup, options: Mapping[str, Any], stored: Result | None) -> None:
         super().__init__(setup, options, stored)
@@ -61,7 +61,7 @@ class Pmmh(Method):
         check_filter(setup, self.filter_options)
         priors = {name: Prior(name, text) for name, text in texts.items()}
         self._target, self._length = (
-            Target(setup.problem, self.filter_options, priors),
+            Target(setup.problem, self.filter_options, priors, setup.recipe),
             sampling.warmup + sampling.draws,
         )
         self._pilot = Pilot(self._target, self.array)

@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ...errors import RunError
-from ...kernels.streams import stream_key
+from ...kernels.streams import generator, stream_key
 from ...lifecycle.team import Team
 from ...lifecycle.teams import Tasks, Teams
 from ...parallel.world import agreed
-from .chain import PILOT, Chain, generator
+from .chain import PILOT, Chain
 from .target import Target
 
 _RUNS, _PRIOR_DRAWS, _ATTEMPTS = 20, 14, 50

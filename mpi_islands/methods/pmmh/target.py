@@ -12,8 +12,8 @@ from ...filtering.island_filter import IslandFilter
 from ...lifecycle.team import Team
 from ...options import FilterOptions
 from ...parallel.world import agreed
-from ...parameters.fields import with_parameters
 from ...parameters.priors import Prior
+from ...parameters.recipe import Recipe
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Target:
     problem: Problem
     options: FilterOptions
     priors: dict[str, Prior]
+    recipe: Recipe
 
     def values(self, position: np.ndarray) -> dict[str, float]:
         pairs = zip(self.priors.items(), position, strict=True)
@@ -33,7 +34,7 @@ class Target:
         """The log of an unbiased estimate; -inf where the model refuses the values or every particle dies."""
         values = self.values(position)
         try:
-            model = with_parameters(self.problem.model, values)
+            model = self.recipe.build(values, values.values())
         except InputError:
             return -math.inf
         try:

@@ -25,6 +25,7 @@ from ...options import OutputOptions
 from ...parallel.world import World
 from ...storage.result import Result
 from . import diagnostics
+from .earlier_result import prepare_from
 from .saved_particles import saved_particles
 
 _BY_REPLICATE = "estimates/", "interactions/", "performance/islands_sent", "performance/bytes_sent"
@@ -45,6 +46,12 @@ class Run(Method):
     """The snapshot named R is replicate R at its last row, from which it can take new rows."""
 
     kind, groups, unit = "run", (OutputOptions,), "steps"
+
+    @classmethod
+    def prepare(cls, world: World, options: Mapping[str, Any]) -> tuple[Setup, Mapping[str, Any]]:
+        if options.get("from_") is None:
+            return super().prepare(world, options)
+        return prepare_from(world, options)[0], options
 
     def __init__(self, setup: Setup, options: Mapping[str, Any], stored: Result | None) -> None:
         super().__init__(setup, options, stored)

@@ -41,7 +41,7 @@ class Builtin(Model):
 
     def require(self, name: str, holds: Any, allowed: str) -> None:
         value = getattr(self, name)
-        if not (np.all(np.isfinite(value)) and holds):
+        if not (abs(value) < math.inf and holds):
             raise InputError(f"parameter {name} = {value} is not allowed: it must be {allowed}")
 
     def require_positive(self, *names: str) -> None:

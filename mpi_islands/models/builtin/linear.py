@@ -34,6 +34,12 @@ class LinearGaussian(Builtin):
     initial_mean: Values = None
     initial_cov: Values = None
 
+    # For `Recipe`: an element off the diagonal of these stands for its mirror image too.
+    _symmetric = ("transition_cov", "observation_cov", "initial_cov")
+
+    def _whole_parameter(self, name: str) -> np.ndarray:
+        return getattr(self._form, name)
+
     def __post_init__(self) -> None:
         noise = self._matrices["observation_cov"].values
         self.require("observation_cov", noise.any(axis=0).all(), "positive definite")

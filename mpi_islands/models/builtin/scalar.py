@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ... import densities, vector
 from ...draws.generator import autoregress
 from ...kernels.access import load_wide, store
 from ...kernels.arrays import as_floats
@@ -40,7 +42,7 @@ class _Autoregression(Builtin):
     def start(self) -> tuple[float, float]:
         """The mean and standard deviation of X_0: by default those of the stationary law."""
         coefficient, sd = self.move(1.0)
-        return 0.0, sd / math.sqrt(1 - coefficient**2)
+        return 0.0, sd / np.sqrt(1 - coefficient**2)
 
     def move(self, dt: float) -> tuple[float, float]:
         """The coefficient, and the standard deviation of the noise."""
@@ -68,8 +70,10 @@ class _NoisyAutoregression(_Autoregression):
         raise NotImplementedError
 
     def log_potential(self, x: np.ndarray, step: Step) -> np.ndarray:
+        if isinstance(sd := self.noise(), np.ndarray):
+            return densities.normal(step.y, x, sd)
         out = np.empty(len(x))
-        _gaussian_potential(as_floats(x), float(step.y), float(self.noise()), out)
+        _gaussian_potential(as_floats(x), float(step.y), float(sd), out)
         return out
 
     def log_potential_bound(self, step: Step) -> float:
@@ -162,9 +166,15 @@ class StochasticVolatility(_Autoregression):
     def move(self, dt: float) -> tuple[float, float]:
         return self.alpha, self.sigma
 
+    @cached_property
+    def _shift(self) -> np.ndarray:
+        return 2 * vector.log(self.beta)
+
     def log_potential(self, x: np.ndarray, step: Step) -> np.ndarray:
-        out = np.empty(len(x))
-        _volatility_potential(as_floats(x), float(step.y), float(self.beta), out)
+        out, beta = np.empty(len(x)), self.beta
+        if isinstance(beta, np.ndarray):
+            x, beta = x + self._shift, 1.0
+        _volatility_potential(as_floats(x), float(step.y), float(beta), out)
         return out
 
     def log_potential_bound(self, step: Step) -> float:

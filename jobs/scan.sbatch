@@ -1,0 +1,17 @@
+#!/usr/bin/env bash
+# A scan that checkpoints and requeues itself at each time limit, until it is done.
+#     sbatch --ntasks=16 jobs/scan.sbatch RESULT.h5 [OPTIONS OF scan]
+# With RESULT.h5 alone, it goes on from RESULT.checkpoint.h5.
+#SBATCH --job-name=islands-scan
+#SBATCH --ntasks=4
+#SBATCH --time=01:00:00
+#SBATCH --signal=B:USR1@120
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+# SLURM runs a copy of this script, so ask it where the original is. Site settings are in site.sh there.
+script=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o | head -n 1)
+jobs=${MPI_ISLANDS_JOBS:-$(dirname "${script%%.sbatch*}")}
+source "$jobs/common.sh"
+
+until_done scan "$@"

@@ -1,0 +1,1 @@
+"""`maximize`: maximum likelihood and profiles, by iterated filtering."""

@@ -1,0 +1,158 @@
+"""A set of searches by iterated filtering, and the scores of their ends."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ...analysis.likelihoods import log_mean
+from ...calling.problem import Problem
+from ...calling.varied import Variation
+from ...errors import Breakdown, Extinction, InputError, RunError
+from ...filtering.sweep import sweep
+from ...kernels.streams import generator, stream_key
+from ...lifecycle.method import Method
+from ...lifecycle.team import Team
+from ...lifecycle.teams import Tasks, Teams
+from ...options import FilterOptions
+from ...parameters.priors import Prior
+from ...parameters.recipe import Recipe
+from .walk import Walk, WalkingFilter
+
+# Unless the user sets the cooling, steps halve in this many passes, and stay as they are while the search climbs.
+_HALVING, _WINDOW, _COLDEST = 15, 5, 1e-3
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What all searches share. `steps` are those of one row, before cooling, by parameter."""
+
+    problem: Problem
+    options: FilterOptions
+    as_arrays: bool
+    priors: Mapping[str, Prior]
+    steps: Mapping[str, float]
+    initial_values: Sequence[str]
+    cooling: float | None
+    iterations: int
+
+
+def gain(log_likelihoods: np.ndarray, window: int) -> tuple[float, float]:
+    """How far the last `window` passes lie above those before them, and the standard error of that."""
+    recent = log_likelihoods[-2 * window :]
+    if len(recent) < 2 * window or not np.isfinite(recent).all():
+        return np.inf, 0.0
+    noise = np.diff(recent).std() / np.sqrt(2)
+    return recent[window:].mean() - recent[:window].mean(), noise * np.sqrt(2 / window)
+
+
+class Searches:
+    """Search k moves `names` from `starts[k]`, in the model of `recipes[k]`. Its arrays are under `place`."""
+
+    def __init__(
+        self,
+        owner: Method,
+        plan: Plan,
+        place: str,
+        key: int,
+        names: tuple[str, ...],
+        recipes: Sequence[Recipe],
+    ) -> None:
+        self._plan, self._place, self._key, self.names, self._recipes = plan, place, key, names, recipes
+        self._priors, count, passes = [plan.priors[name] for name in names], len(recipes), plan.iterations + 1
+        members = plan.options.islands * (plan.options.island_size if plan.as_arrays else 1)
+        self.passes = owner.array(f"work/{place}/passes", (count,), 0, np.int64)
+        self.means = owner.array(f"work/{place}/means", (count, passes, len(names)))
+        self.log_likelihoods = owner.array(f"work/{place}/log_likelihoods", (count, passes))
+        self.failures = owner.texts(f"work/{place}/failures", (count,))
+        self._swarms = owner.array(f"work/{place}/swarms", (count, members, len(names)))
+        self._heats = owner.array(f"work/{place}/heats", (count,), 1.0)
+
+    def run(self, teams: Teams, starts: np.ndarray) -> None:
+        self.means[:, 0] = starts
+        rows = self.means, self.log_likelihoods, self.failures, self._swarms, self._heats
+        name = self._place.replace("/", "-")
+        teams.share(Tasks(name, self.passes, self._plan.iterations, rows, self._pass), self._plan.options)
+
+    def _walk(self, heat: float) -> Walk:
+        steps = heat * np.array([self._plan.steps[name] for name in self.names])
+        return Walk(self._priors, steps, np.where(np.isin(self.names, self._plan.initial_values), 0.0, steps))
+
+    def _pass(self, team: Team, k: int) -> bool:
+        plan, done, recipe = self._plan, int(self.passes[k]), self._recipes[k]
+        if not self.names:
+            self.means[k] = self.means[k, 0]
+            return True
+        swarm = self._swarms[k] if done else np.broadcast_to(self.means[k, 0], self._swarms.shape[1:])
+        variation, key = Variation(recipe, self.names, plan.as_arrays), stream_key(self._key, k, done)
+        run = team.run(
+            partial(
+                WalkingFilter, plan.problem, plan.options, variation, self._walk(self._heats[k]), swarm, key
+            )
+        )
+        assert isinstance(run, WalkingFilter)
+        (positions, weights), random = run.last_swarm(), generator(key)
+        ends = weights.cumsum()
+        drawn = ends.searchsorted((np.arange(len(ends)) + random.random()) * (ends[-1] / len(ends)))
+        self._swarms[k] = positions[random.permutation(drawn.clip(0, len(ends) - 1))]
+        self.means[k, done + 1], self.log_likelihoods[k, done + 1] = (
+            self._swarms[k].mean(axis=0),
+            run.log_likelihood_of_pass(),
+        )
+        self.failures[k] = self.failures[k] or next(filter(None, team.world.collect(run.calls.failure)), "")
+        rise, error = gain(self.log_likelihoods[k, 1 : done + 2], _WINDOW)
+        if plan.cooling is not None:
+            self._heats[k] *= plan.cooling ** (1 / 50)
+        elif rise < 2 * error + 0.1 or (
+            np.isinf(rise) and np.isfinite(self.log_likelihoods[k, done + 1]) and done > 2 * _WINDOW
+        ):
+            self._heats[k] = max(self._heats[k] * 0.5 ** (1 / _HALVING), _COLDEST)
+        return False
+
+    def values(self, positions: np.ndarray) -> np.ndarray:
+        found = positions.copy()
+        for k, prior in enumerate(self._priors):
+            found[..., k] = prior.value(positions[..., k])
+        return found
+
+    def ends(self) -> np.ndarray:
+        """Each search's position, averaged over its last tenth of passes to lessen the noise."""
+        return self.means[:, -max(1, self._plan.iterations // 10) :].mean(axis=1)
+
+
+class Scores:
+    """The log-likelihood at some points, each from fresh filters with `factor` times the search's particles."""
+
+    def __init__(
+        self, owner: Method, plan: Plan, place: str, key: int, count: int, filters: int, factor: int
+    ) -> None:
+        self._problem, self._place, self._key = plan.problem, place, key
+        self.options = replace(plan.options, island_size=factor * plan.options.island_size)
+        self.estimates = owner.array(f"work/{place}/estimates", (count, filters))
+        self.failures = owner.texts(f"work/{place}/failures", (count * filters,))
+        self.cost = factor
+
+    def run(
+        self, teams: Teams, recipe: Recipe, names: tuple[str, ...], points: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The log of the mean likelihood at each point, and its standard error."""
+        flat, variation = self.estimates.reshape(-1), Variation(recipe, names, False)
+
+        def estimate(team: Team, task: int) -> None:
+            values, key = points[task // self.estimates.shape[1]], stream_key(self._key, task)
+            try:
+                recipe.build(names, values)
+                flat[task] = team.run(
+                    partial(sweep, self._problem, self.options, variation, values[None], key)
+                ).log_likelihoods()[0]
+            except Breakdown:
+                raise
+            except (InputError, RunError) as error:
+                flat[task], self.failures[task] = -np.inf, "" if isinstance(error, Extinction) else str(error)
+
+        tasks = Tasks(
+            self._place.replace("/", "-"), (~np.isnan(flat)).astype(int), 1, [flat, self.failures], estimate
+        )
+        teams.share(tasks, self.options)
+        return log_mean(self.estimates)

@@ -1,0 +1,1 @@
+"""`scan`: the likelihood at many points."""

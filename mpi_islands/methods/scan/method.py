@@ -1,0 +1,151 @@
+"""The likelihood at each point of a scan, many points to a sweep."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...calling.varied import Variation
+from ...collectors.standard_errors import StandardErrors
+from ...errors import Breakdown, Extinction, InputError, RunError
+from ...filtering.sweep import filters_in_a_block, for_likelihood, sweep
+from ...kernels.streams import stream_key
+from ...lifecycle.memory import room_per_rank
+from ...lifecycle.method import Contents, Method
+from ...lifecycle.setup import Setup, check_varied_filter, prepare, variation_of
+from ...lifecycle.team import Team
+from ...lifecycle.teams import Tasks, Teams
+from ...options import ScanOptions
+from ...parallel.world import World, agreed
+from ...parameters.fields import whole_numbers
+from ...parameters.space import expanded, with_placeholders
+from ...storage.result import Result
+from .points import points_of, ranges
+
+
+class Scan(Method):
+    """A sweep that fails is done again point by point, so that a failure costs only its own point."""
+
+    kind, groups, unit = "scan", (ScanOptions,), "points"
+
+    @classmethod
+    def prepare(cls, world: World, options: Mapping[str, Any]) -> tuple[Setup, Mapping[str, Any]]:
+        room, given = room_per_rank(world), ScanOptions.pick(options)
+        points = world.on_root(lambda: points_of(given, room))
+        middles = {name: np.sort(values)[len(values) // 2] for name, values in points.items()}
+        setup = prepare(world, world.everywhere(lambda: with_placeholders(options, middles)))
+        setup.other_inputs.append(given.points)
+        return setup, {**options, "table": points}
+
+    def __init__(self, setup: Setup, options: Mapping[str, Any], stored: Result | None) -> None:
+        super().__init__(setup, options, stored)
+        given = ScanOptions.pick(options)
+        self.config["grid"] = {name: str(axis) for name, axis in ranges(given).items()}
+        self.config["points"] = (
+            os.path.abspath(given.points) if isinstance(given.points, str | os.PathLike) else None
+        )
+        table = (
+            {name: stored[f"points/{name}"] for name in stored["parameter"].tolist()}
+            if stored
+            else options["table"]
+        )
+        points = self.world.everywhere(lambda: self._checked(table, "--grid" if given.grid else "--points"))
+        names, self._values = tuple(points), np.column_stack(list(points.values()))
+        self.state = {f"points/{name}": values for name, values in points.items()} | {
+            "parameter": np.array(names)
+        }
+        check_varied_filter(setup, self.filter_options)
+
+        self._problem, count = for_likelihood(setup.problem), len(self._values)
+        self._together = min(count, filters_in_a_block(self._problem, self.filter_options))
+        self._variation = (
+            variation_of(setup, names) if self._together > 1 else Variation(setup.recipe, names, False)
+        )
+        shape = -(-count // self._together), self._together
+        self._estimates, self._errors = self.array("work/estimates", shape), self.array("work/errors", shape)
+        self._turns = self.array("work/turns", shape[:1], 0, np.int64)
+        self._failures = self.texts("work/failures", shape[:1])
+
+    def _checked(self, table: Mapping[str, np.ndarray], flag: str) -> dict[str, np.ndarray]:
+        points = expanded(self.setup.recipe, table, flag, may_be_whole=True)
+        if len(points) != len(table):
+            raise InputError(
+                f"{flag} takes single numbers, each once: name an element, as in {next(iter(points))}"
+            )
+        for name in set(points) & whole_numbers(type(self.setup.problem.model)):
+            if (fractions := abs(points[name] - points[name].round()) > 1e-9).any():
+                raise InputError(
+                    f"{name} is a whole number, but {flag} gives it {points[name][fractions][0]:g}"
+                )
+            points[name] = points[name].round()
+        return points
+
+    def advance(self, teams: Teams) -> None:
+        rows = self._estimates, self._errors, self._failures
+        teams.share(Tasks("sweep", self._turns, 1 + self._together, rows, self._turn), self.filter_options)
+        if np.isnan(self._estimates).all():
+            raise agreed(RunError(f"the model failed at every point. {self._failures[0]}"))
+
+    def _turn(self, team: Team, task: int) -> bool:
+        """Turn 0 is the whole sweep. Turn k is its k-th point alone."""
+        turn, values = int(self._turns[task]), self._values[task * self._together :][: self._together]
+        chosen = slice(turn - 1, turn) if turn else slice(len(values))
+
+        def make(world: World) -> Any:
+            key = stream_key(self.seed, task, turn)
+            return sweep(
+                self._problem,
+                self.filter_options,
+                self._variation,
+                values[chosen],
+                key,
+                world,
+                [StandardErrors()],
+            )
+
+        try:
+            run = team.run(make)
+            self._estimates[task, chosen] = run.log_likelihoods()
+            self._errors[task, chosen] = run.collectors[0].of_log_likelihoods()  # type: ignore[attr-defined]
+        except Extinction:
+            self._estimates[task, chosen] = -np.inf
+        except Breakdown:
+            raise
+        except RunError as error:
+            if turn == 0 and len(values) > 1:
+                return False
+            point = ", ".join(
+                f"{n}={v:.6g}" for n, v in zip(self._variation.names, values[chosen][0], strict=True)
+            )
+            self._failures[task] = self._failures[task] or f"At {point}: {error}"
+        return turn in (0, len(values))
+
+    def progress(self) -> tuple[float, float]:
+        return min(int((self._turns > self._together).sum()) * self._together, len(self._values)), len(
+            self._values
+        )
+
+    def result(self, teams: Teams) -> Contents:
+        count = len(self._values)
+        estimates = self._estimates.ravel()[:count]
+        errors = np.where(np.isfinite(estimates), self._errors.ravel()[:count], np.nan)
+        if failed := int(np.isnan(estimates).sum()):
+            first = next(filter(None, self._failures))
+            self.setup.warn(
+                f"the model failed at {failed:,} of {count:,} points, whose log-likelihood is NaN. {first}"
+            )
+        if not np.isfinite(estimates).any():
+            self.setup.warn(
+                "no point has a positive likelihood: the model refused its values, or every particle died. "
+                "Check the ranges and the data, or use more particles"
+            )
+        elif unknown := int((np.isfinite(estimates) & np.isnan(errors)).sum()):
+            self.setup.warn(
+                f"at {unknown:,} of {count:,} points the standard error is withheld, and the log-likelihood is "
+                "unreliable and probably too low. If they matter, use more --islands (at least 8) and particles"
+            )
+        datasets = {path: values for path, values in self.state.items() if not path.startswith("work/")}
+        return Contents(
+            datasets | {"estimates/log_likelihood": estimates, "estimates/log_likelihood_se": errors}, {}
+        )

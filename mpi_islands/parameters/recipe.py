@@ -1,0 +1,177 @@
+"""A model as its class and the parameters that were given, from which it is made again with other values.
+
+Copying an instance would not do: a field that `__post_init__` derives from another must be derived anew.
+"""
+
+import dataclasses
+import functools
+import inspect
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, unknown
+from ..models.base import Model, arguments_of
+from .fields import (
+    converted,
+    default_of,
+    instantiate,
+    kind_of,
+    parameter_fields,
+    require_fields,
+    same,
+    whole_numbers,
+)
+
+_ELEMENT = re.compile(r"\s*(\w+)\s*\[\s*(\d+(?:\s*,\s*\d+)*)\s*\]\s*")
+
+
+def split(name: str) -> tuple[str, tuple[int, ...]]:
+    """A name such as `sigma` or `matrix[0,1]`, as a field and a place in it."""
+    found = _ELEMENT.fullmatch(name)
+    return (found[1], tuple(map(int, found[2].split(",")))) if found else (name, ())
+
+
+def joined(field: str, place: tuple[int, ...]) -> str:
+    return field + f"[{','.join(map(str, place))}]" * bool(place)
+
+
+def _with_element(whole: Any, place: tuple[int, ...], value: Any) -> Any:
+    """A copy, of the same kind. Values that differ between particles add a last axis to an array."""
+    if not place:
+        return value
+    if not isinstance(whole, np.ndarray):
+        items = [
+            _with_element(item, place[1:], value) if k == place[0] else item for k, item in enumerate(whole)
+        ]
+        return tuple(items) if isinstance(whole, tuple) else items
+    if np.ndim(value) and whole.ndim == len(place):
+        whole = whole[..., None].repeat(len(value), axis=-1).view(type(value))
+    copy = whole.astype(float)
+    copy[place] = value
+    return copy
+
+
+def _given_to(model: Model) -> dict[str, Any]:
+    """What an instance was made from, and any field that has been changed since."""
+    kind, fields = type(model), parameter_fields(model)
+    arguments, keywords = arguments_of(model)
+    given = (
+        dict(zip(list(inspect.signature(kind.__init__).parameters)[1:], arguments, strict=False)) | keywords
+    )
+    given = {
+        name: getattr(model, name) for name, f in fields.items() if default_of(f) is dataclasses.MISSING
+    } | given
+    for _ in fields:
+        again = instantiate(kind, given)
+        changed = next(
+            (name for name in fields if not same(getattr(again, name), getattr(model, name))), None
+        )
+        if changed is None or given.get(changed) is getattr(model, changed):
+            break
+        given[changed] = getattr(model, changed)
+    return given
+
+
+@dataclasses.dataclass(frozen=True)
+class Recipe:
+    """`model` is what `given` makes."""
+
+    model: Model
+    given: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, source: Model | type[Model], parameters: Mapping[str, Any]) -> "Recipe":
+        """From a class or an instance, and parameters that may be text and may name elements."""
+        kind = source if isinstance(source, type) else type(source)
+        elements = {name: value for name, value in parameters.items() if split(name)[1]}
+        given = converted(kind, {name: value for name, value in parameters.items() if name not in elements})
+        if isinstance(source, type):
+            recipe = cls(instantiate(kind, given), given)
+        else:
+            whole = (_given_to(source) if parameter_fields(source) else {}) | given
+            recipe = cls(instantiate(kind, whole) if given else source, whole)
+        if not elements:
+            return recipe
+        names = [name for wanted in elements for name in recipe.expand(wanted, "--param")]
+        try:
+            given = recipe.changed(dict(zip(names, map(float, elements.values()), strict=True)))
+        except (TypeError, ValueError):
+            raise InputError(f"{', '.join(elements)} must each be one number") from None
+        return cls(instantiate(kind, given), given)
+
+    @functools.cached_property
+    def _whole_numbers(self) -> set[str]:
+        return whole_numbers(type(self.model))
+
+    def whole(self, field: str) -> Any:
+        """A field's value as it was given or, if it was left to the model, as the model has it."""
+        value = self.given.get(field, default_of(parameter_fields(self.model)[field]))
+        own = getattr(self.model, "_whole_parameter", None)
+        return own(field) if own else getattr(self.model, field) if value is None else value
+
+    def _is_symmetric(self, field: str) -> bool:
+        return field in getattr(self.model, "_symmetric", ())
+
+    def expand(self, name: str, flag: str, may_be_whole: bool = False) -> list[str]:
+        """The single numbers that a name stands for: itself, or every element of a vector or matrix."""
+        (field, place), fields = split(name), require_fields(type(self.model), name)
+        if field not in fields:
+            raise unknown(f"parameter in {flag}:", field, fields)
+        value, kind = self.whole(field), kind_of(fields[field])
+        if kind == "int" and not may_be_whole:
+            raise InputError(
+                f"{name} is declared an int, and {flag} moves through real numbers. Declare it a float and "
+                "round it in the model, or try its values with `scan`"
+            )
+        try:
+            array = np.asarray(0.0 if value is None else value)
+        except ValueError:
+            array = np.asarray(None)
+        if array.dtype.kind not in "fiu" or not array.size:
+            raise InputError(
+                f"{name} cannot be in {flag}: it is {value!r:.60}, not a number or an array of numbers"
+            )
+        places = [place] if place else list(np.ndindex(array.shape))
+        if len(places[0]) != array.ndim or any(np.greater_equal(place, array.shape[: len(place)])):
+            raise InputError(
+                f"there is no {name}: {field} has shape {array.shape}, and its elements count from 0"
+            )
+        return list(
+            dict.fromkeys(joined(field, tuple(sorted(p)) if self._is_symmetric(field) else p) for p in places)
+        )
+
+    def value(self, name: str) -> float:
+        """NaN for a parameter that is None."""
+        field, place = split(name)
+        return float(np.asarray(self.whole(field), float)[place])
+
+    def changed(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The given parameters, with these values for names that `expand` gave."""
+        given = dict(self.given)
+        fresh: set[str] = set()
+        for name, value in values.items():
+            field, place = split(name) if name[-1] == "]" else (name, ())
+            if place and field not in fresh:
+                given[field] = self.whole(field)
+                fresh.add(field)
+            for where in {place, place[::-1]} if place and self._is_symmetric(field) else [place]:
+                given[field] = _with_element(given.get(field), where, value)
+        return given
+
+    def build(self, names: Iterable[str], values: Iterable[Any]) -> Model:
+        """Raises InputError if the model refuses the values."""
+        numbers = {
+            name: int(value) if name in self._whole_numbers else float(value)
+            for name, value in zip(names, values, strict=True)
+        }
+        return instantiate(type(self.model), self.changed(numbers))
+
+    def accepts(self, names: Iterable[str], values: Iterable[Any]) -> bool:
+        try:
+            self.build(names, values)
+        except InputError:
+            return False
+        return True

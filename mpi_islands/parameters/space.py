@@ -1,0 +1,87 @@
+"""The parameters that a method moves, each with a law that bounds it."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..models.loading import model_class
+from ..options import ModelOptions
+from .fields import default_of, parameter_fields
+from .priors import Prior, as_text
+from .recipe import Recipe, split
+
+# Datasets and axes that stand beside the parameters in a file.
+_RESERVED = "chain", "draw", "log_likelihood", "log_likelihood_se"
+
+
+def with_placeholders(options: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """The options, with these values for the parameters that have neither a value nor a default."""
+    chosen = ModelOptions.pick(options)
+    model, given = (
+        model_class(chosen.model) if isinstance(chosen.model, str) else chosen.model,
+        dict(chosen.param),
+    )
+    for name, field in parameter_fields(model).items() if isinstance(model, type) else ():
+        if name in values and default_of(field) is dataclasses.MISSING:
+            given.setdefault(name, values[name])
+    return {**options, "param": given}
+
+
+def medians(laws: Mapping[str, Any]) -> dict[str, float]:
+    return {name: Prior(name, as_text(name, law)).typical() for name, law in laws.items()}
+
+
+def expanded(
+    recipe: Recipe, given: Mapping[str, Any], flag: str, may_be_whole: bool = False
+) -> dict[str, Any]:
+    """By single number. What is given for an element wins over what is given for its whole parameter."""
+    names = {name: recipe.expand(name, flag, may_be_whole) for name in given}
+    found = {single: value for name, value in given.items() for single in names[name]}
+    found |= {names[name][0]: value for name, value in given.items() if split(name)[1]}
+    for name in set(found) & set(_RESERVED):
+        raise InputError(
+            f"a parameter in {flag} cannot be named {name}, which the result file uses. Rename it"
+        )
+    return found
+
+
+class Space:
+    """A position has a coordinate on the real line for each of `names`, on its last axis."""
+
+    def __init__(self, recipe: Recipe, laws: Mapping[str, Any], flag: str) -> None:
+        self.recipe = recipe
+        self.texts = expanded(recipe, {name: as_text(name, law) for name, law in laws.items()}, flag)
+        self.names = tuple(self.texts)
+        self.priors = [Prior(name, text) for name, text in self.texts.items()]
+        self.spreads = np.array([prior.spread() for prior in self.priors])
+
+    def _each(self, method: str, columns: np.ndarray) -> np.ndarray:
+        pairs = zip(self.priors, np.moveaxis(columns, -1, 0), strict=True)
+        return np.stack([getattr(prior, method)(column) for prior, column in pairs], axis=-1)
+
+    def values(self, positions: np.ndarray) -> np.ndarray:
+        return self._each("value", positions)
+
+    def positions(self, values: Sequence[float] | np.ndarray) -> np.ndarray:
+        """NaN for a value outside its law's support."""
+        return self._each("position", np.asarray(values, float))
+
+    def at_levels(self, levels: np.ndarray) -> np.ndarray:
+        """The positions of the laws' quantiles."""
+        return self._each("position_at", levels)
+
+    def log_prior(self, positions: np.ndarray) -> np.ndarray:
+        return self._each("log_density", positions).sum(axis=-1)
+
+    def scattered(self, count: int, random: np.random.Generator) -> np.ndarray:
+        """Draws from the laws, one in each of `count` equal parts of every law."""
+        parts = random.permuted(np.tile(np.arange(count)[:, None], len(self.names)), axis=0)
+        return self.at_levels((parts + random.random(parts.shape)) / count)
+
+    def describe(self, position: np.ndarray) -> str:
+        return ", ".join(
+            f"{name}={value:.4g}" for name, value in zip(self.names, self.values(position), strict=True)
+        )
