@@ -43,7 +43,7 @@ def agreeing(datasets: Mapping[str, np.ndarray]) -> np.ndarray:
     scores, errors = (datasets[f"starts/{name}"] for name in _SCORES)
     best, error = (np.nan_to_num(datasets[f"best/{name}"], neginf=-np.inf) for name in _SCORES)
     own = np.nan_to_num(errors[scores.argmax()])
-    return np.isfinite(scores) & (scores >= best - max(1.0, 2 * np.hypot(own, error)))
+    return np.isfinite(scores) & (scores >= min(best - max(1.0, 2 * np.hypot(own, error)), scores.max()))
 
 
 def _rows(table: dict[str, np.ndarray]) -> list[dict]:

@@ -47,6 +47,18 @@ def gain(log_likelihoods: np.ndarray, window: int) -> tuple[float, float]:
     return recent[window:].mean() - recent[:window].mean(), noise * np.sqrt(2 / window)
 
 
+def _inner_range(prior: Prior, heat: float) -> np.ndarray:
+    """Positions to start a pass within. Close to a bound other than 0, steps are too short to leave it again."""
+    low, high = (
+        bound + inwards * 0.15 * heat * min(abs(bound), prior.high - prior.low)
+        if np.isfinite(bound)
+        else bound
+        for bound, inwards in ((prior.low, 1), (prior.high, -1))
+    )
+    ends = prior.position(np.array([low, high]))
+    return np.where(np.isnan(ends), [-np.inf, np.inf], ends)
+
+
 class Searches:
     """Search k moves `names` from `starts[k]`, in the model of `recipes[k]`. Its arrays are under `place`."""
 
@@ -85,6 +97,7 @@ class Searches:
             self.means[k] = self.means[k, 0]
             return True
         swarm = self._swarms[k] if done else np.broadcast_to(self.means[k, 0], self._swarms.shape[1:])
+        swarm = swarm.clip(*np.transpose([_inner_range(prior, self._heats[k]) for prior in self._priors]))
         variation, key = Variation(recipe, self.names, plan.as_arrays), stream_key(self._key, k, done)
         run = team.run(
             partial(
