@@ -14,17 +14,27 @@ from .lifecycle.job import Job
 from .lifecycle.method import Method
 from .lifecycle.resuming import reopen
 from .lifecycle.setup import Setup, computing
-from .options import JobOptions
+from .options import JobOptions, SamplingOptions
 from .parallel.world import World, agreed, joined
 from .storage.paths import fresh_name, same_file
 from .storage.result import Result
 
 # Imported only when needed, since some bring SciPy.
-_METHODS = {"run": "run.Run", "fit": "pmmh.Pmmh", "scan": "scan.Scan", "maximize": "maximize.Maximize"}
+_METHODS = {
+    "run": "run.Run",
+    "pmmh": "pmmh.Pmmh",
+    "smc2": "smc2.Smc2",
+    "scan": "scan.Scan",
+    "maximize": "maximize.Maximize",
+}
 
 
-def _method_class(command: str) -> type[Method]:
-    package, name = _METHODS[command].split(".")
+def _method_name(command: str, options: Mapping[str, Any]) -> str:
+    return SamplingOptions.pick(options).method if command == "fit" else command
+
+
+def _method_class(method: str) -> type[Method]:
+    package, name = _METHODS[method].split(".")
     return getattr(import_module(f".methods.{package}.method", __package__), name)
 
 
@@ -67,10 +77,12 @@ class Invocation:
     def start(self, command: str, given: Mapping[str, Any]) -> Result:
         groups = declared.COMMANDS[command]
         options = self._options(given, groups, command)
-        sizes_given = "islands" in options or "island_size" in options
-        options = declared.DEFAULTS.get(command, {}) | options | {"sizes_given": sizes_given}
         self.world.everywhere(lambda: [group.pick(options) for group in groups])
-        kind = _method_class(command)
+        name, sizes_given = _method_name(command, options), "islands" in options or "island_size" in options
+        options, kind = (
+            declared.DEFAULTS.get(name, {}) | options | {"sizes_given": sizes_given},
+            _method_class(name),
+        )
         with computing():
             self.setup, options = kind.prepare(self.world, options)  # type: ignore[assignment]
             return self._carry_out(kind(self.setup, options, None), JobOptions.pick(options), None)
@@ -79,7 +91,14 @@ class Invocation:
         options = self.world.everywhere(lambda: declared.for_resuming(given))
         with computing():
             self.setup, job, resumed = reopen(self.world, os.fspath(checkpoint), options, self.command_line)
-            stored, kind = resumed.stored, _method_class(resumed.stored.command)
+            stored = resumed.stored
+            kind = _method_class(name := _method_name(stored.command, stored.config))
+            if len(self.setup.series.lines) > len(stored["data/row"]) and not kind.takes_new_rows:
+                raise agreed(
+                    InputError(
+                        f"cannot resume {checkpoint}: {name} cannot take new rows, as run and smc2 can"
+                    )
+                )
             config = self.world.everywhere(lambda: _extended(kind, stored.config, options))
             return self._carry_out(kind(self.setup, config, stored), job, resumed)
 

@@ -201,6 +201,9 @@ class JobOptions(Destination):
 @dataclass(frozen=True)
 class SamplingOptions(Group):
     prior: dict = option(None, dict, "a parameter to fit; repeatable", metavar="NAME=DIST(ARGS)")
+    method: str = option(
+        "pmmh", str, "chains, or 1000 islands with their own parameters", choices=("pmmh", "smc2")
+    )
     draws: int = option(1000, int, "draws kept from each chain", low=4)
     warmup: int = option(500, int, "draws before those, while the proposal adapts")
     chains: int = option(4, int, "independent chains", low=1)
@@ -208,7 +211,9 @@ class SamplingOptions(Group):
 
 @dataclass(frozen=True)
 class EarlierResult(Group):
-    from_: Any = option(None, object, "take the parameters from this result of `maximize`", metavar="FILE")
+    from_: Any = option(
+        None, object, "take the parameters from this result of `maximize` or `fit`", metavar="FILE"
+    )
 
 
 @dataclass(frozen=True)
@@ -250,12 +255,13 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
 EVERY_GROUP = tuple(group for groups in COMMANDS.values() for group in groups)
 # These run the filter thousands of times, so they start from fewer particles.
 DEFAULTS: dict[str, dict[str, Any]] = {
-    "fit": {"islands": 10, "island_size": 100},
+    "pmmh": {"islands": 10, "island_size": 100},
+    "smc2": {"islands": 1000, "island_size": 100},
     "scan": {"islands": 40, "island_size": 250},
     "maximize": {"islands": 8, "island_size": 250},
 }
 # What `resume` may raise.
-EXTENDABLE = ("iterations",)
+EXTENDABLE = "iterations", "draws"
 
 
 def declared(groups: tuple[type[Group], ...]) -> dict[str, Field]:

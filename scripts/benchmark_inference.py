@@ -1,4 +1,4 @@
-"""Times `scan` and `maximize`, against peers and on two ranks. See benchmark.py."""
+"""Times `scan`, `maximize` and `smc2`, against peers and on two ranks. See benchmark.py."""
 
 import argparse
 from concurrent.futures import ThreadPoolExecutor
@@ -35,18 +35,47 @@ def scanning(ours, rounds):
     return [[title, times(np.median(race.of("scan") / race.of("run")))]]
 
 
-def on_two_ranks(title, whole, half, rounds):
+def smc2_case(islands, steps=100):
+    priors = {"alpha": (0.5, 0.999), "sigma": (0.05, 1.5), "beta": (0.2, 3)}
+    return case(steps=steps, islands=islands, island_size=100, uniform_priors=priors, moves=3)
+
+
+def per_step(reply):
+    """Seeds differ in when they move, so SMC² is timed for each step of an island."""
+    return reply["seconds"] / reply["steps"]
+
+
+def smc2(ours, rounds):
+    with Worker("particles") as peer:
+        race = Race({"ours": (ours, smc2_case(200)), "peer": (peer, smc2_case(200))}, rounds)
+    race.require_agreement("ours", "peer")
+    own, theirs = (np.array([*map(per_step, race.replies[name])]) for name in ("ours", "peer"))
+    plain = Race({"smc2": (ours, smc2_case(1000)), "run": (ours, case(island_size=100))}, 3 * rounds)
+    nanoseconds = np.array([*map(per_step, plain.replies["smc2"])]) / 100 * 1e9
+    return [
+        [
+            "SMC² on `sv`, 200 islands of 100, 3 moves: speed-up over `particles`",
+            times(np.median(theirs / own)),
+        ],
+        [
+            "SMC², 1,000 islands of 100: time for a particle and step over that of `run`",
+            times(np.median(nanoseconds / plain.nanoseconds("run"))),
+        ],
+    ]
+
+
+def on_two_ranks(title, whole, half, rounds, cost=lambda reply, _: reply["seconds"]):
     """The speed of two ranks with the `whole` job, as a share of that of two processes with `half` each."""
     shares = []
     with Worker("islands", core=0) as first, Worker("islands") as second, ThreadPoolExecutor() as pool:
         for seed in range(rounds + 1):
             apart = max(
-                reply["seconds"] for reply in pool.map(Worker.ask, (first, second), [half] * 2, [seed] * 2)
+                cost(reply, half) for reply in pool.map(Worker.ask, (first, second), [half] * 2, [seed] * 2)
             )
             if seed:  # started afresh, since a rank that waits for a request keeps its core busy
                 with Worker("islands", ranks=2) as pair:
                     pair.ask(whole | {"data": whole["data"][:3]}, 0)
-                    shares.append(apart / pair.ask(whole, seed)["seconds"])
+                    shares.append(apart / cost(pair.ask(whole, seed), whole))
     return [
         [
             f"{title} on 2 ranks: speed as a share of two unconnected processes'",
@@ -79,8 +108,15 @@ def main():
     arguments = parser.parse_args()
     rounds = arguments.rounds
     with Worker("islands") as ours:
-        rows = one_pass(ours, rounds) + scanning(ours, rounds)
+        rows = one_pass(ours, rounds) + scanning(ours, rounds) + smc2(ours, rounds)
     rows += searches(rounds)
+    rows += on_two_ranks(
+        "SMC² with 4,000 islands",
+        smc2_case(4000, 300),
+        smc2_case(2000, 300),
+        rounds,
+        lambda reply, request: per_step(reply) * request["islands"],
+    )
     text = f"{markdown(['Measure', 'Measured'], rows)}\n\nMeasured on {hardware()}; {rounds} rounds."
     publish("performance.md", "inference", text, arguments.write)
 

@@ -59,6 +59,10 @@ class Kind:
 KINDS = {
     "run": Kind("run", dict(replicates=3, forecast=3, quantiles=[0.3], smooth_lag=2, save_particles=True)),
     "fit": Kind("fit", dict(prior={"sigma": "halfnormal(1)"}, chains=3, warmup=3, draws=4)),
+    "smc2": Kind(
+        "fit",
+        dict(method="smc2", prior={"sigma": "halfnormal(3)"}, islands=25, steps=12, across_threshold=0.8),
+    ),
     "scan": Kind("scan", dict(grid={"sigma": "0.1:2:25"}, island_size=1500)),
     "maximize": Kind(
         "maximize", dict(search={"sigma": "uniform(0,3)"}, starts=2, iterations=3, profile={"sigma": "1:2:3"})

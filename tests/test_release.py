@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from helpers import ROOT, assert_same_bits, finish, start
 
@@ -20,6 +21,16 @@ RESULTS = (
     "pilot/",
 )
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("release")]
+
+
+def assert_same_results(old, new):
+    """Sums may differ in their last bits, errors are withheld more often, and a fit has a new warm-up."""
+    for path in (path for path in old.datasets if path.startswith(RESULTS)):
+        assert old[path].shape == new[path].shape, path
+        if old[path].dtype.kind == "f" and old.kind != "fit" and not path.endswith("_se"):
+            np.testing.assert_allclose(new[path], old[path], rtol=1e-9, atol=1e-12, err_msg=path)
+        elif old.kind != "fit" and not path.endswith("_se"):
+            np.testing.assert_array_equal(new[path], old[path], err_msg=path)
 
 
 @pytest.fixture(scope="module")
@@ -40,11 +51,11 @@ def folders(tmp_path_factory):
     return old, new
 
 
-def test_its_program_gives_the_same_bits_for_every_rule_a_fit_and_a_study(folders):
+def test_its_program_runs_and_gives_the_same_results_for_every_rule_and_a_study(folders):
     old, new = folders
     assert len(names := [path.name for path in old.glob("*.h5")]) == 44
     for name in names:
-        assert_same_bits(load(old / name), load(new / name), RESULTS)
+        assert_same_results(load(old / name), load(new / name))
     columns = [set((folder / "run.csv").read_text().splitlines()[0].split(",")) for folder in folders]
     assert columns[0] <= columns[1]
 
@@ -53,10 +64,12 @@ def test_its_program_gives_the_same_bits_for_every_rule_a_fit_and_a_study(folder
 def test_its_checkpoints_resume(folders, state, result):
     resumed = resume(folders[0] / f"{state}.state", checkpoint="own.h5")
     assert any("from release 0.1.0" in note for note in resumed.notes)
-    assert_same_bits(resumed, load(folders[0] / f"{result}.h5"), RESULTS)
+    assert_same_results(load(folders[0] / f"{result}.h5"), resumed)
+    if state == "fit-finished":
+        assert_same_bits(resumed, load(folders[0] / "fit.h5"), ("posterior/", "sample_stats/"))
 
 
 def test_its_unfinished_study_goes_on(folders, command):
     shutil.copy(folders[0] / "study.state", "study.h5")
     command("study", folders[0] / "study.toml")
-    assert_same_bits(load("study.h5"), load(folders[0] / "study.h5"), RESULTS)
+    assert_same_results(load(folders[0] / "study.h5"), load("study.h5"))

@@ -1,11 +1,13 @@
 """Rank-normalised split R-hat and bulk ESS (Vehtari, Gelman, Simpson, Carpenter and Bürkner, 2021)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
 LARGEST_R_HAT, SMALLEST_ESS = 1.05, 100
+WANTED = f"wanted: R-hat up to {LARGEST_R_HAT}, ESS of {SMALLEST_ESS} or more"
 
 
 def _normal_scores(draws: np.ndarray) -> np.ndarray:
@@ -40,19 +42,26 @@ def effective_size(draws: np.ndarray) -> float:
     return scores.size / max(2 * pairs[pairs > 0].sum() - 1, 1 / math.log10(scores.size))
 
 
-def warnings(posterior: dict[str, np.ndarray]) -> list[str]:
-    faults = []
+class Verdict(NamedTuple):
+    faults: list[str]
+    draws: int  # that should mend them
+
+
+def verdict(posterior: dict[str, np.ndarray], accepted: np.ndarray) -> Verdict:
+    faults, factor, length = [], 2.0, accepted.shape[1]
     for name, draws in posterior.items():
-        if (value := r_hat(draws)) > LARGEST_R_HAT:
-            faults.append(f"{name} has R-hat {value:.2f}")
-        elif (value := effective_size(draws)) < SMALLEST_ESS:
-            faults.append(f"{name} has ESS {value:.0f}")
-    if not faults:
-        return []
-    return [
-        f"the chains have not converged: {', '.join(faults)} (wanted: R-hat up to {LARGEST_R_HAT}, ESS of "
-        f"{SMALLEST_ESS} or more). Use more --warmup and --draws, and more particles if the pilot advises it"
-    ]
+        mixing, size = r_hat(draws), effective_size(draws)
+        if mixing > LARGEST_R_HAT or size < SMALLEST_ESS:
+            faults.append(
+                f"{name} has R-hat {mixing:.2f}" if mixing > LARGEST_R_HAT else f"{name} has ESS {size:.0f}"
+            )
+            factor = max(factor, 5 * SMALLEST_ESS / size)
+    for chain, moves in enumerate(accepted):
+        if (wait := int(np.diff(np.flatnonzero(np.concatenate([[1], moves, [1]]))).max()) - 1) > max(
+            100, length / 5
+        ):
+            faults.append(f"chain {chain} was stuck for {wait:,} draws")
+    return Verdict(faults, length * math.ceil(min(factor, 30)))
 
 
 def noise(log_likelihoods: np.ndarray) -> float:

@@ -12,13 +12,14 @@ from typing import Any
 from ..errors import InputError
 from ..storage.paths import check_writable, write_whole
 from ..storage.result import Result, read
+from .comparison import compare_evidence, readable
 from .fit_figures import fit_figures
 from .formatting import shown
 from .run_figures import run_figures
 from .search_figures import scan_figures, search_figures
 from .study_figures import study_figures
 from .summary import facts, summary
-from .tables import Table, tables
+from .tables import Table, from_rows, tables
 
 __all__ = ["figures", "report", "tables"]
 
@@ -105,10 +106,17 @@ def report(*results: Result | str | os.PathLike, output: str | os.PathLike, over
         raise InputError("there is no result to report on")
     if page.exists():
         check_writable(page, overwrite)
+    named: dict[str, Result] = {}
     for k, item in enumerate(results, 1):
         result = item if isinstance(item, Result) else read(item)
         name = f"{result.kind} {k}" if isinstance(item, Result) else Path(item).name
         parts += _section(name, f"{k} " * (len(results) > 1) + Path(name).stem, result, images)
+        named[f"{name} ({k})" if name in named else name] = result
+    rows, notes = compare_evidence(named)
+    comparison = [_table(from_rows(readable(rows)))] * bool(rows) + [
+        f"<p>{escape(note)}</p>" for note in notes
+    ]
+    parts[1:1] = ["<h1>Evidence, with equal prior odds</h1>", *comparison] * bool(comparison)
     try:
         page.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:

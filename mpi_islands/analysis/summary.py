@@ -33,6 +33,8 @@ def _data(result: Result) -> dict[str, Any]:
 
 def _run(run: Result) -> dict[str, Any]:
     found = {"replicates": run.config["replicates"], "replicates_done": run.replicates_done}
+    if "parameter" in run:
+        found["varied"] = run["parameter"].tolist()
     if not run.complete:
         found |= {"steps_done": run.steps_done, "failure": run.failure}
     if not run.replicates_done:
@@ -66,8 +68,18 @@ def _study(study: Result) -> dict[str, Any]:
 def _fit(fit: Result) -> dict[str, Any]:
     from .convergence import advice, noise
 
+    if "evidence/log_evidence" in fit:
+        return {
+            "method": "smc2",
+            "prior": fit.config["prior"],
+            "posterior": posterior_rows(fit),
+            **{name: fit[f"evidence/{name}"][-1] for name in ("log_evidence", "log_evidence_se")},
+            "moves": fit["sampler/moves"].sum(),
+            "last_island_size": fit["sampler/island_size"][-1],
+        }
     estimates = fit["pilot/log_likelihood_at_posterior"]
     return {name: fit.config[name] for name in ("prior", "chains", "draws", "warmup")} | {
+        "method": "pmmh",
         "posterior": posterior_rows(fit),
         "acceptance": fit["sample_stats/accepted"].mean(axis=1),
         "log_likelihood_sd": noise(estimates),
@@ -160,11 +172,8 @@ def _search_facts(s: dict[str, Any]) -> list[tuple[str, str]]:
 
 def facts(s: dict[str, Any]) -> list[tuple[str, str]]:
     """A summary as labelled lines, without its table."""
-    parameters = [
-        f"{name}={value}"
-        for name, value in s["parameters"].items()
-        if name not in s.get("prior", s.get("varied", ()))
-    ]
+    varied = {name.partition("[")[0] for name in s.get("prior", s.get("varied", ()))}
+    parameters = [f"{name}={value}" for name, value in s["parameters"].items() if name not in varied]
     parameters = [
         text if len(text) < 40 else f"{text[:36]} ..." for text in parameters if not text.endswith("=None")
     ]
@@ -175,6 +184,8 @@ def facts(s: dict[str, Any]) -> list[tuple[str, str]]:
         ("islands", f"{_listed(s['islands'])} of {_listed(s['island_size'])} particles; {rules}"),
         ("job", f"seed {s['seed']}; {s['ranks']} rank(s); {s['seconds']:.1f} s"),
     ]
+    if s["kind"] == "run" and "varied" in s:
+        lines.append(("posterior", f"each island has its own draw of {_listed(s['varied'])}"))
     if s["kind"] == "checkpoint":
         lines.append(("checkpoint", f"of a {s['command']} that has finished {s['progress']}"))
     if s.get("replicates", 1) > 1:
@@ -200,6 +211,12 @@ def facts(s: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("reference", f"last predictive mean {_listed(s['reference'].tolist())} ({origin})"))
     if s["kind"] == "fit":
         lines.append(("priors", ", ".join(f"{name} ~ {text}" for name, text in s["prior"].items())))
+    if s.get("method") == "smc2":
+        lines.append(
+            ("smc2", f"{s['moves']} moves; the islands ended with {s['last_island_size']:,} particles")
+        )
+        lines.append(("log-evidence", with_error(s["log_evidence"], s["log_evidence_se"])))
+    if s.get("method") == "pmmh":
         lines.append(("chains", f"{s['chains']} of {s['draws']:,} draws, after {s['warmup']:,} of warm-up"))
         lines.append(("acceptance", ", ".join(f"{rate:.0%}" for rate in s["acceptance"])))
         lines.append(("particles", f"at the posterior's centre {s['advice']}"))

@@ -14,7 +14,7 @@ _BY_STATE = "filtered_mean filtered_mean_se filtered_var predictive_mean predict
 _BY_STATE += " smoothed_mean smoothed_var"
 
 
-def _from_rows(rows: list[dict]) -> Table:
+def from_rows(rows: list[dict]) -> Table:
     return {name: np.array([row[name] for row in rows]) for name in rows[0]} if rows else {}
 
 
@@ -96,11 +96,12 @@ def by_replicate(study: Result) -> Table:
 
 
 def by_draw(fit: Result) -> Table:
-    chain, draw = np.indices(fit["sample_stats/accepted"].shape)
+    chain, draw = np.indices(fit["sample_stats/log_likelihood_estimate"].shape)
     table = {"chain": chain.ravel(), "draw": draw.ravel()}
     table |= {name: draws.ravel() for name, draws in posterior_draws(fit).items()}
     for name in "accepted", "log_likelihood_estimate":
-        table[name + "_" * (name in table)] = fit[f"sample_stats/{name}"].ravel()
+        if f"sample_stats/{name}" in fit:
+            table[name + "_" * (name in table)] = fit[f"sample_stats/{name}"].ravel()
     return table
 
 
@@ -118,10 +119,15 @@ def posterior_draws(fit: Result) -> dict[str, np.ndarray]:
 def posterior_rows(fit: Result) -> list[dict]:
     from .convergence import effective_size, r_hat
 
+    def mixing(draws: np.ndarray) -> dict:
+        if "evidence/log_evidence" in fit:  # these are no chain, but copies count once
+            return {"ess": round(draws.size**2 / (np.unique(draws, return_counts=True)[1] ** 2).sum())}
+        return {"ess": round(effective_size(draws)), "r_hat": r_hat(draws)}
+
     return [
         {"parameter": name, "mean": draws.mean(), "sd": draws.std(ddof=1)}
         | dict(zip(("2.5%", "50%", "97.5%"), np.quantile(draws, [0.025, 0.5, 0.975]), strict=True))
-        | {"ess": round(effective_size(draws)), "r_hat": r_hat(draws)}
+        | mixing(draws)
         for name, draws in posterior_draws(fit).items()
     ]
 
@@ -157,7 +163,7 @@ def _by_size(statistics: StudyStatistics, measured: Measured, across: int, withi
 
 def _study_tables(study: Result) -> dict[str, Table]:
     statistics = StudyStatistics(study)
-    found, gain = {"ranking": _from_rows(statistics.ranking())}, statistics.variance_gain()
+    found, gain = {"ranking": from_rows(statistics.ranking())}, statistics.variance_gain()
     for title, measured, digits in ("interactions", statistics.interactions, 1), ("variance gain", gain, 0):
         for across, within in np.ndindex(statistics.runs.shape[2:]):
             if measured and study["across"][across] not in ("independent", "bootstrap"):
@@ -182,12 +188,12 @@ def tables(result: Result) -> dict[str, Table]:
     if result.kind == "study":
         return _study_tables(result)
     if result.kind == "fit":
-        return {"posterior": _from_rows(posterior_rows(result))}
+        return {"posterior": from_rows(posterior_rows(result))}
     if result.kind == "scan":
         return {"highest points": highest(by_point(result), 50)}
     if result.kind == "maximize":
         profile = {"profile": by_profile_value(result)} if "profile/value" in result else {}
         return {"starts": highest(by_start(result), 1000)} | profile
     if result.kind == "run":
-        return {"last step": _from_rows(last_step_rows(result))}
+        return {"last step": from_rows(last_step_rows(result))}
     return {}

@@ -15,6 +15,9 @@ from .per_particle import Disagreement, PerParticle
 Action = Callable[[Any, np.ndarray], np.ndarray]  # of some particles and their islands
 
 
+_NONE_LOST = np.zeros(0, np.intp)
+
+
 class Variation(NamedTuple):
     """The parameters that vary. `as_arrays` says that the model may be given a value for each particle."""
 
@@ -48,7 +51,7 @@ class VariedCalls(Calls):
         self.failure: str | None = None
 
     def use(self, islands: np.ndarray, pieces: list[_Piece]) -> None:
-        self._islands, self._pieces, self._lost = islands, pieces, np.zeros(0, np.intp)
+        self._islands, self._pieces, self._lost = islands, pieces, _NONE_LOST
 
     def by_island(self, values: np.ndarray) -> list[_Piece]:
         """The pieces for a block with a row of values for each island."""
@@ -198,17 +201,18 @@ class VariedCalls(Calls):
 class IslandCalls(VariedCalls):
     """Each run of `together` logical islands has a row of `values`. A block's models are kept for later steps."""
 
-    def set_values(self, values: np.ndarray, together: int = 1) -> "IslandCalls":
-        self._values, self._together = values, together
+    def set_values(self, values: np.ndarray, together: int = 1, first: int = 0) -> "IslandCalls":
+        """Row 0 is for the run numbered `first`."""
+        self._values, self._together, self._first = values, together, first
         self._known: dict[bytes, list[_Piece]] = {}
         self._rows_known = 0
         return self
 
     def _select(self, islands: np.ndarray) -> None:
-        rows = islands // self._together
+        rows = islands // self._together - self._first
         if (name := rows.tobytes()) not in self._known:
             if self._rows_known >= 2 * len(self._values) * self._together:  # shipping has changed the blocks
-                self.set_values(self._values, self._together)
+                self.set_values(self._values, self._together, self._first)
             self._known[name], self._rows_known = (
                 self.by_island(self._values[rows]),
                 self._rows_known + len(rows),

@@ -37,7 +37,11 @@ def _invoke(action: Callable[[Invocation], Result]) -> None:
     if world.rank or invocation.setup.quiet:
         return
     found, problem = summary(result), invocation.setup.problem
-    form = linear_form_of(problem.model, problem.timeline) if result.kind == "run" else None
+    form = (
+        linear_form_of(problem.model, problem.timeline)
+        if result.kind == "run" and "parameter" not in result
+        else None
+    )
     if form and len(problem.timeline) * len(problem.layout.names) <= _KALMAN_LIMIT:
         exact = kalman(form, problem.timeline.observations)
         found["kalman"] = {

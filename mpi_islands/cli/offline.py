@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis import report as reporting
+from ..analysis.comparison import compare_evidence, readable
 from ..analysis.export import write_csv
+from ..analysis.formatting import aligned, shown
 from ..analysis.summary import as_json, as_text, summary
 from ..analysis.tables import exported
 from ..errors import InputError
@@ -15,8 +17,20 @@ from ..storage.result import read
 
 
 def show(options: dict[str, Any]) -> None:
-    found = summary(read(options["file"]))
-    print(json.dumps(as_json(found), indent=2) if "json" in options else as_text(found))
+    results = {path: read(path) for path in options["files"]}
+    found, (rows, notes) = (
+        {path: summary(result) for path, result in results.items()},
+        compare_evidence(results),
+    )
+    if len(options["files"]) == 1:
+        (only,) = found.values()
+        print(json.dumps(as_json(only), indent=2) if "json" in options else as_text(only))
+    elif "json" in options:
+        print(json.dumps(as_json({"files": found, "evidence": rows, "notes": notes}), indent=2))
+    else:
+        parts = [f"{shown(path)}\n{as_text(facts)}" for path, facts in found.items()]
+        table = ["The evidence, with equal prior odds:", *aligned(readable(rows))] if rows else []
+        print("\n\n".join(filter(None, [*parts, "\n".join([*table, *map(shown, notes)])])))
 
 
 def export(options: dict[str, Any]) -> None:

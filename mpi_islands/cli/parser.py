@@ -56,7 +56,10 @@ def _parser() -> argparse.ArgumentParser:
 
     def command(name: str, text: str, options: Sequence[str] = ()) -> argparse.ArgumentParser:
         parser = commands.add_parser(name, help=text, description=text)
-        options, defaults = options or [*declared(COMMANDS.get(name, ()))], DEFAULTS.get(name, {})
+        options, defaults = (
+            options or [*declared(COMMANDS.get(name, ()))],
+            DEFAULTS.get(name.replace("fit", "pmmh"), {}),
+        )
         for option in options:
             _add(parser, _OPTIONS[option], defaults.get(option, _OPTIONS[option].default))
         if "param" in options:
@@ -66,7 +69,7 @@ def _parser() -> argparse.ArgumentParser:
         return parser
 
     command("run", "filter data, print a summary and write an HDF5 file")
-    command("fit", "estimate parameters by particle marginal Metropolis-Hastings")
+    command("fit", "draw from the posterior of the parameters")
     command("scan", "the log-likelihood over a grid or a table of parameters")
     command("maximize", "maximum likelihood and profiles, by iterated filtering")
     resume = command("resume", "go on from a checkpoint, on any number of ranks", [*declared((JobOptions,))])
@@ -74,6 +77,7 @@ def _parser() -> argparse.ArgumentParser:
     resume.add_argument("--data", metavar="FILE", help="a longer file that starts with the same rows")
     resume.add_argument("--covariate-data", metavar="FILE", help="a longer table, or one with another future")
     resume.add_argument("--iterations", metavar="N", help="lengthen the searches of `maximize` to N")
+    resume.add_argument("--draws", metavar="N", help="lengthen the chains of a fit to N")
     resume.add_argument("--model", help="where the unchanged model is now, if it has moved")
     study = command(
         "study", "run a grid of sizes and rules, or go on with one", ["overwrite", "quiet", "max_time"]
@@ -96,13 +100,13 @@ def _parser() -> argparse.ArgumentParser:
         "--data-seed", "--seed", metavar="N", help="default: 0, as for `run` without --data"
     )
     simulate.add_argument("--states", action="store_true", help="write the true states as well")
-    show = command("show", "summarise any file of mpi_islands")
+    show = command("show", "summarise files of mpi_islands, and compare their evidence")
     export = command("export", "write a result's estimates as a table", ["overwrite"])
     report = command("report", "draw figures, and one page that holds them", ["overwrite"])
     report.add_argument("files", metavar="FILE", nargs="+")
     report.add_argument("-o", "--output", metavar="DIR", help="the folder (default: a fresh name)")
-    for parser in show, export:
-        parser.add_argument("file", metavar="FILE")
+    show.add_argument("files", metavar="FILE", nargs="+")
+    export.add_argument("file", metavar="FILE")
     for parser in simulate, export:
         parser.add_argument("-o", "--output", metavar="OUT.csv", help="default: a fresh name")
     for parser in show, theory:

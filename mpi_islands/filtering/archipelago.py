@@ -85,12 +85,12 @@ def _weigh(
 
 
 @inline
-def _select(key: int, scheme: int | None, groups: Islands, work: Workspace, step: int) -> bool:
+def _select(key: int, first: int, scheme: int | None, groups: Islands, work: Workspace, step: int) -> bool:
     redrawn = False
     for k in range(len(groups.records)):
         islands = group(groups, k)
         record, weights = islands.records[step], island_weights(islands.weights)
-        stream = key, k, step, SELECT_ISLANDS
+        stream = key, first + k, step, SELECT_ISLANDS
         record.interactions = select(
             record.epsilon, weights.relative, scheme, stream, islands.ancestors, work, ()
         )
@@ -99,17 +99,21 @@ def _select(key: int, scheme: int | None, groups: Islands, work: Workspace, step
 
 
 @kernel
-def _select_by_any_scheme(key: int, scheme: int, groups: Islands, work: Workspace, step: int) -> bool:
-    return _select(key, scheme, groups, work, step)
+def _select_by_any_scheme(
+    key: int, first: int, scheme: int, groups: Islands, work: Workspace, step: int
+) -> bool:
+    return _select(key, first, scheme, groups, work, step)
 
 
 @kernel
-def _select_as_usual(key: int, _: int, groups: Islands, work: Workspace, step: int) -> bool:
-    return _select(key, None, groups, work, step)
+def _select_as_usual(key: int, first: int, _: int, groups: Islands, work: Workspace, step: int) -> bool:
+    return _select(key, first, None, groups, work, step)
 
 
 class Archipelago:
-    def __init__(self, options: FilterOptions, width: int, steps: int, key: int, groups: int = 1) -> None:
+    def __init__(
+        self, options: FilterOptions, width: int, steps: int, key: int, groups: int = 1, first: int = 0
+    ) -> None:
         count = options.islands
         self.groups = Islands(
             weights=np.zeros((groups, len(IslandWeights._fields), count)),
@@ -121,7 +125,9 @@ class Archipelago:
         rule = Rule(RULE_CODES[options.across], options.across_threshold * count)
         self._weigh = Bound(_weigh, rule, self.groups)
         select = _select_as_usual if is_usual(options.across, options.resampling) else _select_by_any_scheme
-        self._select = Bound(select, key, SCHEME_CODES[options.resampling], self.groups, workspace(count))
+        self._select = Bound(
+            select, key, first, SCHEME_CODES[options.resampling], self.groups, workspace(count)
+        )
         self._may_select = True
 
     def weigh(self, step: int, table: np.ndarray, slots: np.ndarray, log_bound: float) -> bool:

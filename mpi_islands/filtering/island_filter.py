@@ -24,6 +24,7 @@ class IslandFilter:
     """One filter, spread over the ranks of `world`. It goes on for `horizon` steps past the last row.
 
     With several `groups`, it is so many filters of these `options` side by side, and `islands` are the first's.
+    Their random numbers are those of the groups from `first_group` on.
     """
 
     def advance(self, watch: Callable[[], int] = int) -> int:
@@ -53,13 +54,15 @@ class IslandFilter:
         horizon: int = 1,
         calls: Calls | None = None,
         groups: int = 1,
+        first_group: int = 0,
     ) -> None:
         self.problem, self.steps_done, self.total_steps = problem, 0, len(problem.timeline) + horizon
         layout, width = problem.layout, len(problem.layout.names)
         self.exchange = Exchange(world, options.islands, columns(width).end, groups)
         self.calls = calls or Calls(problem.model, key, options.island_size, layout)
         self._population = Population(options, layout, self.exchange.held, key)
-        self._archipelago = Archipelago(options, width, self.total_steps, key, groups)
+        self._archipelago = Archipelago(options, width, self.total_steps, key, groups, first_group)
+        self._first_island = first_group * options.islands
         self._islands_sent = np.zeros(self.total_steps, np.int64)
 
         particles, islands = self._population.particles, self._archipelago.groups
@@ -94,11 +97,11 @@ class IslandFilter:
     def _ship_islands(self, step: Step) -> list[Block]:
         order, sent = self.exchange.ship(self._archipelago.ancestors(), self.state.by_island.values())
         self._islands_sent[step.index - 1], self._resting = sent, None
-        return self._population.blocks(order)
+        return self._population.blocks(order, self._first_island)
 
     def _resting_blocks(self) -> list[Block]:
         if self._resting is None:
-            self._resting = self._population.blocks(self.exchange.resting_order())
+            self._resting = self._population.blocks(self.exchange.resting_order(), self._first_island)
         return self._resting
 
     def _log_bound(self, step: Step) -> float:
@@ -155,9 +158,8 @@ class IslandFilter:
     def log_likelihoods(self) -> np.ndarray:
         """Each group's, of all the steps so far."""
         done = self.steps_done
-        return self._archipelago.groups.records["increment"][:, :done].sum(
-            axis=1, where=self._has_potential[:done]
-        )
+        increments = self._archipelago.groups.records["increment"][:, :done]
+        return np.where(self._has_potential[:done], increments, 0).cumsum(axis=1)[:, -1]  # in order
 
     def island_weights(self) -> np.ndarray:
         return island_weights(self.islands.weights).in_estimates

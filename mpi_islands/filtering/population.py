@@ -68,9 +68,10 @@ class Population:
             select = large_islands.select_as_usual if usual else large_islands.select_particles
             self._select = Bound(select, key, scheme, work, raw, out)
 
-    def blocks(self, order: np.ndarray) -> list[Block]:
+    def blocks(self, order: np.ndarray, first_island: int) -> list[Block]:
         """Cut the rank's work, whose three rows are the fields of a `Block`, into blocks."""
         (islands, rows, sources), count = order, self._block_islands
+        islands += first_island
         parts = (slice(start, start + count) for start in range(0, len(rows), count))
         return [Block(islands[part], rows[part], sources[part]) for part in parts]
 

@@ -85,6 +85,7 @@ class Job:
             with catching_signals() if options.output or options.checkpoint else nullcontext():
                 with progress:
                     self._advance(teams)
+                self._periodic |= bool(options.output) and method.needs_more()
                 # Without a checkpoint, snapshots that the result is made from pass through a spare one.
                 if (teams.unsaved or self._moves) and (self._periodic or self._store.names):
                     self._save(teams, complete=True)

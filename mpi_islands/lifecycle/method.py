@@ -31,6 +31,7 @@ class Method:
     groups: ClassVar[tuple[type[Group], ...]] = ()  # its own options
     unit: ClassVar[str]  # of `progress`
     extendable: ClassVar[str | None] = None  # the option that `resume` may raise
+    takes_new_rows: ClassVar[bool] = False
     saves_in_result: ClassVar[bool] = False  # its result file is its checkpoint too
 
     @classmethod
@@ -53,7 +54,8 @@ class Method:
         if path not in self.state:
             array = self.state[path] = np.full(shape, fill, dtype)
             if self.stored is not None and path in self.stored and self.stored[path].size:
-                array[tuple(map(slice, self.stored[path].shape))] = self.stored[path]
+                corner: Any = (*map(slice, self.stored[path].shape), ...)
+                array[corner] = self.stored[path]
         return self.state[path]
 
     def texts(self, path: str, shape: tuple[int, ...]) -> np.ndarray:
@@ -77,6 +79,10 @@ class Method:
         """How far it has come, to follow the words "stopped after"."""
         done, total = self.progress()
         return f"{done:.0f} of {total:.0f} {self.unit}"
+
+    def needs_more(self) -> bool:
+        """Once it has advanced: whether the user will be told to extend it, and so needs a checkpoint."""
+        return False
 
     def checkpoint(self, teams: Teams) -> Contents:
         return Contents(self.state, {})

@@ -89,8 +89,6 @@ def _series(path: str, stored: Result, given: Mapping[str, Any]) -> Series:
     old = Series.stored(stored)
     options = DataOptions.pick(stored.config | given | {"steps": None, "data_seed": None})
     series = _rows(path, old, options, "data" in given)
-    if len(series.lines) > len(old.lines) and stored.command != "run":
-        _refuse(f"cannot resume {path}", f"a {stored.command} cannot take new rows, which change its answer")
     if old.table is None:
         _refuse(f"cannot resume {path}", "it had no covariate table" if "covariate_data" in given else None)
         return series

@@ -238,7 +238,7 @@ def check_varied_filter(setup: Setup, options: FilterOptions) -> None:
     check_filter(setup, options)
 
 
-def variation_of(setup: Setup, names: tuple[str, ...]) -> Variation:
+def variation_of(setup: Setup, names: tuple[str, ...], quietly: bool = False) -> Variation:
     """How these parameters can differ within one filter. The user is told if that is slow."""
 
     def find() -> tuple[bool, str | None]:
@@ -246,6 +246,6 @@ def variation_of(setup: Setup, names: tuple[str, ...]) -> Variation:
         return variation.as_arrays, note
 
     as_arrays, note = setup.world.on_root(find)
-    if note:
+    if note and not quietly:
         setup.tell(note)
     return Variation(setup.recipe, names, as_arrays)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from ..filtering.island_filter import IslandFilter
 from ..parallel.world import World
 from ..storage.state import Snapshot
-from .watch import GO_ON
+from .watch import CHECKPOINT, GO_ON
 
 MakeFilter = Callable[[World], IslandFilter]
 
@@ -27,6 +27,7 @@ class Team:
         self.live: dict[str, IslandFilter] = {}
         self.to_restore: dict[str, IslandFilter] = {}  # by the name of their snapshots
         self.ended: list[str] = []
+        self._saving = False
 
     def hold(self, make: MakeFilter, part: str = "", otherwise: str = "") -> IslandFilter:
         """The task's filter, or one `part` of several. `otherwise` names a snapshot to start it from."""
@@ -55,9 +56,17 @@ class Team:
     def release(self, part: str | None = None) -> None:
         """Free one of the task's filters, or all, and forget their snapshots."""
         for name in list(self.live) if part is None else [self.task + part]:
-            if self.live.pop(name, None) and name in self._stored:
+            self.live.pop(name, None)
+            if name in self._stored:
                 self._stored.remove(name)
                 self.ended.append(name)
+
+    def save(self) -> None:
+        """Have a checkpoint written before the work goes on from here. It is for a team of all ranks."""
+        self._saving = not self._saving
+        if self._saving:
+            self.signal = CHECKPOINT
+            raise Paused
 
     def snapshots(self) -> dict[str, Snapshot]:
         return {name: run.snapshot() for name, run in self.live.items() if run.steps_done}

@@ -6,6 +6,7 @@ filter they hold, and meet: to pool what is finished, deal out what is not begun
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Tasks:
     name: str  # for their snapshots
     turns: np.ndarray
     goal: int
-    rows: Sequence[np.ndarray]
+    rows: Sequence[Any]
     work: Callable[[Team, int], bool | None]
 
 

@@ -10,7 +10,8 @@ from ..errors import InputError
 from ..models.loading import model_class
 from ..options import ModelOptions
 from .fields import default_of, parameter_fields
-from .priors import Prior, as_text
+from .laws import as_text
+from .priors import Prior
 from .recipe import Recipe, split
 
 # Datasets and axes that stand beside the parameters in a file.

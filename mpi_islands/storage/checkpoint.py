@@ -139,8 +139,12 @@ class Checkpoint:
             self._draft.discard()
             self._draft = None
 
+    @property
+    def is_written(self) -> bool:
+        return self._previous == self.path
+
     def remove(self) -> None:
-        if self._world.rank == 0 and self._previous == self.path:
+        if self._world.rank == 0 and self.is_written:
             os.remove(self.path)
 
 

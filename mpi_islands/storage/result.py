@@ -24,7 +24,7 @@ _JSON_ATTRIBUTES = "config", "versions", "notes"
 _REQUIRED = {
     "run": ("estimates/filtered_mean", "estimates/log_likelihood", "interactions/count"),
     "study": ("estimates/predictive_mean", "cells/done"),
-    "fit": ("sample_stats/accepted",),
+    "fit": ("sample_stats/log_likelihood_estimate",),
     "scan": ("parameter", "estimates/log_likelihood"),
     "maximize": ("parameter", "best/log_likelihood"),
     "checkpoint": (),

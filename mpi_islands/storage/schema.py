@@ -22,6 +22,7 @@ _RUN = {
     "estimates/forecast_quantiles": "replicate horizon quantile state",
     "estimates/forecast_*": "replicate horizon state",
     "estimates/*": "replicate step state",
+    "parameters/*": "replicate island",
     "interactions/*": "replicate step",
     "particles/states": "replicate island particle component",
     "particles/log_weights": "replicate island particle",
@@ -39,7 +40,13 @@ _STUDY = {
     "exact/predictive_mean": "state",
     "exact/*": "",
 }
-_FIT = {"posterior/*": "chain draw", "sample_stats/*": "chain draw", "pilot/*": "pilot_run"}
+_FIT = {
+    "posterior/*": "chain draw",
+    "sample_stats/*": "chain draw",
+    "pilot/*": "pilot_run",
+    "evidence/*": "step",
+    "sampler/*": "step",
+}
 _SCAN = {"points/*": "point", "estimates/*": "point"}
 _MAXIMIZE = {
     "best/*": "",

@@ -21,6 +21,7 @@ from mpi_islands.filtering.population import BLOCK_VALUES
 from mpi_islands.methods.maximize.searches import Searches
 from mpi_islands.methods.pmmh.target import Target
 from mpi_islands.methods.run import method as run_method
+from mpi_islands.methods.smc2 import method as smc2_method
 from mpi_islands.models.loading import load_model
 from mpi_islands.models.timeline import Timeline
 from mpi_islands.parallel.world import agreed
@@ -88,12 +89,27 @@ def fitting(request, options):
 
     def run(seed):
         """The filters of the pilot cost what an iteration does, and are counted as iterations."""
-        estimate = Target.log_likelihood
-        with mock.patch.object(Target, "log_likelihood", autospec=True, side_effect=estimate) as counted:
+        estimate = Target.log_likelihoods
+        with mock.patch.object(Target, "log_likelihoods", autospec=True, side_effect=estimate) as counted:
             result = mpi_islands.fit(
                 **options, prior=priors, chains=1, warmup=0, draws=request["iterations"], seed=seed
             )
         return result["pilot/log_likelihood"].mean(), math.nan, {"iterations": counted.call_count}
+
+    return run
+
+
+def smc2(request, options):
+    """With a fixed number of moves and no growth, as the peer has. `steps` counts those of all islands."""
+    priors = {name: f"uniform({low}, {high})" for name, (low, high) in request["uniform_priors"].items()}
+    fixed = {"_FAR_ENOUGH": math.inf, "_MOST_MOVES": request["moves"], "_LOW_ACCEPTANCE": 0}
+
+    def run(seed):
+        with mock.patch.multiple(smc2_method, **fixed):
+            result = mpi_islands.fit(**options, method="smc2", prior=priors, seed=seed)
+        rows = np.arange(1, len(result.moves) + 1)
+        steps = request["islands"] * int(len(rows) + result.moves @ rows)
+        return result.log_evidence[-1], math.nan, {"steps": steps}
 
     return run
 
@@ -132,6 +148,8 @@ def prepare(request):
     options |= request.get("timing", {})
     if request.get("floor"):
         return floor(request, options["model"])
+    if "moves" in request:
+        return smc2(request, options)
     if "search" in request:
         return searching(request, options)
     if "grid" in request:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import particles
-from particles import distributions, mcmc, state_space_models
+from particles import distributions, mcmc, smc_samplers, state_space_models
 from protocol import serve
 from scipy import special
 
@@ -172,8 +172,45 @@ def prepare_fit(request, data):
     return run
 
 
+def prepare_smc2(request, data):
+    """`steps` counts the steps of all its small filters, those of the moves included."""
+
+    class Parameters(state_space_models.StateSpaceModel):
+        pass
+
+    class Counted(Volatility):
+        steps = 0
+
+        def logG(self, t, xp, x):
+            Counted.steps += 1
+            return super().logG(t, xp, x)
+
+    laws = {name: distributions.Uniform(*ends) for name, ends in request["uniform_priors"].items()}
+
+    def run(seed):
+        reseed(seed)
+        Counted.steps = 0
+        model = smc_samplers.SMC2(
+            ssm_cls=Parameters,
+            fk_cls=lambda ssm, data: Counted(data, **vars(ssm)),
+            prior=distributions.StructDist(laws),
+            data=data,
+            init_Nx=request["island_size"],
+            smc_options={"collect": "off"},
+            wastefree=False,
+            len_chain=request["moves"] + 1,
+        )
+        smc = particles.SMC(fk=model, N=request["islands"], collect="off")
+        smc.run()
+        return smc.logLt, math.nan, {"steps": Counted.steps}
+
+    return run
+
+
 def prepare(request):
     data = np.array(request["data"])
+    if "moves" in request:
+        return prepare_smc2(request, data)
     if "iterations" in request:
         return prepare_fit(request, data)
     model = {"sv": Volatility, "sir": Epidemic, "lorenz96": Lorenz, "outbreak": Outbreak, "measles": Measles}[

@@ -10,7 +10,8 @@ from scipy import integrate, stats
 
 from mpi_islands import InputError, fit, load
 from mpi_islands.analysis.convergence import advice, effective_size, r_hat
-from mpi_islands.parameters.priors import Prior, as_text
+from mpi_islands.parameters.laws import as_text
+from mpi_islands.parameters.priors import Prior
 
 with warnings.catch_warnings(action="ignore"):
     import arviz
@@ -129,14 +130,46 @@ def test_a_parameter_without_a_default_starts_from_its_prior():
     [
         ({}, "at least one"),
         ({"bta": "uniform(0,1)"}, "Did you mean 'beta'"),
-        ({"population": "uniform(0,1)"}, "must be a float"),
+        ({"population": "uniform(0,1)"}, "declared an int"),
         ({"beta": "uniform(2,1)"}, r"uniform\(low, high\)"),
         ({"beta": "normal(1)"}, r"normal\(mean, sd\)"),
         ({"beta": "gama(1,1)"}, "Did you mean 'gamma'"),
-        ({"beta": "__import__('os')"}, "unknown prior"),
+        ({"beta": "__import__('os')"}, "unknown"),
         ({"beta": stats.poisson(3)}, "continuous"),
     ],
 )
 def test_bad_priors_are_refused(prior, message):
     with pytest.raises(InputError, match=message):
         fit("sir", prior=prior)
+
+
+@pytest.mark.launches
+def test_the_printed_command_lengthens_the_chains_with_the_bits_of_a_longer_fit(command):
+    words = [
+        "fit",
+        "--steps",
+        "8",
+        "--prior",
+        "phi=uniform(-1,1)",
+        "--warmup",
+        "30",
+        "--chains",
+        "3",
+        "--seed",
+        "1",
+    ]
+    advice = command(*words, "--draws", 10, "-o", "short.h5").stderr.split("Go on with: ")[1].split()[3:7]
+    launch(*advice, "-o", "longer.h5", ranks=2)
+    command(*words, "--draws", advice[-1], "-o", "whole.h5")
+    assert_same_bits(load("longer.h5"), load("whole.h5"), DRAWS)
+    assert not any(" ".join(advice) in note for note in load("longer.h5").notes)
+
+
+def test_the_particles_are_set_from_the_posterior_unless_they_are_given():
+    y, short = simulated("lgm", 30, sigma_v=0.05), dict(warmup=100, draws=5, chains=2, seed=1)
+    sharp = fit("lgm", y, prior={"sigma_v": "uniform(0.02,0.04)"}, **short)
+    broad = fit("lgm", y, prior={"sigma_v": "uniform(1,2)"}, param={"sigma_v": 1.5}, **short)
+    assert sharp.config["island_size"] > 3 * broad.config["island_size"]
+    assert 0.5 < sharp["pilot/log_likelihood_at_posterior"].std() < 2
+    stuck = fit("lgm", y, prior={"sigma_v": "uniform(0.02,0.04)"}, island_size=1, **short | {"draws": 200})
+    assert stuck.config["island_size"] == 1 and any("stuck" in note for note in stuck.notes)

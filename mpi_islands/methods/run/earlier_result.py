@@ -5,24 +5,29 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ...data.series import Series
 from ...errors import InputError
 from ...lifecycle.resuming import vet_model
 from ...lifecycle.setup import Setup, prepare
 from ...models.base import Model
-from ...options import DataOptions, ModelOptions
-from ...parallel.world import World
+from ...options import DataOptions, FilterOptions, ModelOptions, OutputOptions
+from ...parallel.world import World, agreed
 from ...parameters.fields import replayed
 from ...parameters.recipe import split
 from ...storage.result import Result, read
 
+_MANY_ISLANDS = {"islands": 500, "island_size": 500}  # so that many draws are used
 _DATA_OPTIONS = set(DataOptions().plain())
 
 
 def _estimates(stored: Result, source: str) -> dict[str, float]:
     if stored.kind == "maximize":
         return {name: float(stored[f"best/{name}"]) for name in stored.config["search"]}
-    raise InputError(f"--from takes the result of `maximize`, and {source} is of kind {stored.kind}")
+    if stored.kind == "fit":  # one draw stands in while the model is tried
+        return {name: float(stored[f"posterior/{name}"].flat[-1]) for name in stored.config["prior"]}
+    raise InputError(f"--from takes the result of `maximize` or `fit`, and {source} is of kind {stored.kind}")
 
 
 def _parameters(stored: Result, source: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -50,7 +55,30 @@ def _data(stored: Result, options: Mapping[str, Any]) -> tuple[dict[str, Any], S
     return earlier | ({"steps": None, "data_seed": None} if "data" in options else {}), None
 
 
-def prepare_from(world: World, options: Mapping[str, Any]) -> tuple[Setup, Result]:
+def _over_the_posterior(stored: Result, source: str, options: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Options that give each island a draw. The draws have the data's weight already, so the islands count equally."""
+    fixed = ModelOptions.pick(options).param
+    names = [name for name in stored.config["prior"] if name not in fixed and split(name)[0] not in fixed]
+    if not names:
+        return options
+    if options.get("across", "independent") != "independent":
+        raise agreed(
+            InputError("--from a fit needs --across independent: selection would count the data twice")
+        )
+    options = {**({} if options["sizes_given"] else _MANY_ISLANDS), **options, "across": "independent"}
+    shape, count = (
+        (FilterOptions.pick(options).islands, OutputOptions.pick(options).replicates),
+        stored[f"posterior/{names[0]}"].size,
+    )
+    chosen = (
+        ((np.arange(shape[0] * shape[1]) + 0.5) * count / (shape[0] * shape[1])).astype(int).reshape(shape).T
+    )
+    draws = {f"parameters/{name}": stored[f"posterior/{name}"].ravel()[chosen] for name in names}
+    origin = None if isinstance(options["from_"], Result) else os.path.abspath(source)
+    return options | {"draws_by_island": draws | {"parameter": np.array(names)}, "from_": origin}
+
+
+def prepare_from(world: World, options: Mapping[str, Any]) -> tuple[Setup, Mapping[str, Any]]:
     given = options["from_"]
     source = "the result" if isinstance(given, Result) else os.fspath(given)
 
@@ -74,4 +102,4 @@ def prepare_from(world: World, options: Mapping[str, Any]) -> tuple[Setup, Resul
         setup.warn(f"{source} has the parameters of the model {was}, and they are used for {now}")
     if stored.config.get("start_time") is not None and setup.series.start is None:
         setup.warn(f"{source} was made with --start-time, and this run has none")
-    return setup, stored
+    return setup, _over_the_posterior(stored, source, options) if stored.kind == "fit" else options

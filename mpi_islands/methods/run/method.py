@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...calling.varied import IslandCalls
 from ...collectors.forecast import Forecast
 from ...collectors.quantiles import Quantiles
 from ...collectors.smoothing import Smoother
@@ -18,7 +19,7 @@ from ...filtering.timing import PHASES, TimedFilter
 from ...kernels.streams import stream_key
 from ...lifecycle.memory import particle_bytes, result_bytes
 from ...lifecycle.method import Contents, Method
-from ...lifecycle.setup import Setup, check_filter
+from ...lifecycle.setup import Setup, check_filter, check_varied_filter, variation_of
 from ...lifecycle.team import Team
 from ...lifecycle.teams import Tasks, Teams
 from ...options import OutputOptions
@@ -46,12 +47,13 @@ class Run(Method):
     """The snapshot named R is replicate R at its last row, from which it can take new rows."""
 
     kind, groups, unit = "run", (OutputOptions,), "steps"
+    takes_new_rows = True
 
     @classmethod
     def prepare(cls, world: World, options: Mapping[str, Any]) -> tuple[Setup, Mapping[str, Any]]:
         if options.get("from_") is None:
             return super().prepare(world, options)
-        return prepare_from(world, options)[0], options
+        return prepare_from(world, options)
 
     def __init__(self, setup: Setup, options: Mapping[str, Any], stored: Result | None) -> None:
         super().__init__(setup, options, stored)
@@ -61,6 +63,7 @@ class Run(Method):
             setup.warn(
                 f"{idle} of {self.world.size} ranks are idle, since there are only {islands} island(s)"
             )
+        self._take_draws(options)
         if note := future_note(setup.series):
             (setup.warn if outputs.forecast else setup.tell)(note)
         self._rows, self._finished = len(setup.problem.timeline), np.zeros(outputs.replicates, np.int8)
@@ -75,6 +78,18 @@ class Run(Method):
         if stored and not self._has_new_rows:
             self._finished[: stored.replicates_done] = 1
             self.state = {path: a for path, a in stored.datasets.items() if path.startswith(_BY_REPLICATE)}
+
+    def _take_draws(self, options: Mapping[str, Any]) -> None:
+        """Those of --from a fit, if any."""
+        found = self.stored.datasets if self.stored else options.get("draws_by_island", {})
+        self._draws = {
+            path: a for path, a in found.items() if path == "parameter" or path.startswith("parameters/")
+        }
+        if self._draws:
+            check_varied_filter(self.setup, self.filter_options)
+            self.config["from_"] = options["from_"]
+            self._variation = variation_of(self.setup, tuple(self._draws["parameter"].tolist()))
+            self.setup.tell("this log-likelihood is averaged over the posterior, so it is not the evidence")
 
     def bytes_needed(self, checkpointed: bool) -> tuple[int, int]:
         outputs, sizes, problem = self._outputs, self.filter_options, self.setup.problem
@@ -94,6 +109,16 @@ class Run(Method):
 
     def _filter(self, replicate: int, world: World) -> IslandFilter:
         key, outputs = stream_key(self.seed, replicate), self._outputs
+        calls = None
+        if self._draws:
+            calls = IslandCalls(
+                self._variation, key, self.filter_options.island_size, self.setup.problem.layout
+            )
+            calls.set_values(
+                np.column_stack(
+                    [self._draws[f"parameters/{name}"][replicate] for name in self._variation.names]
+                )
+            )
         return TimedFilter(
             self._seconds,
             self.setup.problem,
@@ -102,6 +127,7 @@ class Run(Method):
             world,
             collectors(outputs),
             max(1, outputs.forecast),
+            calls,
         )
 
     def _replicate(self, teams: Teams, team: Team, replicate: int) -> None:
@@ -151,7 +177,11 @@ class Run(Method):
     def _contents(self, teams: Teams, **attrs: Any) -> Contents:
         seconds = np.array(self._seconds)
         seconds[-1] += teams.watch.seconds_saving
-        datasets = self.state | {"phase": np.array([*PHASES, "checkpoint"]), "performance/seconds": seconds}
+        datasets = (
+            self.state
+            | self._draws
+            | {"phase": np.array([*PHASES, "checkpoint"]), "performance/seconds": seconds}
+        )
         if self._outputs.quantiles:
             datasets["quantile"] = np.array(self._outputs.quantiles)
         if self._outputs.forecast:

@@ -1,0 +1,1 @@
+"""`fit --method smc2`: each island has its own parameters."""
