@@ -174,6 +174,8 @@ class OutputOptions(Group):
         (), Time, "the times or dates to forecast, instead", many=True, metavar="T"
     )
     smooth_lag: int = option(0, int, "estimate each state given L later rows as well", metavar="L")
+    trajectories: int = option(0, int, "draws of the whole path, given all rows", metavar="K")
+    checks: bool = option(False, bool, "compare each observation with its one-step prediction")
     save_particles: bool = option(False, bool, "keep the weighted particles of the last step")
 
     def __post_init__(self) -> None:

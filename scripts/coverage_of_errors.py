@@ -1,43 +1,47 @@
-"""How often estimate ± 1.96 standard errors holds the exact value at the last step, for each rule."""
+"""How often a run is flagged as unreliable, and how often it misleads, on the cases of hard_cases.py."""
 
 import argparse
+import logging
 
 import numpy as np
+from hard_cases import fresh_cases, tuning_cases
 from pages import markdown, publish
 
 import mpi_islands
-from mpi_islands.exact.grid import GridFilter
-from mpi_islands.lifecycle.setup import prepare
-from mpi_islands.parallel.world import World
 
-NAMES = "filtered_mean", "predictive_mean", "log_likelihood"
+SIZES = (100, 10), (20, 200), (100, 100), (100, 1000)
+
+
+def shares(case, islands, size, runs=200):
+    """Of the runs: those flagged, and those that mislead on the log-likelihood and on the last filtered mean."""
+    found = mpi_islands.run(
+        case.model, case.data, islands=islands, island_size=size, replicates=runs, seed=2, quiet=True
+    )
+    errors = found.log_likelihood_se[:, -1]
+    misses = (
+        abs(found.log_likelihood[:, -1] - case.log_likelihood) > 1.96 * errors,
+        abs(found.filtered_mean[:, -1, 0] - case.last_mean) > 1.96 * found.filtered_mean_se[:, -1, 0],
+    )
+    return np.isnan(errors).mean(), *np.mean(misses, axis=1)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true", help="put the results into docs/outputs.md")
-    write, rows = parser.parse_args().write, []
-    for model, steps in ("lgm", 20), ("sv", 100):
-        problem = prepare(World(), {"model": model, "steps": steps}).problem
-        exact = GridFilter(problem.model, problem.layout, problem.timeline, 201).exact()
-        for across in "ess", "bootstrap", "epsilon", "epsilon-bound":
-            cells = []
-            for scheme in "systematic", "multinomial":
-                options = dict(
-                    island_size=30, across=across, resampling=scheme, replicates=1000, seed=1, quiet=True
-                )
-                result = mpi_islands.run(model, steps=steps, **options)
-                errors = [
-                    np.abs(getattr(result, n) - getattr(exact, n)) / getattr(result, f"{n}_se") for n in NAMES
-                ]
-                cells.append(", ".join(f"{100 * np.mean(error[:, -1] < 1.96):.1f}" for error in errors))
-            rows.append([f"`{model}`, {steps} steps", f"`{across}`", *cells])
-    publish(
-        "outputs.md",
-        "coverage",
-        markdown(["Model", "Across", "Systematic, %", "Multinomial, %"], rows),
-        write,
+    write, rows, worst = parser.parse_args().write, [], 0
+    logging.disable()
+    for name, case in (tuning_cases() | fresh_cases()).items():
+        found = 100 * np.array([shares(case, *size) for size in SIZES])
+        rows.append(
+            [name + " (easy)" * case.is_easy, *(f"{flagged:.0f}, {misled:g}" for flagged, misled, _ in found)]
+        )
+        worst = max(worst, found[:, 2].max())
+    table = markdown(
+        ["Flagged, and misleading, %", *(f"{islands} islands of {size}" for islands, size in SIZES)], rows
     )
+    method = "From 200 runs each, by `python scripts/coverage_of_errors.py`."
+    text = f"{table}\n\n{method} The last filtered mean misleads in at most {worst:g}% of runs."
+    publish("outputs.md", "coverage", text, write)
 
 
 if __name__ == "__main__":

@@ -58,6 +58,7 @@ class Kind:
 
 KINDS = {
     "run": Kind("run", dict(replicates=3, forecast=3, quantiles=[0.3], smooth_lag=2, save_particles=True)),
+    "paths": Kind("run", dict(replicates=2, trajectories=3, steps=20)),
     "fit": Kind("fit", dict(prior={"sigma": "halfnormal(1)"}, chains=3, warmup=3, draws=4)),
     "smc2": Kind(
         "fit",

@@ -31,9 +31,7 @@ def recipes():
 
 def test_an_output_is_added_and_checkpointed(recipes, monkeypatch):
     usual = run_method.collectors
-    monkeypatch.setattr(
-        run_method, "collectors", lambda outputs: [*usual(outputs), recipes["LargestShare"]()]
-    )
+    monkeypatch.setattr(run_method, "collectors", lambda *given: [*usual(*given), recipes["LargestShare"]()])
     with pytest.raises(Stopped):
         run(checkpoint="state.h5", max_time=0, **SIZES)
     found = resume("state.h5")

@@ -7,9 +7,11 @@ import numpy as np
 
 from ..storage.result import Result
 from .canvas import BLUE, GREEN, GREY, ORANGE, canvas, legend_above, literal
+from .checks import costliest_rows
 from .tables import with_future
 
 _MOST_PANELS, _MOST_POINTS = 4, 5000
+_BAND = "low", "median", "high"
 
 
 def _times(run: Result) -> tuple[np.ndarray, np.ndarray, str]:
@@ -43,6 +45,29 @@ def _band(panel: Any, times: np.ndarray, run: Result, stem: str, k: int, colour:
     )
 
 
+def _between(panel: Any, times: np.ndarray, *rest: Any) -> None:
+    """The rest are the low, middle and high values, a colour and a label."""
+    (*curves, colour, label), every = rest, slice(None, None, len(times) // _MOST_POINTS + 1)
+    low, middle, high = (values[every] for values in curves)
+    panel.fill_between(times[every], low, high, color=colour, alpha=0.22, linewidth=0)
+    panel.plot(times[every], middle, color=colour, linewidth=1, label=label)
+
+
+def _ranks(run: Result, times: np.ndarray, label: str) -> Any:
+    count = min(len(run["column"]), _MOST_PANELS)
+    figure, axes = canvas(count, 2, 9, 1.2 + 1.9 * count, sharey=True, width_ratios=[4, 1])
+    for k, (by_time, pooled) in enumerate(axes):
+        ranks = run["estimates/check_rank"][0, :, k]
+        by_time.plot(times, ranks, ".", color=BLUE, markersize=3)
+        by_time.set_ylabel(f"rank of {literal(run['column'][k])}")
+        seen = ranks[~np.isnan(ranks)]
+        pooled.hist(seen, 10, (0, 1), orientation="horizontal", color=BLUE, alpha=0.6)
+        pooled.axvline(len(seen) / 10, color=GREY, linestyle="--")
+    axes[-1, 0].set_xlabel(label)
+    axes[-1, 1].set_xlabel("rows")
+    return figure
+
+
 def _panels(names: np.ndarray, label: str) -> tuple[Any, Any]:
     count = min(len(names), _MOST_PANELS)
     figure, axes = canvas(count, 1, 9, 1.2 + 1.9 * count, sharex=True)
@@ -59,6 +84,10 @@ def _data(run: Result, times: np.ndarray, future: np.ndarray, label: str) -> Any
     for k, panel in enumerate(panels):
         size = 5 if len(times) < 200 else 2
         panel.plot(times, run["data/observations"][:, k], ".", color=GREY, markersize=size, label="observed")
+        if "estimates/check_rank" in run:
+            _between(
+                panel, times, *(run[f"estimates/check_{n}"][0, :, k] for n in _BAND), BLUE, "predicted, 95%"
+            )
         if "estimates/forecast_observation_mean" in run:
             _band(panel, future, run, "forecast_observation", k, ORANGE, "forecast")
     legend_above(panels[0])
@@ -69,6 +98,9 @@ def _estimates(run: Result, times: np.ndarray, future: np.ndarray, label: str) -
     figure, panels = _panels(run["state"], label)
     for k, panel in enumerate(panels):
         _band(panel, times, run, "filtered", k, BLUE, "filtered mean")
+        if "estimates/trajectories" in run:
+            band = np.quantile(run["estimates/trajectories"][0, :, :, k], [0.025, 0.5, 0.975], axis=0)
+            _between(panel, times, *band, GREEN, "trajectories, 95%")
         if "estimates/smoothed_mean" in run:
             panel.plot(
                 times, run["estimates/smoothed_mean"][0, :, k], ":", color="black", label="smoothed mean"
@@ -84,6 +116,10 @@ def _likelihood(run: Result, times: np.ndarray, label: str) -> Any:
     values = run["estimates/log_likelihood"][:20].T
     panels[0].plot(times, values, color=BLUE, linewidth=1)
     panels[1].plot(times, np.diff(values[:, 0], prepend=0), color=BLUE, linewidth=0.8)
+    for row in costliest_rows(run):
+        place = times[row["step"]], row["log_likelihood"]
+        panels[1].plot(*place, "o", color=ORANGE, markersize=4)
+        panels[1].annotate(f" row {row['row']}", place, fontsize="small")
     return figure
 
 
@@ -131,6 +167,8 @@ def run_figures(run: Result) -> dict[str, Any]:
         "estimates": _estimates(run, times, future, label),
         "log-likelihood": _likelihood(run, times, label),
     }
+    if "estimates/check_rank" in run:
+        found["predictive ranks"] = _ranks(run, times, label)
     if np.isfinite(run["estimates/filtered_mean_se"][0]).any():
         found["standard errors"] = _errors(run, times, label)
     return found | {

@@ -7,12 +7,14 @@ import numpy as np
 
 from ..options import FilterOptions
 from ..storage.result import Result
+from .checks import calibration, check_facts, costliest_rows
 from .formatting import aligned, shown, with_error
 from .search_tables import scan_summary, search_summary
 from .study_statistics import StudyStatistics
-from .tables import last_step_rows, pooled, posterior_rows
+from .tables import last_step_rows, pooled, pooled_likelihood, posterior_rows
 
 _MOST_STATES = 8
+_POOLED = "log_mean_likelihood", "log_mean_likelihood_se", "effective_replicates"
 
 
 def _data(result: Result) -> dict[str, Any]:
@@ -44,6 +46,9 @@ def _run(run: Result) -> dict[str, Any]:
     return found | {
         "log_likelihood": log_likelihood,
         "log_likelihood_se": se,
+        **dict(zip(_POOLED, pooled_likelihood(run), strict=True)),
+        "costliest_rows": costliest_rows(run),
+        "checks": calibration(run) if "estimates/check_rank" in run else [],
         "last_step": last_step_rows(run),
         "standard_errors": run.standard_errors,
         "interactions": run["interactions/count"][done].sum(axis=1).mean(),
@@ -146,6 +151,13 @@ def _data_text(data: dict[str, Any]) -> str:
     return f"{data['source']}: {', '.join([_listed(data['columns']), *changes])}; {rows}"
 
 
+def _likelihood_text(s: dict[str, Any]) -> str:
+    mean, error, carrying = (s[name] for name in _POOLED)
+    text = with_error(mean, error) + ", the log of the replicates' mean" * (s["replicates_done"] > 1)
+    is_rough = carrying < min(5, s["replicates_done"] / 2)
+    return text + f"; it rests on about {carrying:.1f} of them, so it may well be too low" * int(is_rough)
+
+
 def _search_facts(s: dict[str, Any]) -> list[tuple[str, str]]:
     if s["kind"] == "scan":
         lost = f"; likelihood zero at {s['points_impossible']:,}" * bool(s["points_impossible"])
@@ -202,7 +214,7 @@ def facts(s: dict[str, Any]) -> list[tuple[str, str]]:
                 f"{shown(s['interactions'])}; least island ESS {s['least_island_ess']:.1f}; {traffic}",
             )
         )
-        lines.append(("log-likelihood", with_error(s["log_likelihood"], s["log_likelihood_se"])))
+        lines.append(("log-likelihood", _likelihood_text(s)))
         lines += [("standard errors", s["standard_errors"])] * bool(s["standard_errors"])
     if s["kind"] == "study":
         died = f"; all particles died in {s['runs_died']:,}, which are left out" * bool(s["runs_died"])
@@ -220,7 +232,7 @@ def facts(s: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("chains", f"{s['chains']} of {s['draws']:,} draws, after {s['warmup']:,} of warm-up"))
         lines.append(("acceptance", ", ".join(f"{rate:.0%}" for rate in s["acceptance"])))
         lines.append(("particles", f"at the posterior's centre {s['advice']}"))
-    return [(label, shown(text)) for label, text in lines + _search_facts(s)]
+    return [(label, shown(text)) for label, text in lines + check_facts(s) + _search_facts(s)]
 
 
 def _table(s: dict[str, Any]) -> list[str]:

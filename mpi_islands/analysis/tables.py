@@ -6,6 +6,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..storage.result import Result
+from .checks import costliest_rows
+from .likelihoods import log_mean
 from .search_tables import by_point, by_profile_value, by_start, highest
 from .study_statistics import AXES, Measured, StudyStatistics
 
@@ -65,6 +67,8 @@ def by_step(run: Result) -> Table:
         "interactions/particle_ess",
     ):
         add(path.rpartition("/")[2], run[path])
+    for name in "low", "median", "high", "rank":
+        add_each(f"check_{name}", run["column"])
     add("interactions", run["interactions/count"])
     for name in "mean", "var", "quantiles":
         add_each(f"forecast_{name}", run["state"], steps)
@@ -151,6 +155,18 @@ def pooled(run: Result, name: str) -> tuple[np.ndarray, np.ndarray]:
     return values.mean(axis=0), np.sqrt((errors**2).sum(axis=0)) / len(values)
 
 
+def pooled_likelihood(run: Result) -> tuple[float, float, float]:
+    """The log of the replicates' mean likelihood, its error, and how many of them carry that mean in effect."""
+    logs, errors = (
+        run[f"estimates/log_likelihood{end}"][: max(1, run.replicates_done), -1] for end in ("", "_se")
+    )
+    mean, spread = log_mean(logs)
+    shares = np.exp(logs - mean) / len(logs)
+    own = np.sqrt(np.sum((shares * errors) ** 2))
+    error = own if len(logs) == 1 else spread if len(logs) >= 8 else np.fmax(own, spread)
+    return float(mean), float(error), 1 / np.sum(shares**2)
+
+
 def _by_size(statistics: StudyStatistics, measured: Measured, across: int, within: int, digits: int) -> Table:
     """As the paper lays them out: island sizes down, numbers of islands across."""
     study, table = statistics.study, {"island size": statistics.study["island_size"]}
@@ -195,5 +211,10 @@ def tables(result: Result) -> dict[str, Table]:
         profile = {"profile": by_profile_value(result)} if "profile/value" in result else {}
         return {"starts": highest(by_start(result), 1000)} | profile
     if result.kind == "run":
-        return {"last step": from_rows(last_step_rows(result))}
+        rows = [
+            row | {"observation": str(row["observation"].squeeze())} for row in costliest_rows(result, 10)
+        ]
+        return {"last step": from_rows(last_step_rows(result))} | (
+            {"costliest rows": from_rows(rows)} if rows else {}
+        )
     return {}

@@ -3,15 +3,14 @@
 import numpy as np
 
 from ..filtering.collector import Context, Weighed
-from ..filtering.records import island_weights
 from ..kernels.weights import pool, row_moments
 
 
 class Averages:
-    def __init__(self, context: Context, width: int) -> None:
+    def __init__(self, context: Context, width: int, predictive: bool = False) -> None:
         self._exchange, self._width = context.exchange, width
         self._columns = context.exchange.reserve_columns(2 * width)
-        self._weights = island_weights(context.islands.weights).in_estimates
+        self._weights = context.island_weights(predictive)
 
     def store(self, weighed: Weighed, values: np.ndarray) -> None:
         """`values` has `width` numbers for each particle of the block."""

@@ -7,7 +7,6 @@ added. Weights are counted as integers, so the sum is the same on any number of 
 import numpy as np
 
 from ..filtering.collector import Collector, Context, Weighed
-from ..filtering.records import island_weights
 from ..kernels.compiler import kernel
 from ..kernels.weights import total
 from ..models.base import Step
@@ -36,9 +35,11 @@ def _count(
 class QuantileFinder:
     """Holds `width` values and the weight of each particle on this rank."""
 
-    def __init__(self, context: Context, levels: tuple[float, ...], width: int) -> None:
+    def __init__(
+        self, context: Context, levels: tuple[float, ...], width: int, predictive: bool = False
+    ) -> None:
         self._exchange, self._levels = context.exchange, np.array(levels)
-        self._island_weights = island_weights(context.islands.weights).in_estimates
+        self._island_weights = context.island_weights(predictive)
         self._weights = np.empty((context.exchange.held, context.options.island_size))
         self._keys = np.empty((*self._weights.shape, width), np.uint64)
 

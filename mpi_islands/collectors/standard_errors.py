@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..analysis.reliability import doubtful_rows
 from ..filtering.collector import Collector, Context
 from ..filtering.records import Islands, columns, group, island_weights
 from ..kernels.access import load
@@ -144,6 +145,7 @@ class StandardErrors(Collector):
         self._record = Bound(
             _record, context.options.across == "independent", context.groups, lineages, self._by_group
         )
+        self._particles = count * context.options.island_size
         self._possible = count >= FEWEST_ISLANDS
 
     def record(self, step: Step, redrawn: bool) -> None:
@@ -151,8 +153,9 @@ class StandardErrors(Collector):
             self._record.call(step.index)
 
     def of_log_likelihoods(self) -> np.ndarray:
-        """Each group's, at the last step."""
-        return self._by_group[:, -1, -1]
+        """Each group's, at the last step. NaN if it should not be believed."""
+        errors = self._by_group[:, :, -1]
+        return np.where([doubtful_rows(row, self._particles).any() for row in errors], np.nan, errors[:, -1])
 
     def outputs(self, steps: int) -> Arrays:
         return {

@@ -10,7 +10,7 @@ from ..models.base import Step
 from ..options import FilterOptions
 from ..parallel.exchange import Exchange
 from ..storage.state import Arrays, FilterState
-from .records import Block, Islands, group
+from .records import Block, Islands, group, island_weights
 
 
 class Context(NamedTuple):
@@ -18,6 +18,7 @@ class Context(NamedTuple):
 
     problem: Problem
     options: FilterOptions
+    key: int
     steps: int  # the rows, and the steps past them
     groups: Islands  # to be read
     calls: Calls
@@ -28,6 +29,11 @@ class Context(NamedTuple):
     def islands(self) -> Islands:
         """Those of the first group, which in a run is the only one."""
         return group(self.groups, 0)
+
+    def island_weights(self, predictive: bool = False) -> np.ndarray:
+        """Their weights in the estimates, after the last step's potential or before it. A view."""
+        weights = island_weights(self.islands.weights)
+        return weights.prior_in_estimates if predictive else weights.in_estimates
 
     @property
     def width(self) -> int:
@@ -46,10 +52,13 @@ class Weighed(NamedTuple):
 
 
 class Collector:
-    visits = False
+    visits = previews = False
 
     def attach(self, context: Context) -> None:
         """Allocate, before the first step."""
+
+    def preview(self, moved: Weighed, step: Step) -> None:
+        """As `visit`, with the weights that precede the step's potential. Called only if `previews` is true."""
 
     def visit(self, weighed: Weighed, step: Step) -> None:
         """Look at one block of this rank. Called only if `visits` is true."""

@@ -80,10 +80,13 @@ class IslandFilter:
             },
             shared={"island_weights": islands.weights.reshape(-1, options.islands)},
         )
-        context = Context(problem, options, self.total_steps, islands, self.calls, self.exchange, self.state)
+        context = Context(
+            problem, options, key, self.total_steps, islands, self.calls, self.exchange, self.state
+        )
         for collector in collectors:
             collector.attach(context)
         self.collectors, self._visitors = collectors, [c for c in collectors if c.visits]
+        self._previewers = [c for c in collectors if c.previews]
         self.exchange.allocate()
 
         self._has_potential = problem.timeline.weighed().tolist() + [False] * horizon
@@ -95,7 +98,7 @@ class IslandFilter:
         return step.index > 0 and self._archipelago.select(step.index - 1)
 
     def _ship_islands(self, step: Step) -> list[Block]:
-        order, sent = self.exchange.ship(self._archipelago.ancestors(), self.state.by_island.values())
+        order, sent = self.exchange.ship(self._archipelago.ancestors(), self.state.cargo())
         self._islands_sent[step.index - 1], self._resting = sent, None
         return self._population.blocks(order, self._first_island)
 
@@ -121,16 +124,18 @@ class IslandFilter:
         features = x if self._state_is_all else calls.features(x, step)
         if log_bound < math.inf:
             faults.check_bound(calls.model, step, x, logs, log_bound)
+        if self._previewers:
+            self._visit(block, x, features, step, True)
         if not self._population.weigh(block, x, logs, features, log_bound, self.exchange.own_table):
             faults.check_values(calls.model, step, x, logs, features)
         if self._visitors:
-            self._visit(block, x, features, step)
+            self._visit(block, x, features, step, False)
 
-    def _visit(self, block: Block, x: np.ndarray, features: np.ndarray, step: Step) -> None:
-        weights, ancestors = self._population.block_weights(block), self._population.ancestors
+    def _visit(self, block: Block, x: np.ndarray, features: np.ndarray, step: Step, is_prior: bool) -> None:
+        weights, ancestors = self._population.block_weights(block, is_prior), self._population.ancestors
         weighed = Weighed(block, x, features, weights, ancestors[: len(block.rows)])
-        for visitor in self._visitors:
-            visitor.visit(weighed, step)
+        for collector in self._previewers if is_prior else self._visitors:
+            (collector.preview if is_prior else collector.visit)(weighed, step)
 
     def _gather(self, watch: Callable[[], int]) -> int:
         return self.exchange.gather(watch)
@@ -169,7 +174,7 @@ class IslandFilter:
         steps, islands = min(self.steps_done, len(self.problem.timeline)), self.islands
         predicted = islands.estimates[: min(self.steps_done, steps + 1), 0]
         filtered, records = islands.estimates[:steps, 1], islands.records[:steps]
-        island_bytes = sum(a.itemsize * math.prod(a.shape[1:]) for a in self.state.by_island.values())
+        island_bytes = sum(a.itemsize * math.prod(a.shape[1:]) for a in self.state.cargo())
         outputs = {
             "estimates/predictive_mean": predicted[:, 0],
             "estimates/predictive_var": predicted[:, 1],

@@ -102,6 +102,10 @@ class Population:
     def linear_weights(self) -> np.ndarray:
         return linear_weights(self.particles.weights, self.particles.epsilons)
 
-    def block_weights(self, block: Block) -> np.ndarray:
-        """The linear weights of a block that has been weighed, one row for each island."""
-        return linear_weights(self.particles.weights[block.rows], self.particles.epsilons[block.rows])
+    def block_weights(self, block: Block, is_prior: bool) -> np.ndarray:
+        """The linear weights of a block, one row for each island: just before it is weighed, or after."""
+        rows = block.sources if is_prior else block.rows
+        weights, epsilons = self.particles.weights[rows], self.particles.epsilons[rows]
+        if is_prior:
+            weights[epsilons != NO_SELECTION] = 1.0
+        return linear_weights(weights, epsilons)

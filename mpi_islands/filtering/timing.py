@@ -48,9 +48,9 @@ class TimedFilter(IslandFilter):
         IslandFilter._weigh_particles(self, block, x, step, log_bound)
         self._lap(_WEIGH)
 
-    def _visit(self, block: Block, x: np.ndarray, features: np.ndarray, step: Step) -> None:
+    def _visit(self, block: Block, x: np.ndarray, features: np.ndarray, step: Step, is_prior: bool) -> None:
         self._lap(_WEIGH)
-        IslandFilter._visit(self, block, x, features, step)
+        IslandFilter._visit(self, block, x, features, step, is_prior)
         self._lap(_COLLECT)
 
     def _gather(self, watch: Callable[[], int]) -> int:

@@ -30,7 +30,7 @@ from .philox import philox
 Stream = tuple[int, int, int, int]
 
 # A tag is a purpose plus the number of earlier draws for that purpose in the step.
-MUTATE, SELECT_PARTICLES, SELECT_ISLANDS, OBSERVE, START, PERTURB = (purpose << 28 for purpose in range(6))
+MUTATE, SELECT_PARTICLES, SELECT_ISLANDS, OBSERVE, START, PERTURB, TRACE = (k << 28 for k in range(7))
 
 # Eight counters give a run of 16 values: their first words, then their second words.
 _RUN = 2 * WIDTH

@@ -16,13 +16,17 @@ _TRIFLE = 2**20  # bytes that take less time to use than to ask about
 
 
 def particle_bytes(problem: Problem, outputs: OutputOptions) -> int:
-    """What travels with one particle: its state, its weight and its history."""
-    layout = problem.layout
-    return layout.dtype.itemsize * math.prod(layout.shape) + 8 + 8 * len(layout.names) * outputs.smooth_lag
+    """What a checkpoint keeps of one particle: its state, its weight and its history."""
+    layout, width = problem.layout, len(problem.layout.names)
+    history = 8 * (width + 2) * (len(problem.timeline) + 16) * bool(outputs.trajectories)
+    return (
+        layout.dtype.itemsize * math.prod(layout.shape) + 8 + (8 * width + 1) * outputs.smooth_lag + history
+    )
 
 
 def result_bytes(problem: Problem, outputs: OutputOptions) -> int:
-    per_step = 8 + len(problem.layout.names) * (8 + len(outputs.quantiles))
+    per_step = 8 + len(problem.layout.names) * (8 + len(outputs.quantiles) + outputs.trajectories)
+    per_step += 4 * problem.timeline.observations.shape[1] * outputs.checks
     return 8 * per_step * (len(problem.timeline) + outputs.forecast) * outputs.replicates
 
 
@@ -30,9 +34,12 @@ def rank_bytes(problem: Problem, options: FilterOptions, outputs: OutputOptions,
     """What one rank needs, apart from the interpreter and whatever the model allocates beyond a few arrays."""
     width = len(problem.layout.names)
     each = particle_bytes(problem, outputs) + 8 * (width + 1) * bool(outputs.quantiles)
+    each += 8 * (problem.timeline.observations.shape[1] + 1) * outputs.checks + 24 * bool(outputs.smooth_lag)
+    each += -(-16 * len(problem.timeline) * bool(outputs.trajectories) // options.island_size)
     particles = -(-options.islands // ranks) * options.island_size * each
     block = options.island_size * 8 * (5 + width * (2 + 2 * outputs.smooth_lag))
     islands = options.islands * 8 * (28 + width * (10 + 2 * outputs.smooth_lag))
+    block += 16 * 40 * (width + 2) * outputs.trajectories
     return particles + block + islands + 2 * result_bytes(problem, outputs)
 
 

@@ -117,7 +117,7 @@ class Model:
         raise NotImplementedError
 
     def log_transition_density(self, previous: np.ndarray, x: np.ndarray, step: Step) -> np.ndarray:
-        """The log-density of moving from previous[i] into x[i], for `theory`."""
+        """The log-density of moving from previous[i] into x[i], for `theory` and for trajectories."""
         raise NotImplementedError
 
 

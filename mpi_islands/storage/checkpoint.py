@@ -130,6 +130,13 @@ class Checkpoint:
                 return {name: _small(files[0][f"snapshots/{name}"], parts[name]) for name in parts}
 
             small = self._world.on_root(read_small)
+            for (
+                name,
+                by_rank,
+            ) in parts.items():  # an older release, or shorter data, may have had fewer arrays
+                for part in by_rank.values():
+                    for key in part.layouts.keys() - set(small[name][BY_ISLAND].tolist()):
+                        del part.layouts[key]
             self._stream(stream_from_root, lambda path, place: files[0][path][place], parts, own)
         return {name: _filled(snapshot, small[name]) for name, snapshot in own.items()}
 
@@ -152,10 +159,14 @@ def _small(group: Any, by_rank: dict[int, _Part]) -> Arrays:
     rows = sum(part.rows for part in by_rank.values())
     for key, (dtype, width) in by_rank[min(by_rank)].layouts.items():
         stored = group[BY_ISLAND].get(key)
-        if stored is None or (stored.dtype, stored.size) != (dtype, rows * width):
+        if stored is not None and (stored.dtype, stored.size) != (dtype, rows * width):
             raise InputError("the model has changed: its state has another shape or type")
-    paths = "steps_done", "islands", *(f"{kind}/{key}" for kind in (BY_STEP, SHARED) for key in group[kind])
-    return {path: group[path][...] for path in paths}
+    paths = (
+        "steps_done",
+        "islands",
+        *(f"{kind}/{key}" for kind in (BY_STEP, SHARED) for key in group.get(kind, ())),
+    )
+    return {path: group[path][...] for path in paths} | {BY_ISLAND: np.array([*group[BY_ISLAND]])}
 
 
 def _filled(snapshot: Snapshot, small: Arrays) -> Snapshot:

@@ -20,6 +20,10 @@ class FilterState:
     by_island: Arrays = field(default_factory=dict)  # a row for each island on this rank, shipped with it
     by_step: Arrays = field(default_factory=dict)  # a row for each step, alike on all ranks
     shared: Arrays = field(default_factory=dict)  # the rest, alike on all ranks
+    unshipped: set[str] = field(default_factory=set)  # those by island that stay behind
+
+    def cargo(self) -> list[np.ndarray]:
+        return [array for name, array in self.by_island.items() if name not in self.unshipped]
 
 
 class Snapshot(NamedTuple):

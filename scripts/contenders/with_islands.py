@@ -159,12 +159,18 @@ def prepare(request):
         )
     if "iterations" in request:
         return fitting(request, options)
-    collectors = (lambda outputs: []) if request.get("without_errors") else run_method.collectors
+    collectors = (lambda *_: []) if request.get("without_errors") else run_method.collectors
+    withhold = run_method.diagnostics.with_errors_withheld
+    if request.get("without_errors"):
+
+        def withhold(datasets, *_):
+            return datasets, []
 
     def run(seed):
         with (
             mock.patch.object(run_method, "collectors", collectors),
             mock.patch.object(run_method.diagnostics, "standard_error_note", lambda *_: ""),
+            mock.patch.object(run_method.diagnostics, "with_errors_withheld", withhold),
         ):
             result = mpi_islands.run(**options, seed=seed)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024

@@ -1,10 +1,16 @@
 """What the user should know about a finished run."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from ...analysis.reliability import WINDOW, doubtful_rows
 from ...collectors.standard_errors import FEWEST_ISLANDS, FEWEST_LINEAGES
 from ...data.series import Series
 from ...options import FilterOptions
+from ...storage.state import Arrays
+
+_FEWEST_HISTORIES = 10
 
 
 def observed(series: Series, step: int) -> str:
@@ -12,33 +18,76 @@ def observed(series: Series, step: int) -> str:
     return series.place(step) + (f", observation {values}" if series.columns else "")
 
 
-def warnings(datasets: dict[str, np.ndarray], series: Series, options: FilterOptions) -> list[str]:
-    found = []
+def _stretches(series: Series, steps: np.ndarray) -> str:
+    """The first few stretches of these steps, as the user knows them."""
+    runs = np.split(steps, np.flatnonzero(np.diff(steps) > WINDOW) + 1)
+    texts = [" to ".join(map(series.place, sorted({run[0], run[-1]}))) for run in runs[:3]]
+    return "; ".join(texts) + f"; and {len(runs) - 3} more stretches" * (len(runs) > 3)
+
+
+def with_errors_withheld(
+    datasets: Arrays, series: Series, options: FilterOptions
+) -> tuple[Arrays, list[str]]:
+    """The datasets with NaN for errors that should not be believed, and the warning."""
+    if options.islands < FEWEST_ISLANDS:
+        return datasets, []
+    particles, names = (
+        options.islands * options.island_size,
+        ("log_likelihood", "filtered_mean", "predictive_mean"),
+    )
+    errors = {path: datasets[path].copy() for path in (f"estimates/{name}_se" for name in names)}
+    (whole, *of_means), doubted = errors.values(), []
+    for replicate, done in enumerate(np.isfinite(datasets["estimates/log_likelihood"]).sum(axis=1)):
+        if done and len(steps := np.flatnonzero(doubtful_rows(whole[replicate, :done], particles))):
+            doubted.append(steps)
+            for array in whole, *of_means:
+                array[replicate, steps[0] :] = np.nan
+    if not doubted:
+        return datasets, []
+    share = f" in {len(doubted)} of {len(whole)} replicates" * (len(whole) > 1)
+    return datasets | errors, [
+        f"the log-likelihood is unreliable{share}, and probably too low: it rests on very few particles at "
+        f"{_stretches(series, doubted[0])}. Standard errors are withheld from there on. Look at those rows for "
+        "an outlier, a shift or parameters that do not fit; or use ten times the particles, and compare --replicates"
+    ]
+
+
+def warnings(datasets: Arrays, series: Series, options: FilterOptions) -> Iterator[str]:
     ess, alive = datasets["interactions/particle_ess"], datasets["interactions/islands_alive"]
     total = options.islands * options.island_size
-    least = np.clip(total / 200, min(5, total / 10), 100)
+    least = np.array(min(5, total / 10))
     if options.across == "independent":  # each island's own ESS is at least 1, however bad the fit
         least = np.maximum(least, alive * min(2, options.island_size / 10))
-    collapsed = np.flatnonzero((ess < least).any(axis=0))
-    if len(collapsed):
+    if len(collapsed := np.flatnonzero((ess < least).any(axis=0))):
         step, more = collapsed[0], f" and at {len(collapsed) - 1} later steps" * (len(collapsed) > 1)
-        found.append(
+        # With enough islands, the standard errors tell whether the log-likelihood has suffered.
+        unchecked = ", and the log-likelihood is unreliable" * (options.islands < FEWEST_ISLANDS)
+        yield (
             f"the ESS collapsed to {np.nanmin(ess[:, step]):.1f} of {total:,} particles at "
-            f"{observed(series, step)}{more}. Estimates there and the log-likelihood are unreliable: look for "
-            "an outlier or a model that does not fit, or use more particles"
+            f"{observed(series, step)}{more}. The states there are rough{unchecked}: look for an outlier or a "
+            "model that does not fit, or use more particles"
         )
-    if (
-        options.across == "independent"
-        and (fewest := alive[alive > 0].min(initial=options.islands)) < options.islands
-    ):
-        found.append(
+    fewest = alive[alive > 0].min(initial=options.islands)
+    if options.across == "independent" and fewest < options.islands:
+        yield (
             f"{options.islands - fewest} of {options.islands} independent islands died, all their potentials "
             "being zero. They left the means and count as 0 in the likelihood"
         )
-    return found
+    for path, what, mend in (
+        ("estimates/smoothed_ess", "--smooth-lag", "a shorter lag, --trajectories"),
+        ("estimates/trajectory_ess", "--trajectories", "a model with log_transition_density"),
+    ):
+        if path in datasets and len(
+            steps := np.flatnonzero((datasets[path] < _FEWEST_HISTORIES).any(axis=0))
+        ):
+            yield (
+                f"the histories of {what} have collapsed to fewer than {_FEWEST_HISTORIES} at {len(steps):,} "
+                f"row(s): {_stretches(series, steps)}. The smoothed spread is too small there. Use {mend}, "
+                "or more particles"
+            )
 
 
-def standard_error_note(datasets: dict[str, np.ndarray], options: FilterOptions) -> str:
+def standard_error_note(datasets: Arrays, options: FilterOptions) -> str:
     """Why standard errors are missing, and what they leave out."""
     if options.islands < FEWEST_ISLANDS:
         return f"not available: they need at least {FEWEST_ISLANDS} islands"
@@ -46,8 +95,8 @@ def standard_error_note(datasets: dict[str, np.ndarray], options: FilterOptions)
     names = "estimates/filtered_mean", "estimates/predictive_mean", "estimates/log_likelihood"
     if any((np.isnan(datasets[f"{name}_se"]) & np.isfinite(datasets[name])).any() for name in names):
         notes.append(
-            f"NaN where fewer than {FEWEST_LINEAGES:g} lineages of islands carry the weight, and for the "
-            "log-likelihood from any step with fewer than 2; use more or larger islands"
+            f"NaN where fewer than {FEWEST_LINEAGES:g} lineages of islands carry the weight, and from any row that "
+            "rests on very few particles; use more or larger islands"
         )
     if options.across == "independent":
         notes.append(

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from ...calling.varied import IslandCalls
+from ...collectors.checks import Checks
 from ...collectors.forecast import Forecast
 from ...collectors.quantiles import Quantiles
 from ...collectors.smoothing import Smoother
 from ...collectors.standard_errors import StandardErrors
+from ...collectors.trajectories import Trajectories, has_density
 from ...data.times import future_note
-from ...errors import Extinction, RunError
+from ...errors import Extinction, InputError, RunError
 from ...filtering.collector import Collector
 from ...filtering.island_filter import IslandFilter
 from ...filtering.timing import PHASES, TimedFilter
@@ -22,8 +24,9 @@ from ...lifecycle.method import Contents, Method
 from ...lifecycle.setup import Setup, check_filter, check_varied_filter, variation_of
 from ...lifecycle.team import Team
 from ...lifecycle.teams import Tasks, Teams
+from ...models.base import provides
 from ...options import OutputOptions
-from ...parallel.world import World
+from ...parallel.world import World, agreed
 from ...storage.result import Result
 from . import diagnostics
 from .earlier_result import prepare_from
@@ -32,7 +35,7 @@ from .saved_particles import saved_particles
 _BY_REPLICATE = "estimates/", "interactions/", "performance/islands_sent", "performance/bytes_sent"
 
 
-def collectors(outputs: OutputOptions) -> list[Collector]:
+def collectors(outputs: OutputOptions, by_density: bool) -> list[Collector]:
     chosen: list[Collector] = [StandardErrors()]
     if outputs.quantiles:
         chosen.append(Quantiles(outputs.quantiles, outputs.forecast))
@@ -40,6 +43,10 @@ def collectors(outputs: OutputOptions) -> list[Collector]:
         chosen.append(Smoother(outputs.smooth_lag))
     if outputs.forecast:
         chosen.append(Forecast(outputs.quantiles))
+    if outputs.checks:
+        chosen.append(Checks())
+    if outputs.trajectories:
+        chosen.append(Trajectories(outputs.trajectories, by_density))
     return chosen
 
 
@@ -63,6 +70,8 @@ class Run(Method):
             setup.warn(
                 f"{idle} of {self.world.size} ranks are idle, since there are only {islands} island(s)"
             )
+        if outputs.checks and not (provides(setup.problem.model, "observe") and setup.series.columns):
+            raise agreed(InputError("--checks needs observations, and a model with the method observe"))
         self._take_draws(options)
         if note := future_note(setup.series):
             (setup.warn if outputs.forecast else setup.tell)(note)
@@ -125,7 +134,7 @@ class Run(Method):
             self.filter_options,
             key,
             world,
-            collectors(outputs),
+            collectors(outputs, not self._draws and has_density(self.setup.problem.model)),
             max(1, outputs.forecast),
             calls,
         )
@@ -138,17 +147,21 @@ class Run(Method):
             if team.drive(run, until=self._rows).steps_done == self._rows and self._keeps_last_row:
                 teams.keep(str(replicate), run)
             team.drive(run)
+            self._enter(run, replicate)
         except RunError as error:
             raise self._explained(run, replicate, error) from error.__cause__
         finally:
             self._steps_done = run.steps_done
-        self._enter(run, replicate)
         self._steps_done = 0
 
     def _enter(self, run: IslandFilter, replicate: int) -> None:
         for path, values in run.outputs().items():
             if path not in self.state:
-                length = len(values) if "forecast" in path else self._rows + ("predictive" in path)
+                length = (
+                    len(values)
+                    if "forecast" in path or "trajectories" in path
+                    else self._rows + ("predictive" in path)
+                )
                 shape = self._outputs.replicates, length, *values.shape[1:]
                 self.state[path] = np.full(shape, np.nan if values.dtype.kind == "f" else 0, values.dtype)
             self.state[path][replicate, : len(values)] = values
@@ -158,6 +171,8 @@ class Run(Method):
         text, step = str(error), run.steps_done
         if isinstance(error, Extinction):
             text = f"every particle has potential zero at {diagnostics.observed(self.setup.series, step)}"
+        elif step == run.total_steps:  # the filter has ended, and tracing paths has failed
+            return error
         elif step >= self._rows:
             text += f"\nStep {step} is a prediction past the last row, which the model must allow."
         if step or replicate or isinstance(error, Extinction):
@@ -195,13 +210,22 @@ class Run(Method):
         if not self._failure:
             return None
         note = diagnostics.standard_error_note(self.state, self.filter_options)
-        return self._contents(teams, standard_errors=note, **self._failure)
+        contents = self._contents(teams, standard_errors=note, **self._failure)
+        contents.datasets.update(self._vetted())
+        return contents
+
+    def _vetted(self) -> dict[str, np.ndarray]:
+        datasets, notes = diagnostics.with_errors_withheld(self.state, self.setup.series, self.filter_options)
+        for text in notes:
+            self.setup.warn(text)
+        return datasets
 
     def result(self, teams: Teams) -> Contents:
         for text in diagnostics.warnings(self.state, self.setup.series, self.filter_options):
             self.setup.warn(text)
-        note = diagnostics.standard_error_note(self.state, self.filter_options)
+        note = diagnostics.standard_error_note(vetted := self._vetted(), self.filter_options)
         contents = self._contents(teams, standard_errors=note)
+        contents.datasets.update(vetted)
         if self._outputs.save_particles:
             layout, count = self.setup.problem.layout, len(self._finished)
             contents.datasets.update(saved_particles(teams.store, layout, self.filter_options, count))

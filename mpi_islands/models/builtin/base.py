@@ -39,6 +39,10 @@ class Builtin(Model):
         """Its matrices, if the Kalman filter applies with one step for each row."""
         return None
 
+    def is_degenerate(self) -> bool:
+        """Whether these parameters leave its transition without a density."""
+        return False
+
     def require(self, name: str, holds: Any, allowed: str) -> None:
         value = getattr(self, name)
         if not (abs(value) < math.inf and holds):

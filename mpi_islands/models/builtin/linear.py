@@ -107,6 +107,20 @@ class LinearGaussian(Builtin):
         moved += self._noise("transition_cov", len(x), rng)
         return moved
 
+    def is_degenerate(self) -> bool:
+        return not self._matrices["transition_cov"].values.any(axis=0).all()
+
+    @cached_property
+    def _unmixing(self) -> tuple[Matrix, float]:
+        inverse = np.linalg.inv(self._matrices["transition_cov"].values)
+        return Matrix(inverse), np.linalg.slogdet(inverse)[1] - len(inverse) * LOG_ROOT_2PI
+
+    def log_transition_density(self, previous: np.ndarray, x: np.ndarray, step: Step) -> np.ndarray:
+        inverse, constant = self._unmixing
+        return constant - 0.5 * (
+            inverse.times(x - self._matrices["transition_matrix"].times(previous)) ** 2
+        ).sum(axis=1)
+
     def _whitened(self, seen: np.ndarray) -> _Whitened:
         if seen.tobytes() not in self._last_whitened:
             whitening = np.linalg.inv(np.linalg.cholesky(self._form.observation_cov[np.ix_(seen, seen)]))

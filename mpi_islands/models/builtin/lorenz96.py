@@ -11,7 +11,7 @@ from ...kernels.arrays import as_floats
 from ...kernels.compiler import inline, kernel
 from ...kernels.lanes import WIDTH, fma
 from ..base import Step
-from .base import LOG_ROOT_2PI, Builtin
+from .base import LOG_ROOT_2PI, Builtin, normal_log_density
 
 _LONGEST_STEP = 0.05
 
@@ -88,13 +88,19 @@ class Lorenz96(Builtin):
         x[:, 0] += 1
         return x
 
-    def transition(self, x: np.ndarray, step: Step, rng: Any) -> np.ndarray:
+    def _plus_flow(self, x: np.ndarray, step: Step, out: np.ndarray) -> np.ndarray:
         span = self.interval * step.dt
         turns = max(1, math.ceil(span / _LONGEST_STEP - 1e-9))
-        moved = rng.normal(0.0, self.sigma_state * math.sqrt(step.dt), size=x.shape)
         tiles = np.zeros((4, self.dimension * WIDTH))
-        _add_flow(as_floats(x), float(self.forcing), span / turns, turns, tiles, moved)
-        return moved
+        _add_flow(as_floats(x), float(self.forcing), span / turns, turns, tiles, out)
+        return out
+
+    def transition(self, x: np.ndarray, step: Step, rng: Any) -> np.ndarray:
+        return self._plus_flow(x, step, rng.normal(0.0, self.sigma_state * math.sqrt(step.dt), size=x.shape))
+
+    def log_transition_density(self, previous: np.ndarray, x: np.ndarray, step: Step) -> np.ndarray:
+        errors = self._plus_flow(previous, step, -as_floats(x))
+        return normal_log_density(errors, 0.0, self.sigma_state * math.sqrt(step.dt)).sum(axis=1)
 
     def log_potential(self, x: np.ndarray, step: Step) -> np.ndarray:
         squares = np.empty(len(x))
