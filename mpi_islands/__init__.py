@@ -7,10 +7,12 @@ from ._version import VERSION as __version__
 
 if TYPE_CHECKING:
     from . import densities, vector
+    from .analysis.files import export, merge, show
     from .analysis.report import figures, report, tables
-    from .api import fit, maximize, resume, run, scan
+    from .api import fit, maximize, resume, run, scan, study
     from .draws.compartments import euler_multinomial
     from .errors import InputError, RunError, Stopped
+    from .examining import check, simulate, theory
     from .models.base import Model, Step
     from .storage.result import Result, load
 
@@ -22,7 +24,14 @@ __all__ = [
     "Step",
     "Stopped",
     "__version__",
+    "check",
     "densities",
+    "export",
+    "merge",
+    "show",
+    "simulate",
+    "study",
+    "theory",
     "euler_multinomial",
     "figures",
     "fit",
@@ -40,7 +49,9 @@ __all__ = [
 # the command can limit BLAS threads before NumPy loads.
 _HOMES = {
     "analysis.report": ("figures", "report", "tables"),
-    "api": ("fit", "maximize", "resume", "run", "scan"),
+    "api": ("fit", "maximize", "resume", "run", "scan", "study"),
+    "analysis.files": ("export", "merge", "show"),
+    "examining": ("check", "simulate", "theory"),
     "draws.compartments": ("euler_multinomial",),
     "errors": ("InputError", "RunError", "Stopped"),
     "models.base": ("Model", "Step"),

@@ -1,10 +1,14 @@
 """The jobs, for Python and for the command line."""
 
 import os
+import re
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from . import options as declared
@@ -15,6 +19,8 @@ from .lifecycle.method import Method
 from .lifecycle.resuming import reopen
 from .lifecycle.setup import Setup, computing
 from .options import JobOptions, SamplingOptions
+from .parallel.launch import launched_size
+from .parallel.local_ranks import must_start, on_local_ranks
 from .parallel.world import World, agreed, joined
 from .storage.paths import fresh_name, same_file
 from .storage.result import Result
@@ -48,6 +54,18 @@ def _extended(kind: type[Method], config: dict[str, Any], given: Mapping[str, An
             raise InputError(f"{declared.flag(name)} can only grow: it was {config[name]}")
         config = config | {name: length}
     return config
+
+
+def _study_options(path: str | os.PathLike, given: Mapping[str, Any]) -> tuple[JobOptions, tuple[int, int]]:
+    options = declared.checked_names(given, ["output", "overwrite", "quiet", "max_time", "ranks", "part"])
+    match = re.fullmatch(r"(\d+)/(\d+)", str(options.get("part", "1/1")))
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise InputError(f"--part must be K/N with K from 1 to N, not {options['part']!r}")
+    part = int(match[1]) - 1, int(match[2])
+    job = JobOptions.pick({"output": Path(path).stem + f".part{match[1]}" * (part[1] > 1) + ".h5"} | options)
+    if same_file(job.output, path):
+        raise InputError(f"cannot write {job.output}: it is the study file")
+    return job, part
 
 
 @dataclass
@@ -102,12 +120,13 @@ class Invocation:
             config = self.world.everywhere(lambda: _extended(kind, stored.config, options))
             return self._carry_out(kind(self.setup, config, stored), job, resumed)
 
-    def study(self, path: str, job: JobOptions, part: tuple[int, int]) -> Result:
-        """Fill the file `job.output`, going on from what it already holds."""
+    def study(self, path: str | os.PathLike, given: Mapping[str, Any]) -> Result:
+        """Fill the output, going on from what it already holds."""
         from .methods.study.design import Design
         from .methods.study.method import Study, open_study
 
-        design = self.world.on_root(lambda: Design.read(path))
+        job, part = self.world.everywhere(lambda: _study_options(path, given))
+        design = self.world.on_root(lambda: Design.read(os.fspath(path)))
         if part[1] > 1 and design.options.get("seed") is None:
             raise agreed(InputError("the parts of a study must share a seed: set one in the study file"))
         with computing():
@@ -123,6 +142,28 @@ class Invocation:
         return result
 
 
+def ranks_to_start(action: str, options: Mapping[str, Any]) -> tuple[int | None, bool]:
+    """How many ranks the call must start, if any; and whether it has a file in which to save its work."""
+    if action == "start" and options.get("config") is not None and launched_size() == 1:
+        with suppress(InputError):  # the job itself says what is wrong
+            options = declared.read_toml(options["config"]) | {
+                k: v for k, v in options.items() if v is not None
+            }
+    may_save = action != "start" or any(options.get(name) for name in ("output", "checkpoint"))
+    ranks = JobOptions(ranks=options.get("ranks")).ranks
+    return ranks if must_start(ranks) else None, may_save
+
+
+def _job(action: str, subject: Any, options: Mapping[str, Any], comm: Any) -> Result:
+    ranks, may_save = ranks_to_start(action, options)
+    if comm is not None and options.get("ranks") is not None:
+        raise InputError("give either ranks or comm")
+    if ranks and comm is None:
+        return on_local_ranks(ranks, partial(_job, action, subject, dict(options), None), may_save)
+    with joined(comm) as world:
+        return getattr(Invocation(world), action)(subject, options)
+
+
 def run(model: Any = None, data: Any = None, *, comm: Any = None, **options: Any) -> Result:
     """Filter `data` with `model`. Every rank of `comm` (default: all ranks) calls it and gets the result.
 
@@ -130,8 +171,7 @@ def run(model: Any = None, data: Any = None, *, comm: Any = None, **options: Any
     (steps, columns) with NaN where missing, or a pandas object; None simulates data. The other
     keywords are the options of the command, with _ for -. A file is written only if `output` is given.
     """
-    with joined(comm) as world:
-        return Invocation(world).start("run", {"model": model, "data": data, **options})
+    return _job("start", "run", {"model": model, "data": data, **options}, comm)
 
 
 def fit(model: Any = None, data: Any = None, *, comm: Any = None, **options: Any) -> Result:
@@ -139,8 +179,7 @@ def fit(model: Any = None, data: Any = None, *, comm: Any = None, **options: Any
 
     `prior` maps names to text such as "uniform(-1, 1)", or to frozen SciPy distributions.
     """
-    with joined(comm) as world:
-        return Invocation(world).start("fit", {"model": model, "data": data, **options})
+    return _job("start", "fit", {"model": model, "data": data, **options}, comm)
 
 
 def scan(model: Any = None, data: Any = None, *, comm: Any = None, **options: Any) -> Result:
@@ -148,14 +187,12 @@ def scan(model: Any = None, data: Any = None, *, comm: Any = None, **options: An
 
     `grid` maps names to "LOW:HIGH:COUNT" or to such a triple. `points` is a path, a dict of columns or a data frame.
     """
-    with joined(comm) as world:
-        return Invocation(world).start("scan", {"model": model, "data": data, **options})
+    return _job("start", "scan", {"model": model, "data": data, **options}, comm)
 
 
 def maximize(model: Any = None, data: Any = None, *, comm: Any = None, **options: Any) -> Result:
     """Maximum likelihood by iterated filtering. `search` is like a `prior`, and `profile` like a `grid`."""
-    with joined(comm) as world:
-        return Invocation(world).start("maximize", {"model": model, "data": data, **options})
+    return _job("start", "maximize", {"model": model, "data": data, **options}, comm)
 
 
 def resume(checkpoint: str | os.PathLike, /, *, comm: Any = None, **options: Any) -> Result:
@@ -164,5 +201,9 @@ def resume(checkpoint: str | os.PathLike, /, *, comm: Any = None, **options: Any
     `data` may give longer data that start with the same rows. `model` is needed only where the
     original cannot be imported, as in a notebook. The other keywords are those of the command.
     """
-    with joined(comm) as world:
-        return Invocation(world).resume(checkpoint, options)
+    return _job("resume", checkpoint, options, comm)
+
+
+def study(design: str | os.PathLike, /, *, comm: Any = None, **options: Any) -> Result:
+    """Run the grid of a study file, or go on with it. The keywords are those of the command, as `part="2/5"`."""
+    return _job("study", design, options, comm)

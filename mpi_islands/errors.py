@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from importlib import import_module
+from typing import Any
 
 
 class IslandsError(Exception):
@@ -42,3 +44,11 @@ def unknown(what: str, name: object, allowed: Iterable[str]) -> InputError:
     nearest = get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return InputError(f"unknown {what} {name!r}.{hint} Allowed: {', '.join(names) or 'none'}")
+
+
+def extra(module: str, name: str, subject: str) -> Any:
+    """A module that a plain install lacks. `subject` starts the sentence that names the extra."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(f"{subject} needs the extra `{name}`: pip install 'mpi_islands[{name}]'") from None

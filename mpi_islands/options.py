@@ -1,6 +1,7 @@
 """The options of every command, declared once for the command line, configuration files and Python."""
 
 import datetime
+import logging
 import math
 import numbers
 import os
@@ -126,6 +127,10 @@ class ModelOptions(Group):
 class DataOptions(Group):
     data: Any = option(None, object, "the observations; without it they are simulated", metavar="FILE")
     column: tuple = option((), str, "a name, a number from 1, or an HDF5 path; repeatable", many=True)
+    where: dict = option(
+        None, dict, "keep the rows with this text or number; repeatable", metavar="COLUMN=VALUE"
+    )
+    table: int | None = option(None, int, "which of a file's several tables, counted from 1", low=1)
     covariate: Any = option(None, object, "a column that the model takes as input; repeatable", repeat=True)
     time_column: Any = option(None, object, "the column that gives step.time and step.dt", metavar="COLUMN")
     start_time: str | None = option(None, Time, "when the state is drawn, before the first row", metavar="T")
@@ -146,6 +151,10 @@ class DataOptions(Group):
     skip_footer: int = option(0, int, "lines to ignore at the end of the file")
     steps: int | None = option(None, int, "without --data: how many steps (default: 100)", low=1, high=10**7)
     data_seed: int | None = option(None, int, "without --data: their seed (default: 0)", high=2**63 - 1)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "where", {str(name): str(value) for name, value in self.where.items()})
 
 
 @dataclass(frozen=True)
@@ -191,6 +200,9 @@ class Destination(Group):
     output: str | None = option(None, Path, "the result file (default: a fresh name)", metavar="FILE")
     overwrite: bool = option(False, bool, "replace existing files")
     quiet: bool = option(False, bool, "print only warnings and errors")
+    ranks: int | None = option(
+        None, int, "start so many ranks on this host, in place of mpirun", low=1, high=4096
+    )
 
 
 @dataclass(frozen=True)
@@ -292,13 +304,15 @@ def read_toml(path: str | os.PathLike) -> dict[str, Any]:
 def read_config(path: str | os.PathLike | None, groups: tuple[type[Group], ...]) -> dict[str, Any]:
     """The options of these groups in a configuration file. One file may serve `run`, `fit` and the rest."""
     options, known = {} if path is None else read_toml(path), declared(groups)
+    if path is not None and not options:
+        logging.getLogger("mpi_islands").warning(f"the configuration file {path} sets no option")
     for name in options:
         if name not in declared(EVERY_GROUP):
             raise unknown(f"key in {path}:", name, known)
     return {name: value for name, value in options.items() if name in known}
 
 
-def _given(options: Mapping[str, Any], allowed: list[str]) -> dict[str, Any]:
+def checked_names(options: Mapping[str, Any], allowed: list[str]) -> dict[str, Any]:
     for name in options:
         if name not in allowed:
             raise unknown("option", name, allowed)
@@ -310,7 +324,7 @@ def merge(
 ) -> dict[str, Any]:
     """The options of a configuration file, overruled by those given. Parameters and priors merge by name."""
     known = declared(groups)
-    options = {**config, **_given(given, [*known, "config"])}
+    options = {**config, **checked_names(given, [*known, "config"])}
     for name, value in config.items():
         if known[name].metadata["kind"] is dict:
             options[name] = _pairs(name, value) | _pairs(flag(name), options[name])
@@ -318,7 +332,7 @@ def merge(
 
 
 def for_resuming(given: Mapping[str, Any]) -> dict[str, Any]:
-    options = _given(
+    options = checked_names(
         given,
         [
             "model",

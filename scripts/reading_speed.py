@@ -1,6 +1,7 @@
 """Time and memory for reading dated tables of growing length, each in a process of its own."""
 
 import argparse
+import json
 import subprocess
 import sys
 import tempfile
@@ -10,7 +11,7 @@ import numpy as np
 from pages import hardware, markdown, publish
 
 READ = """
-import re, sys, time
+import json, re, sys, time
 from mpi_islands.data.reader import DataOptions, read_series
 def peak():
     return int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1000
@@ -18,6 +19,16 @@ before, start = peak(), time.perf_counter()
 assert len(read_series(DataOptions(data=sys.argv[1])).lines) == int(sys.argv[2])
 print(f"{time.perf_counter() - start:.2f} s, {peak() - before:.0f} MB")
 """
+PANDAS = READ.replace(
+    "from mpi_islands.data.reader import DataOptions, read_series", "import pandas"
+).replace(
+    "read_series(DataOptions(data=sys.argv[1])).lines",
+    "pandas.read_csv(sys.argv[1], header=None, **json.loads(sys.argv[3]))",
+)
+SETTINGS = (
+    {"parse_dates": [0]},
+    {"parse_dates": [0], "sep": ";", "decimal": ",", "date_format": "%d.%m.%Y %H:%M"},
+)
 FORMS = {
     "`2020-01-31T12:00:00,1.25`": lambda time, value: f"{time.isoformat()},{value:.4f}",
     "`31.01.2020 12:00;1,25`": lambda time, value: (
@@ -35,15 +46,18 @@ def main():
     values = np.random.default_rng(0).normal(size=SIZES[-1])
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "y.csv"
-        for title, spell in FORMS.items():
+        for (title, spell), settings in zip(FORMS.items(), SETTINGS, strict=True):
             lines, cells = list(map(spell, times, values)), []
             for size in SIZES:
                 path.write_text("\n".join(lines[:size]))
                 cells.append(
                     subprocess.check_output([sys.executable, "-c", READ, path, str(size)], text=True).strip()
                 )
-            rows.append([title, *cells])
-    table = markdown(["Rows like", *(f"{size:,} rows" for size in SIZES)], rows)
+            peer = [sys.executable, "-c", PANDAS, path, str(SIZES[-1]), json.dumps(settings)]
+            rows.append([title, *cells, subprocess.check_output(peer, text=True).strip()])
+    table = markdown(
+        ["Rows like", *(f"{size:,} rows" for size in SIZES), "The last, by `pandas.read_csv`"], rows
+    )
     publish(
         "data.md",
         "reading",

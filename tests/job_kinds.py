@@ -8,7 +8,6 @@ from helpers import MODELS, assert_same_bits
 
 from mpi_islands import load
 from mpi_islands.api import Invocation
-from mpi_islands.options import JobOptions
 from mpi_islands.parallel.world import joined
 
 COMMON = dict(model=f"{MODELS}:Signalled", steps=6, islands=3, island_size=5, across="bootstrap", seed=1)
@@ -48,7 +47,9 @@ class Kind:
         with joined(comm) as world:
             config, begun = world.on_root(lambda: (self._config(name), Path(self.state(name)).exists()))
             if self.command == "study":
-                return Invocation(world).study(config, JobOptions(**job), (0, 1))
+                return Invocation(world).study(
+                    config, {k: v for k, v in job.items() if not k.startswith("checkpoint")}
+                )
             if begun:
                 return Invocation(world).resume(self.state(name), job)
             return Invocation(world).start(

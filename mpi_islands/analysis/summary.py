@@ -235,17 +235,13 @@ def facts(s: dict[str, Any]) -> list[tuple[str, str]]:
     return [(label, shown(text)) for label, text in lines + check_facts(s) + _search_facts(s)]
 
 
-def _table(s: dict[str, Any]) -> list[str]:
-    if s.get("ranking"):
-        return [
-            "Mean squared error and time, relative to the best rule at each size:",
-            *aligned(s["ranking"]),
-        ]
+def rows_of(s: dict[str, Any]) -> list[dict]:
+    """The table below the facts."""
     if "highest" in s:
-        return aligned([row | {"log_likelihood": f"{row['log_likelihood']:.2f}"} for row in s["highest"]])
+        return [row | {"log_likelihood": f"{row['log_likelihood']:.2f}"} for row in s["highest"]]
     if "last_step" not in s:
-        return aligned(s["posterior"]) if "posterior" in s else []
-    rows = [
+        return s.get("ranking") or s.get("posterior", [])
+    return [
         {
             "last step": row["state"],
             "filtered mean": with_error(row["filtered_mean"], row["filtered_mean_se"]),
@@ -256,8 +252,12 @@ def _table(s: dict[str, Any]) -> list[str]:
         | ({"Kalman predictive mean": f"{s['kalman']['predictive_mean'][k]:.7g}"} if "kalman" in s else {})
         for k, row in enumerate(s["last_step"][:_MOST_STATES])
     ]
-    hidden = len(s["last_step"]) - _MOST_STATES
-    return aligned(rows) + [f"and {hidden} more states"] * (hidden > 0)
+
+
+def _table(s: dict[str, Any]) -> list[str]:
+    title = ["Mean squared error and time, relative to the best rule at each size:"] * bool(s.get("ranking"))
+    rows, hidden = rows_of(s), len(s.get("last_step", ())) - _MOST_STATES
+    return title + (aligned(rows) if rows else []) + [f"and {hidden} more states"] * (hidden > 0)
 
 
 def as_text(s: dict[str, Any], with_notes: bool = True) -> str:

@@ -1,20 +1,15 @@
 """The commands that all ranks run."""
 
-import re
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import psutil
 
 from ..analysis.summary import as_text, summary
 from ..api import Invocation
-from ..errors import InputError
 from ..exact.kalman import kalman, linear_form_of
-from ..options import JobOptions
 from ..parallel.world import joined
-from ..storage.paths import same_file
 from ..storage.result import Result
 
 # The Kalman filter is a courtesy, so it runs only where it takes a moment: steps times states.
@@ -72,12 +67,4 @@ def resume(options: dict[str, Any]) -> None:
 
 
 def study(options: dict[str, Any]) -> None:
-    match = re.fullmatch(r"(\d+)/(\d+)", options.get("part", "1/1"))
-    if not match or not 1 <= int(match[1]) <= int(match[2]):
-        raise InputError(f"--part must be K/N with K from 1 to N, not {options['part']!r}")
-    part = int(match[1]) - 1, int(match[2])
-    stem = Path(options["design"]).stem + f".part{match[1]}" * (part[1] > 1)
-    job = JobOptions.pick({"output": f"{stem}.h5"} | options)
-    if same_file(job.output, options["design"]):
-        raise InputError(f"cannot write {job.output}: it is the study file")
-    _invoke(lambda invocation: invocation.study(options["design"], job, part))
+    _invoke(lambda invocation: invocation.study(options.pop("design"), options))

@@ -1,11 +1,13 @@
 """Runs a command, shows its message once, and gives its exit status."""
 
+import io
 import logging
 import os
 import sys
 import time
 from collections.abc import Sequence
 from contextlib import nullcontext, redirect_stdout
+from functools import partial
 from importlib import import_module
 
 from ..errors import IslandsError, Stopped
@@ -22,15 +24,21 @@ class _Messages(logging.Formatter):
         return f"mpi_islands: {'' if hasattr(record, 'plain') else 'warning: '}{record.getMessage()}"
 
 
-def _dispatch(words: Sequence[str]) -> None:
+def _dispatch(words: Sequence[str]) -> int:
     from .parser import parse
 
     with redirect_stdout(None) if launched_rank() else nullcontext():
         command, options = parse(words)
+    if command in _ON_ALL_RANKS:
+        from ..api import on_local_ranks, ranks_to_start
+
+        if ranks := ranks_to_start(command if command in ("resume", "study") else "start", options)[0]:
+            return on_local_ranks(ranks, partial(main, list(words)), may_save=True)
     if command in _ON_ALL_RANKS or launched_rank() == 0:
         module = "launched" if command in _ON_ALL_RANKS else "offline" if command in _OFFLINE else "modelling"
         getattr(import_module(f".{module}", __package__), command)(options)
     sys.stdout.flush()
+    return 0
 
 
 def _explain(error: IslandsError) -> None:
@@ -49,10 +57,12 @@ def main(words: Sequence[str] | None = None) -> int:
     handler, log = logging.StreamHandler(), logging.getLogger("mpi_islands")
     handler.setFormatter(_Messages())
     log.addHandler(handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name need not be text
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         # Signals are caught from the start, so that one during the imports does not end the job.
         with one_thread(), catching_signals() if words and words[0] in _ON_ALL_RANKS else nullcontext():
-            _dispatch(words)
+            return _dispatch(words)
     except IslandsError as error:
         _explain(error)
         return error.exit_status

@@ -80,7 +80,9 @@ def _parser() -> argparse.ArgumentParser:
     resume.add_argument("--draws", metavar="N", help="lengthen the chains of a fit to N")
     resume.add_argument("--model", help="where the unchanged model is now, if it has moved")
     study = command(
-        "study", "run a grid of sizes and rules, or go on with one", ["overwrite", "quiet", "max_time"]
+        "study",
+        "run a grid of sizes and rules, or go on with one",
+        ["overwrite", "quiet", "max_time", "ranks"],
     )
     study.add_argument("design", metavar="STUDY.toml")
     study.add_argument(

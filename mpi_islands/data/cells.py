@@ -5,13 +5,19 @@ import re
 MISSING = frozenset(
     ["", ".", "..", "...", "-", "--", "---", "–", "—", "?", ":", "\\n", "<na>", "#n/a", "#na", "#nv"]
     + ["na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "nd", "n.d.", "nil", "none", "null", "missing"]
+    + ["***", "****", "*****"]
 )
+_MONTHS = "january february march april may june july august september october november december"
+MONTHS = _MONTHS.split()
 SPREADSHEET_ERROR = re.compile(r"#(N/?A|NV|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)|#{4,}$", re.IGNORECASE)
 
 _TIDY = str.maketrans(
     {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "\u200b": None}
     | {chr(0xFEE0 + ord(sign)): sign for sign in "0123456789+-.,"}  # full-width forms
 )
+# A note of quality after a number or a colon. No letter that could be a digit or a multiplier is among them.
+_LETTERS = "[abcdefinprsuzAEPR]{1,2}"
+FLAG = re.compile(rf"(?<=[\d:])(?: +{_LETTERS}| ?[(\[]{_LETTERS}[)\]]| ?[*†‡]+|[APpr])$")
 _UNIT = "[$€£¥%]"
 _DRESSED = re.compile(
     rf"(?:'|=\"?)?(\()?([+-]?)\s*{_UNIT}?\s*([+-]?)([\d.,][\d.,' eEdD+-]*?)(-?)\s*{_UNIT}?(\))?\"?"
@@ -47,12 +53,12 @@ _MISTYPED = re.compile(
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING
+    return cell.lower() in MISSING or (cell[0] == ":" and FLAG.sub("", cell) == ":")
 
 
 def bare_number(cell: str) -> str:
-    """A cell without typographic signs, currency or percent, and with (5) and 5- as -5."""
-    cell = cell.translate(_TIDY)
+    """A cell without typographic signs, currency, percent or flag, and with (5) and 5- as -5."""
+    cell = FLAG.sub("", cell.translate(_TIDY))
     parts = _DRESSED.fullmatch(cell)
     if not parts or bool(parts[1]) != bool(parts[6]):
         return cell
@@ -70,6 +76,14 @@ def is_date(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     return is_number(cell) or is_date(cell) or bool(CLOCK.fullmatch(cell))
+
+
+def period_named(heading: str) -> str | None:
+    """The year or date that heads a column, also as in "X1960", "1960 [YR1960]" or "X1.22.20"."""
+    if year := re.fullmatch(r"(?:[A-Z]|YR)?((?:1[5-9]|2[01])\d\d)(?: ?\[.*\]| ?\(\w+\))?", heading):
+        return year[1]
+    text = heading[1:].replace(".", "/") if re.match(r"X\d", heading) else heading
+    return text if is_date(text) else None
 
 
 def is_mistyped(cell: str) -> bool:

@@ -1,8 +1,9 @@
 """Which columns tell the time, and whether the rows are in its order."""
 
 import re
+import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,17 @@ import numpy as np
 from ..errors import InputError
 from ..options import DataOptions
 from . import dates
+from .assembled import assemble, parts_of
+from .bulk import Packed
 from .cells import CLOCK, is_date, is_missing, is_number
 from .layout import sample
 from .numbers import to_numbers
-from .table import Table
+from .table import Cells, Table
 
 _CALENDAR = {"year", "yr", "yyyy", "yy", "fy", "date", "datetime", "timestamp"}
 _CALENDAR |= {"jahr", "datum", "année", "annee", "año", "fecha"}
-_TIME_WORDS = _CALENDAR | {"time", "day", "month", "week", "quarter", "hour", "period"}
-_TIME_WORDS |= {"step", "index", "doy", "epoch"}
-_PARTS = "year yr yyyy yy", "month mon mo mm", "day dy dd", "hour hr hh", "minute min mn mm"
+TIME_WORDS = _CALENDAR | {"time", "day", "month", "week", "quarter", "hour", "period"}
+TIME_WORDS |= {"step", "index", "doy", "epoch"}
 _DAY, _SERIAL_ORIGIN = np.timedelta64(1, "D"), np.datetime64("1899-12-30")
 
 
@@ -33,7 +35,7 @@ class Clock:
     is_dated: bool
 
 
-def holds(cells: list[str] | np.ndarray, kind: str) -> bool:
+def holds(cells: Cells, kind: str) -> bool:
     """Whether most of a column's cells are "dates", "clocks" (times of day) or "numbers"."""
     if isinstance(cells, np.ndarray):
         return cells.dtype.kind in {"dates": "M", "clocks": "", "numbers": "fiub"}[kind]
@@ -42,7 +44,7 @@ def holds(cells: list[str] | np.ndarray, kind: str) -> bool:
     return sum(bool(test(cell)) for cell in present) > len(present) / 2
 
 
-def _words(table: Table, column: int) -> list[str]:
+def words_of(table: Table, column: int) -> list[str]:
     return re.findall(r"[^\W\d_]+", table.names[column].rpartition("/")[2].lower())
 
 
@@ -71,35 +73,18 @@ def _are_compact_dates(values: np.ndarray) -> bool:
     return len(values) > 0 and bool(valid.all())
 
 
-def _calendar_parts(table: Table) -> list[int]:
-    """Neighbouring columns for the year, the month and perhaps the day, the hour and the minute."""
-    names = [name.lower() for name in table.names]
-    first = next((k for k, name in enumerate(names) if name in _PARTS[0].split()), len(names))
-    pairs = zip(range(first, len(names)), _PARTS, strict=False)
-    parts = [k for k, _ in takewhile(lambda pair: names[pair[0]] in pair[1].split(), pairs)]
-    return parts if len(parts) > 1 and all(holds(table.columns[k], "numbers") for k in parts) else []
-
-
-def _assembled(table: Table, parts: list[int], options: DataOptions) -> Clock:
-    values = np.tile([0.0, 1, 1, 0, 0], (len(table.lines), 1))
-    values[:, : len(parts)] = np.column_stack([to_numbers(table, k, DataOptions()) for k in parts])
-    values[:, 0] += np.where(values[:, 0] < 40, 2000, 1900) * (values[:, 0] < 100)
-    cells = ["{:04.0f}-{:02.0f}-{:02.0f}T{:02.0f}:{:02.0f}".format(*row) for row in values.tolist()]
-    return _dated(table, parts[0], cells, options, needed=False)
-
-
 def tells_time(table: Table, column: int) -> bool:
     """Dates, years and counters, which are never taken for observations unless the user names them."""
-    cells, words = table.columns[column], _words(table, column)
-    if holds(cells, "dates") or holds(cells, "clocks") or (words and set(words) <= _TIME_WORDS):
+    cells, words = table.columns[column], words_of(table, column)
+    if holds(cells, "dates") or holds(cells, "clocks") or (words and set(words) <= TIME_WORDS):
         return True
-    if column == table.index or column in _calendar_parts(table):
+    if column == table.index or column in parts_of(table).values():
         return True
     if (
         column == 0
         and not table.names[0]
         and any(table.names)
-        and isinstance(cells, list)
+        and not isinstance(cells, np.ndarray)
         and all(map(str.isdigit, sample(cells)))
     ):
         return True  # the row names of R or pandas
@@ -110,7 +95,7 @@ def tells_time(table: Table, column: int) -> bool:
         return False
     steps = np.diff(values)
     steady = max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.9 and values[0] != values[-1]
-    if not steady or _are_compact_dates(values) or words == ["t"] or _TIME_WORDS & set(words):
+    if not steady or _are_compact_dates(values) or words == ["t"] or TIME_WORDS & set(words):
         return bool(steady)
     usual = np.median(steps)
     even = usual != 0 and np.mean(np.abs(steps - usual) <= 0.1 * abs(usual)) > 0.9
@@ -118,7 +103,7 @@ def tells_time(table: Table, column: int) -> bool:
     return bool((even and column == 0) or (years and (even or column == 0) and not words))
 
 
-def _dated(table: Table, column: int, cells: list[str], options: DataOptions, needed: bool) -> Clock:
+def _dated(table: Table, column: int, cells: Sequence[str], options: DataOptions, needed: bool) -> Clock:
     if column + 1 < len(table.names) and holds(table.columns[column + 1], "clocks"):
         cells = [
             f"{day.removesuffix('T00:00:00')} {clock}"
@@ -131,19 +116,27 @@ def _dated(table: Table, column: int, cells: list[str], options: DataOptions, ne
         if needed or any((other[-1] > other[0]) != (first[-1] > first[0]) for other in others):
             raise table.fault(0, column, doubt)
         table.notices.append(f"{doubt}; until then they are carried as written")
-        labels = np.array(cells)
+        labels = np.array(list(cells))
     return Clock(column, (first - first.min()) / _DAY, labels, not others)
 
 
 def read_clock(table: Table, column: int, options: DataOptions, needed: bool) -> Clock:
     """`needed` says that the model will see these times, so that they must be known exactly."""
     cells = table.columns[column]
+    has_clocks = column + 1 < len(table.names) and holds(table.columns[column + 1], "clocks")
     if isinstance(cells, np.ndarray) and cells.dtype.kind == "M":
-        cells = np.datetime_as_string(cells.astype("datetime64[us]")).tolist()
-    if isinstance(cells, list) and holds(cells, "clocks"):
+        cells = (
+            Packed(cells.astype("datetime64[us]").astype("S32"))
+            if np.isnat(cells).any() or has_clocks
+            else cells
+        )
+    if isinstance(cells, np.ndarray) and cells.dtype.kind == "M":
+        moments = cells.astype("datetime64[us]")
+        return Clock(column, (moments - moments.min()) / _DAY, dates.as_text(moments), True)
+    if not isinstance(cells, np.ndarray) and holds(cells, "clocks"):
         clock = _dated(table, column, [f"1970-01-01 {cell}" for cell in cells], options, needed)
-        return Clock(column, clock.times, np.array(cells), False)
-    if isinstance(cells, list) and holds(cells, "dates"):
+        return Clock(column, clock.times, np.array(list(cells)), False)
+    if not isinstance(cells, np.ndarray) and holds(cells, "dates"):
         return _dated(table, column, cells, options, needed)
     values = to_numbers(table, column, DataOptions(decimal=options.decimal))
     if not np.isfinite(values).all():
@@ -153,7 +146,7 @@ def read_clock(table: Table, column: int, options: DataOptions, needed: bool) ->
             "the time is missing. For a row of totals, see --skip-footer",
         )
     labels = np.array([f"{value:.15g}" for value in values.tolist()])
-    if _words(table, column) in (["date"], ["datetime"]) and 10_000 < values.min() <= values.max() < 80_000:
+    if words_of(table, column) in (["date"], ["datetime"]) and 10_000 < values.min() <= values.max() < 80_000:
         seconds = np.round(values * 86_400).astype("timedelta64[s]")  # a spreadsheet's serial numbers
         return _dated(table, column, dates.as_text(_SERIAL_ORIGIN + seconds).tolist(), options, needed)
     if _are_compact_dates(100 * values + 1):
@@ -168,16 +161,29 @@ def find_clock(table: Table, columns: list[int], options: DataOptions) -> Clock 
     for column in columns:
         if holds(table.columns[column], "dates"):
             return read_clock(table, column, options, needed=False)
-    if (parts := _calendar_parts(table)) and set(parts) <= set(columns):
-        return _assembled(table, parts, options)
+    if (
+        (parts := parts_of(table))
+        and set(parts.values()) <= set(columns)
+        and (days := assemble(table, parts))
+    ):
+        clock = _dated(table, parts["year"], days, options, needed=False)
+        # Weeks of a season, such as 40 to 20, may go under one year.
+        is_season = (
+            "week" in parts and len(set(days)) == len(days) and len(set(np.sign(np.diff(clock.times)))) > 1
+        )
+        if not is_season or np.sum(np.diff(clock.times) < -300) != np.sum(np.diff(clock.times) < 0):
+            return clock
     # Years come before a mere row number, which says nothing about the order of time.
-    columns = sorted(columns, key=lambda column: not _CALENDAR & set(_words(table, column)))
+    columns = sorted(
+        columns,
+        key=lambda k: [not known & set(words_of(table, k)) for known in (_CALENDAR, TIME_WORDS - {"index"})],
+    )
     clocks = []
     for column in (column for column in columns if holds(table.columns[column], "numbers")):
         steps = np.diff(_rough_numbers(table, column))
-        cyclic = _words(table, column) in (["month"], ["day"], ["week"], ["quarter"], ["hour"], ["doy"])
+        cyclic = words_of(table, column) in (["month"], ["day"], ["week"], ["quarter"], ["hour"], ["doy"])
         one_way = max(np.mean(steps >= 0), np.mean(steps <= 0)) if len(steps) else 1
-        if _CALENDAR & set(_words(table, column)) or one_way == 1 or (one_way > 0.9 and not cyclic):
+        if _CALENDAR & set(words_of(table, column)) or one_way == 1 or (one_way > 0.9 and not cyclic):
             clock = read_clock(table, column, options, needed=False)
             clocks += [clock] if not cyclic or len(set(np.sign(np.diff(clock.times))) - {0}) < 2 else []
     return next((clock for clock in clocks if np.diff(clock.times).all()), clocks[0] if clocks else None)
@@ -193,7 +199,7 @@ def is_backwards(table: Table, clock: Clock, needed: bool) -> bool:
     if wrong.any():
         row = int(wrong.argmax()) + 1
         fault = "stands still" if steps[row - 1] == 0 else "changes direction"
-        mend = "Sort or mend the rows" + ", or keep their order with --time-column none" * (not needed)
+        mend = "Sort or mend the rows, or choose one series with --where"
         raise table.fault(
             row, clock.column, f"time {fault}: {clock.labels[row]} follows {clock.labels[row - 1]}. {mend}"
         )
@@ -203,6 +209,8 @@ def is_backwards(table: Table, clock: Clock, needed: bool) -> bool:
         )
     if not needed and len(steps):
         usual, row = np.median(steps), int(steps.argmax()) + 1
+        name = "date" if clock.column in parts_of(table).values() else table.names[clock.column]
+        name = shlex.quote(name) if name else str(clock.column + 1)
         if 0 < np.mean(steps == 0) < 0.3:
             table.notices.append(
                 f"{clock.labels[steps.argmin()]} stands in more than one row; each is its own step"
@@ -210,6 +218,6 @@ def is_backwards(table: Table, clock: Clock, needed: bool) -> bool:
         elif usual > 0 and steps.max() > usual * (7 if clock.is_dated and usual <= 1 else 1.9):
             table.notices.append(
                 f"time jumps from {clock.labels[row - 1]} to {clock.labels[row]}, but rows count as consecutive "
-                "steps. To give the model the gaps, add --time-column"
+                f"steps. To give the model the gaps, add --time-column {name}"
             )
     return bool(backwards)

@@ -8,11 +8,12 @@ from ..errors import InputError
 from ..models.covariates import CovariateTable
 from ..options import DataOptions
 from .clock import Clock, find_clock, holds, is_backwards, read_clock, tells_time
+from .formats import read_table
 from .numbers import to_numbers, warn_of_sentinels
-from .reader import read_table
 from .series import Series
 from .table import Table, plain_name
 from .times import axis_hint, calendar_dates, dates_to_times, describe
+from .units import check_one_unit
 
 
 def _names(options: DataOptions) -> list[str]:
@@ -43,15 +44,19 @@ def _clock(table: Table, options: DataOptions, chosen: list[int]) -> Clock:
 
 
 def _read(series: Series, options: DataOptions) -> tuple[Table, list[int], CovariateTable]:
-    table = read_table(options)
+    table = read_table(options, where_it_can=True)
     if table.source == "the data":
         table.source = "covariate_data"
     chosen = [column for name in _names(options) for column in table.find(name)]
     clock = _clock(table, options, chosen)
+    timely = [
+        k for k in range(len(table.names)) if k == clock.column or (k not in chosen and tells_time(table, k))
+    ]
+    check_one_unit(table, timely, chosen, clock, refuse=True)
     chosen = chosen or [
         k
         for k, cells in enumerate(table.columns)
-        if k != clock.column and holds(cells, "numbers") and not tells_time(table, k)
+        if k not in timely + table.fixed and holds(cells, "numbers")
     ]
     if not chosen:
         raise InputError(f"{table.source} has no column of numbers other than times. Give --covariate")
@@ -102,7 +107,7 @@ def covering(series: Series, found: CovariateTable, names: tuple[str, ...]) -> C
 def with_table(series: Series, options: DataOptions) -> Series:
     shared = {
         name: getattr(options, name)
-        for name in ("covariate", "time_column", "interpolation", "missing", "date_order")
+        for name in ("covariate", "time_column", "interpolation", "missing", "date_order", "where")
     }
     own = DataOptions(data=options.covariate_data, **shared)
     spelling = {name: getattr(options, name) for name in ("delimiter", "decimal", "encoding", "sheet")}

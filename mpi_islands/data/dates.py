@@ -1,11 +1,12 @@
 """A column of cells to dates."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from .bulk import Packed
 from .cells import WEEKDAY
 from .table import Table
 
@@ -50,7 +51,7 @@ def _parser(formats: tuple[str, ...] | list[str]) -> Callable[[str], datetime]:
     return parse
 
 
-def _read(cells: list[str], order: str | None) -> np.ndarray | int:
+def _read(cells: Sequence[str], order: str | None) -> np.ndarray | int:
     """The dates in UTC, or else the first row that is not one."""
     parse_day, parse_clock = _parser((*_NUMERIC.get(order or "", ()), *_UNAMBIGUOUS)), _parser(_CLOCKS)
     known_days: dict[str, datetime] = {}
@@ -89,13 +90,41 @@ def _read(cells: list[str], order: str | None) -> np.ndarray | int:
     return ticks.view("datetime64[us]")
 
 
+def _read_packed(cells: Packed, order: str | None) -> np.ndarray | int:
+    """As `_read`, which is given each distinct day and time of day once."""
+    ticks, colons = np.zeros(len(cells), np.int64), np.strings.find(cells.array, b":").astype(np.int16)
+    for colon in np.flatnonzero(np.bincount(colons + 1)).tolist():
+        rows = slice(None) if (colons == colon - 1).all() else np.flatnonzero(colons == colon - 1)
+        letters, cut = cells.bytes()[rows], colon - 3 if colon > 3 else cells.array.itemsize
+        days = np.ascontiguousarray(letters[:, :cut]).view(f"S{cut}").ravel()
+        starts = np.flatnonzero(np.append(True, days[1:] != days[:-1]))
+        found = _read([re.sub(r"((?<=\d)T|,? *)$", "", day) for day in Packed(days[starts])], order)
+        if isinstance(found, int):
+            return int(np.arange(len(cells))[rows][starts[found]])
+        ticks[rows] = found.view(np.int64).repeat(np.diff(starts, append=len(days)))
+        if width := letters.shape[1] - cut:
+            clocks = (
+                np.ascontiguousarray(letters[:, cut:]).view(f"S{width}").ravel().astype(f"S{max(8, width)}")
+            )
+            distinct, places = np.unique(
+                clocks.view(np.uint64) if width <= 8 else clocks, return_inverse=True
+            )
+            found = _read(
+                [f"1970-01-01 {clock.strip()}" for clock in Packed(distinct.view(clocks.dtype))], None
+            )
+            if isinstance(found, int):
+                return _read(list(cells), order)
+            ticks[rows] += found.view(np.int64)[places]
+    return ticks.view("datetime64[us]")
+
+
 def _monotonic(dates: np.ndarray) -> bool:
     return bool((dates[1:] >= dates[:-1]).all() or (dates[1:] <= dates[:-1]).all())
 
 
-def to_dates(table: Table, column: int, cells: list[str], order: str | None) -> list[np.ndarray]:
+def to_dates(table: Table, column: int, cells: Sequence[str], order: str | None) -> list[np.ndarray]:
     """The readings of a column that remain possible: one, unless day and month cannot be told apart."""
-    start = re.match(r"\d\d?([-/.])\d\d?\1(\d+)", WEEKDAY.sub("", next(filter(None, cells), "")))
+    start = re.match(r"\d\d?([-/.])\d\d?\1(\d+)", WEEKDAY.sub("", next(filter(None, cells[:1000]), "")))
     orders: list[str | None] = [order]
     if start and not order:
         # Nobody writes month.day.year with dots.
@@ -104,11 +133,13 @@ def to_dates(table: Table, column: int, cells: list[str], order: str | None) -> 
             if start[1] == "."
             else ["dmy", "mdy", *["ymd"] * (len(start[2]) == 2 and start[1] == "-")]
         )
-    readings = [_read(cells, order) for order in orders]
+    readings = [
+        _read_packed(cells, order) if isinstance(cells, Packed) else _read(cells, order) for order in orders
+    ]
     possible = [dates for dates in readings if isinstance(dates, np.ndarray)]
     if not possible:
         row = max(row for row in readings if isinstance(row, int))
-        mend = "If it is a note, use --skip-rows or --skip-footer; --time-column none ignores dates"
+        mend = "If it is a note, use --skip-rows or --skip-footer"
         raise table.fault(row, column, f"{cells[row][:60]!r} is not a date like the others. {mend}")
     possible = [dates for dates in possible if _monotonic(dates)] or possible[:1]
     return [possible[0], *(dates for dates in possible[1:] if (dates != possible[0]).any())]
@@ -119,4 +150,6 @@ def as_text(dates: np.ndarray) -> np.ndarray:
     unit = next(
         (unit for unit in ("D", "s", "ms") if (dates.astype(f"datetime64[{unit}]") == dates).all()), "us"
     )
-    return np.array(np.datetime_as_string(dates, unit).tolist())  # type: ignore[call-overload]
+    rounded = dates.astype(f"datetime64[{unit}]")
+    width = max(len(str(end)) for end in (rounded.min(), rounded.max())) if len(dates) else 1
+    return rounded.astype(f"S{width}").view(np.uint8).astype(np.uint32).view(f"U{width}")

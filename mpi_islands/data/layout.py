@@ -3,12 +3,14 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import takewhile
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..options import DataOptions
-from .cells import is_missing, is_mistyped, is_number, is_value
+from .cells import is_missing, is_mistyped, is_number, is_value, period_named
 from .table import Table
 
 Row = list[str]
@@ -19,7 +21,7 @@ _SUMMARY = re.compile(
 _UNITS = re.compile(r"[(\[].*[)\]]|-?|units?", re.IGNORECASE)
 
 
-def sample(items: list, size: int = 300) -> list:
+def sample(items: Any, size: int = 300) -> Any:
     """Items from all over a list."""
     return items[:: len(items) // size + 1]
 
@@ -27,6 +29,19 @@ def sample(items: list, size: int = 300) -> list:
 def _used(row: Row) -> int:
     """The width of a row without its trailing empty cells."""
     return next((k + 1 for k in range(len(row) - 1, -1, -1) if row[k]), 0)
+
+
+def time_across(header: Row) -> list[int]:
+    """The columns of a header that are periods, if labels come first and then at least three in a run."""
+    periods = {k: period for k, cell in enumerate(header) if (period := period_named(cell))}
+    columns, rest = list(periods), [cell for k, cell in enumerate(header) if k not in periods]
+    if len(columns) < 3 or not 0 < columns[0] == columns[-1] + 1 - len(columns) or any(map(is_value, rest)):
+        return []
+    if all(map(str.isdecimal, periods.values())):
+        steps = np.diff([*map(int, periods.values())])
+        is_even = abs(steps).max() <= 10 and (len(set(steps)) == 1 or len(steps) > 3)
+        return columns if is_even and ((steps > 0).all() or (steps < 0).all()) else []
+    return columns if len(set(periods.values())) == len(columns) else []
 
 
 @dataclass
@@ -183,10 +198,44 @@ def _numeric_header(body: list[Row], line: int) -> list[str]:
     return []
 
 
+def _wide(grid: Grid) -> Table | None:
+    """A table whose header is made of periods, which would otherwise be taken for values."""
+    for start, header in enumerate(grid.rows[:-1][:50]):
+        if across := time_across(header):
+            width, below = _used(header), range(start + 1, len(grid.rows))
+            rows = [
+                k
+                for k in below
+                if any(is_value(c) or (c and is_missing(c)) for c in grid.rows[k][across[0] :])
+            ]
+            above = grid.rows[start - 1] if start else []
+            if not rows or (_used(above) == width and all(above[across[0] : width])):
+                return None  # it is a row of values under a header
+            body, lines = [grid.rows[k] for k in rows], [grid.lines[k] for k in rows]
+            _check_widths(grid, body, lines, width, across[0] + 1)
+            columns: list = [[row[k] if k < len(row) else "" for row in body] for k in range(width)]
+            return Table(
+                grid.source, header[:width], columns, np.array(lines), {}, grid.delimiter, across=across
+            )
+        if sum(map(is_value, header)) > 2:
+            break
+    return None
+
+
+def _top_of_metadata(grid: Grid, start: int, width: int) -> list[Row]:
+    """All rows of full width above the body, nearest first: metadata may stand between it and its names."""
+    return [*takewhile(lambda row: len(row) == width > 1, reversed(grid.rows[max(0, start - 40) : start]))]
+
+
 def to_table(grid: Grid, options: DataOptions, quoted: bool = False) -> Table:
     """`quoted` says that the body's lines start with a quotation mark."""
     if not grid.rows:
         raise InputError(f"{grid.source} holds no data")
+    if wide := _wide(grid):
+        return wide
+    for k, row in enumerate(grid.rows[:2]):
+        if k and all(re.fullmatch(r"\d*[sdn]", cell) for cell in row):  # the formats of an RDB file
+            del grid.rows[k], grid.lines[k]
     marks = {mark.strip().lower() for mark in options.missing}
     shape = _Shape(grid, marks)
     start, stop = _bounds(grid, shape)
@@ -201,9 +250,15 @@ def to_table(grid: Grid, options: DataOptions, quoted: bool = False) -> Table:
     repeats = len(headers) > 1 and len(set(headers[0])) < len(set(headers[1])) == width
     level = int(len(headers) > 1 and (repeats or (is_units[0] and not is_units[1])))
     names = (headers[level] if headers else []) + [""] * width
+    higher = _top_of_metadata(grid, start, width)[len(headers) :] if headers and grid.delimiter != " " else []
     aliases = {
-        name: [k] for row in headers for k, name in enumerate(row[:width]) if name and not is_value(name)
+        name: [k]
+        for row in higher + headers
+        for k, name in enumerate(row[:width])
+        if name and not is_value(name)
     }
+    if higher and not all(names[1:width]) and all(cell and not is_value(cell) for cell in higher[-1][1:]):
+        names = higher[-1]
     notices = [] if headers else _numeric_header(body, lines[0])
     remarks = _ignored(grid, range(max(0, start - (level + 1) * bool(headers))), "above")
     remarks += _ignored(grid, range(stop, len(grid.rows)), "below")

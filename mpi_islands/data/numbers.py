@@ -5,27 +5,15 @@ import re
 import numpy as np
 
 from ..options import DataOptions
-from .cells import MISSING, NUMBER, bare_number
+from .bulk import Packed
+from .cells import FLAG, MISSING, NUMBER, bare_number
 from .table import Table
 
 # Reads as a whole number with one separator of thousands, and as a number with three decimals.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_SENTINELS = (
-    -9999,
-    -9999.9,
-    -9999.99,
-    -999,
-    -999.9,
-    -999.99,
-    -99,
-    -99.9,
-    -99.99,
-    999,
-    999.9,
-    9999,
-    99999,
-    -99999,
-)
+_SENTINELS = [-99999, -9999, -9999.9, -9999.99, -999, -999.9, -999.99, -99, -99.9, -99.99]
+_SENTINELS += [999, 999.9, 9999, 99999]
+_IN_NUMBERS = np.isin(np.arange(256), list(b"\0.,+-eE0123456789"))
 _TO_PYTHON = {
     ".": str.maketrans({",": None, " ": None, "'": None, "d": "e", "D": "e"}),
     ",": str.maketrans({".": None, " ": None, "'": None, "d": "e", "D": "e", ",": "."}),
@@ -45,7 +33,12 @@ def _decimal_mark(table: Table, column: int, cells: list[str]) -> str:
     row = next((row for row, cell in enumerate(cells) if _EITHER.fullmatch(cell)), None)
     if row is None:
         return "."
-    others = [bare_number(cell) for texts in table.columns if isinstance(texts, list) for cell in texts[:200]]
+    others = [
+        bare_number(cell)
+        for texts in table.columns
+        if not isinstance(texts, np.ndarray)
+        for cell in texts[:200]
+    ]
     whole = [cell for cell in cells if cell.lstrip("+-").isdigit()]
     # A program that prints 963 beside 1,120 is grouping thousands: as decimals they would be 963,000 or 1,12.
     grouping = bool(whole) and any(cell.endswith("0") for cell in marked)
@@ -82,7 +75,11 @@ def _from_text(table: Table, column: int, texts: list[str], options: DataOptions
     marks = MISSING | {mark.strip().lower() for mark in options.missing}
     cells = ["" if cell.lower() in marks else cell for cell in texts]
     if re.search(r"[^\d.,eE+\n-]|\d-", "\n".join(cells), re.ASCII):
-        cells = [bare_number(cell) for cell in cells]
+        if flagged := [cell for cell in cells if FLAG.search(cell)]:
+            table.notices.append(
+                f"in {table.title(column)}, {len(flagged):,} flag(s) such as that of {flagged[0]!r} are ignored"
+            )
+        cells = ["" if cell == ":" else cell for cell in map(bare_number, cells)]
     mark = options.decimal or _decimal_mark(table, column, cells)
     valid, translation = NUMBER[mark].fullmatch, _TO_PYTHON[mark]
     for row, cell in enumerate(cells):
@@ -97,10 +94,35 @@ def _from_text(table: Table, column: int, texts: list[str], options: DataOptions
     return np.array([float(cell.translate(translation)) if cell else np.nan for cell in cells])
 
 
+def _from_packed(cells: Packed, options: DataOptions) -> np.ndarray | None:
+    """A column of plain numbers and marks. None if it needs a closer look."""
+    marks, values = MISSING | {mark.strip().lower() for mark in options.missing}, cells.array.copy()
+    letters = Packed(values).bytes()
+    lost = np.isin(values, [mark.encode() for mark in marks])
+    odd = np.flatnonzero(~_IN_NUMBERS[letters].all(axis=1) | lost)
+    if not {cell.lower() for cell in cells[odd]} <= marks:
+        return None
+    values[odd] = b"0"
+    present = {mark for mark in ".," if (letters == ord(mark)).any()}
+    if present and present != {options.decimal or _evidence(Packed(values)[:: len(cells) // 1000 + 1])}:
+        return None
+    letters[letters == ord(",")] = ord(".")
+    try:
+        numbers = values.astype(float)
+    except ValueError:
+        return None
+    numbers[odd] = np.nan
+    return numbers
+
+
 def to_numbers(table: Table, column: int, options: DataOptions) -> np.ndarray:
     cells = table.columns[column]
-    if isinstance(cells, list):
-        values, precision = _from_text(table, column, cells, options), np.dtype(float)
+    if not isinstance(cells, np.ndarray):
+        plain, precision = (
+            _from_packed(cells, options) if isinstance(cells, Packed) else None,
+            np.dtype(float),
+        )
+        values = _from_text(table, column, list(cells), options) if plain is None else plain
     elif cells.dtype.kind in "fiub":
         values, precision = cells.astype(float), cells.dtype if cells.dtype.kind == "f" else np.dtype(float)
     else:
@@ -115,9 +137,11 @@ def warn_of_sentinels(table: Table, column: int, values: np.ndarray) -> None:
     """Point out a value such as -999 that lies far from all the others."""
     suspect = np.isin(values.astype(np.float32), np.array(_SENTINELS, np.float32))
     rest = values[~suspect & np.isfinite(values)]
+    if len(others := rest[rest != -1]) and others.min() >= 0 and others.max() > 3:
+        suspect, rest = suspect | (values == -1), others
     for value in np.unique(values[suspect]) if len(rest) else ():
         if max(rest.min() - value, value - rest.max()) > np.ptp(rest) / 2 or value < 0 <= rest.min():
             table.notices.append(
                 f"{table.title(column)} holds {value:g} in {np.sum(values == value)} row(s), far from its other "
-                f"values. It is read as an observation; if it marks a missing one, add --missing={value:g}"
+                f"values. It is read as an observation; if it marks a missing one, add --missing {value:g}"
             )

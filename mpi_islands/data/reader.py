@@ -2,7 +2,6 @@
 
 import gc
 import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,39 +10,12 @@ from ..errors import InputError
 from ..options import DataOptions
 from .cells import is_missing
 from .clock import Clock, find_clock, holds, is_backwards, read_clock, tells_time
+from .formats import read_table
 from .numbers import to_numbers, warn_of_sentinels
 from .series import Series, observation_names, transformed
-from .table import MOST_BYTES, Table, plain_name, too_large
-from .text import read_text
-from .typed import from_memory, read_hdf5, read_npy
-from .workbook import read_workbook
-
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-
-
-def _read_file(options: DataOptions) -> Table:
-    """The kind of file is told from its first bytes, whatever its name."""
-    path = os.path.expanduser(options.data)
-    source = Path(path).name
-    try:
-        with open(path, "rb") as file:
-            raw = file.read(520)
-            if raw.startswith(b"\x93NUMPY"):
-                return read_npy(path, source)
-            if _HDF5 in (raw[:8], raw[512:]):
-                return read_hdf5(path, source, options)
-            if (size := os.fstat(file.fileno()).st_size) > MOST_BYTES:
-                raise too_large(source, f"{size:,} bytes")
-            raw += file.read(MOST_BYTES)
-    except OSError as error:
-        raise InputError(f"cannot read the data file {options.data}: {error.strerror}") from None
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{source} is an .xls or an encrypted workbook. Save it as .xlsx or CSV")
-    return (read_workbook if raw.startswith(b"PK\x03\x04") else read_text)(raw, source, options)
-
-
-def read_table(options: DataOptions) -> Table:
-    return _read_file(options) if isinstance(options.data, str | os.PathLike) else from_memory(options.data)
+from .table import Table, plain_name
+from .typed import from_memory
+from .units import check_one_unit
 
 
 def _columns_of(table: Table, given: Any, name: str) -> list[int]:
@@ -66,7 +38,9 @@ def _guess(table: Table, free: list[int], expected: int | None) -> list[int]:
     candidates = [column for column in free if holds(table.columns[column], "numbers")]
     if not candidates:  # a column that is all missing, or the one left, whose fault is worth showing
         empty = [
-            k for k in free if isinstance(table.columns[k], list) and all(map(is_missing, table.columns[k]))
+            k
+            for k in free
+            if not isinstance(table.columns[k], np.ndarray) and all(map(is_missing, table.columns[k]))
         ]
         candidates = [k for k in empty if table.names[k]] or free[: len(free) == 1]
     if not candidates:
@@ -97,12 +71,15 @@ def _series(table: Table, options: DataOptions, expected: int | None) -> Series:
     untimed = (
         isinstance(options.time_column, str) and options.time_column == "none" and "none" not in table.names
     )
-    timing = [] if untimed else _columns_of(table, options.time_column, "time")
+    # `date` also stands for dates that have another name, or that are spread over columns.
+    wants_dates = isinstance(options.time_column, str) and plain_name(options.time_column) == "date"
+    wants_dates = wants_dates and "date" not in map(plain_name, [*table.names, *table.aliases])
+    timing = [] if untimed or wants_dates else _columns_of(table, options.time_column, "time")
     if len(timing) > 1 or len(set(observed)) < len(observed):
         raise InputError("--time-column must name one column, and --column must name none twice")
     for column in set(observed) & set(timely):
         table.notices.append(f"{table.title(column)} looks like a time or a counter, not like observations")
-    taken = {*timely, *covariates, *timing, *_elsewhere(table, options)}
+    taken = {*timely, *covariates, *timing, *table.fixed, *_elsewhere(table, options)}
     free = [column for column in range(len(table.names)) if column not in taken]
     observed = [] if expected == 0 else observed or _guess(table, free, expected)
 
@@ -114,10 +91,18 @@ def _series(table: Table, options: DataOptions, expected: int | None) -> Series:
 
     observations, inputs = numbers(observed), numbers(covariates) if covariates else None
     clock: Clock | None = None
+    timely = [column for column in timely if column not in observed]
     if timing:
         clock = read_clock(table, timing[0], options, needed=True)
     elif not untimed:
-        clock = find_clock(table, [column for column in timely if column not in observed], options)
+        clock = find_clock(table, timely, options)
+    if wants_dates:
+        if clock is None or not (clock.is_dated or holds(table.columns[clock.column], "dates")):
+            table.find("date")
+        elif not clock.is_dated:
+            clock = read_clock(table, clock.column, options, needed=True)
+        timing = [clock.column] if clock else []
+    check_one_unit(table, [*{*timely, *timing}], observed, clock, refuse=not untimed)
     if table.empty_lines and clock is None:
         table.notices.append(
             f"skipped {len(table.empty_lines)} empty row(s), the first being line {table.empty_lines[0]}. "

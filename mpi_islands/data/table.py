@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,11 +11,21 @@ from ..errors import InputError, unknown
 
 MOST_ROWS, MOST_BYTES = 10_000_000, 2**30
 
-Cells = list[str] | np.ndarray  # text as it was written, or typed values
+Cells = Sequence[str] | np.ndarray  # text as it was written, or typed values
 
 
 def too_large(source: str, what: str) -> InputError:
     return InputError(f"{source} has {what}; the limit is {MOST_ROWS:,} rows and {MOST_BYTES // 2**30} GiB")
+
+
+def numbered_choice(source: str, what: str, labels: list[str], wanted: int | None) -> int:
+    """The place of the one that --table names."""
+    if (wanted or len(labels)) == 1 or (wanted and wanted <= len(labels)):
+        return (wanted or 1) - 1
+    if len(labels) == 1:
+        raise InputError(f"{source} holds one table, so --table {wanted} names none")
+    listing = "; ".join(f"{k} ({label})" for k, label in enumerate(labels[:30], 1))
+    raise InputError(f"{source} holds {len(labels)} {what}: {listing}. Choose one with --table N")
 
 
 def plain_name(name: str) -> str:
@@ -40,6 +51,8 @@ class Table:
     hint: str = ""
     empty_lines: list[int] = field(default_factory=list)  # skipped, among the rows
     index: int | None = None  # the column that was a data frame's index
+    across: list[int] = field(default_factory=list)  # the columns that are periods, if time runs across
+    fixed: list[int] = field(default_factory=list)  # those that --where has made constant
 
     def title(self, column: int) -> str:
         return self.names[column] or f"column {column + 1}"

@@ -10,8 +10,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..options import DataOptions
+from .bulk import read_bulk
 from .cells import SPREADSHEET_ERROR, is_missing, is_number, is_value
 from .layout import Grid, Row, sample, to_table
+from .sections import chosen_section
 from .table import MOST_ROWS, Table, too_large
 
 _BLANK, _NONE = " ", "\0"
@@ -23,6 +25,7 @@ _MARKS = {
 }
 _COMMENT = re.compile(r"\s*(?:#+|%+|//)")
 _TRAILING_COMMENT = re.compile(r'(?<=\d)\s+#\s[^"]*$')
+_CONTROL = r"[\0-\x08\x0e-\x1a]"
 _STRIPPED = " \t\xa0\u202f\u200b\ufeff"
 
 
@@ -47,8 +50,15 @@ def _decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, str]:
             ". The file is not UTF-8; if its names look wrong, give --encoding",
         )
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
-    if re.search(r"[\0-\x08\x0e-\x1a]", text):
-        raise InputError(f"{source} is not text, xlsx, .npy or HDF5. If it is compressed, unpack it first")
+    if control := re.search(_CONTROL, text):
+        if (
+            len(re.findall(_CONTROL, text[:2000])) > 0.02 * min(len(text), 2000) + 2
+            and "\n" not in text[: control.start()]
+        ):
+            raise InputError(f"{source} is not text, nor of any other format that is read")
+        line = len(re.findall(r"\r*\n|\r", text[: control.start()])) + 1
+        name = "a NUL byte" if control[0] == "\0" else f"the control character {control[0]!r}"
+        raise InputError(f"{source}, line {line} holds {name}. The file may be damaged; mend that line")
     return text, hint
 
 
@@ -161,6 +171,15 @@ def _rows(source: str, lines: list[str], numbers: list[int], delimiter: str) -> 
 def read_text(raw: bytes, source: str, options: DataOptions) -> Table:
     if (count := max(raw.count(b"\n"), raw.count(b"\r"))) > MOST_ROWS + 1000:
         raise too_large(source, f"{count:,} lines")
+
+    def general(part: bytes) -> Table:
+        return _read(part, source, options)
+
+    is_plain = options.table is None and options.encoding is None and options.skip_footer < 500
+    return (read_bulk(raw, count, general) if is_plain else None) or general(raw)
+
+
+def _read(raw: bytes, source: str, options: DataOptions) -> Table:
     text, hint = _decode(raw, source, options.encoding)
     every = re.split(r"\r*\n|\r", text.rstrip("\r\n"))
     lines, numbers, comments = [], [], {}
@@ -182,6 +201,8 @@ def read_text(raw: bytes, source: str, options: DataOptions) -> Table:
     except csv.Error as error:
         raise InputError(f"{source} is not a table: {error}") from None
     grid = Grid(source, *_rows(source, lines, numbers, delimiter), delimiter.strip(_NONE), notes)
-    table = to_table(grid, options, quoted=lines[len(lines) // 2].lstrip().startswith('"'))
+    table = to_table(
+        chosen_section(grid, options.table), options, quoted=lines[len(lines) // 2].lstrip().startswith('"')
+    )
     table.hint = hint
     return table

@@ -1,14 +1,13 @@
-"""Typed sources: .npy and HDF5 files, and the arrays and data frames of a Python caller."""
+"""Typed sources: .npy and Parquet files, and the arrays and data frames of a Python caller."""
 
 from collections.abc import Mapping
 from typing import Any
 
-import h5py
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, extra
 from ..options import DataOptions
-from .table import MOST_BYTES, MOST_ROWS, Cells, Table, plain_name, too_large
+from .table import MOST_BYTES, MOST_ROWS, Cells, Table, too_large
 
 
 def _cells(values: np.ndarray) -> Cells:
@@ -19,18 +18,18 @@ def _cells(values: np.ndarray) -> Cells:
     return [f"{item:.17e}" if isinstance(item, float) else str(item).strip() for item in items]
 
 
-def _check_size(source: str, array: Any) -> None:
+def check_size(source: str, array: Any) -> None:
     if array.ndim not in (1, 2) or 0 in array.shape:
         raise InputError(f"{source} has shape {array.shape}; expected (rows,) or (rows, columns), not empty")
     if len(array) > MOST_ROWS or array.nbytes > MOST_BYTES:
         raise too_large(source, f"shape {array.shape}")
 
 
-def _table(source: str, arrays: Mapping[str, np.ndarray]) -> Table:
+def table_of(source: str, arrays: Mapping[str, np.ndarray]) -> Table:
     """Each array gives one column, or one for each of its own columns or fields; its name stands for all."""
     table = Table(source, [], [], np.arange(1, len(next(iter(arrays.values()))) + 1))
     for name, array in arrays.items():
-        _check_size(source, array)
+        check_size(source, array)
         if len(array) != len(table.lines):
             raise InputError(
                 f"in {source}, {name} has {len(array)} rows where the first column has {len(table.lines)}"
@@ -52,74 +51,46 @@ def _table(source: str, arrays: Mapping[str, np.ndarray]) -> Table:
     return table
 
 
-def read_npy(path: str, source: str) -> Table:
+def read_npy(path: str, source: str, options: DataOptions) -> Table:
     try:
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     except (ValueError, OSError, EOFError) as error:
         raise InputError(
             f"{source} is truncated, or holds Python objects, which are never loaded ({error})"
         ) from None
-    _check_size(source, array)
-    return _table(source, {"": array})
+    check_size(source, array)
+    return table_of(source, {"": array})
 
 
-def _dataset_values(dataset: h5py.Dataset) -> np.ndarray:
-    """With netCDF's conventions for missing and packed values."""
-    values, attrs = dataset[...], dataset.attrs
-    if values.dtype.kind not in "fiu" or not {
-        "_FillValue",
-        "missing_value",
-        "scale_factor",
-        "add_offset",
-    } & set(attrs):
-        return values
-    marks = np.concatenate([np.ravel(attrs.get(name, [])) for name in ("_FillValue", "missing_value")])
-    return np.where(
-        np.isin(values, marks), np.nan, values * attrs.get("scale_factor", 1.0) + attrs.get("add_offset", 0.0)
-    )
-
-
-def read_hdf5(path: str, source: str, options: DataOptions) -> Table:
-    """The datasets named by --column and, in their groups, the others of the same length."""
-    found: dict[str, h5py.Dataset] = {}
-
-    def visit(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and item.ndim in (1, 2) and item.size:
-            found[name] = item
-
+def read_parquet(path: str, source: str, options: DataOptions) -> Table:
+    parquet = extra("pyarrow.parquet", "formats", f"{source} is Parquet, which")
     try:
-        with open(path, "rb") as raw, h5py.File(raw, "r") as file:
-            file.visititems(visit)
-            names = [
-                *options.column,
-                *(name for name in np.ravel([options.time_column]) if isinstance(name, str)),
-            ]
-            names += [name for name in np.ravel([options.covariate]) if isinstance(name, str)]
-            named = [
-                key
-                for name in names
-                for key in found
-                if f"{plain_name(name)}/".replace("[", "/").startswith(f"{plain_name(key)}/")
-            ]
-            if not named and len({len(dataset) for dataset in found.values()}) != 1:
-                listing = ", ".join(f"{name} {dataset.shape}" for name, dataset in list(found.items())[:20])
-                raise InputError(
-                    f"name a dataset of {source} with --column. It has: {listing or 'none of 1 or 2 dimensions'}"
-                )
-            first = (named or list(found))[0]
-            _check_size(source, found[first])
-            siblings = [
-                key
-                for key, dataset in found.items()
-                if len(dataset) == len(found[first])
-                and (not named or (dataset.ndim == 1 and key.rpartition("/")[0] == first.rpartition("/")[0]))
-            ]
-            chosen = dict.fromkeys(siblings + named)
-            if (size := sum(found[key].nbytes for key in chosen)) > MOST_BYTES:
-                raise too_large(source, f"{size:,} bytes in these datasets")
-            return _table(source, {key: _dataset_values(found[key]) for key in chosen})
-    except (OSError, RuntimeError, KeyError) as error:
-        raise InputError(f"{source} is a damaged or truncated HDF5 file: {error}") from None
+        file = parquet.ParquetFile(path, read_dictionary=parquet.read_schema(path).names)
+        about = file.metadata
+        size = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
+        if about.num_rows > MOST_ROWS or max(size, 8 * about.num_rows * about.num_columns) > MOST_BYTES:
+            raise too_large(
+                source, f"{about.num_rows:,} rows of {about.num_columns} columns, in {size:,} bytes"
+            )
+        stored = file.read(use_threads=False)
+        columns = zip(stored.column_names, stored.columns, strict=True)
+        # Text stays a list of shared strings, however often a long one is repeated.
+        arrays = {
+            name: np.array(_shared(column), object)
+            if hasattr(column.type, "index_type")
+            else column.to_numpy()
+            for name, column in columns
+        }
+    except (ValueError, OSError, NotImplementedError) as error:
+        raise InputError(f"{source} is a damaged or truncated Parquet file: {error}") from None
+    if not arrays:
+        raise InputError(f"{source} has no columns")
+    return table_of(source, arrays)
+
+
+def _shared(column: Any) -> list:
+    parts = ((part.dictionary.to_pylist(), part.indices.to_pylist()) for part in column.chunks)
+    return [None if k is None else words[k] for words, places in parts for k in places]
 
 
 def from_memory(data: Any) -> Table:
@@ -140,7 +111,7 @@ def from_memory(data: Any) -> Table:
         else:
             arrays = {"": np.asanyarray(data)}
         for array in arrays.values():
-            _check_size(source, array)
+            check_size(source, array)
     except InputError:
         raise
     except (TypeError, ValueError) as error:
@@ -152,6 +123,6 @@ def from_memory(data: Any) -> Table:
         raise InputError(f"the data are not a table of numbers: {error}") from None
     if not arrays:
         raise InputError("the data have no columns")
-    table = _table(source, arrays)
+    table = table_of(source, arrays)
     table.index = 0 if indexed else None
     return table

@@ -1,14 +1,17 @@
-"""xlsx workbooks. A worksheet becomes rows of text, and is then read like any other table."""
+"""Workbooks. A worksheet becomes rows of text, and is then read like any other table."""
 
 import datetime
 import io
 import warnings
+import zipfile
+from collections.abc import Callable, Iterable
 from typing import Any
 
-from ..errors import InputError, unknown
+from ..errors import InputError, extra, unknown
 from ..options import DataOptions
 from .layout import Grid, to_table
-from .table import Table, plain_name
+from .sections import chosen_section
+from .table import MOST_ROWS, Table, plain_name, too_large
 
 
 def _text(value: Any) -> str:
@@ -21,53 +24,78 @@ def _text(value: Any) -> str:
     return "" if value is None else str(value).strip()
 
 
-def _choose(book: Any, source: str, wanted: str | None) -> Any:
-    sheets = book.worksheets
-    for sheet in sheets:
-        sheet.reset_dimensions()  # some programs record them wrongly
+def _choose(source: str, wanted: str | None, titles: list[str], head: Callable[[str], Iterable]) -> str:
+    """`head` gives a sheet's first rows, and none if it is hidden."""
     if wanted is not None:
-        named = [sheet for sheet in sheets if plain_name(sheet.title) == plain_name(wanted)]
-        if not named and not (wanted.isdecimal() and 1 <= int(wanted) <= len(sheets)):
-            raise unknown(f"sheet in {source}:", wanted, book.sheetnames)
-        return named[0] if named else sheets[int(wanted) - 1]
-
-    def numeric_rows(sheet: Any) -> int:
-        rows = sheet.iter_rows(max_row=200, values_only=True)
-        return sum(any(isinstance(value, int | float) for value in row) for row in rows)
-
-    filled = [sheet for sheet in sheets if sheet.sheet_state == "visible" and numeric_rows(sheet) > 1]
+        named = [title for title in titles if plain_name(title) == plain_name(wanted)]
+        if not named and not (wanted.isdecimal() and 1 <= int(wanted) <= len(titles)):
+            raise unknown(f"sheet in {source}:", wanted, titles)
+        return named[0] if named else titles[int(wanted) - 1]
+    filled = [t for t in titles if sum(any(isinstance(v, int | float) for v in row) for row in head(t)) > 1]
     if len(filled) > 1:
-        raise InputError(
-            f"{source} has several sheets of numbers: {', '.join(s.title for s in filled)}. Give --sheet"
-        )
-    return (filled or sheets)[0]
+        raise InputError(f"{source} has several sheets of numbers: {', '.join(filled)}. Give --sheet")
+    return (filled or titles)[0]
 
 
-def _values(raw: bytes, source: str, wanted: str | None) -> list[list[str]]:
+def _xlsx(raw: bytes, source: str, wanted: str | None) -> tuple[list[list[str]], bool]:
+    """The rows, and whether a cell is shown as a percentage."""
     import openpyxl
 
     book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-    sheet = _choose(book, source, wanted)
-    rows = [[_text(value) for value in row] for row in sheet.iter_rows(values_only=True)]
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some programs record them wrongly
+
+    def head(title: str) -> Iterable:
+        return (
+            book[title].iter_rows(max_row=200, values_only=True)
+            if book[title].sheet_state == "visible"
+            else ()
+        )
+
+    sheet = book[_choose(source, wanted, [sheet.title for sheet in book.worksheets], head)]
+    rows, has_percent = [], False
+    for saved in sheet.iter_rows():
+        rows.append([_text(cell.value) for cell in saved])
+        has_percent = has_percent or any(
+            c.value and c.data_type == "n" and "%" in c.number_format for c in saved
+        )
     if any("" in row for row in rows):
         # A formula that no spreadsheet program has evaluated reads as an empty cell.
-        formulas = _choose(openpyxl.load_workbook(io.BytesIO(raw), read_only=True), source, sheet.title)
+        formulas = openpyxl.load_workbook(io.BytesIO(raw), read_only=True)[sheet.title]
+        formulas.reset_dimensions()
         for row, cells, saved in zip(rows, formulas.iter_rows(), sheet.iter_rows(), strict=False):
             for k, cell in enumerate(cells):
                 if cell.data_type == "f" and saved[k].value is None and saved[k].data_type == "n":
                     row[k] = "#VALUE! (a formula without a saved value)"
-    return rows
+    return rows, has_percent
 
 
-def read_workbook(raw: bytes, source: str, options: DataOptions) -> Table:
+def _other(raw: bytes, source: str, wanted: str | None) -> tuple[list[list[str]], bool]:
+    calamine = extra("python_calamine", "formats", f"{source} is an xls or ods workbook, which")
+    book = calamine.load_workbook(io.BytesIO(raw))
+    shown = [s.name for s in book.sheets_metadata if s.visible == calamine.SheetVisibleEnum.Visible]
+    title = _choose(
+        source,
+        wanted,
+        book.sheet_names,
+        lambda t: book.get_sheet_by_name(t).to_python(nrows=200) * (t in shown),
+    )
+    if (sheet := book.get_sheet_by_name(title)).height > MOST_ROWS:
+        raise too_large(source, f"{sheet.height:,} rows")
+    content = zipfile.Path(io.BytesIO(raw), "content.xml") if raw.startswith(b"PK") else None
+    has_percent = content is not None and content.exists() and b'type="percentage"' in content.read_bytes()
+    return [[*map(_text, row)] for row in sheet.to_python(skip_empty_area=False)], has_percent
+
+
+def read_workbook(raw: bytes, source: str, options: DataOptions, kind: str) -> Table:
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            rows = _values(raw, source, options.sheet)
+            rows, has_percent = (_xlsx if kind == "xlsx" else _other)(raw, source, options.sheet)
     except InputError:
         raise
     except Exception as error:
         raise InputError(
-            f"{source} is a zip file, but not an xlsx workbook that can be read: {error}"
+            f"{source} is damaged or encrypted, or no workbook that can be read: {error}"
         ) from None
     while rows and not any(rows[-1]):
         rows.pop()
@@ -75,4 +103,6 @@ def read_workbook(raw: bytes, source: str, options: DataOptions) -> Table:
     kept = {line: row for line, row in numbered if any(row) and not row[0].startswith("# ")}
     used = {k for row in kept.values() for k, cell in enumerate(row) if cell} or {0}
     padded = [(row + [""] * (max(used) + 1 - len(row)))[min(used) : max(used) + 1] for row in kept.values()]
-    return to_table(Grid(source, padded, list(kept), "\t", {}), options)
+    table = to_table(chosen_section(Grid(source, padded, list(kept), "\t", {}), options.table), options)
+    table.notices += ["cells shown as percentages are read as they are stored: 5% is 0.05"] * has_percent
+    return table

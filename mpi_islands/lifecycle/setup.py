@@ -41,6 +41,7 @@ _TABLE_OPTIONS = [
     "date_order",
     "encoding",
     "sheet",
+    "where",
 ]
 
 
@@ -121,7 +122,7 @@ def unobserved_rows(options: DataOptions) -> Series:
     allowed = [*_SIMULATION_OPTIONS, *["time_column"] * is_timed]
     allowed += [] if options.covariate_data is None else _TABLE_OPTIONS
     for name, value in options.plain().items():
-        default = getattr(DataOptions, name)
+        default = getattr(DataOptions(), name)
         if name not in allowed and (value is not None if default is None else value != default):
             raise InputError(f"{flag(name)} needs --data")
     if is_timed:

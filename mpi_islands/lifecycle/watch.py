@@ -24,6 +24,10 @@ def _note(number: int, frame: FrameType | None) -> None:
     _received.append((number, now))
 
 
+def stop_was_asked() -> bool:
+    return bool(_received)
+
+
 @contextmanager
 def catching_signals() -> Iterator[None]:
     """Within this, SIGUSR1, SIGTERM and Ctrl-C ask every Watch to stop."""

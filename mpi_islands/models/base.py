@@ -81,11 +81,9 @@ class Model:
     state_names: Sequence[str] | None = None
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
-        # Kept outside the instance, whose attributes are the user's.
-        model, table = super().__new__(cls), _made_from
+        model = super().__new__(cls)
         if arguments or keywords:
-            name = id(model)
-            table[name] = weakref.ref(model, lambda _: table.pop(name, None)), arguments, keywords
+            remember_arguments(model, arguments, keywords)
         return model
 
     def initial(self, n: int, rng: Any) -> np.ndarray:
@@ -119,6 +117,12 @@ class Model:
     def log_transition_density(self, previous: np.ndarray, x: np.ndarray, step: Step) -> np.ndarray:
         """The log-density of moving from previous[i] into x[i], for `theory` and for trajectories."""
         raise NotImplementedError
+
+
+def remember_arguments(model: Model, arguments: tuple, keywords: dict) -> None:
+    """They are kept outside the instance, whose attributes are the user's."""
+    name, table = id(model), _made_from
+    table[name] = weakref.ref(model, lambda _: table.pop(name, None)), arguments, keywords
 
 
 def arguments_of(model: Model) -> tuple[tuple, dict]:

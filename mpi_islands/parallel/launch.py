@@ -27,17 +27,21 @@ def ranks_are_joined() -> bool:
     return mpi is not None and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1
 
 
+def launched_size() -> int:
+    return _first(_SIZE_VARIABLES, 1)
+
+
 def launched_rank() -> int:
     """This process's rank. Until MPI has started, and if it does not, the launcher's word for it."""
     if ranks_are_joined():
         return sys.modules["mpi4py.MPI"].COMM_WORLD.rank
-    return _first(_RANK_VARIABLES, 0) if _first(_SIZE_VARIABLES, 1) > 1 else 0
+    return _first(_RANK_VARIABLES, 0) if launched_size() > 1 else 0
 
 
 @cache
 def start_mpi() -> Any:
     """The initialised module mpi4py.MPI, or None for a lone process where no MPI library loads."""
-    launched = _first(_SIZE_VARIABLES, 1)
+    launched = launched_size()
     try:
         import mpi4py
 

@@ -77,7 +77,30 @@ class Result:
         return [*super().__dir__(), *self.attrs, *(path.rpartition("/")[2] for path in self.datasets)]
 
     def __repr__(self) -> str:
-        return f"<Result of {self.kind} on {self.config['model']}: {', '.join(self.datasets)}>"
+        return self.summary()
+
+    def summary(self) -> str:
+        """The text of `show`."""
+        from ..analysis.summary import as_text, summary
+
+        return as_text(summary(self))
+
+    def _repr_html_(self) -> str:
+        from ..analysis.frames import as_html
+
+        return as_html(self)
+
+    def to_pandas(self) -> Any:
+        """The table of `export`. That of a run is indexed by the data's dates or times."""
+        from ..analysis.frames import to_pandas
+
+        return to_pandas(self)
+
+    def to_xarray(self) -> Any:
+        """A DataTree with the groups of the file, and named axes."""
+        from ..analysis.frames import to_xarray
+
+        return to_xarray(self)
 
     def save(self, path: str | os.PathLike, overwrite: bool = False) -> None:
         """Write the HDF5 file. Under MPI call it on one rank, or give `run` an `output`."""
@@ -119,7 +142,11 @@ def write_into(file: h5py.File, result: Result) -> None:
     for name, value in result.attrs.items():
         # netCDF has no booleans.
         value = int(value) if isinstance(value, bool) else value
-        file.attrs[name] = json.dumps(value) if name in _JSON_ATTRIBUTES else value
+        value = json.dumps(value) if name in _JSON_ATTRIBUTES else value
+        # A file's name need not be UTF-8, but an attribute must.
+        file.attrs[name] = (
+            value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value
+        )
     for path, values in result.datasets.items():
         if isinstance(values, Streamed):
             values.fill(file.create_dataset(path, values.shape, values.dtype))

@@ -1,0 +1,165 @@
+"""--where, and tables whose time runs across the columns."""
+
+import re
+import shlex
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..options import DataOptions
+from .cells import MONTHS, is_number, period_named
+from .layout import time_across
+from .table import Cells, Table, plain_name
+
+
+def texts(cells: Cells) -> np.ndarray:
+    """Any column as an array of text, spelt as --where takes it."""
+    if not isinstance(cells, np.ndarray):
+        return np.array(list(cells))
+    if cells.dtype.kind == "f":
+        return np.array([f"{value:.15g}" for value in cells.tolist()])
+    return cells.astype(str)
+
+
+def listed(values: np.ndarray, most: int = 12) -> str:
+    distinct = list(dict.fromkeys(values.tolist()))
+    return ", ".join(map(repr, distinct[:most])) + f" and {len(distinct) - most:,} more" * (
+        len(distinct) > most
+    )
+
+
+def where_flags(table: Table, columns: list[int], row: int = 0) -> str:
+    """The options that choose the rows like this one."""
+    names = [
+        name if (name := table.names[k]) and table.names.count(name) == 1 and "=" not in name else k + 1
+        for k in columns
+    ]
+    values = [texts(table.columns[k][row : row + 1])[0] for k in columns]
+    return " ".join(f"--where {shlex.quote(f'{n}={v}')}" for n, v in zip(names, values, strict=True))
+
+
+def _taken(cells: Cells, rows: np.ndarray) -> Cells:
+    return [cells[row] for row in rows.tolist()] if isinstance(cells, list) else cells[rows]  # type: ignore[call-overload]
+
+
+def _matching(table: Table, column: int, wanted: str) -> np.ndarray:
+    """The same text or, failing that, the same number, or the same but for case and spacing."""
+    values = texts(table.columns[column])
+
+    def loosely(text: str) -> object:
+        return float(text) if re.fullmatch(r"[+-]?\d+\.?\d*(e[+-]?\d+)?", text) else plain_name(text)
+
+    alike = (
+        [wanted] if wanted in values else [v for v in set(values.tolist()) if loosely(v) == loosely(wanted)]
+    )
+    if not alike:
+        raise InputError(
+            f"no row of {table.source} has {table.title(column)} = {wanted!r}. It has {listed(values)}"
+        )
+    return np.flatnonzero(np.isin(values, alike))
+
+
+def _long(table: Table, name: str, times: list[str], columns: list[int]) -> Table:
+    """The cells of these columns, row after row, as one series."""
+    parts = [table.columns[k] for k in columns]
+    values: Cells
+    if all(isinstance(part, np.ndarray) for part in parts):
+        values = np.column_stack(parts).ravel()
+    else:
+        values = [cell for row in zip(*(texts(part).tolist() for part in parts), strict=True) for cell in row]
+    heading = "year" if all(map(is_number, times)) else "date"
+    aliases = {alias: [k] for k, them in enumerate([("date", "time", "year"), ("value",)]) for alias in them}
+    lines = table.lines.repeat(len(columns))
+    return replace(
+        table,
+        names=[heading, name],
+        columns=[times, values],
+        lines=lines,
+        aliases=aliases,
+        index=None,
+        fixed=[],
+    )
+
+
+def _from_wide(table: Table, across: list[int]) -> Table:
+    labels = [k for k in range(len(table.names)) if k not in across]
+    if len(table.lines) > 1:
+        chosen: list[int] = []
+        alike = np.ones(len(table.lines), bool)
+        for k in sorted(
+            labels,
+            key=lambda k: -len(set(texts(table.columns[k]))) * (not is_number(str(table.columns[k][0]))),
+        ):
+            values = texts(table.columns[k])
+            if (values[alike] != values[0]).any():
+                chosen, alike = [*chosen, k], alike & (values == values[0])
+        text = (
+            f"{table.source} has time across its columns, and a series in each of {len(table.lines):,} rows"
+        )
+        if alike.sum() > 1:
+            raise InputError(f"{text}. Nothing tells them apart: keep one with --skip-footer, or label them")
+        first = f"{table.title(chosen[0])} is {listed(texts(table.columns[chosen[0]]))}"
+        raise InputError(f"{text}: {first}. Choose one, as with {where_flags(table, chosen)}")
+    words = [
+        str(table.columns[k][0]) for k in (*table.fixed, *labels) if not is_number(str(table.columns[k][0]))
+    ]
+    times = [period_named(table.names[k]) or "" for k in across]
+    return _long(table, next(filter(None, words), "value"), times, across)
+
+
+def _from_grid(table: Table) -> Table:
+    """Years down, and months or quarters across."""
+    names = [name.lower().rstrip(".") for name in table.names]
+    short = [
+        name[:3] if any(month.startswith(name) for month in MONTHS) else name.lstrip("0") for name in names
+    ]
+    months = [f"-{number:02}" for number in range(1, 13)]
+    for headings, endings in (
+        ([month[:3] for month in MONTHS], months),
+        ([str(number) for number in range(1, 13)], months),
+        (["q1", "q2", "q3", "q4"], ["-Q1", "-Q2", "-Q3", "-Q4"]),
+    ):
+        if set(headings) <= set(short):
+            columns = [*map(short.index, headings)]
+            for k in range(columns[0]):
+                years = texts(table.columns[k])
+                if all(re.fullmatch(r"[12]\d{3}", year) for year in years):
+                    return _stacked(table, k, years.tolist(), columns, endings)
+    return table
+
+
+def _stacked(table: Table, year: int, years: list[str], columns: list[int], endings: list[str]) -> Table:
+    if years[0] > years[-1]:
+        order = np.arange(len(years))[::-1]
+        table = replace(
+            table, columns=[_taken(cells, order) for cells in table.columns], lines=table.lines[order]
+        )
+        years = years[::-1]
+    long = _long(table, "value", [year + ending for year in years for ending in endings], columns)
+    for k in set(range(columns[0])) - {
+        year
+    }:  # such as a station, which may show that there are several series
+        long.fixed += [len(long.names)] * (len(set(texts(table.columns[k]))) == 1)
+        long.names.append(table.title(k))
+        long.columns.append(texts(table.columns[k]).repeat(len(columns)).tolist())
+    long.remarks.append(
+        f"read the columns {table.names[columns[0]]} to {table.names[columns[-1]]} as one series"
+    )
+    return long
+
+
+def selected(table: Table, options: DataOptions, where_it_can: bool) -> Table:
+    for name, value in options.where.items():
+        if where_it_can and plain_name(name) not in map(plain_name, table.names):
+            continue
+        column = table.find(name)[0]
+        rows = _matching(table, column, value)
+        table.columns, table.lines = [_taken(cells, rows) for cells in table.columns], table.lines[rows]
+        table.fixed.append(column)
+    asked = {plain_name(name) for name in options.column}
+    # Periods that are named are wanted as columns. A number may be a slip, as the header was once read as data.
+    if across := table.across or time_across(table.names):
+        is_named = asked & {plain_name(table.names[k]) for k in across}
+        return table if is_named else _from_wide(table, across)
+    return table if asked - {"value"} else _from_grid(table)

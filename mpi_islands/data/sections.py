@@ -1,0 +1,71 @@
+"""Several tables in one file, or rows of several frequencies in one table."""
+
+import re
+from dataclasses import replace
+from itertools import groupby
+
+from .cells import is_missing, is_value
+from .layout import Grid, sample, time_across
+from .table import numbered_choice
+
+_YEAR, _MONTH = r"(1[5-9]|2[01])\d\d", "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_FREQUENCY = re.compile(
+    rf"(?P<yearly>{_YEAR}([- ]?m13)?)|(?P<quarterly>{_YEAR}[- ]?q[1-4]|q[1-4][- ]{_YEAR})"
+    rf"|(?P<monthly>{_YEAR}([- ]?m?(0[1-9]|1[012])|[- ]?m\d|[- ]{_MONTH})|{_MONTH}[- ]{_YEAR})"
+    rf"|(?P<weekly>{_YEAR}-?w\d\d)|(?P<daily>{_YEAR}-\d\d-\d\d)",
+    re.IGNORECASE,
+)
+
+
+def _part(grid: Grid, rows: list[int]) -> Grid:
+    return replace(grid, rows=[grid.rows[k] for k in rows], lines=[grid.lines[k] for k in rows])
+
+
+def _tables(grid: Grid) -> list[tuple[str, Grid]]:
+    """Each run of rows with values that has a header. Metadata may look so too, but lacks a column of times."""
+    has_values = [any(map(is_value, row)) or all(map(is_missing, row)) for row in grid.rows]
+    found = []
+    for is_body, run in groupby(range(len(grid.rows)), has_values.__getitem__):
+        if not is_body or len(body := list(run)) < 2 or not body[0]:
+            continue
+        first, last, above = grid.rows[body[0]], grid.rows[body[-1]], grid.rows[body[0] - 1]
+        has_header = sum(map(bool, above)) >= max(1, len(first) - 1) and len(first) >= len(above) > 1
+        is_timed = is_value(first[0]) or sum(map(is_value, first)) > 1
+        if len(first) == len(last) > 1 and is_timed and (has_header or time_across(first)):
+            has_title = body[0] > 1 and not has_values[body[0] - 2]
+            title = " ".join(filter(None, grid.rows[body[0] - 1 - has_title]))[:40]
+            label = f"lines {grid.lines[body[0]]} to {grid.lines[body[-1]]}, {title!r}"
+            found.append((label, _part(grid, [body[0] - 1, *body])))
+    return found
+
+
+def _frequency(cell: str) -> str | None:
+    return (found := _FREQUENCY.fullmatch(cell)) and found.lastgroup
+
+
+def _frequencies(grid: Grid) -> list[tuple[str, Grid]]:
+    rows = sample(grid.rows, 3000) + grid.rows[:50] + grid.rows[-50:]
+    for column in range(min(4, len(grid.rows[len(grid.rows) // 2]) - 1)):
+        cells = [row[column] for row in rows if len(row) > column and is_value(row[column])]
+        seen = [*map(_frequency, cells)]
+        if len(set(seen) - {None}) < 2 or seen.count(None) > 0.2 * len(seen):
+            continue
+        kinds = [_frequency(row[column]) if len(row) > column else None for row in grid.rows]
+        common = [kind for kind in dict.fromkeys(kinds) if kind and kinds.count(kind) > 1]
+        return [
+            (
+                f"{kinds.count(kind)} {kind} rows",
+                _part(grid, [k for k, other in enumerate(kinds) if other == kind or other not in common]),
+            )
+            for kind in common
+        ]
+    return []
+
+
+def chosen_section(grid: Grid, wanted: int | None) -> Grid:
+    tables = _tables(grid) if grid.rows else []
+    found = []
+    for label, table in tables if len(tables) > 1 else [("the only one", grid)]:
+        parts = _frequencies(table) if table.rows else []
+        found += parts if len(parts) > 1 else [(label, table)]
+    return found[numbered_choice(grid.source, "tables", [label for label, _ in found], wanted)][1]

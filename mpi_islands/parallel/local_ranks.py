@@ -1,0 +1,172 @@
+"""`ranks=K`: one call, carried out by MPI ranks that it starts on this host.
+
+The call and its outcome pass through a private temporary folder. Result files never hold pickles.
+"""
+
+import codecs
+import linecache
+import os
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from contextvars import copy_context
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from ..errors import InputError, IslandsError, RunError
+from .launch import launched_size
+
+_FOLDER = "MPI_ISLANDS_CALL"
+_FOREIGN = "SLURM_", "PMI_", "PMIX_", "PBS_", "LSB_", "PE_HOSTFILE", "HYDRA_HOST_FILE", "MPLBACKEND"
+_SETTINGS = {
+    "HYDRA_LAUNCHER": "fork",
+    "I_MPI_HYDRA_BOOTSTRAP": "fork",
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+
+
+def must_start(ranks: int | None) -> bool:
+    if ranks is None or ranks == launched_size() or _FOLDER in os.environ:
+        return False
+    if launched_size() > 1:
+        raise InputError(
+            f"--ranks {ranks} starts its own ranks, but a launcher has started {launched_size()}"
+        )
+    return True
+
+
+def _launcher() -> str:
+    found = shutil.which(
+        "mpiexec", path=os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()])
+    )
+    if found is None:
+        raise InputError(
+            "--ranks needs mpiexec. Load an MPI module, or install the extra `mpich` or `openmpi`"
+        )
+    return found
+
+
+def _pack(call: Callable[[], Any], folder: Path) -> None:
+    import cloudpickle
+
+    from ..models.base import arguments_of, remember_arguments
+
+    class Pickler(cloudpickle.Pickler):
+        def persistent_id(self, item: Any) -> None:
+            if any(made := arguments_of(item)):
+                models[id(item)] = item, made
+
+    # A model is rebuilt from the arguments that made it, and a traceback shows the lines of a notebook's cells.
+    models: dict[int, tuple] = {}
+    cells = {name: entry for name, entry in linecache.cache.items() if len(entry) == 4 and entry[1] is None}
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            Pickler(nowhere).dump(call)
+        work = cloudpickle.dumps((call, remember_arguments, list(models.values())))
+    except Exception as error:
+        raise InputError(f"the model or the data cannot be sent to other processes: {error}") from None
+    (folder / "call").write_bytes(pickle.dumps((os.getpid(), sys.path, cells, work)))
+
+
+def _relay(stream: Any, target: Any) -> None:
+    decoder = codecs.getincrementaldecoder("utf-8")("replace")
+    while piece := stream.read1():
+        target.write(decoder.decode(piece))
+        target.flush()
+
+
+def _wait(job: psutil.Popen, folder: Path, may_save: bool) -> None:
+    """The first Ctrl-C lets a job that has a file to write save its work. The second ends it."""
+    from ..lifecycle.watch import catching_signals, stop_was_asked
+
+    with catching_signals():
+        told: set[str] = set()
+        while job.poll() is None:
+            time.sleep(0.02)
+            if stop_was_asked() and not may_save:
+                raise KeyboardInterrupt
+            for pid in {path.suffix[1:] for path in folder.glob("rank.*")} - told if stop_was_asked() else ():
+                told.add(pid)
+                with suppress(ProcessLookupError):
+                    os.kill(int(pid), signal.SIGUSR1)
+
+
+def on_local_ranks(ranks: int, call: Callable[[], Any], may_save: bool) -> Any:
+    """What `call` returns on rank 0."""
+    with tempfile.TemporaryDirectory(prefix="mpi_islands-") as name:
+        _pack(call, folder := Path(name))
+        kept = {key: value for key, value in os.environ.items() if not key.startswith(_FOREIGN)}
+        job = psutil.Popen(
+            [_launcher(), "-n", str(ranks), sys.executable, "-c", f"import {__name__} as m; m.serve()"],
+            env=_SETTINGS | kept | {_FOLDER: name},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            start_new_session=True,  # a terminal's Ctrl-C would make the launcher kill the ranks
+        )
+        pairs = (job.stdout, sys.stdout), (job.stderr, sys.stderr)
+        relays = [
+            threading.Thread(target=copy_context().run, args=(_relay, *pair), daemon=True) for pair in pairs
+        ]
+        try:
+            for relay in relays:
+                relay.start()
+            _wait(job, folder, may_save)
+        finally:
+            with suppress(psutil.NoSuchProcess):
+                members = [job, *job.children(recursive=True)]
+                for member in members:
+                    with suppress(psutil.NoSuchProcess):
+                        member.kill()
+                psutil.wait_procs(members, 2)
+            for relay in relays:
+                relay.join(2)
+        if not (folder / "outcome").exists():
+            raise RunError(f"the ranks ended without a result, with status {job.returncode}")
+        outcome = pickle.loads((folder / "outcome").read_bytes())
+    if isinstance(outcome, IslandsError):
+        raise outcome
+    return outcome
+
+
+def _follow(caller: psutil.Process) -> None:
+    """End with the caller, even if that is killed."""
+    with suppress(psutil.NoSuchProcess):
+        while caller.is_running() and caller.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+    os._exit(1)
+
+
+def serve() -> None:
+    """What each rank runs."""
+    from ..lifecycle.watch import catching_signals
+    from .launch import launched_rank
+
+    folder = Path(os.environ[_FOLDER])
+    caller, sys.path[:], cells, work = pickle.loads((folder / "call").read_bytes())
+    threading.Thread(target=_follow, args=(psutil.Process(caller),), daemon=True).start()
+    linecache.cache.update(cells)
+    with catching_signals():
+        (folder / f"rank.{os.getpid()}").touch()
+        call, remember, models = pickle.loads(work)
+        for model, made in models:
+            remember(model, *made)
+        try:
+            outcome = call()
+        except IslandsError as error:
+            outcome = error
+        if launched_rank() == 0:
+            (folder / "partial").write_bytes(pickle.dumps(outcome))
+            (folder / "partial").rename(folder / "outcome")
