@@ -1,12 +1,23 @@
 # What the job scripts share. `jobs` is this folder.
 set -euo pipefail
+# SLURM sets SLURM_NTASKS only if tasks were asked for. Otherwise count those of a list such as 4(x2),3.
+ranks=${SLURM_TASKS_PER_NODE//(x/*}
+ranks=${ranks//)/}
+SLURM_NTASKS=${SLURM_NTASKS:-$((${ranks//,/+}))}
 source "$jobs/site.sh"
+
+# Send USR1 to a launcher. One that is a shell script, as Intel's mpirun is, would die of it, so its child gets it.
+warn() {
+    local pid=$1 child
+    while [[ $(readlink "/proc/$pid/exe") == */?(ba|da|k|z)sh ]] && child=$(pgrep -n -P "$pid"); do pid=$child; done
+    kill -USR1 "$pid" 2>/dev/null || true
+}
 
 # Run a command of mpi_islands on all ranks, passing on SLURM's warning of the time limit.
 launch() {
     $launcher "$python" -m mpi_islands "$@" &
     local pid=$! status=0
-    trap 'kill -USR1 $pid 2>/dev/null || true' USR1
+    trap 'warn $pid' USR1
     # SLURM sends SIGTERM to the ranks too. Staying alive gives them time to write a checkpoint.
     trap 'cancelled=1' TERM
     # A trapped signal ends `wait` early, so wait again for the true status.

@@ -3,7 +3,6 @@
 #     sbatch --ntasks=16 jobs/maximize.sbatch RESULT.h5 [OPTIONS OF maximize]
 # With RESULT.h5 alone, it goes on from RESULT.checkpoint.h5.
 #SBATCH --job-name=islands-maximize
-#SBATCH --ntasks=4
 #SBATCH --time=01:00:00
 #SBATCH --signal=B:USR1@120
 #SBATCH --requeue
@@ -12,6 +11,7 @@
 # SLURM runs a copy of this script, so ask it where the original is. Site settings are in site.sh there.
 script=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o | head -n 1)
 jobs=${MPI_ISLANDS_JOBS:-$(dirname "${script%%.sbatch*}")}
-source "$jobs/common.sh"
+[[ -e $jobs/common.sh ]] || jobs=$SLURM_SUBMIT_DIR/${jobs#"$(squeue -hj "$SLURM_JOB_ID" -o %Z | head -n 1)"} # after --chdir
+source "$jobs/common.sh" || exit 2
 
 until_done maximize "$@"

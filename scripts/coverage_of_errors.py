@@ -9,7 +9,7 @@ from pages import markdown, publish
 
 import mpi_islands
 
-SIZES = (100, 10), (20, 200), (100, 100), (100, 1000)
+SIZES = (100, 10), (20, 200), (100, 100), (100, 500)
 
 
 def shares(case, islands, size, runs=200):

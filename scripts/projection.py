@@ -1,92 +1,158 @@
-"""Projects a step's time to many ranks, by running the real island code for that many in one process.
+"""Projects a step's time to many ranks, by running the real island code as one rank among that many.
 
-Each rank holds 100 islands of 10,000 particles of `sv`. A real run of 200 such islands gives the time
-to compute and, step by step, the rows of the Allgather, from which the larger population is drawn.
+A real run of two ranks' islands gives the time to compute and, step by step, the reports from which the
+larger population is drawn.
 """
 
 import argparse
+import logging
 import math
+import subprocess
+import sys
+import tempfile
 import time
+from unittest import mock
 
 import numpy as np
 from pages import hardware, markdown, publish
 
+import mpi_islands
 from mpi_islands.collectors.standard_errors import StandardErrors
 from mpi_islands.filtering.island_filter import IslandFilter
 from mpi_islands.filtering.timing import PHASES, TimedFilter
 from mpi_islands.lifecycle.setup import prepare
+from mpi_islands.methods.smc2 import method as smc2
 from mpi_islands.options import FilterOptions
-from mpi_islands.parallel import placement
 from mpi_islands.parallel.world import World
 
-HELD, SIZE, STEPS = 100, 10_000, 50
+HELD, STEPS = 100, 50
+SIZES = {"sv": 10_000, "lorenz96": 1000}
 LATENCY, BANDWIDTH = 2e-6, 1e9  # seconds a message, and bytes a second for each rank
-ISLAND_BYTES = 16 * SIZE + 8
+COMPUTING = "select_particles", "mutate", "weigh"
 
 
-def measure(problem):
-    seconds, tables = [0.0] * len(PHASES), []
-    run = TimedFilter(seconds, problem, FilterOptions(2 * HELD, SIZE, "bootstrap", "bootstrap"), 1, World())
-    for step in range(STEPS):
-        if step == 2:  # past compilation
-            seconds[:] = [0.0] * len(PHASES)
+class Network(World):
+    """Rank 0 of `size`. Nothing is sent, but `seconds` grows by what the model says it would take."""
+
+    def __init__(self, size):
+        super().__init__()
+        self.size, self.seconds, self.shipping, self._rounds = size, 0.0, 0.0, math.ceil(math.log2(size))
+
+    def allgather_rows(self, table):
+        self.seconds += self._rounds * LATENCY + table.nbytes / BANDWIDTH
+
+    def add_integers(self, values):
+        doubling = self._rounds * (LATENCY + values.nbytes / BANDWIDTH)
+        self.seconds += min(doubling, 2 * (self._rounds * LATENCY + values.nbytes / BANDWIDTH))
+
+    keep_largest = add_integers
+
+
+def measure(problem, size):
+    """A rank's seconds of computing in a step, and each step's reports."""
+    seconds, reports, each = [0.0] * len(PHASES), [], []
+    run = TimedFilter(seconds, problem, FilterOptions(2 * HELD, size, "bootstrap", "bootstrap"), 1, World())
+    for _ in range(STEPS):
+        seconds[:] = [0.0] * len(PHASES)
         run.advance()
-        tables.append(run.exchange.table[run.exchange.slots])
-    computing = sum(seconds[PHASES.index(phase)] for phase in ("select_particles", "mutate", "weigh"))
-    return computing / (STEPS - 2) / 2, tables
+        reports.append(run.exchange.reports[: 2 * HELD].copy())
+        each.append(sum(seconds[PHASES.index(phase)] for phase in COMPUTING) / 2)
+    return np.median(each), reports
 
 
-def project(problem, tables, ranks, across):
-    """Per step: seconds of island work, islands sent, and the seconds and bytes of the network."""
-    method, random = FilterOptions(ranks * HELD, 1, across), np.random.default_rng(0)
-    run = IslandFilter(problem, method, 1, World(), [errors := StandardErrors()])
-    islands = run._archipelago
-    held = placement.shares(method.islands, ranks)
-    slots, stride = placement.slots_in_order(held), placement.stride_of(held)
-    seconds = sent = shipping = 0.0
-    for step, table in enumerate(tables):
-        rows, shipments = table[random.integers(len(table), size=ranks * stride)], np.empty((0, 2), int)
-        start = time.perf_counter()
-        redrawn = step > 0 and islands.select(step - 1)
-        if redrawn:
-            slots, _, shipments = placement.plan(islands.ancestors(), slots, held)
-        islands.weigh(step, rows, slots, math.inf)
-        errors.record(problem.timeline.step(step), redrawn)
-        seconds += time.perf_counter() - start
-        sent += len(shipments)
-        busiest = np.bincount(shipments.ravel() // stride, minlength=1).max()
-        shipping += busiest * (LATENCY + ISLAND_BYTES / BANDWIDTH)
-    allgather = math.ceil(math.log2(ranks)) * LATENCY + rows.nbytes / BANDWIDTH
-    return seconds / STEPS, sent / STEPS, shipping / STEPS, allgather
+def project(problem, size, reports, ranks, across):
+    """Seconds in a step of island work, of collectives and of shipping."""
+    network, random, seconds = Network(ranks), np.random.default_rng(0), []
+    run = IslandFilter(problem, FilterOptions(ranks * HELD, 1, across), 1, network, [StandardErrors()])
+    exchange, island_bytes = run.exchange, 8 * size * (len(problem.layout.names) + 1)
+
+    def ship(world, shipments, stride, arrays):
+        busiest = np.bincount(shipments.ravel() // stride).max()
+        network.shipping += busiest * (LATENCY + island_bytes / BANDWIDTH)
+
+    with mock.patch("mpi_islands.parallel.exchange.ship", ship):
+        for step, rows in zip(map(problem.timeline.step, range(STEPS)), reports, strict=True):
+            exchange.table[:, 0] = random.choice(rows[:, 0], len(exchange.table))
+            exchange.table[HELD :: HELD + 1] = 0  # the ranks' signals
+            exchange.reports[:HELD] = rows[:HELD]
+            start = time.perf_counter()
+            if redrawn := run._select_islands(step):
+                run._ship_islands(step)
+            run._gather(int)
+            run._weigh_islands(step, math.inf)
+            run._record(step, redrawn)
+            seconds.append(time.perf_counter() - start)
+    return np.mean(seconds[2:]), network.seconds / STEPS, network.shipping / STEPS
+
+
+def smc2_island_work(islands=20_000):
+    """Seconds for an island and a step of any filter in SMC², at most: all the time of a fit with islands of one."""
+    priors = {"alpha": "uniform(0.5,0.999)", "sigma": "uniform(0.05,1.5)", "beta": "uniform(0.2,3)"}
+    options = dict(method="smc2", prior=priors, island_size=1, seed=1, quiet=True)
+    with mock.patch.multiple(smc2, _MOST_MOVES=3, _LOW_ACCEPTANCE=0):
+        mpi_islands.fit("sv", steps=5, islands=50, **options)
+        fit = mpi_islands.fit("sv", steps=STEPS, islands=islands, **options)
+    return float(fit.wall_seconds) / islands / (STEPS + fit.moves @ np.arange(1, STEPS + 1))
+
+
+def on_two_ranks(folder, across, *more):
+    words = f"run --model sv --steps 300 --islands {2 * HELD} --island-size {SIZES['sv']} --within bootstrap --quiet"
+    command = ["mpirun", "-n", "2", sys.executable, "-m", "mpi_islands", *words.split(), "--across", across]
+    subprocess.run([*command, "-o", f"{folder}/a.h5", "--overwrite", *more], check=True, timeout=300)
+    result = mpi_islands.load(f"{folder}/a.h5")
+    return dict(zip(result.phase.tolist(), result.seconds, strict=True))
+
+
+def real_runs():
+    with tempfile.TemporaryDirectory() as folder:
+        runs = [on_two_ranks(folder, across) for across in ("ess", "bootstrap")]
+        large = "--steps", "1", "--island-size", "300000", "--checkpoint", f"{folder}/state.h5"
+        rate = 16 * 2 * HELD * 300_000 / on_two_ranks(folder, "ess", *large)["checkpoint"]
+    shares = [sum(run[phase] for phase in COMPUTING) / sum(run.values()) for run in runs]
+    waiting = [run["gather"] / sum(run.values()) for run in runs]
+    return (
+        f"Two real ranks computed for {shares[0]:.0%} of their time under `ess` and {shares[1]:.0%} under `bootstrap`. "
+        f"The Allgather, with the wait for the slower rank, which the model leaves out, took {waiting[0]:.0%} and "
+        f"{waiting[1]:.0%}.\n\nThey wrote a checkpoint of 1 GB at {rate / 1e6:,.0f} MB/s. At that rate, "
+        f"SLURM's warning of 120 s suffices for {120 * rate / 1e9:,.0f} GB, which is "
+        f"{120 * rate / (16 * HELD * SIZES['sv']):,.0f} ranks of `sv`."
+    )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true", help="put the results into docs/performance.md")
-    write = parser.parse_args().write
-    problem = prepare(World(), {"model": "sv", "steps": STEPS}).problem
-    (compute, tables), rows = measure(problem), []
-    project(problem, tables, 2, "bootstrap")  # compiles
-    for across in "ess", "bootstrap":
-        for ranks in 10, 100, 1000, 10_000:
-            islands, sent, shipping, allgather = project(problem, tables, ranks, across)
-            times = [f"{1e3 * seconds:.3g}" for seconds in (islands, allgather, shipping)]
-            efficiency = compute / (compute + islands + allgather + shipping)
-            rows.append([f"`{across}`", f"{ranks:,}", f"{sent:,.1f}", *times, f"{efficiency:.0%}"])
-    header = [
-        "Across",
-        "Ranks",
-        "Islands sent",
-        "Island work, ms",
-        "Allgather, ms",
-        "Shipping, ms",
-        "Efficiency",
-    ]
-    limit = float(f"{10_000 * compute / allgather:.2g}")
-    text = (
-        f"{markdown(header, rows)}\n\nA rank computes for {1e3 * compute:.1f} ms a step, on {hardware()}.\n"
-        f"**The Allgather takes as long as that at about {limit:,.0f} ranks, or {limit * HELD:,.0f} islands.**"
-    )
+    write, rows, computes = parser.parse_args().write, [], {}
+    logging.disable()
+
+    def add(case, ranks, compute, costs):
+        efficiency = compute / (compute + sum(costs))
+        rows.append([case, f"{ranks:,}", *(f"{1e3 * seconds:.3g}" for seconds in costs), f"{efficiency:.0%}"])
+
+    for model, rules, counts in (
+        ("sv", ("ess", "bootstrap"), (2, 100, 1000, 10_000)),
+        ("lorenz96", ["ess"], (1000, 10_000)),
+    ):
+        problem = prepare(World(), {"model": model, "steps": STEPS}).problem
+        computes[model], reports = measure(problem, SIZES[model])
+        project(problem, SIZES[model], reports, 2, "bootstrap")  # compiles
+        for across in rules:
+            for ranks in counts:
+                add(
+                    f"`{model}`, `{across}`",
+                    ranks,
+                    computes[model],
+                    project(problem, SIZES[model], reports, ranks, across),
+                )
+    each = smc2_island_work()
+    for ranks in 100, 1000:
+        (network := Network(ranks)).allgather_rows(np.empty(ranks * (HELD + 1)))
+        # One step in ten, at most, ships islands: half of a rank's.
+        shipping = 0.1 * HELD / 2 * (LATENCY + 16 * SIZES["sv"] / BANDWIDTH)
+        add("SMC² on `sv`", ranks, computes["sv"], (each * HELD * ranks, network.seconds, shipping))
+    header = ["Case", "Ranks", "Island work, ms", "Collectives, ms", "Shipping, ms", "Efficiency"]
+    times = " and ".join(f"{1e3 * seconds:.1f} ms for `{model}`" for model, seconds in computes.items())
+    text = f"{markdown(header, rows)}\n\nA rank computes a step in {times}, on {hardware()}.\n\n{real_runs()}"
     publish("performance.md", "projection", text, write)
 
 

@@ -61,7 +61,7 @@ def _ranks(run: Result, times: np.ndarray, label: str) -> Any:
         by_time.plot(times, ranks, ".", color=BLUE, markersize=3)
         by_time.set_ylabel(f"rank of {literal(run['column'][k])}")
         seen = ranks[~np.isnan(ranks)]
-        pooled.hist(seen, 10, (0, 1), orientation="horizontal", color=BLUE, alpha=0.6)
+        pooled.hist(seen, bins=10, range=(0, 1), orientation="horizontal", color=BLUE, alpha=0.6)
         pooled.axvline(len(seen) / 10, color=GREY, linestyle="--")
     axes[-1, 0].set_xlabel(label)
     axes[-1, 1].set_xlabel("rows")

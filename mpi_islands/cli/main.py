@@ -12,7 +12,7 @@ from importlib import import_module
 
 from ..errors import IslandsError, Stopped
 from ..lifecycle.watch import catching_signals
-from ..parallel.launch import launched_rank, ranks_are_joined
+from ..parallel.launch import is_task_of_srun, launched_rank, ranks_are_joined
 from ..threads import one_thread
 
 _ON_ALL_RANKS = "run", "resume", "study", "fit", "scan", "maximize"
@@ -22,6 +22,15 @@ _OFFLINE = "show", "export", "report", "merge"
 class _Messages(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         return f"mpi_islands: {'' if hasattr(record, 'plain') else 'warning: '}{record.getMessage()}"
+
+
+def _is_new(path: str | None) -> bool:
+    """Whether an output was not there when this process started."""
+    import psutil
+
+    return bool(path) and (
+        not os.path.lexists(str(path)) or os.lstat(str(path)).st_ctime > psutil.Process().create_time()
+    )
 
 
 def _dispatch(words: Sequence[str]) -> int:
@@ -34,15 +43,17 @@ def _dispatch(words: Sequence[str]) -> int:
 
         if ranks := ranks_to_start(command if command in ("resume", "study") else "start", options)[0]:
             return on_local_ranks(ranks, partial(main, list(words)), may_save=True)
-    if command in _ON_ALL_RANKS or launched_rank() == 0:
+    if command not in _ON_ALL_RANKS and is_task_of_srun() and _is_new(options.get("output")):
+        options["overwrite"] = True  # another task with the same command may write it first
+    if command in _ON_ALL_RANKS or launched_rank() == 0 or is_task_of_srun():
         module = "launched" if command in _ON_ALL_RANKS else "offline" if command in _OFFLINE else "modelling"
         getattr(import_module(f".{module}", __package__), command)(options)
     sys.stdout.flush()
     return 0
 
 
-def _explain(error: IslandsError) -> None:
-    if launched_rank() == 0:
+def _explain(error: IslandsError, is_own: bool) -> None:
+    if launched_rank() == 0 or is_own:
         print(
             f"mpi_islands: {'' if isinstance(error, Stopped) else 'error: '}{error}",
             file=sys.stderr,
@@ -64,7 +75,7 @@ def main(words: Sequence[str] | None = None) -> int:
         with one_thread(), catching_signals() if words and words[0] in _ON_ALL_RANKS else nullcontext():
             return _dispatch(words)
     except IslandsError as error:
-        _explain(error)
+        _explain(error, is_task_of_srun() and bool(words) and words[0] not in _ON_ALL_RANKS)
         return error.exit_status
     except MemoryError as error:
         print(f"mpi_islands: error: out of memory. {error}", file=sys.stderr)

@@ -1,25 +1,37 @@
-"""Weighted means and variances of further values of each particle. They ride in the Allgather."""
+"""Weighted means and variances of further values of each particle."""
 
 import numpy as np
 
 from ..filtering.collector import Context, Weighed
-from ..kernels.weights import pool, row_moments
+from ..filtering.pooling import Channels, Pool, pool_phases
+from ..filtering.records import IN_ESTIMATES, PRIOR_IN_ESTIMATES
+from ..kernels.compiler import Bound, kernel
+from ..kernels.weights import row_moments
+
+
+@kernel
+def _average(
+    bits: int, reports: np.ndarray, weights: np.ndarray, channels: Channels, first: int, last: int
+) -> None:
+    pool_phases(bits, reports, weights, channels, first, last)
 
 
 class Averages:
+    """They are `predictive` if the values are stored before the step's potential."""
+
     def __init__(self, context: Context, width: int, predictive: bool = False) -> None:
-        self._exchange, self._width = context.exchange, width
-        self._columns = context.exchange.reserve_columns(2 * width)
-        self._weights = context.island_weights(predictive)
+        self._width, self._by_island = width, np.zeros((context.exchange.held, 2 * width))
+        places = [(k, width + k, PRIOR_IN_ESTIMATES if predictive else IN_ESTIMATES) for k in range(width)]
+        pool = self._pool = Pool(context.exchange, places)
+        self._phases = Bound(_average, pool.bits, self._by_island, context.groups.own, pool.channels)
 
     def store(self, weighed: Weighed, values: np.ndarray) -> None:
         """`values` has `width` numbers for each particle of the block."""
         moments = np.empty((len(weighed.weights), 2 * self._width))
         row_moments(weighed.weights, values.reshape(len(moments), -1), self._width, moments)
-        self._exchange.own_table[weighed.block.rows, self._columns] = moments
+        self._by_island[weighed.block.rows] = moments
 
     def find(self) -> np.ndarray:
         """The means and the variances, over all islands."""
-        out, parts = np.empty((2, self._width)), self._exchange.table[self._exchange.slots, self._columns]
-        pool(np.ascontiguousarray(parts.T), self._weights, out)
-        return out
+        self._pool.find(self._phases)
+        return self._pool.channels.moments.copy()

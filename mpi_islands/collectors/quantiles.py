@@ -51,7 +51,7 @@ class QuantileFinder:
 
     def find(self) -> np.ndarray:
         """For each level and column, the least value with that much of the weight at or below it."""
-        shares = self._exchange.of_own_islands(self._island_weights)
+        shares = self._island_weights
         found = np.zeros((len(self._levels), self._keys.shape[2]), np.uint64)
         wanted = None
         for shift in range(5 * _BITS, -1, -_BITS):

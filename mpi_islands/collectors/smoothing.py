@@ -56,7 +56,7 @@ class Smoother(Collector):
 
     def _count_histories(self, step: int, ages: np.ndarray) -> None:
         exchange = self._context.exchange
-        shares = exchange.of_own_islands(self._context.island_weights()) / self._weights.sum(axis=1)
+        shares = self._context.island_weights() / self._weights.sum(axis=1)
         whole = np.floor(self._weights * shares[:, None] * 2.0**50).ravel()  # so that sums are exact
         bins = [np.bincount(self._tags[:, :, -1 - age].ravel(), whole, 256) for age in ages]
         exchange.world.add_integers(sums := np.array(bins, np.int64).reshape(-1, 256))

@@ -3,7 +3,8 @@
 Islands that descend from different ancestors some steps back are nearly independent, so the error of
 an estimate shows in how far each lineage's contribution lies from its share. Two generations of
 ancestors are followed at once: the older defines the lineages, and the younger replaces it when too
-few of them survive.
+few of them survive. Lineages are dealt into a bounded number of bundles. Each rank adds up its own
+islands by bundle, in integers, so that the sums over ranks are exact.
 """
 
 import math
@@ -13,11 +14,9 @@ import numpy as np
 
 from ..analysis.reliability import doubtful_rows
 from ..filtering.collector import Collector, Context
-from ..filtering.records import Islands, columns, group, island_weights
-from ..kernels.access import load
+from ..filtering.records import PRIOR_IN_ESTIMATES, PRIOR_SHARE, SHARE, Islands, columns, group
+from ..kernels.access import on_stack
 from ..kernels.compiler import Bound, inline, kernel
-from ..kernels.folds import lane_sum
-from ..kernels.lanes import WIDTH, floats, fma
 from ..models.base import Step
 from ..storage.state import Arrays, steps_first
 
@@ -26,6 +25,10 @@ FEWEST_ISLANDS = 8
 # generation takes over, once it is SHORTEST_LAG steps old.
 FEWEST_LINEAGES, ENOUGH_LINEAGES, SHORTEST_LAG = 3.0, 40.0, 5
 _OLDER, _YOUNGER, _SPARE = range(3)
+# Powers of two. With many states, the means use fewer bundles, since each costs a sum for each state.
+_BUNDLES, _BUNDLES_FOR_MANY, _MANY_STATES = 128, 32, 4
+_ONE = 2.0**61
+_YOUNGER_GAIN = 4  # the row of totals after those of `Islands.own`
 # The step at which the younger generation was born, the effective number of lineages, and the
 # variance of the log-likelihood so far.
 _TALLY = np.dtype([("born", float), ("effective", float), ("variance", float)])
@@ -33,9 +36,15 @@ _TALLY = np.dtype([("born", float), ("effective", float), ("variance", float)])
 
 class Lineages(NamedTuple):
     founders: np.ndarray  # by generation and island: its ancestor in that generation
-    gains: np.ndarray  # by generation and founder: the share that potentials, not selection, have brought it
+    gains: np.ndarray  # by generation and bundle: the share that potentials, not selection, have brought it
     tally: np.ndarray  # one _TALLY
-    scratch: np.ndarray
+
+
+class Sums(NamedTuple):
+    """By group, and last by bundle."""
+
+    totals: np.ndarray  # of each of the four weights, then of the younger generation's gain
+    deviations: np.ndarray  # weighted, of the islands' means from each estimate, in its standard deviations
 
 
 @inline
@@ -51,78 +60,114 @@ def _inherit(step: int, ancestors: np.ndarray, lineages: Lineages) -> None:
         tally.born = step
         for i in range(len(ancestors)):
             founders[_YOUNGER, i] = i
+        for i in range(min(len(ancestors), _BUNDLES)):
             gains[_OLDER, i], gains[_YOUNGER, i] = gains[_YOUNGER, i], 0.0
 
 
 @inline
-def _concentration(weights: np.ndarray, lineage: np.ndarray, totals: np.ndarray) -> float:
-    """One over the effective number of lineages. `totals` gets the weight of each."""
-    totals[:] = 0.0
-    for i in range(len(weights)):
-        totals[lineage[i]] += weights[i]
-    squares = floats(0.0)
-    for i in range(0, len(totals), WIDTH):
-        total = load(totals, i, 0.0)
-        squares = fma(total, total, squares)
-    return lane_sum(squares)
+def _of_group(lineages: Lineages, k: int) -> Lineages:
+    """The rows of the groups' lineages lie end to end."""
+    return Lineages(
+        lineages.founders[3 * k : 3 * k + 3], lineages.gains[2 * k : 2 * k + 2], lineages.tally[k:]
+    )
 
 
 @inline
-def _jackknife(sums: np.ndarray, totals: np.ndarray) -> float:
-    """The sum of squares of how far the estimate would move if each lineage in turn were left out."""
-    squares = floats(0.0)
-    for i in range(0, len(sums), WIDTH):
-        move = load(sums, i, 0.0) / (1.0 - load(totals, i, 0.0))
-        squares = fma(move, move, squares)
-    return lane_sum(squares)
-
-
-@inline
-def _record_group(
-    independent: bool, islands: Islands, lineages: Lineages, errors: np.ndarray, step: int
+def _add_own(
+    own: np.ndarray, reports: np.ndarray, groups: Islands, founders: np.ndarray, sums: Sums, step: int
 ) -> None:
-    """errors[step] gets those of the predictive means, of the filtered means and of the log-likelihood."""
-    if step and islands.records[step - 1].interactions > 0:
-        _inherit(step, islands.ancestors, lineages)
-    width, weights = islands.estimates.shape[3], island_weights(islands.weights)
-    lineage, gains, tally = lineages.founders[_OLDER], lineages.gains, lineages.tally[0]
-    sums, totals, at = lineages.scratch[0], lineages.scratch[1], columns(width)
-    for kind in range(2):  # predictive, then filtered
-        shares = weights.in_estimates if kind else weights.prior_in_estimates
-        concentration = _concentration(shares, lineage, totals)
-        for k in range(width):
-            means = islands.reports[(at.filtered if kind else at.predictive) + k]
-            estimate, sums[:] = islands.estimates[step, kind, 0, k], 0.0
-            for i in range(len(lineage)):
-                if shares[i] > 0:
-                    sums[lineage[i]] += shares[i] * (means[i] - estimate)
-            error = math.sqrt(_jackknife(sums, totals))
-            errors[step, width * kind + k] = error if concentration * FEWEST_LINEAGES < 1 else math.nan
+    (totals, deviations), count, width = sums, founders.shape[1], sums.deviations.shape[1] // 2
+    totals[:], deviations[:], at = 0, 0, columns(width)
+    for row in range(len(own)):
+        k = 0 if len(totals) == 1 else own[row] // count
+        older, younger = founders[3 * k, own[row] - k * count], founders[3 * k + 1, own[row] - k * count]
+        for kind in range(4):
+            totals[k, kind, older & (_BUNDLES - 1)] += np.int64(groups.own[kind, row] * _ONE)
+        gain = groups.own[SHARE, row] - groups.own[PRIOR_SHARE, row]
+        totals[k, _YOUNGER_GAIN, younger & (_BUNDLES - 1)] += np.int64(gain * _ONE)
+    mask = (_BUNDLES if width <= _MANY_STATES else _BUNDLES_FOR_MANY) - 1
+    for c in range(2 * width):  # there are estimates only where there is one group
+        kind, state = c // width, c % width
+        mean, variance = groups.estimates[0, step, kind, 0, state], groups.estimates[0, step, kind, 1, state]
+        weights, column = (
+            groups.own[PRIOR_IN_ESTIMATES + kind],
+            (at.filtered if kind else at.predictive) + state,
+        )
+        scale = _ONE / math.sqrt(variance)
+        for row in range(len(own) if 0 < variance < math.inf else 0):
+            if weights[row] > 0:
+                deviation = weights[row] * (reports[row, column] - mean)
+                deviations[0, c, founders[_OLDER, own[row]] & mask] += np.int64(deviation * scale)
 
-    growth = 0.0
-    for i in range(len(lineage)):
-        gain = weights.share[i] - weights.prior_share[i]
-        growth += gain * (2 * gains[_OLDER, lineage[i]] + gain)
-        gains[_OLDER, lineage[i]] += gain
-        gains[_YOUNGER, lineages.founders[_YOUNGER, i]] += gain
-    if independent:  # otherwise an island's share of the likelihood is its weight in the estimates
-        concentration = _concentration(weights.share, lineage, totals)
+
+@inline
+def _concentration(totals: np.ndarray) -> float:
+    """One over the effective number of bundles."""
+    squares = 0.0
+    for total in totals:
+        squares += (total / _ONE) ** 2
+    return squares
+
+
+@inline
+def _errors_of_means(
+    islands: Islands, totals: np.ndarray, deviations: np.ndarray, step: int, out: np.ndarray
+) -> None:
+    """The jackknife's: from how far an estimate would move if each bundle in turn were left out."""
+    width, bundles, left = len(deviations) // 2, deviations.shape[1], on_stack(_BUNDLES, np.float64)
+    for kind in range(2):
+        weights = totals[PRIOR_IN_ESTIMATES + kind]
+        for j in range(bundles):
+            rest = _ONE
+            for i in range(j, len(weights), bundles):
+                rest -= weights[i]
+            left[j] = 1 / rest
+        is_known = _concentration(weights) * FEWEST_LINEAGES < 1
+        for state in range(width):
+            squares, variance = 0.0, islands.estimates[step, kind, 1, state]
+            for j in range(bundles):
+                squares += (deviations[kind * width + state, j] * left[j]) ** 2
+            out[kind * width + state] = math.sqrt(squares * variance) if is_known else math.nan
+
+
+@inline
+def _error_of_likelihood(lineages: Lineages, totals: np.ndarray) -> float:
+    gains, tally, growth = lineages.gains, lineages.tally[0], 0.0
+    for j in range(totals.shape[1]):
+        gain = (totals[SHARE, j] - totals[PRIOR_SHARE, j]) / _ONE
+        growth += gain * (2 * gains[_OLDER, j] + gain)
+        gains[_OLDER, j] += gain
+        gains[_YOUNGER, j] += totals[_YOUNGER_GAIN, j] / _ONE
+    concentration = _concentration(totals[SHARE])
     tally.effective = 1 / concentration
     # Once one island has all the weight, the error has no upper bound that the run could show.
     tally.variance += growth / (1 - concentration) ** 2 if concentration < 0.5 else math.nan
     trusted = concentration * FEWEST_LINEAGES < 1 and tally.variance > -1e-20
-    errors[step, 2 * width] = math.sqrt(abs(tally.variance)) if trusted else math.nan
+    return math.sqrt(abs(tally.variance)) if trusted else math.nan
 
 
 @kernel
 def _record(
-    independent: bool, groups: Islands, all_lineages: Lineages, errors: np.ndarray, step: int
+    own: np.ndarray,
+    reports: np.ndarray,
+    groups: Islands,
+    lineages: Lineages,
+    sums: Sums,
+    errors: np.ndarray,
+    step: int,
+    adds: bool,
+    concludes: bool,
 ) -> None:
-    """The rows of the groups' lineages lie end to end."""
-    founders, gains, tally, scratch = all_lineages
-    for k in range(len(errors)):
-        lineages = Lineages(founders[3 * k : 3 * k + 3], gains[2 * k : 2 * k + 2], tally[k:], scratch)
-        _record_group(independent, group(groups, k), lineages, errors[k], step)
+    """errors[k, step] gets those of the predictive means, of the filtered means and of the log-likelihood."""
+    if adds:
+        for k in range(len(errors)):
+            if step and groups.records[k, step - 1].interactions > 0:
+                _inherit(step, groups.ancestors[k], _of_group(lineages, k))
+        _add_own(own, reports, groups, lineages.founders, sums, step)
+    for k in range(len(errors) if concludes else 0):
+        if sums.deviations.shape[1]:
+            _errors_of_means(group(groups, k), sums.totals[k], sums.deviations[k], step, errors[k, step])
+        errors[k, step, -1] = _error_of_likelihood(_of_group(lineages, k), sums.totals[k])
 
 
 class StandardErrors(Collector):
@@ -141,16 +186,30 @@ class StandardErrors(Collector):
             "lineage_state": tally.view(float),
         }
         context.state.by_step["standard_errors"] = steps_first(self._by_group)
-        lineages = Lineages(founders, gains, tally, np.empty((2, count)))
+        means = 2 * context.width * (context.steps > len(context.problem.timeline))
+        bundles = min(count, _BUNDLES if context.width <= _MANY_STATES else _BUNDLES_FOR_MANY)
+        shapes = (groups, 5, min(count, _BUNDLES)), (groups, means, bundles)
+        self._sums, self._gains = np.zeros(sum(map(math.prod, shapes)), np.int64), gains
+        sums = Sums(*map(np.reshape, np.split(self._sums, [math.prod(shapes[0])]), shapes))
+        exchange, lineages = context.exchange, Lineages(founders, gains, tally)
         self._record = Bound(
-            _record, context.options.across == "independent", context.groups, lineages, self._by_group
+            _record, exchange.own, exchange.reports, context.groups, lineages, sums, self._by_group
         )
+        self._world, self._is_first = exchange.world, True
         self._particles = count * context.options.island_size
         self._possible = count >= FEWEST_ISLANDS
 
     def record(self, step: Step, redrawn: bool) -> None:
-        if self._possible:
-            self._record.call(step.index)
+        if not self._possible:
+            return
+        if self._is_first:  # a checkpoint of format 1 has a gain for each lineage, not each bundle
+            self._is_first, beyond = False, np.arange(_BUNDLES, self._gains.shape[1])
+            np.add.at(self._gains.T, beyond % _BUNDLES, self._gains.T[beyond])
+            self._gains[:, beyond] = 0
+        self._record.call(step.index, True, self._world.size == 1)
+        if self._world.size > 1:
+            self._world.add_integers(self._sums)
+            self._record.call(step.index, False, True)
 
     def of_log_likelihoods(self) -> np.ndarray:
         """Each group's, at the last step. NaN if it should not be believed."""

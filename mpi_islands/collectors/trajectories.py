@@ -63,7 +63,7 @@ class Trajectories(Collector):
     def record(self, step: Step, redrawn: bool) -> None:
         if step.index < self._rows:
             now, islands = self._at(step.index), self._context.islands
-            now["share"] = self._context.island_weights()[now["island"]]
+            now["share"] = self._context.island_weights()
             parents = islands.ancestors[now["island"]] if redrawn else now["island"]
             now["particles"][:, :, -1] += parents[:, None] * float(self._size)
 

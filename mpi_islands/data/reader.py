@@ -11,6 +11,7 @@ from ..options import DataOptions
 from .cells import is_missing
 from .clock import Clock, find_clock, holds, is_backwards, read_clock, tells_time
 from .formats import read_table
+from .layout import sample
 from .numbers import to_numbers, warn_of_sentinels
 from .series import Series, observation_names, transformed
 from .table import Table, plain_name
@@ -48,6 +49,9 @@ def _guess(table: Table, free: list[int], expected: int | None) -> list[int]:
         raise InputError(
             f"{table.source} has no column of numbers other than times: {everything}. Give --column"
         )
+    varying = [k for k in candidates if len(set(map(str, sample(table.columns[k])))) > 1]
+    if expected == 1 == len(varying):  # the others are such as a station's number
+        return varying
     if expected is not None and len(candidates) not in (1, expected):
         raise InputError(
             f"{table.source} has several columns of numbers: {table.listing(candidates)}. Give --column"

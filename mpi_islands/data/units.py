@@ -1,14 +1,17 @@
 """Long tables, which hold the series of several units, stacked or interleaved."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
 from ..errors import InputError
+from ..options import DataOptions
 from .bulk import Packed
 from .cells import MONTHS
 from .clock import TIME_WORDS, Clock, holds, words_of
 from .layout import sample
+from .numbers import to_numbers
 from .reshaping import listed, texts, where_flags
 from .table import Cells, Table
 
@@ -112,9 +115,8 @@ def _separating(candidates: dict[int, np.ndarray], times: np.ndarray) -> list[in
     return chosen if joint.max() + 1 >= 0.9 * len(times) else []
 
 
-def _restarting(candidates: dict[int, np.ndarray], clock: Clock | None) -> list[int]:
+def _restarting(candidates: dict[int, np.ndarray], steps: np.ndarray) -> list[int]:
     """A column that changes wherever time turns back."""
-    steps = np.diff(clock.times) if clock else np.zeros(0)
     turns = steps * (1 if (steps > 0).sum() >= (steps < 0).sum() else -1) < 0
     found = [k for k, codes in candidates.items() if turns.any() and np.diff(codes)[turns].all()]
     return [k for k in found if np.count_nonzero(np.diff(candidates[k])) == candidates[k].max()][:1]
@@ -140,8 +142,15 @@ def check_one_unit(
     units: list[int] = []
     if candidates and not is_ordered and (keys := [k for k in timely if k not in counters]):
         times = _joined(*(_codes(table.columns[k]) for k in keys + parts))
+        if (
+            (clock is None or clock.column in counters)
+            and not parts
+            and holds(table.columns[keys[0]], "numbers")
+        ):
+            with suppress(InputError):  # such as days, which are no clock since they start again
+                steps = np.diff(to_numbers(table, keys[0], DataOptions()))
         is_repeated = times.max() + 1 < 0.85 * len(times)
-        units = (_separating(candidates, times) if is_repeated else []) or _restarting(candidates, clock)
+        units = (_separating(candidates, times) if is_repeated else []) or _restarting(candidates, steps)
     if suspects := units or [k for k in named if k in candidates][:1]:
         held = "; ".join(f"{table.title(k)} is {listed(texts(table.columns[k]))}" for k in suspects)
         choice = f"Choose one, as with {where_flags(table, suspects)}"

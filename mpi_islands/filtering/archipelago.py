@@ -4,83 +4,103 @@ import math
 
 import numpy as np
 
-from ..kernels.access import gather, load, on_stack, prefetch, store, store_whole
+from ..kernels.access import gather, load, on_stack, store, store_whole
 from ..kernels.compiler import Bound, inline, kernel
-from ..kernels.folds import lane_count, lane_sum
+from ..kernels.elementary import exp_of_negative
+from ..kernels.folds import lane_count, lane_max, lane_sum
 from ..kernels.lanes import WIDTH, floats, fma, where
 from ..kernels.resampling import INDEX, SCHEME_CODES, Workspace, workspace
 from ..kernels.streams import SELECT_ISLANDS
-from ..kernels.weights import add, exponentiate, maximum, pool, subtract, total
 from ..options import FilterOptions
 from ..selection import INDEPENDENT, NO_SELECTION, RULE_CODES, epsilon_of, is_usual, select
-from .records import STEP_RECORD, Islands, IslandWeights, Rule, columns, group, island_weights
+from .records import (
+    IN_ESTIMATES,
+    PRIOR_IN_ESTIMATES,
+    PRIOR_SHARE,
+    SHARE,
+    STEP_RECORD,
+    Islands,
+    IslandWeights,
+    Rule,
+    group,
+    island_weights,
+)
 
 
 @inline
-def _transpose(table: np.ndarray, slots: np.ndarray, reports: np.ndarray) -> None:
-    """reports[column, i] = table[slots[i], column]"""
-    rows, soon = on_stack(WIDTH, np.int64), on_stack(WIDTH, np.int64)
+def _multiply(logs: np.ndarray, table: np.ndarray, slots: np.ndarray) -> float:
+    """Take the islands' potentials into their log-weights, and return the largest."""
+    rows, largest = on_stack(WIDTH, np.int64), floats(-math.inf)
     for i in range(0, len(slots), WIDTH):
         store_whole(rows, 0, load(slots, i, slots[0]) * table.shape[1])
-        store_whole(soon, 0, load(slots, i + 8 * WIDTH, slots[0]) * table.shape[1])
-        for lane in range(WIDTH):
-            prefetch((table,), soon[lane])
-            prefetch((table,), soon[lane] + len(reports) - 1)
-        for column in range(len(reports)):
-            store(reports[column], i, gather(table, column, rows))
+        later = load(logs, i, -math.inf) + gather(table, 0, rows)
+        store(logs, i, later)
+        largest = where(later > largest, later, largest)
+    return lane_max(largest)
 
 
 @inline
 def _weigh_group(
     rule: Rule, islands: Islands, step: int, table: np.ndarray, slots: np.ndarray, log_bound: float
 ) -> bool:
-    weights, reports, record = island_weights(islands.weights), islands.reports, islands.records[step]
-    count, logs, at = len(slots), weights.log, columns(islands.estimates.shape[3])
-    _transpose(table, slots, reports)
-    if step == 0 or islands.records[step - 1].epsilon != NO_SELECTION:
-        prior_mass = float(count)
-        logs[:], weights.share[:], weights.in_estimates[:] = 0.0, 1 / count, 1 / count
-    else:
-        prior_mass = islands.records[step - 1].mass
-    add(logs, reports[at.log_potential], logs)
-    peak = maximum(logs)
+    weights, record, count = island_weights(islands.weights), islands.records[step], len(slots)
+    is_fresh = step == 0 or islands.records[step - 1].epsilon != NO_SELECTION
+    prior_mass = float(count) if is_fresh else islands.records[step - 1].mass
+    if is_fresh:
+        weights.log[:] = 0.0
+    peak = _multiply(weights.log, table, slots)
     if peak == -math.inf:
-        record.increment, record.epsilon, record.mass = -math.inf, NO_SELECTION, 1.0
+        record.increment, record.epsilon, record.mass, weights.relative[:] = -math.inf, NO_SELECTION, 1.0, 0.0
         return False
-    subtract(logs, peak, logs)
-    exponentiate(logs, 0.0, weights.relative, None)
-    alive = np.int64(0)
+    alive, sums, squares = np.int64(0), floats(0.0), floats(0.0)
     for i in range(0, count, WIDTH):
-        alive += np.int64(lane_count(load(logs, i, -math.inf) > -math.inf))
-    mass, squares, spread = total(weights.relative), floats(0.0), floats(0.0)
-    for i in range(0, count, WIDTH):
-        store(weights.prior_share, i, load(weights.share, i, 0.0))
-        store(weights.prior_in_estimates, i, load(weights.in_estimates, i, 0.0))
-        relative = load(weights.relative, i, 0.0)
-        share = in_estimates = relative * (1 / mass)
-        if rule.code == INDEPENDENT:
-            in_estimates = where(load(logs, i, -math.inf) > -math.inf, 1 / alive, 0.0)
-        store(weights.share, i, share)
-        store(weights.in_estimates, i, in_estimates)
-        squares = fma(relative, relative, squares)
-        spread += in_estimates * in_estimates / load(reports[at.ess], i, 1.0)
+        logs = load(weights.log, i, -math.inf) - peak
+        relative = exp_of_negative(logs)
+        store(weights.log, i, logs)
+        store(weights.relative, i, relative)
+        alive += np.int64(lane_count(logs > -math.inf))
+        sums, squares = sums + relative, fma(relative, relative, squares)
+    mass = lane_sum(sums)
     record.increment, record.mass, record.alive = peak + math.log(mass / prior_mass), mass, alive
-    record.island_ess, record.particle_ess = mass * mass / lane_sum(squares), 1 / lane_sum(spread)
+    record.island_ess = mass * mass / lane_sum(squares)
     record.epsilon = epsilon_of(rule.code, rule.least_ess, record.island_ess, peak, log_bound)
-    pool(reports[at.predictive :], weights.prior_in_estimates, islands.estimates[step, 0])
-    pool(reports[at.filtered :], weights.in_estimates, islands.estimates[step, 1])
     return True
+
+
+@inline
+def _share_out(rule: Rule, groups: Islands, own: np.ndarray, step: int, is_prior: bool) -> None:
+    """This rank's weights, as `step` left them or, if `is_prior`, after any selection that followed it."""
+    count = groups.ancestors.shape[1]
+    shares = groups.own[PRIOR_SHARE if is_prior else SHARE]
+    in_estimates = groups.own[PRIOR_IN_ESTIMATES if is_prior else IN_ESTIMATES]
+    for row in range(len(own)):
+        k = 0 if len(groups.records) == 1 else own[row] // count
+        record, weights, i = groups.records[k, step], island_weights(groups.weights[k]), own[row] - k * count
+        if is_prior and (step < 0 or record.epsilon != NO_SELECTION):
+            shares[row] = in_estimates[row] = 1 / count
+            continue
+        shares[row] = in_estimates[row] = weights.relative[i] * (1 / record.mass)
+        if rule.code == INDEPENDENT:
+            in_estimates[row] = 1 / record.alive if weights.log[i] > -math.inf else 0.0
 
 
 @kernel
 def _weigh(
-    rule: Rule, groups: Islands, step: int, table: np.ndarray, slots: np.ndarray, log_bound: float
+    rule: Rule,
+    groups: Islands,
+    own: np.ndarray,
+    step: int,
+    table: np.ndarray,
+    slots: np.ndarray,
+    log_bound: float,
 ) -> int:
     """Returns 0 if no group has any weight left, 2 if any is about to select, and otherwise 1."""
     count, outcome = groups.ancestors.shape[1], 0
+    _share_out(rule, groups, own, step - 1, True)
     for k in range(len(groups.records)):
         if _weigh_group(rule, group(groups, k), step, table, slots[k * count : (k + 1) * count], log_bound):
             outcome = max(outcome, 1 if groups.records[k, step].epsilon == NO_SELECTION else 2)
+    _share_out(rule, groups, own, step, False)
     return outcome
 
 
@@ -111,27 +131,36 @@ def _select_as_usual(key: int, first: int, _: int, groups: Islands, work: Worksp
 
 
 class Archipelago:
+    """`own` are the islands, if any, whose weights `groups.own` is to hold."""
+
     def __init__(
-        self, options: FilterOptions, width: int, steps: int, key: int, groups: int = 1, first: int = 0
+        self,
+        options: FilterOptions,
+        width: int,
+        steps: int,
+        key: int,
+        own: np.ndarray,
+        groups: int,
+        first: int,
     ) -> None:
         count = options.islands
         self.groups = Islands(
             weights=np.zeros((groups, len(IslandWeights._fields), count)),
-            reports=np.zeros((groups, columns(width).end, count)),
+            own=np.zeros((4, len(own))),
             ancestors=np.empty((groups, count), INDEX),
             records=np.zeros((groups, steps), STEP_RECORD),
             estimates=np.zeros((groups, steps, 2, 2, width)),
         )
         rule = Rule(RULE_CODES[options.across], options.across_threshold * count)
-        self._weigh = Bound(_weigh, rule, self.groups)
+        self._weigh = Bound(_weigh, rule, self.groups, own)
         select = _select_as_usual if is_usual(options.across, options.resampling) else _select_by_any_scheme
         self._select = Bound(
             select, key, first, SCHEME_CODES[options.resampling], self.groups, workspace(count)
         )
-        self._may_select = True
+        self._may_select, self._are_equal = True, options.across == "independent"
 
     def weigh(self, step: int, table: np.ndarray, slots: np.ndarray, log_bound: float) -> bool:
-        """Multiply in the islands' potentials and record the estimates. False if no weight is left."""
+        """Multiply in the islands' potentials. False if no weight is left."""
         outcome = self._weigh.call(step, table, slots, log_bound)
         self._may_select = outcome == 2
         return outcome > 0
@@ -139,6 +168,13 @@ class Archipelago:
     def select(self, step: int) -> bool:
         """Select among the islands weighed at `step`. True if any island was redrawn."""
         return self._may_select and self._select.call(step)
+
+    def in_estimates(self, step: int) -> np.ndarray:
+        """The weights of all islands of the first group after `step`, which this also enters for a checkpoint."""
+        weights, record = island_weights(self.groups.weights[0]), self.groups.records[0, step]
+        equal = (weights.log > -math.inf) / record["alive"]
+        weights.in_estimates[:] = equal if self._are_equal else weights.relative * (1 / record["mass"])
+        return weights.in_estimates
 
     def ancestors(self) -> np.ndarray:
         """The logical index of each island's parent."""

@@ -10,7 +10,7 @@ from ..models.base import Step
 from ..options import FilterOptions
 from ..parallel.exchange import Exchange
 from ..storage.state import Arrays, FilterState
-from .records import Block, Islands, group, island_weights
+from .records import IN_ESTIMATES, PRIOR_IN_ESTIMATES, Block, Islands, group
 
 
 class Context(NamedTuple):
@@ -31,9 +31,8 @@ class Context(NamedTuple):
         return group(self.groups, 0)
 
     def island_weights(self, predictive: bool = False) -> np.ndarray:
-        """Their weights in the estimates, after the last step's potential or before it. A view."""
-        weights = island_weights(self.islands.weights)
-        return weights.prior_in_estimates if predictive else weights.in_estimates
+        """A view of this rank's islands' weights in the estimates, by row: after the step's potential, or before."""
+        return self.groups.own[PRIOR_IN_ESTIMATES if predictive else IN_ESTIMATES]
 
     @property
     def width(self) -> int:

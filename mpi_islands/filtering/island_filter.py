@@ -16,12 +16,14 @@ from ..parallel.world import World, agreed
 from ..storage.state import Arrays, FilterState, Snapshot, steps_first
 from .archipelago import Archipelago
 from .collector import Collector, Context, Weighed
+from .estimator import estimator
 from .population import Population
-from .records import Block, columns, group, island_weights
+from .records import Block, columns, group
 
 
 class IslandFilter:
-    """One filter, spread over the ranks of `world`. It goes on for `horizon` steps past the last row.
+    """One filter, spread over the ranks of `world`. It goes on for `horizon` steps past the last row. With none, it
+    gives likelihoods but no estimates.
 
     With several `groups`, it is so many filters of these `options` side by side, and `islands` are the first's.
     Their random numbers are those of the groups from `first_group` on.
@@ -61,7 +63,8 @@ class IslandFilter:
         self.exchange = Exchange(world, options.islands, columns(width).end, groups)
         self.calls = calls or Calls(problem.model, key, options.island_size, layout)
         self._population = Population(options, layout, self.exchange.held, key)
-        self._archipelago = Archipelago(options, width, self.total_steps, key, groups, first_group)
+        own = self.exchange.own if horizon or collectors else self.exchange.own[:0]
+        self._archipelago = Archipelago(options, width, self.total_steps, key, own, groups, first_group)
         self._first_island = first_group * options.islands
         self._islands_sent = np.zeros(self.total_steps, np.int64)
 
@@ -87,7 +90,7 @@ class IslandFilter:
             collector.attach(context)
         self.collectors, self._visitors = collectors, [c for c in collectors if c.visits]
         self._previewers = [c for c in collectors if c.previews]
-        self.exchange.allocate()
+        self._estimate = estimator(self.exchange, self.islands) if horizon else None
 
         self._has_potential = problem.timeline.weighed().tolist() + [False] * horizon
         self._uses_bound = "epsilon-bound" in (options.across, options.within)
@@ -126,7 +129,7 @@ class IslandFilter:
             faults.check_bound(calls.model, step, x, logs, log_bound)
         if self._previewers:
             self._visit(block, x, features, step, True)
-        if not self._population.weigh(block, x, logs, features, log_bound, self.exchange.own_table):
+        if not self._population.weigh(block, x, logs, features, log_bound, self.exchange.reports):
             faults.check_values(calls.model, step, x, logs, features)
         if self._visitors:
             self._visit(block, x, features, step, False)
@@ -143,12 +146,15 @@ class IslandFilter:
     def _weigh_islands(self, step: Step, log_bound: float) -> None:
         if not self._archipelago.weigh(step.index, self.exchange.table, self.exchange.slots, log_bound):
             raise agreed(Extinction(f"every particle has potential zero at step {step.index}"))
+        if self._estimate:
+            self._estimate(step.index)
 
     def _record(self, step: Step, redrawn: bool) -> None:
         for collector in self.collectors:
             collector.record(step, redrawn)
 
     def snapshot(self) -> Snapshot:
+        self.island_weights()
         return Snapshot(self.steps_done, self.exchange.stored_order(), self.state)
 
     def resume(self, snapshot: Snapshot) -> None:
@@ -167,7 +173,7 @@ class IslandFilter:
         return np.where(self._has_potential[:done], increments, 0).cumsum(axis=1)[:, -1]  # in order
 
     def island_weights(self) -> np.ndarray:
-        return island_weights(self.islands.weights).in_estimates
+        return self._archipelago.in_estimates(self.steps_done - 1)
 
     def outputs(self) -> Arrays:
         """Datasets by path, without the replicate axis, for the steps taken so far."""

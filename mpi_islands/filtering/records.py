@@ -42,7 +42,7 @@ class Rule(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """Where an island's report, its row of the Allgather, holds what. Collectors add columns from `end` on."""
+    """Where an island's report, which stays on its rank, holds what."""
 
     log_potential: int
     ess: int
@@ -61,7 +61,7 @@ class IslandWeights(NamedTuple):
     """Each island's weights, after a step's potential and, where named prior, before it.
 
     The shares of the likelihood and the weights in the estimates each sum to 1. They differ only for
-    independent islands, which count equally in the estimates.
+    independent islands, which count equally in the estimates. A step keeps only the first two for all islands.
     """
 
     log: np.ndarray  # relative to the largest, as is the next
@@ -70,6 +70,9 @@ class IslandWeights(NamedTuple):
     share: np.ndarray
     prior_in_estimates: np.ndarray
     in_estimates: np.ndarray
+
+
+PRIOR_SHARE, SHARE, PRIOR_IN_ESTIMATES, IN_ESTIMATES = range(4)  # the rows of `Islands.own`
 
 
 @anywhere
@@ -94,7 +97,7 @@ class Islands(NamedTuple):
     """
 
     weights: np.ndarray  # the rows of an IslandWeights
-    reports: np.ndarray  # by column of the last Allgather, then island
+    own: np.ndarray  # not alike, nor by group: the last four of those, for the islands on this rank, by row
     ancestors: np.ndarray  # of the last selection
     records: np.ndarray  # a STEP_RECORD for each step
     estimates: np.ndarray  # by step, predictive or filtered, mean or variance, and state
@@ -102,6 +105,4 @@ class Islands(NamedTuple):
 
 @anywhere
 def group(groups: Islands, k: int) -> Islands:
-    return Islands(
-        groups.weights[k], groups.reports[k], groups.ancestors[k], groups.records[k], groups.estimates[k]
-    )
+    return Islands(groups.weights[k], groups.own, groups.ancestors[k], groups.records[k], groups.estimates[k])

@@ -9,15 +9,22 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import llvmlite.binding
 import numba
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
+from ..errors import InputError
+
 Kernel = Callable[..., Any]
+
+if numba.config.DISABLE_JIT:
+    raise InputError("NUMBA_DISABLE_JIT is set, but the filter's kernels exist only compiled. Unset it")
 
 _OPTIONS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 
@@ -33,9 +40,12 @@ def _fingerprint() -> str:
         *sorted(package.glob("kernels/*.py")),
         package / "selection.py",
         package / "filtering/records.py",
+        package / "filtering/pooling.py",
     ]:
         digest.update(path.read_bytes())
-    processor = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
+    processor = [llvmlite.binding.get_host_cpu_name()]
+    with suppress(RuntimeError):  # LLVM cannot list the features of every kind of processor
+        processor.append(llvmlite.binding.get_host_cpu_features().flatten())
     digest.update(repr((sys.version_info[:2], numba.__version__, processor)).encode())
     return digest.hexdigest()[:16]
 
@@ -60,11 +70,30 @@ def cache_folder() -> str | None:
     return None
 
 
+class _Cache(FunctionCache):
+    """A cache that is damaged, or whose disk is full, costs only the time to compile."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments)
+
+
 def _cached(function: Kernel, **options: bool) -> Kernel:
     folder = cache_folder()
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
-        return numba.njit(function, cache=folder is not None, **_OPTIONS, **options)
+        compiled = numba.njit(function, **_OPTIONS, **options)
+        with suppress(OSError, RuntimeError):
+            compiled._cache = _Cache(function) if folder else compiled._cache
+        return compiled
     finally:
         numba.config.CACHE_DIR = users_folder
 

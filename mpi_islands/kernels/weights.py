@@ -119,23 +119,3 @@ def row_moments(weights: np.ndarray, values: np.ndarray, width: int, out: np.nda
     """`moments` for each row of the three arrays."""
     for row in range(len(weights)):
         moments(weights[row], values[row], out[row], width)
-
-
-@kernel
-def pool(parts: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
-    """Means out[0] and variances out[1] of a mixture.
-
-    Component i has weights[i], and they sum to 1. Its means, then its variances, are parts[:, i].
-    """
-    width = out.shape[1]
-    for k in range(width):
-        sums, squares = floats(0.0), floats(0.0)
-        for i in range(0, len(weights), WIDTH):
-            weight = load(weights, i, 0.0)
-            sums = fma(weight, where(weight > 0.0, load(parts[k], i, 0.0), 0.0), sums)
-        mean = lane_sum(sums)
-        for i in range(0, len(weights), WIDTH):
-            weight, deviation = load(weights, i, 0.0), load(parts[k], i, 0.0) - mean
-            spread = fma(deviation, deviation, load(parts[width + k], i, 0.0))
-            squares = fma(weight, where(weight > 0.0, spread, 0.0), squares)
-        out[0, k], out[1, k] = mean, lane_sum(squares)

@@ -22,6 +22,7 @@ from ..storage.result import Result, Streamed, new_result
 from .destinations import SPARE_SUFFIX, Resumed, check_destinations, deliver
 from .method import Contents, Method
 from .progress import Progress
+from .saving_time import saving_time
 from .teams import Teams
 from .watch import CHECKPOINT, DEFAULT_INTERVAL, STOP, Watch, catching_signals
 
@@ -55,6 +56,10 @@ class Job:
         self._rename: Any = None
         self._write_error: RunError | None = None
         self._store = Checkpoint(self._world, self._checkpoint_path(), previous)
+        seconds, warning = self._world.on_root(lambda: saving_time(self._store.path, sizes[1]))
+        self._watch.expect_saving(seconds)
+        if warning and options.max_time is None and (self._periodic or "SLURM_JOB_ID" in os.environ):
+            self._setup.warn(warning)
         self._moves = self._world.on_root(
             lambda: bool(previous) and not same_file(self._store.path, previous)
         )

@@ -62,6 +62,9 @@ class Watch:
         self._looked, self._meeting = time.monotonic(), math.inf
         self._checkpoint = self._looked + self._interval
 
+    def expect_saving(self, seconds: float) -> None:
+        self._saving_takes = max(self._saving_takes, seconds)
+
     def meet_in(self, seconds: float) -> None:
         self._meeting = time.monotonic() + seconds
 

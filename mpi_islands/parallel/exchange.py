@@ -1,4 +1,4 @@
-"""What passes between the ranks of one filter: the Allgather of the islands' reports, and shipped islands."""
+"""What passes between the ranks of one filter: the Allgather of the islands' means, and shipped islands."""
 
 from collections.abc import Callable, Iterable
 
@@ -14,13 +14,14 @@ _FAILED = 9
 
 
 class Exchange:
-    """Island i reports in `table[slots[i]]`. `own_table` is this rank's part, by the islands' rows.
+    """The island in row r of this rank is `own[r]`, and reports in `reports[r]`. The Allgather shares only the
+    first column, its log mean potential: that of island i is then in `table[slots[i], 0]`.
 
     As a context, it holds back a failure on this rank until `gather` can raise it on all.
     """
 
     def __init__(self, world: World, islands: int, columns: int, groups: int = 1) -> None:
-        self.world, self._columns, self._together = world, columns, islands
+        self.world, self._together = world, islands
         islands *= groups
         self.shares = placement.shares(islands, world.size)
         self.held = int(self.shares[world.rank])
@@ -28,15 +29,10 @@ class Exchange:
         self._stride = placement.stride_of(self.shares)
         self._first = world.rank * self._stride
         self._failure: IslandsError | None = None
-
-    def reserve_columns(self, count: int) -> slice:
-        """Widen every island's report. Call it before `allocate`."""
-        self._columns += count
-        return slice(self._columns - count, self._columns)
-
-    def allocate(self) -> None:
-        self.table = np.zeros((self.world.size * self._stride, self._columns))
-        self.own_table = self.table[self._first :][: self._stride]
+        self._offset = int(self.shares[: world.rank].sum())
+        self.own = self._offset + np.arange(self.held)
+        self.reports = np.zeros((self._stride, columns))
+        self.table = self.reports if world.size == 1 else np.zeros((world.size * self._stride, 1))
         self._signals = self.table[self._stride - 1 :: self._stride, 0]
 
     def __enter__(self) -> None:
@@ -52,6 +48,7 @@ class Exchange:
         """Give every rank the whole table. Returns the highest signal that `watch` gave on any rank."""
         signal = watch() if self._failure is None else _FAILED
         if self.world.size > 1:
+            self.table[self._first :][: self.held] = self.reports[: self.held, :1]
             self._signals[self.world.rank] = signal
             self.world.allgather_rows(self.table)
             signal = int(self._signals.max())
@@ -64,21 +61,18 @@ class Exchange:
         self.slots, sources, shipments = placement.plan(ancestors, self.slots, self.shares)
         if len(shipments):
             ship(self.world, shipments, self._stride, arrays)
-        return placement.work_order(self.slots, sources, self._first, self.held, self._together), len(
-            shipments
-        )
+        order = placement.work_order(self.slots, sources, self._first, self.held, self._together)
+        self.own[order[1]] = order[0]
+        return order, len(shipments)
 
     def resting_order(self) -> np.ndarray:
         """The order of work at a step in which each island is its own parent."""
-        return placement.work_order(
-            self.slots, np.arange(len(self.table)), self._first, self.held, self._together
-        )
+        rows = np.argsort(self.own // self._together, kind="stable")
+        return np.array([self.own[rows], rows, rows])
 
     def of_own_islands(self, values: np.ndarray) -> np.ndarray:
         """Of one value for each logical island, those of the islands on this rank, by row."""
-        by_slot = np.zeros(len(self.table))
-        by_slot[self.slots] = values
-        return by_slot[self._first :][: self.held]
+        return values[self.own]
 
     def of_all_islands(self, rows: np.ndarray) -> np.ndarray:
         """Of an array with a row for each island on this rank, all ranks' rows, in logical order."""
@@ -94,3 +88,4 @@ class Exchange:
     def place(self, stored_order: np.ndarray) -> None:
         """The reverse of `stored_order`, for rows that have been read from a checkpoint."""
         self.slots[stored_order] = placement.slots_in_order(self.shares)
+        self.own[:] = stored_order[self._offset :][: self.held]

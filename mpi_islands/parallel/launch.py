@@ -18,7 +18,9 @@ _MEND = (
 
 
 def _first(variables: tuple[str, ...], default: int) -> int:
-    values = (os.environ.get(name, "") for name in variables)
+    # The shell of `srun --pty` is task 0 of several, but a command typed there runs alone.
+    is_typed = "SLURM_PTY_PORT" in os.environ and os.environ.get("SLURM_PROCID", "0") == "0"
+    values = (os.environ.get(name, "") for name in variables if not (is_typed and name.startswith("SLURM")))
     return next((int(value) for value in values if value.isdigit()), default)
 
 
@@ -29,6 +31,12 @@ def ranks_are_joined() -> bool:
 
 def launched_size() -> int:
     return _first(_SIZE_VARIABLES, 1)
+
+
+def is_task_of_srun() -> bool:
+    """One of several tasks that srun itself started, which may each have a command of their own."""
+    by_mpirun = "OMPI_COMM_WORLD_SIZE" in os.environ or "MPI_LOCALRANKID" in os.environ
+    return _first(("SLURM_STEP_NUM_TASKS",), 1) > 1 and not by_mpirun
 
 
 def launched_rank() -> int:

@@ -1,6 +1,5 @@
 """A group of ranks, and the few things that they do together. One process is a group of one."""
 
-import os
 import sys
 import traceback
 from collections.abc import Callable, Iterator
@@ -32,6 +31,11 @@ class World:
         """Sum over ranks in place. Integer sums are exact, so their order cannot show."""
         if self.size > 1:
             self.comm.Allreduce(self.mpi.IN_PLACE, values)
+
+    def keep_largest(self, values: np.ndarray) -> None:
+        """The maximum over ranks, in place."""
+        if self.size > 1:
+            self.comm.Allreduce(self.mpi.IN_PLACE, values, self.mpi.MAX)
 
     def collect(self, value: T) -> list[T]:
         """Every rank's value. This and the next five pickle, so they stay out of the filter's loop."""
@@ -84,10 +88,6 @@ class World:
             yield World(comm)
         finally:
             comm.Free()
-
-    def ranks_on_this_host(self) -> int:
-        host = os.uname().nodename
-        return self.collect(host).count(host)
 
 
 def agreed(error: E) -> E:

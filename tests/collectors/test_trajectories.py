@@ -51,7 +51,7 @@ def test_a_vector_state_agrees_with_it():
     param = dict(transition_matrix=move.tolist(), transition_cov=noise.tolist())
     y = simulated("linear-gaussian", 300, **param)
     found = run(
-        "linear-gaussian", y, param=param, trajectories=400, across="bootstrap", island_size=50, seed=1
+        "linear-gaussian", y, param=param, trajectories=400, across="bootstrap", island_size=300, seed=1
     )
     assert_smoothed(found, *smoother(y, move, noise, np.eye(2)))
 

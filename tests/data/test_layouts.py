@@ -58,7 +58,9 @@ def test_long_and_wide_tables_come_back(layout, period, delimiter, units, length
 
 
 def test_units_may_be_numbers_need_two_columns_or_cover_other_years():
-    trials = "day,n,trial\n" + "".join(f"{d},{7 * d % 5 + t},{t}\n" for t in (1, 2) for d in range(4, 9))
+    trials = "day,n,trial\n" + "".join(
+        f"{d},{7 * d % 5 + t},{t}\n" for t in (1, 2) for d in range(30 // t, 30 // t + 5)
+    )
     assert len(as_advised(trials, column="n").lines) == 5
     rows = [f"{a},{s},{y},{y % 7}\n" for y in range(2000, 2004) for a in ("young", "old") for s in "FM"]
     assert len(as_advised("age,sex,year,deaths\n" + "".join(rows)).lines) == 4

@@ -39,3 +39,40 @@ def test_a_cache_folder_that_belongs_to_someone_else_is_not_used(tmp_path, monke
         monkeypatch.setenv(name, str(tmp_path))
     Path(f"mpi_islands-{someone}").mkdir()
     assert cache_folder.__wrapped__() is None
+
+
+KERNEL = """
+from mpi_islands.kernels.compiler import kernel
+
+@kernel
+def twice(x):
+    return 2 * x
+
+print(twice(21))
+"""
+
+
+@pytest.mark.parametrize(
+    "trouble",
+    [
+        "import resource as r, signal as s; s.signal(s.SIGXFSZ, s.SIG_IGN); r.setrlimit(r.RLIMIT_FSIZE, (0, 0))",
+        "import llvmlite.binding as b\ndef fail(): raise RuntimeError\nb.get_host_cpu_features = fail",
+    ],
+    ids=["full disk", "unknown processor"],
+)
+def test_kernels_compile_in_spite_of(trouble, tmp_path):
+    Path("own.py").write_text(trouble + KERNEL)
+    assert launch("own.py", module=False, env={"NUMBA_CACHE_DIR": str(tmp_path)}).stdout == "42\n"
+
+
+def test_an_empty_index_is_made_again(tmp_path):
+    Path("own.py").write_text(KERNEL)
+    launch("own.py", module=False, env={"NUMBA_CACHE_DIR": str(tmp_path)})
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(b"")
+    assert launch("own.py", module=False, env={"NUMBA_CACHE_DIR": str(tmp_path)}).stdout == "42\n"
+    assert index.stat().st_size
+
+
+def test_without_the_compiler_there_is_a_message():
+    assert "Unset it" in launch("run", env={"NUMBA_DISABLE_JIT": "1"}, status=2).stderr

@@ -75,7 +75,7 @@ def warnings(datasets: Arrays, series: Series, options: FilterOptions) -> Iterat
         )
     for path, what, mend in (
         ("estimates/smoothed_ess", "--smooth-lag", "a shorter lag, --trajectories"),
-        ("estimates/trajectory_ess", "--trajectories", "a model with log_transition_density"),
+        ("estimates/trajectory_ess", "--trajectories", "log_transition_density if the model lacks it"),
     ):
         if path in datasets and len(
             steps := np.flatnonzero((datasets[path] < _FEWEST_HISTORIES).any(axis=0))
