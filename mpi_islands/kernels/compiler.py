@@ -54,7 +54,10 @@ def _fingerprint() -> str:
 def cache_folder() -> str | None:
     """The first usable of NUMBA_CACHE_DIR, the user's cache and a private temporary folder."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for parent in filter(None, [os.environ.get("NUMBA_CACHE_DIR"), home, tempfile.gettempdir()]):
+    parents = [os.environ.get("NUMBA_CACHE_DIR"), home]
+    with suppress(OSError):  # every temporary folder may be full
+        parents.append(tempfile.gettempdir())
+    for parent in filter(None, parents):
         root = Path(parent).absolute() / f"mpi_islands-{os.getuid()}"
         try:
             root.mkdir(mode=0o700, parents=True, exist_ok=True)

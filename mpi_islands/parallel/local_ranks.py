@@ -4,7 +4,10 @@ The call and its outcome pass through a private temporary folder. Result files n
 """
 
 import codecs
+import dataclasses
+import io
 import linecache
+import marshal
 import os
 import pickle
 import shutil
@@ -18,6 +21,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from contextvars import copy_context
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 import psutil
@@ -61,23 +65,31 @@ def _launcher() -> str:
 def _pack(call: Callable[[], Any], folder: Path) -> None:
     import cloudpickle
 
-    from ..models.base import arguments_of, remember_arguments
+    from ..models.base import arguments_of
 
     class Pickler(cloudpickle.Pickler):
-        def persistent_id(self, item: Any) -> None:
+        def reducer_override(self, item: Any) -> Any:
             if any(made := arguments_of(item)):
-                models[id(item)] = item, made
+                models.append((item, made))
+            if isinstance(item, CodeType):  # with its file's name, for tracebacks
+                return marshal.loads, (marshal.dumps(item),)
+            # A class that is sent whole would otherwise bring its own copy of this mark.
+            return (
+                (getattr, (dataclasses, "MISSING"))
+                if item is dataclasses.MISSING
+                else super().reducer_override(item)
+            )
 
     # A model is rebuilt from the arguments that made it, and a traceback shows the lines of a notebook's cells.
-    models: dict[int, tuple] = {}
+    models: list[tuple] = []
     cells = {name: entry for name, entry in linecache.cache.items() if len(entry) == 4 and entry[1] is None}
     try:
-        with open(os.devnull, "wb") as nowhere:
-            Pickler(nowhere).dump(call)
-        work = cloudpickle.dumps((call, remember_arguments, list(models.values())))
+        pickler = Pickler(work := io.BytesIO())
+        pickler.dump(call)
+        pickler.dump(models[:])
     except Exception as error:
         raise InputError(f"the model or the data cannot be sent to other processes: {error}") from None
-    (folder / "call").write_bytes(pickle.dumps((os.getpid(), sys.path, cells, work)))
+    (folder / "call").write_bytes(pickle.dumps((os.getpid(), sys.path, cells, work.getvalue())))
 
 
 def _relay(stream: Any, target: Any) -> None:
@@ -152,6 +164,7 @@ def _follow(caller: psutil.Process) -> None:
 def serve() -> None:
     """What each rank runs."""
     from ..lifecycle.watch import catching_signals
+    from ..models.base import remember_arguments
     from .launch import launched_rank
 
     folder = Path(os.environ[_FOLDER])
@@ -160,9 +173,10 @@ def serve() -> None:
     linecache.cache.update(cells)
     with catching_signals():
         (folder / f"rank.{os.getpid()}").touch()
-        call, remember, models = pickle.loads(work)
-        for model, made in models:
-            remember(model, *made)
+        unpickler = pickle.Unpickler(io.BytesIO(work))
+        call = unpickler.load()
+        for model, made in unpickler.load():
+            remember_arguments(model, *made)
         try:
             outcome = call()
         except IslandsError as error:

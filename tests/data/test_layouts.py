@@ -104,7 +104,7 @@ def test_years_by_months_are_one_series_unless_a_month_is_named():
     "text",
     [
         "Monthly\n,x\n202001,1\n202002,2\n202003,4\n\nYearly\n,x\n2020,7\n2021,8\n",
-        "Title,GDP\nUnit,m\n2020 Q1,1\n2020 Q2,2\n2020 Q3,4\n2020,7\n2021,8\n",
+        "Title,GDP\nPeriod,value\n2020 Q1,1\n2020 Q2,2\n2020 Q3,4\n2020,7\n2021,8\n",
         "day,x\n1,1\n2,2\n3,4\n\nday,z,note\n1,7,a\n2,8,b\n",
     ],
 )

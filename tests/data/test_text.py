@@ -162,7 +162,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(content, message, op
         (CLEAN.replace("03-14", "03-41"), "line 3.*not a date"),
         (CLEAN.replace("2021-03-13", "2O21-03-13"), "line 2.*not a date"),
         (CLEAN.replace("NA", '"NA'), "line 4.*quotation"),
-        (CLEAN + CLEAN, "line 6"),
+        (CLEAN + CLEAN, "2 tables"),
         ("year,month,v\n2021,1,1.5\n2021,2,2.5\n2020,1,3.5\n2020,2,4.5\n", "line 4.*direction"),
         ("date,v\n2021-01-02,1\n2021-01-01,7\n2021-01-01,3\n", "line 4.*stands still"),
         ("year,v\n2019,1.5\n2020,2.5\n2021 est.,3.5\n", "line 4"),
@@ -211,7 +211,7 @@ def test_layouts_that_the_file_itself_settles(content, expected):
 
 
 def test_doubtful_values_are_pointed_out():
-    assert "--missing=-999" in read("y\n5\n-999\n6\n").notices[0]
+    assert "--missing -999" in read("y\n5\n-999\n6\n").notices[0]
     np.testing.assert_array_equal(values("y\n5\n-999.0\n6\n", missing=-999), [5, np.nan, 6])
     assert "--missing ''" in read("5\n6\n\n7\n8\n").notices[0]
     np.testing.assert_array_equal(values("5\n6\n\n7\n", missing=""), [5, 6, np.nan, 7])

@@ -46,7 +46,7 @@ def test_workbooks():
         read("y.xlsx")
     assert_read(read("y.xlsx", sheet="flow"), DATES)
     Path("y.xlsx").write_bytes(Path("y.xlsx").read_bytes()[:900])
-    with pytest.raises(InputError, match="not an xlsx"):
+    with pytest.raises(InputError, match="Is it whole"):
         read("y.xlsx")
 
 

@@ -7,13 +7,13 @@ import numpy as np
 from ...analysis.profiles import Profile
 from ...analysis.search_tables import agreeing
 from ...parameters.priors import Prior
-from .searches import gain
+from .searches import MARGIN, gain
 
 
-def at_bounds(best: Mapping[str, float], priors: Mapping[str, Prior]) -> Iterator[str]:
+def at_bounds(best: Mapping[str, float], priors: Mapping[str, Prior], heat: float) -> Iterator[str]:
     for name, prior in priors.items():
         for bound in filter(np.isfinite, (prior.low, prior.high)):
-            reach = 0.03 * min(prior.high - prior.low, abs(bound)) or abs(
+            reach = max(0.03, MARGIN * heat) * min(prior.high - prior.low, abs(bound)) or abs(
                 prior.quantile(0.001 if bound == prior.low else 0.999)
             )
             if abs(best[name] - bound) < reach:

@@ -243,7 +243,9 @@ class Maximize(Method):
         best = {name: float(datasets[f"best/{name}"]) for name in self._space.names}
         warnings = [
             *diagnostics.of_starts(datasets, self._plan.iterations),
-            *diagnostics.at_bounds(best, self._plan.priors),
+            *diagnostics.at_bounds(
+                best, self._plan.priors, self._searches.heats[datasets["starts/log_likelihood"].argmax()]
+            ),
         ]
         if cause := next(filter(None, [*self._searches.failures, *self._profile.failures]), None):
             warnings.append(

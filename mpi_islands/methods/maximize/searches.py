@@ -22,6 +22,7 @@ from .walk import Walk, WalkingFilter
 
 # Unless the user sets the cooling, steps halve in this many passes, and stay as they are while the search climbs.
 _HALVING, _WINDOW, _COLDEST = 15, 5, 1e-3
+MARGIN = 0.15  # of a bound, or of the range if that is less
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def gain(log_likelihoods: np.ndarray, window: int) -> tuple[float, float]:
 def _inner_range(prior: Prior, heat: float) -> np.ndarray:
     """Positions to start a pass within. Close to a bound other than 0, steps are too short to leave it again."""
     low, high = (
-        bound + inwards * 0.15 * heat * min(abs(bound), prior.high - prior.low)
+        bound + inwards * MARGIN * heat * min(abs(bound), prior.high - prior.low)
         if np.isfinite(bound)
         else bound
         for bound, inwards in ((prior.low, 1), (prior.high, -1))
@@ -79,11 +80,11 @@ class Searches:
         self.log_likelihoods = owner.array(f"work/{place}/log_likelihoods", (count, passes))
         self.failures = owner.texts(f"work/{place}/failures", (count,))
         self._swarms = owner.array(f"work/{place}/swarms", (count, members, len(names)))
-        self._heats = owner.array(f"work/{place}/heats", (count,), 1.0)
+        self.heats = owner.array(f"work/{place}/heats", (count,), 1.0)
 
     def run(self, teams: Teams, starts: np.ndarray) -> None:
         self.means[:, 0] = starts
-        rows = self.means, self.log_likelihoods, self.failures, self._swarms, self._heats
+        rows = self.means, self.log_likelihoods, self.failures, self._swarms, self.heats
         name = self._place.replace("/", "-")
         teams.share(Tasks(name, self.passes, self._plan.iterations, rows, self._pass), self._plan.options)
 
@@ -97,11 +98,11 @@ class Searches:
             self.means[k] = self.means[k, 0]
             return True
         swarm = self._swarms[k] if done else np.broadcast_to(self.means[k, 0], self._swarms.shape[1:])
-        swarm = swarm.clip(*np.transpose([_inner_range(prior, self._heats[k]) for prior in self._priors]))
+        swarm = swarm.clip(*np.transpose([_inner_range(prior, self.heats[k]) for prior in self._priors]))
         variation, key = Variation(recipe, self.names, plan.as_arrays), stream_key(self._key, k, done)
         run = team.run(
             partial(
-                WalkingFilter, plan.problem, plan.options, variation, self._walk(self._heats[k]), swarm, key
+                WalkingFilter, plan.problem, plan.options, variation, self._walk(self.heats[k]), swarm, key
             )
         )
         assert isinstance(run, WalkingFilter)
@@ -116,11 +117,11 @@ class Searches:
         self.failures[k] = self.failures[k] or next(filter(None, team.world.collect(run.calls.failure)), "")
         rise, error = gain(self.log_likelihoods[k, 1 : done + 2], _WINDOW)
         if plan.cooling is not None:
-            self._heats[k] *= plan.cooling ** (1 / 50)
+            self.heats[k] *= plan.cooling ** (1 / 50)
         elif rise < 2 * error + 0.1 or (
             np.isinf(rise) and np.isfinite(self.log_likelihoods[k, done + 1]) and done > 2 * _WINDOW
         ):
-            self._heats[k] = max(self._heats[k] * 0.5 ** (1 / _HALVING), _COLDEST)
+            self.heats[k] = max(self.heats[k] * 0.5 ** (1 / _HALVING), _COLDEST)
         return False
 
     def values(self, positions: np.ndarray) -> np.ndarray:
