@@ -1,8 +1,8 @@
 """Draws of the whole path given all rows, traced back through the stored particles.
 
 Each step back starts from a particle's own parent. Where the model has a transition density, the parent
-competes with a few particles drawn by their weights, in proportion to that density (Bunch and Godsill, 2013;
-Dau and Chopin, 2023). That needs no bound on the density, and no time for each pair of particles.
+competes with a few particles drawn by their weights, in proportion to that density.
+That needs no bound on the density, and no time for each pair of particles.
 """
 
 import numpy as np

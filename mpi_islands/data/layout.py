@@ -32,10 +32,10 @@ def _used(row: Row) -> int:
 
 
 def time_across(header: Row) -> list[int]:
-    """The columns of a header that are periods, if labels come first and then at least three in a run."""
+    """The columns of a header that are periods, if there are at least three in a run beside labels."""
     periods = {k: period for k, cell in enumerate(header) if (period := period_named(cell))}
     columns, rest = list(periods), [cell for k, cell in enumerate(header) if k not in periods]
-    if len(columns) < 3 or not 0 < columns[0] == columns[-1] + 1 - len(columns) or any(map(is_value, rest)):
+    if len(columns) < 3 or columns[0] != columns[-1] + 1 - len(columns) or any(map(is_value, rest)):
         return []
     if all(map(str.isdecimal, periods.values())):
         steps = np.diff([*map(int, periods.values())])
@@ -209,7 +209,11 @@ def _wide(grid: Grid) -> Table | None:
                 if any(is_value(c) or (c and is_missing(c)) for c in grid.rows[k][across[0] :])
             ]
             above = grid.rows[start - 1] if start else []
-            if not rows or (_used(above) == width and all(above[across[0] : width])):
+            if (
+                not rows
+                or time_across(grid.rows[rows[0]])
+                or (_used(above) == width and all(above[across[0] : width]))
+            ):
                 return None  # it is a row of values under a header
             body, lines = [grid.rows[k] for k in rows], [grid.lines[k] for k in rows]
             _check_widths(grid, body, lines, width, across[0] + 1)

@@ -57,6 +57,11 @@ def _matching(table: Table, column: int, wanted: str) -> np.ndarray:
         raise InputError(
             f"no row of {table.source} has {table.title(column)} = {wanted!r}. It has {listed(values)}"
         )
+    letters = {v: re.sub(r"\W", "", plain_name(v)) for v in {wanted, *values.tolist()} if not is_number(v)}
+    if near := sorted(v for v in letters if letters[v] == letters.get(wanted) and v not in (wanted, *alike)):
+        table.notices.append(
+            f"--where keeps the rows of {wanted!r}, and leaves out those of {listed(np.array(near))}"
+        )
     return np.flatnonzero(np.isin(values, alike))
 
 

@@ -78,6 +78,15 @@ def test_a_value_that_no_row_has_is_refused_with_those_there_are():
         read("site,year,x\na,2000,1\nb,2000,2\n", where={"site": "c"})
 
 
+def test_a_unit_that_is_spelt_in_two_ways_is_pointed_out():
+    assert "'OSLO.'" in read("site,year,x\nOSLO.,2000,1\nOslo,2001,2\n", where={"site": "Oslo"}).notices[0]
+
+
+def test_a_wide_table_may_have_its_labels_last_or_none():
+    assert read("2001,2002,2003,site\n5,6,8,a\n1,2,3,b\n", where={"site": "a"}).observations.sum() == 19
+    assert read("2001,2002,2003\n5,6,8\n").dates.tolist() == ["2001", "2002", "2003"]
+
+
 def test_where_reaches_the_covariates_if_they_have_the_column():
     rows = "".join(f"{s},{t},{t + k}.5\n" for k, s in enumerate("ab") for t in range(4))
     Path("y.csv").write_text("site,time,y\n" + rows)

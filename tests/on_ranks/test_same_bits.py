@@ -1,3 +1,5 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 from helpers import EXAMPLES, assert_same_bits
@@ -90,7 +92,7 @@ def test_more_islands_than_the_least_tag_limit_arrive_from_another_rank(world):
     )
 
 
-def test_a_step_is_one_allgather_and_nothing_is_pickled_in_the_loop(world):
+def test_a_step_is_one_allgather_and_five_reductions_and_nothing_is_pickled_in_the_loop(world):
     from mpi4py import MPI
 
     calls = []
@@ -106,7 +108,7 @@ def test_a_step_is_one_allgather_and_nothing_is_pickled_in_the_loop(world):
         return [name for name in calls if name not in ("Isend", "Irecv")]
 
     short, long = calls_for(5), calls_for(25)
-    assert len(long) - len(short) == long.count("Allgather") - short.count("Allgather") == 20
+    assert Counter(long) - Counter(short) == {"Allgather": 20, "Allreduce": 100}
     assert {"Isend", "Irecv"} & set(calls)
 
 
