@@ -15,12 +15,12 @@ from . import options as declared
 from .errors import InputError
 from .lifecycle.destinations import Resumed
 from .lifecycle.job import Job
+from .lifecycle.local_ranks import must_start, on_local_ranks
 from .lifecycle.method import Method
 from .lifecycle.resuming import reopen
 from .lifecycle.setup import Setup, computing
 from .options import JobOptions, SamplingOptions
 from .parallel.launch import launched_size
-from .parallel.local_ranks import must_start, on_local_ranks
 from .parallel.world import World, agreed, joined
 from .storage.paths import fresh_name, same_file
 from .storage.result import Result

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.reliability import doubtful_rows
 from ..filtering.collector import Collector, Context
 from ..filtering.records import PRIOR_IN_ESTIMATES, PRIOR_SHARE, SHARE, Islands, columns, group
 from ..kernels.access import on_stack
 from ..kernels.compiler import Bound, inline, kernel
 from ..models.base import Step
 from ..storage.state import Arrays, steps_first
+from .reliability import doubtful_rows
 
 FEWEST_ISLANDS = 8
 # Effective numbers of lineages: below the first no error is given; below the second the younger

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from .table import Table
 
-_LEAST_LINES, _ENDS, _SPARE = 20_000, 1000, 5
+_LEAST_LINES, _ENDS, _SPARE = 5000, 300, 5
 # Comments, control characters and blanks that are not ASCII are left to the general reader.
 _PLAIN = (
     bytes(set(range(32, 127)) - set(b"#%")) + b"\t\r\n" + bytes(set(range(128, 256)) - set(b"\xc2\xe2\xef"))

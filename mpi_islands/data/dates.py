@@ -152,4 +152,13 @@ def as_text(dates: np.ndarray) -> np.ndarray:
     )
     rounded = dates.astype(f"datetime64[{unit}]")
     width = max(len(str(end)) for end in (rounded.min(), rounded.max())) if len(dates) else 1
-    return rounded.astype(f"S{width}").view(np.uint8).astype(np.uint32).view(f"U{width}")
+    if width != 19 or len(dates) < 86_400:
+        return rounded.astype(f"U{width}")
+    # Spelling each day and each second of a day once is several times faster.
+    spelt = np.empty(len(dates), "U10,U9")
+    clocks = np.arange(86_400).astype("datetime64[s]").astype("U19").view(spelt.dtype)["f1"]
+    for start in range(0, len(dates), 2**15):
+        days, seconds = np.divmod(rounded[start : start + 2**15].view(np.int64), 86_400)
+        (distinct, places), part = np.unique(days, return_inverse=True), spelt[start : start + 2**15]
+        part["f0"], part["f1"] = distinct.astype("datetime64[D]").astype("U10")[places], clocks[seconds]
+    return spelt.view("U19")

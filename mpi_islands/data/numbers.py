@@ -1,6 +1,7 @@
 """A column of cells to floats, with NaN where missing. What is neither number nor mark is an error."""
 
 import re
+from functools import reduce
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from .table import Table
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SENTINELS = [-99999, -9999, -9999.9, -9999.99, -999, -999.9, -999.99, -99, -99.9, -99.99]
 _SENTINELS += [999, 999.9, 9999, 99999]
-_IN_NUMBERS = np.isin(np.arange(256), list(b"\0.,+-eE0123456789"))
+# For each byte: 1 for a digit, 0 for the rest of a number, and 2 for anything else.
+_KINDS = bytes(1 if byte in b"0123456789" else 0 if byte in b"\0.,+-eE" else 2 for byte in range(256))
 _TO_PYTHON = {
     ".": str.maketrans({",": None, " ": None, "'": None, "d": "e", "D": "e"}),
     ",": str.maketrans({".": None, " ": None, "'": None, "d": "e", "D": "e", ",": "."}),
@@ -98,8 +100,8 @@ def _from_packed(cells: Packed, options: DataOptions) -> np.ndarray | None:
     """A column of plain numbers and marks. None if it needs a closer look."""
     marks, values = MISSING | {mark.strip().lower() for mark in options.missing}, cells.array.copy()
     letters = Packed(values).bytes()
-    lost = np.isin(values, [mark.encode() for mark in marks])
-    odd = np.flatnonzero(~_IN_NUMBERS[letters].all(axis=1) | lost)
+    kinds = np.frombuffer(values.tobytes().translate(_KINDS), np.uint8).reshape(letters.shape)
+    odd = np.flatnonzero(reduce(np.bitwise_or, kinds.T) != 1)
     if not {cell.lower() for cell in cells[odd]} <= marks:
         return None
     values[odd] = b"0"

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mpi_islands import InputError, run
-from mpi_islands.data import bulk, numbers
+from mpi_islands.data import bulk, dates, numbers
 from mpi_islands.data.reader import read_series
 from mpi_islands.options import DataOptions
 
@@ -182,3 +182,8 @@ def test_a_long_file_reads_as_by_the_general_reader_and_its_faults_keep_their_li
     ):
         with pytest.raises(InputError, match="line 1201"):
             read("\n".join([*lines[:1200], damaged, *lines[1201:]]))
+
+
+def test_many_dates_are_spelt_as_numpy_spells_them():
+    moments = np.datetime64("1969-12-01T00:00:07", "us") + np.arange(90_000) * np.timedelta64(61, "s")
+    assert np.array_equal(dates.as_text(moments), np.datetime_as_string(moments, "s"))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...analysis.reliability import WINDOW, doubtful_rows
+from ...collectors.reliability import WINDOW, doubtful_rows
 from ...collectors.standard_errors import FEWEST_ISLANDS, FEWEST_LINEAGES
 from ...data.series import Series
 from ...options import FilterOptions

@@ -27,7 +27,9 @@ from typing import Any
 import psutil
 
 from ..errors import InputError, IslandsError, RunError
-from .launch import launched_size
+from ..models.base import arguments_of, remember_arguments
+from ..parallel.launch import launched_rank, launched_size
+from .watch import catching_signals, stop_was_asked
 
 _FOLDER = "MPI_ISLANDS_CALL"
 _FOREIGN = "SLURM_", "PMI_", "PMIX_", "PBS_", "LSB_", "PE_HOSTFILE", "HYDRA_HOST_FILE", "MPLBACKEND"
@@ -65,8 +67,6 @@ def _launcher() -> str:
 def _pack(call: Callable[[], Any], folder: Path) -> None:
     import cloudpickle
 
-    from ..models.base import arguments_of
-
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, item: Any) -> Any:
             if any(made := arguments_of(item)):
@@ -101,8 +101,6 @@ def _relay(stream: Any, target: Any) -> None:
 
 def _wait(job: psutil.Popen, folder: Path, may_save: bool) -> None:
     """The first Ctrl-C lets a job that has a file to write save its work. The second ends it."""
-    from ..lifecycle.watch import catching_signals, stop_was_asked
-
     with catching_signals():
         told: set[str] = set()
         while job.poll() is None:
@@ -163,10 +161,6 @@ def _follow(caller: psutil.Process) -> None:
 
 def serve() -> None:
     """What each rank runs."""
-    from ..lifecycle.watch import catching_signals
-    from ..models.base import remember_arguments
-    from .launch import launched_rank
-
     folder = Path(os.environ[_FOLDER])
     caller, sys.path[:], cells, work = pickle.loads((folder / "call").read_bytes())
     threading.Thread(target=_follow, args=(psutil.Process(caller),), daemon=True).start()
