@@ -12,17 +12,25 @@ import mpi_islands
 SIZES = (100, 10), (20, 200), (100, 100), (100, 500)
 
 
-def shares(case, islands, size, runs=200):
-    """Of the runs: those flagged, and those that mislead on the log-likelihood and on the last filtered mean."""
-    found = mpi_islands.run(
-        case.model, case.data, islands=islands, island_size=size, replicates=runs, seed=2, quiet=True
+def outcome(case, **options):
+    """Whether a run is flagged, and whether it misleads on the log-likelihood and on the last filtered mean."""
+    try:
+        found = mpi_islands.run(case.model, case.data, quiet=True, **options)
+    except mpi_islands.RunError:  # every particle died, and it said so
+        return True, False, False
+    if any("unreliable" in note for note in found.notes):
+        return True, False, False
+    return (
+        False,
+        abs(found.log_likelihood[0, -1] - case.log_likelihood) > 1.96 * found.log_likelihood_se[0, -1],
+        abs(found.filtered_mean[0, -1, 0] - case.last_mean) > 1.96 * found.filtered_mean_se[0, -1, 0],
     )
-    errors = found.log_likelihood_se[:, -1]
-    misses = (
-        abs(found.log_likelihood[:, -1] - case.log_likelihood) > 1.96 * errors,
-        abs(found.filtered_mean[:, -1, 0] - case.last_mean) > 1.96 * found.filtered_mean_se[:, -1, 0],
+
+
+def shares(case, islands, size):
+    return np.mean(
+        [outcome(case, islands=islands, island_size=size, seed=seed) for seed in range(200)], axis=0
     )
-    return np.isnan(errors).mean(), *np.mean(misses, axis=1)
 
 
 def main():

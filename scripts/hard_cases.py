@@ -95,6 +95,7 @@ def tuning_cases():
         "Slow mixing": exact("lgm", drawn("lgm", 200, 1, **slow), **slow),
         **{f"A level shift of {size}": shifted(size, 2) for size in (3, 5)},
         **{f"An outlier of {value}": outlier(value, 3) for value in (6, 9)},
+        "An outlier of 8 in the last row": outlier(8, 16, 49),
         "Near extinction": epidemic([2, 1, 1, *[0] * 6, 1, 3, 5, 4, 6], 1.2),
     }
 
@@ -108,6 +109,6 @@ def fresh_cases():
         "`lgm`, `sigma_u` 6 times too small": exact("lgm", drawn("lgm", 100, 14), sigma_u=0.1),
         "Nile backwards, `sigma_level` 7": nile(7, y=NILE[::-1].copy()),
         "A level shift of 2, slow mixing": shifted(2, 15, 0.05, 120),
-        "An outlier of 8 in the last row": outlier(8, 16, 49),
+        "An outlier of −7 in the first row": outlier(-7, 17, 0),
         "An epidemic that fades too fast": epidemic([1, 2, 0, 0, 1, 0, 0, 0, 2, 4, 7, 5], 0.6),
     }

@@ -41,7 +41,7 @@ def test_the_likelihood_is_unbiased_with_tiny_islands(across, scheme):
     timeline = Timeline.regular(np.array(symbols, float)[:, None])
     problem, estimates = Problem(model, probe(model, timeline), timeline), np.zeros((2500, 2))
     for key, estimate in enumerate(estimates):
-        replicate = IslandFilter(problem, method, key, World(), horizon=0)
+        replicate = IslandFilter(problem, method, key, World())
         with np.errstate(divide="ignore"), suppress(Extinction):
             for _ in symbols:
                 replicate.advance()
