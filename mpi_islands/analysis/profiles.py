@@ -22,17 +22,15 @@ def _smoothed(x: np.ndarray, y: np.ndarray, errors: np.ndarray, at: np.ndarray) 
     """The smoothest spline that the noise allows, through the root of the drop, whose flanks are nearly straight."""
     ceiling = y.max() + 2
     roots = np.sqrt(ceiling - y)
-    if len(x) < 7:
-        found = (
-            interpolate.Akima1DInterpolator(x, roots, method="makima")(at)
-            if len(x) > 2
-            else np.interp(at, x, roots)
-        )
-    else:
+    if len(x) >= 7:
         # Searches that fall short add noise that the filters' errors do not show, and third differences do.
         scatter = 1.48 * np.median(abs(np.diff(roots, 3))) / np.sqrt(20)
         weights = 1 / np.maximum(errors / (2 * roots), max(scatter, 1e-4))
-        found = interpolate.make_splrep(x, roots, w=weights, s=len(x))(at)
+        spline = interpolate.make_splrep(x, roots, w=weights, s=len(x))
+        # A cliff or a corner is no noise, and no smooth curve follows it.
+        if (abs(spline(x) - roots) < 0.1 + 4 * errors / (2 * roots)).all():
+            return ceiling - spline(at) ** 2
+    found = interpolate.PchipInterpolator(x, roots)(at)
     return ceiling - found**2
 
 
@@ -50,15 +48,20 @@ def _inflation(x: np.ndarray, y: np.ndarray, variances: np.ndarray) -> float:
 
 
 def profile_interval(
-    values: np.ndarray, log_likelihoods: np.ndarray, errors: np.ndarray, best: float
+    values: np.ndarray, log_likelihoods: np.ndarray, errors: np.ndarray, best: float, at_best: float = np.nan
 ) -> Profile | None:
     """The 95% interval. `best` is the highest log-likelihood known, which may lie between or beyond the values."""
+    place = values.searchsorted(at_best)
+    if 0 < place < len(values) and abs(values - at_best).min() > 0.2 * (values[place] - values[place - 1]):
+        # A peak that falls between two values would otherwise be cut off.
+        values, log_likelihoods = np.insert(values, place, at_best), np.insert(log_likelihoods, place, best)
+        errors = np.insert(errors, place, np.nan_to_num(errors, nan=1.0).min())
     finite = np.flatnonzero(np.isfinite(log_likelihoods))
     if len(finite) < 2:
         return None
     near = np.flatnonzero(log_likelihoods[finite] > log_likelihoods[finite].max() - _NEAR)
     used = finite[max(near[0] - 1, 0) : near[-1] + 2]
-    x, noise = values[used], np.nan_to_num(errors[used], nan=1.0, posinf=1.0)
+    x, noise = values[used], np.nan_to_num(errors[used], nan=1.0).clip(max=1.0)
     y = np.maximum(log_likelihoods[used], log_likelihoods[used].max() - 2 * _NEAR)
     at = np.linspace(x[0], x[-1], 2001)
     curve = _smoothed(x, y, noise, at)

@@ -138,7 +138,11 @@ def _profile(search: Result) -> Any:
         markersize=4,
         label="± 2 se",
     )
-    if profile := profile_interval(values, scores, errors, float(search["best/log_likelihood"])):
+    best = (
+        float(search.datasets.get(f"best/{key}", np.nan))
+        for key in ("log_likelihood", *search.config["profile"])
+    )
+    if profile := profile_interval(values, scores, errors, *best):
         panel.plot(profile.values, profile.curve, color=BLUE, linewidth=1, label="smoothed")
         panel.axhline(profile.cutoff, color=GREY, linestyle="--", linewidth=1, label="cutoff")
         panel.axvspan(

@@ -8,7 +8,7 @@ sum of many small parts is sound. The thresholds were set on `scripts/hard_cases
 import numpy as np
 
 WINDOW = 10  # rows
-_LIMIT_AT_1000_PARTICLES, _POWER = 0.11, -0.35  # of the variance that one window may bring
+_LIMIT_AT_1000_PARTICLES, _POWER = 0.13, -0.42  # of the variance that one window may bring
 _ONE_ROW = 0.65  # of that, from a single row
 _WORST = 10  # in a long series it may bring half as much again as all windows do without the worst so many
 _LARGEST_ERROR = 1.5  # beyond it, the logarithm of an unbiased estimate is too low by most of its error

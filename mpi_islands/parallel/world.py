@@ -104,9 +104,10 @@ def joined(comm: Any = None) -> Iterator[World]:
         comm = mpi and mpi.COMM_WORLD
     elif not hasattr(comm, "Allgather"):
         raise InputError(f"comm must be an mpi4py communicator, not {comm!r}")
-    # A duplicate keeps our messages apart from the caller's.
-    world = World(comm.Dup() if comm is not None and comm.size > 1 else None)
+    world = World(comm if comm is not None and comm.size > 1 else None)
     try:
+        if world.size > 1:
+            world.comm = comm.Dup()  # keeps our messages apart from the caller's
         yield world
     except BaseException as error:
         if world.size > 1 and not getattr(error, "_agreed", False):

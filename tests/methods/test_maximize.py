@@ -170,3 +170,9 @@ def test_the_log_of_the_mean_and_its_jackknife_error():
 def test_bad_searches_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         maximize("sir", [1, 2], **{"search": "beta=uniform(1,5)"} | options)
+
+
+def test_a_profile_with_a_cliff_beside_its_peak_is_closed():
+    values, scores = np.linspace(0.02, 0.23, 8), np.array([-1200, -1, -3, -4.8, -6.5, -7.9, -9.4, -19])
+    low, high = profile_interval(values, scores, np.array([30] + [0.02] * 7), 0, 0.037).interval
+    assert 0.02 < low < 0.037 and 0.06 < high < 0.07

@@ -253,7 +253,13 @@ class Maximize(Method):
             )
         if self._profiled:
             scores, errors = datasets["profile/log_likelihood"], datasets["profile/log_likelihood_se"]
-            profile = profile_interval(self._held, scores, errors, float(datasets["best/log_likelihood"]))
+            profile = profile_interval(
+                self._held,
+                scores,
+                errors,
+                float(datasets["best/log_likelihood"]),
+                best.get(str(self._profiled), np.nan),
+            )
             datasets |= {
                 "profile/interval": profile.interval if profile else np.full(2, np.nan),
                 "end": np.array(["low", "high"]),
