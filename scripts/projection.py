@@ -100,14 +100,17 @@ def on_two_ranks(folder, across, *more):
     command = ["mpirun", "-n", "2", sys.executable, "-m", "mpi_islands", *words.split(), "--across", across]
     subprocess.run([*command, "-o", f"{folder}/a.h5", "--overwrite", *more], check=True, timeout=300)
     result = mpi_islands.load(f"{folder}/a.h5")
-    return dict(zip(result.phase.tolist(), result.seconds, strict=True))
+    return dict(zip(result.phase.tolist(), result.seconds, strict=True)), float(result.wall_seconds)
 
 
 def real_runs():
     with tempfile.TemporaryDirectory() as folder:
-        runs = [on_two_ranks(folder, across) for across in ("ess", "bootstrap")]
-        large = "--steps", "1", "--island-size", "300000", "--checkpoint", f"{folder}/state.h5"
-        rate = 16 * 2 * HELD * 300_000 / on_two_ranks(folder, "ess", *large)["checkpoint"]
+        runs = [on_two_ranks(folder, across)[0] for across in ("ess", "bootstrap")]
+        large = "--steps", "1", "--island-size", "300000"
+        without, saving = (
+            on_two_ranks(folder, "ess", *large, *more)[1] for more in ([], ["--checkpoint", f"{folder}/s.h5"])
+        )
+        rate = 16 * 2 * HELD * 300_000 / (saving - without)
     shares = [sum(run[phase] for phase in COMPUTING) / sum(run.values()) for run in runs]
     waiting = [run["gather"] / sum(run.values()) for run in runs]
     return (
