@@ -14,18 +14,23 @@ _WORST = 10  # in a long series they may bring half as much again as all windows
 _LARGEST_ERROR = 1.5  # beyond it, the logarithm of an unbiased estimate is too low by most of its error
 
 
+def _over(span: int, totals: np.ndarray) -> np.ndarray:
+    """What running totals have gained over the last so many rows."""
+    gains = totals.copy()
+    gains[..., span:] -= totals[..., :-span]
+    return gains
+
+
 def doubtful_rows(errors: np.ndarray, particles: int) -> np.ndarray:
-    """Given the log-likelihood's standard error up to each row, the rows that make it unreliable."""
-    variances, limit = errors**2, _LIMIT_AT_1000_PARTICLES * (particles / 1000) ** _POWER
-    brought = {span: variances - np.append(np.zeros(span), variances)[:-span] for span in _SPANS}
-    allowed = 1.5 * np.nansum(np.sort(brought[WINDOW][::-WINDOW])[:-_WORST])
-    rows = np.zeros(len(errors), bool)
-    for span, multiple in _SPANS.items():
-        most = max(multiple * limit, max(1, multiple) * allowed)
-        if (is_high := brought[span] > most).any():
-            # Of a span, the rows that count are those which bring more than their share.
-            rows |= (np.convolve(is_high, np.ones(span))[span - 1 :] > 0) & (brought[1] > most / span)
+    """Given the log-likelihood's standard error up to each row, on the last axis, the rows that make it unreliable."""
+    limit = _LIMIT_AT_1000_PARTICLES * (particles / 1000) ** _POWER
+    brought = {span: _over(span, errors**2) for span in _SPANS}
+    allowed = 1.5 * np.nansum(np.sort(brought[WINDOW][..., ::-WINDOW])[..., :-_WORST], axis=-1, keepdims=True)
     # An error that is missing at one row may come back, but not once it is missing to the end.
-    is_lost = np.logical_and.accumulate(~(errors[::-1] <= _LARGEST_ERROR))[::-1]
-    rows[is_lost.argmax()] |= is_lost.any()
+    is_lost = np.logical_and.accumulate(~(errors[..., ::-1] <= _LARGEST_ERROR), axis=-1)[..., ::-1]
+    rows = is_lost.cumsum(axis=-1) == 1
+    for span, multiple in _SPANS.items():
+        most = np.maximum(multiple * limit, max(1, multiple) * allowed)
+        in_high_span = _over(span, (brought[span] > most)[..., ::-1].cumsum(axis=-1))[..., ::-1] > 0
+        rows |= in_high_span & (brought[1] > most / span)  # those that bring more than their share
     return rows

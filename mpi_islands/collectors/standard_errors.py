@@ -214,7 +214,7 @@ class StandardErrors(Collector):
     def of_log_likelihoods(self) -> np.ndarray:
         """Each group's, at the last step. NaN if it should not be believed."""
         errors = self._by_group[:, :, -1]
-        return np.where([doubtful_rows(row, self._particles).any() for row in errors], np.nan, errors[:, -1])
+        return np.where(doubtful_rows(errors, self._particles).any(axis=1), np.nan, errors[:, -1])
 
     def outputs(self, steps: int) -> Arrays:
         return {
