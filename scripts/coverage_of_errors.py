@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from hard_cases import fresh_cases, tuning_cases
@@ -9,7 +10,7 @@ from pages import markdown, publish
 
 import mpi_islands
 
-SIZES = (100, 10), (20, 200), (100, 100), (100, 500)
+SIZES = (100, 10), (20, 200), (100, 100), (100, 300)
 
 
 def outcome(case, **options):
@@ -38,17 +39,23 @@ def main():
     parser.add_argument("--write", action="store_true", help="put the results into docs/outputs.md")
     write, rows, worst = parser.parse_args().write, [], 0
     logging.disable()
-    for name, case in (tuning_cases() | fresh_cases()).items():
-        found = 100 * np.array([shares(case, *size) for size in SIZES])
+    cases = tuning_cases() | fresh_cases()
+    with ProcessPoolExecutor() as pool:
+        jobs = {name: [pool.submit(shares, case, *size) for size in SIZES] for name, case in cases.items()}
+    for name, case in cases.items():
+        found = 100 * np.array([job.result() for job in jobs[name]])
         rows.append(
-            [name + " (easy)" * case.is_easy, *(f"{flagged:.0f}, {misled:g}" for flagged, misled, _ in found)]
+            [
+                name + " (easy)" * case.is_easy,
+                *(f"{flagged:.3g}, {misled:.3g}" for flagged, misled, _ in found),
+            ]
         )
         worst = max(worst, found[:, 2].max())
     table = markdown(
         ["Flagged, and misleading, %", *(f"{islands} islands of {size}" for islands, size in SIZES)], rows
     )
     method = "From 200 runs each, by `python scripts/coverage_of_errors.py`."
-    text = f"{table}\n\n{method} The last filtered mean misleads in at most {worst:g}% of runs."
+    text = f"{table}\n\n{method} The last filtered mean misleads in at most {worst:.3g}% of runs."
     publish("outputs.md", "coverage", text, write)
 
 

@@ -73,8 +73,14 @@ def _share_out(rule: Rule, groups: Islands, own: np.ndarray, step: int, is_prior
     count = groups.ancestors.shape[1]
     shares = groups.own[PRIOR_SHARE if is_prior else SHARE]
     in_estimates = groups.own[PRIOR_IN_ESTIMATES if is_prior else IN_ESTIMATES]
+    if len(groups.records) == 1 and rule.code != INDEPENDENT:  # the usual case, without a branch in the loop
+        relative, record = island_weights(groups.weights[0]).relative, groups.records[0, step]
+        is_equal, scale = is_prior and (step < 0 or record.epsilon != NO_SELECTION), 1 / record.mass
+        for row in range(len(own)):
+            shares[row] = in_estimates[row] = 1 / count if is_equal else relative[np.uint64(own[row])] * scale
+        return
     for row in range(len(own)):
-        k = 0 if len(groups.records) == 1 else own[row] // count
+        k = own[row] // count
         record, weights, i = groups.records[k, step], island_weights(groups.weights[k]), own[row] - k * count
         if is_prior and (step < 0 or record.epsilon != NO_SELECTION):
             shares[row] = in_estimates[row] = 1 / count

@@ -9,7 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.access import load
 from ..kernels.compiler import Bound, inline
+from ..kernels.folds import lane_max
+from ..kernels.lanes import WIDTH, floats, where
 from ..parallel.exchange import Exchange
 
 _MEAN_BOUNDS, _MEAN_SUMS, _VARIANCE_BOUNDS, _VARIANCE_SUMS, _LAST = range(5)
@@ -31,14 +34,18 @@ class Channels(NamedTuple):
 def _find_terms(of_means: bool, reports: np.ndarray, weights: np.ndarray, channels: Channels) -> None:
     for c in range(len(channels.places)):
         mean_at, variance_at, row = channels.places[c, 0], channels.places[c, 1], channels.places[c, 2]
-        terms, mean, bound = channels.terms[c], channels.moments[0, c], 0.0
+        terms, mean, own = channels.terms[c], channels.moments[0, c], weights[row]
         for i in range(len(terms)):
             value = reports[i, mean_at]
             if not of_means:
-                value = (value - mean) ** 2 + reports[i, variance_at]
-            terms[i] = term = weights[row, i] * value if weights[row, i] > 0 else 0.0
-            bound = max(bound, abs(term) if term == term else math.inf)
-        channels.bounds[c] = bound
+                value = (value - mean) * (value - mean) + reports[i, variance_at]
+            terms[i] = own[i] * value if own[i] > 0 else 0.0
+        largest = floats(0.0)
+        for i in range(0, len(terms), WIDTH):
+            term = load(terms, i, 0.0)
+            size = where(term < 0.0, 0.0 - term, where(term > -1.0, term, math.inf))  # infinite for NaN
+            largest = where(size > largest, size, largest)
+        channels.bounds[c] = lane_max(largest)
 
 
 @inline
@@ -52,9 +59,10 @@ def _add_terms(bits: int, channels: Channels) -> None:
         high, low = np.int64(0), np.int64(0)
         if channels.bounds[c] < math.inf:
             scale, finer = math.ldexp(1.0, min(bits - _exponent(channels.bounds[c]), 1023)), 2.0**bits
-            for term in channels.terms[c]:
-                whole = np.int64(term * scale)
-                high, low = high + whole, low + np.int64((term * scale - whole) * finer)
+            for i in range(channels.terms.shape[1]):
+                scaled = channels.terms[c, i] * scale
+                whole = np.int64(scaled)
+                high, low = high + whole, low + np.int64((scaled - whole) * finer)
         else:  # the parts count the terms that pull up without bound, and down
             for term in channels.terms[c]:
                 high, low = high + (not term < math.inf), low + (not term > -math.inf)
