@@ -68,6 +68,7 @@ def read_bulk(raw: bytes, count: int, general: Callable[[bytes], Table]) -> Tabl
         rows = np.loadtxt(io.BytesIO(middle), fields, None, delimiter, quotechar='"', encoding="latin1")
     except (InputError, ValueError, TypeError):
         return None
+    has_blanks, has_quotes = b" " in middle or b"\t" in middle, b'"' in middle
     del middle
     if len(rows) != count or any(remark.startswith("ignored below") for remark in table.remarks):
         return None
@@ -77,8 +78,8 @@ def read_bulk(raw: bytes, count: int, general: Callable[[bytes], Table]) -> Tabl
         column = np.concatenate(
             [cells[:join], rows[name], cells[join:]], dtype=f"S{max(width, cells.itemsize)}"
         )
-        table.columns[k] = Packed(np.strings.strip(column))
-        if (np.strings.startswith(table.columns[k].array, b'"')).any():  # type: ignore[union-attr]
+        table.columns[k] = Packed(np.strings.strip(column) if has_blanks else column)
+        if has_quotes and (np.strings.startswith(table.columns[k].array, b'"')).any():  # type: ignore[union-attr]
             return None
     table.lines = np.concatenate(
         [table.lines[:join], _ENDS + 1 + np.arange(count), table.lines[join:] + count]

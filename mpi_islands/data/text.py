@@ -169,7 +169,7 @@ def _rows(source: str, lines: list[str], numbers: list[int], delimiter: str) -> 
 
 
 def read_text(raw: bytes, source: str, options: DataOptions) -> Table:
-    if (count := max(raw.count(b"\n"), raw.count(b"\r"))) > MOST_ROWS + 1000:
+    if (count := max(raw.count(b"\n"), raw.count(b"\r") if b"\r" in raw else 0)) > MOST_ROWS + 1000:
         raise too_large(source, f"{count:,} lines")
 
     def general(part: bytes) -> Table:
