@@ -83,6 +83,7 @@ def test_local_ranks_give_the_same_bits_and_the_users_traceback():
 LONG = "import mpi_islands; mpi_islands.run(steps=10**5, ranks=2)"
 
 
+@pytest.mark.slow
 @pytest.mark.launches
 @pytest.mark.parametrize(
     ("words", "number", "status"),

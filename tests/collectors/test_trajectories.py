@@ -40,12 +40,14 @@ def assert_smoothed(result, means, spreads, lagged):
     assert not any("collapsed" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_a_thousand_rows_agree_with_the_kalman_smoother():
     y = simulated("lgm", 1000)
     found = run("lgm", y, trajectories=400, islands=20, island_size=200, seed=1)
     assert_smoothed(found, *smoother(y, *np.reshape([0.9, 0.36, 0.36 / 0.19], (3, 1, 1))))
 
 
+@pytest.mark.slow
 def test_a_vector_state_agrees_with_it():
     move, noise = np.array([[0.8, 0.3], [-0.2, 0.6]]), np.array([[1, 0.4], [0.4, 0.5]])
     param = dict(transition_matrix=move.tolist(), transition_cov=noise.tolist())

@@ -84,6 +84,7 @@ def test_an_archive_of_several_files_lists_them():
     assert read(table=2).columns == ("z",)
 
 
+@pytest.mark.slow
 def test_a_small_archive_that_unpacks_past_the_limit_is_refused_under_a_cap_on_memory():
     Path("y.gz").write_bytes(gzip.compress(b"1\n" * 2**23) * 200)
     code = "from mpi_islands.data.reader import *; read_series(DataOptions(data='y.gz'))"

@@ -53,6 +53,7 @@ def test_a_job_with_no_time_at_all_still_advances(command):
 
 
 @pytest.mark.launches
+@pytest.mark.slow
 def test_a_signal_to_mpirun_reaches_the_ranks():
     options = ["--model", f"{MODELS}:Slow", "--islands", 4, "--steps", 600, "--seed", 1, "-o", "out.h5"]
     job = start(

@@ -38,6 +38,7 @@ def test_consett_reaches_its_maximum_from_wide_ranges():
     assert run(from_=maximize(search=search, **options), **options).log_likelihood[0, -1] > -104.8
 
 
+@pytest.mark.slow
 def test_least_squares_its_profile_and_its_files(command):
     design = np.column_stack([np.ones(8), np.arange(8)])
     best, sds = np.linalg.lstsq(design, Y)[0], np.sqrt(np.diag(np.linalg.inv(design.T @ design)))

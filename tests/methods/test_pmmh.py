@@ -144,6 +144,7 @@ def test_bad_priors_are_refused(prior, message):
 
 
 @pytest.mark.launches
+@pytest.mark.slow
 def test_the_printed_command_lengthens_the_chains_with_the_bits_of_a_longer_fit(command):
     words = [
         "fit",
@@ -165,6 +166,7 @@ def test_the_printed_command_lengthens_the_chains_with_the_bits_of_a_longer_fit(
     assert not any(" ".join(advice) in note for note in load("longer.h5").notes)
 
 
+@pytest.mark.slow
 def test_the_particles_are_set_from_the_posterior_unless_they_are_given():
     y, short = simulated("lgm", 30, sigma_v=0.05), dict(warmup=100, draws=5, chains=2, seed=1)
     sharp = fit("lgm", y, prior={"sigma_v": "uniform(0.02,0.04)"}, **short)

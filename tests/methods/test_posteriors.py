@@ -13,7 +13,7 @@ import mpi_islands
 from mpi_islands import Model, densities, fit, load, run, vector
 from mpi_islands.analysis.convergence import effective_size, r_hat
 
-both = pytest.mark.parametrize("method", ["pmmh", "smc2"])
+both = pytest.mark.parametrize("method", [pytest.param("pmmh", marks=pytest.mark.slow), "smc2"])
 NILE = dict(
     config=EXAMPLES / "nile.toml", prior={"sigma_level": "halfnormal(100)", "sigma_obs": "halfnormal(200)"}
 )
@@ -47,7 +47,7 @@ def nile():
     return level, noise, logs, mean, variance
 
 
-@pytest.mark.parametrize("method", [pytest.param("pmmh", marks=pytest.mark.slow), "smc2"])
+@both
 def test_the_nile_and_a_forecast_from_it(nile, method):
     level, noise, logs, mean, variance = nile
     result = fit(**NILE, method=method, seed=1, output="fit.h5")

@@ -15,6 +15,7 @@ NOISY = SMALL | dict(param={"sigma_v": 0.3}, island_size=4, prior={"sigma_u": "h
 
 
 @pytest.mark.launches
+@pytest.mark.slow
 def test_new_rows_on_other_ranks_give_the_bits_of_one_fit_whose_islands_grew():
     np.savetxt("all.txt", y := simulated("lgm", 40, sigma_v=0.3))
     np.savetxt("some.txt", y[:25])

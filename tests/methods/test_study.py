@@ -31,6 +31,7 @@ def test_a_cell_is_the_run_of_its_seed(command):
 
 
 @pytest.mark.launches
+@pytest.mark.slow
 def test_spreading_replicates_or_islands_gives_the_same_bits(command):
     """On 3 ranks, three of four replicates get a rank each, and the last has its islands spread."""
     command("study", design(replicates=4), "-o", "one.h5")
