@@ -70,10 +70,6 @@ class Exchange:
         rows = np.argsort(self.own // self._together, kind="stable")
         return np.array([self.own[rows], rows, rows])
 
-    def of_own_islands(self, values: np.ndarray) -> np.ndarray:
-        """Of one value for each logical island, those of the islands on this rank, by row."""
-        return values[self.own]
-
     def of_all_islands(self, rows: np.ndarray) -> np.ndarray:
         """Of an array with a row for each island on this rank, all ranks' rows, in logical order."""
         by_slot = np.zeros((len(self.table), *rows.shape[1:]), rows.dtype)

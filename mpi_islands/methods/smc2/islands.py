@@ -51,7 +51,7 @@ class ParameterIslands(IslandFilter):
 
     def take(self, other: "ParameterIslands", chosen: np.ndarray, values: np.ndarray) -> None:
         """Replace the chosen islands by those of a filter that holds its islands in the same places."""
-        own = self.exchange.of_own_islands(chosen) > 0
+        own = chosen[self.exchange.own]
         for name, array in self.state.by_island.items():
             array[own] = other.state.by_island[name][own]
         self.totals[:, chosen] = other.totals[:, chosen]
