@@ -97,8 +97,10 @@ def environment(name):
     return {"PATH": f"{folder}:{os.environ['PATH']}"}
 
 
-def test_open_mpi_under_srun():
-    check_job("run", "--ntasks=2", 2, MPI_ISLANDS_LAUNCHER="srun --mpi=pmix", **environment("openmpi"))
+@pytest.mark.parametrize("script", JOBS)
+@pytest.mark.parametrize(("mpi", "launcher"), [("openmpi", "srun --mpi=pmix"), ("intel", "")])
+def test_other_mpis(script, mpi, launcher):
+    check_job(script, "--ntasks=2", 2, MPI_ISLANDS_LAUNCHER=launcher, **environment(mpi))
 
 
 def test_tasks_with_their_own_commands_and_a_terminal():
