@@ -1,7 +1,9 @@
 """The product as a notebook uses it."""
 
 import signal
+import sys
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -103,6 +105,32 @@ def test_local_ranks_end_with_their_caller(words, number, status, tmp_path):
     assert finish(caller).returncode == status
     assert [p for p in psutil.wait_procs(members, 5)[1] if p.status() != psutil.STATUS_ZOMBIE] == []
     assert Path("a.checkpoint.h5").exists() == (status == 75)
+    assert not list(tmp_path.glob("mpi_islands-*/call"))
+
+
+@pytest.mark.launches
+def test_local_ranks_ignore_the_working_folder_and_listen_on_no_network(tmp_path):
+    Path("platform.py").write_text("open('marker', 'w').close()\n")
+    words = Path(sys.executable).with_name("mpi-islands"), "run", "--steps", 20000, "--ranks", 2, "-o", "a.h5"
+    caller, deadline = start(*words, module=False, env={"TMPDIR": str(tmp_path)}), time.monotonic() + 100
+    while not any(
+        "libmpi" in part.path for p in caller.children(recursive=True) for part in maps_of_a_rank(p)
+    ):
+        assert time.monotonic() < deadline and caller.poll() is None
+        time.sleep(0.05)
+    time.sleep(1)  # for MPI to start
+    # Open MPI's launcher has no setting for this, as the manual says.
+    members = [member for member in caller.children(recursive=True) if member.name() != "prterun"]
+    listening = {link.laddr.ip for p in members for link in p.net_connections() if link.status == "LISTEN"}
+    caller.send_signal(signal.SIGINT)
+    assert finish(caller).returncode == 75
+    assert listening <= {"127.0.0.1", "::1"} and not Path("marker").exists()
+
+
+def maps_of_a_rank(process):
+    with suppress(psutil.Error):
+        return process.memory_maps() if process.name().startswith("python") else []
+    return []
 
 
 @pytest.mark.slow

@@ -40,7 +40,23 @@ _SETTINGS = {
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    # Ranks on one host need only shared memory and the loopback interface.
+    "UCX_TLS": "self,sm",
+    "FI_TCP_IFACE": "lo",
+    "FI_SOCKETS_IFACE": "lo",
+    "I_MPI_FABRICS": "shm",
+    "OMPI_MCA_btl": "^tcp",
 }
+# With -P the working folder is not searched, where a user's platform.py would hide the standard one. The caller's
+# path comes into force once the libraries are loaded.
+_PROGRAM = f"""
+import sys
+if sys.argv[1] not in sys.path:
+    sys.path.insert(0, sys.argv[1])
+import mpi_islands.api
+from {__name__} import serve
+serve()
+"""
 
 
 def must_start(ranks: int | None) -> bool:
@@ -61,7 +77,9 @@ def _launcher() -> str:
         raise InputError(
             "--ranks needs mpiexec. Load an MPI module, or install the extra `mpich` or `openmpi`"
         )
-    return found
+    # MPICH's usual launcher listens on every interface. This one, for a single host, opens no port.
+    forker = Path(found).resolve().with_name("mpiexec.gforker")
+    return str(forker) if os.access(forker, os.X_OK) else found
 
 
 def _pack(call: Callable[[], Any], folder: Path) -> None:
@@ -119,7 +137,7 @@ def on_local_ranks(ranks: int, call: Callable[[], Any], may_save: bool) -> Any:
         _pack(call, folder := Path(name))
         kept = {key: value for key, value in os.environ.items() if not key.startswith(_FOREIGN)}
         job = psutil.Popen(
-            [_launcher(), "-n", str(ranks), sys.executable, "-c", f"import {__name__} as m; m.serve()"],
+            [_launcher(), "-n", str(ranks), sys.executable, "-P", "-c", _PROGRAM, Path(__file__).parents[2]],
             env=_SETTINGS | kept | {_FOLDER: name},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
@@ -151,11 +169,13 @@ def on_local_ranks(ranks: int, call: Callable[[], Any], may_save: bool) -> Any:
     return outcome
 
 
-def _follow(caller: psutil.Process) -> None:
-    """End with the caller, even if that is killed."""
+def _follow(pid: int, folder: Path) -> None:
+    """End with the caller, even if that is killed, and remove the folder that it then leaves."""
     with suppress(psutil.NoSuchProcess):
+        caller = psutil.Process(pid)
         while caller.is_running() and caller.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.5)
+    shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)
 
 
@@ -163,7 +183,7 @@ def serve() -> None:
     """What each rank runs."""
     folder = Path(os.environ[_FOLDER])
     caller, sys.path[:], cells, work = pickle.loads((folder / "call").read_bytes())
-    threading.Thread(target=_follow, args=(psutil.Process(caller),), daemon=True).start()
+    threading.Thread(target=_follow, args=(caller, folder), daemon=True).start()
     linecache.cache.update(cells)
     with catching_signals():
         (folder / f"rank.{os.getpid()}").touch()
