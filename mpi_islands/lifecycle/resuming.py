@@ -10,6 +10,7 @@ from typing import Any
 from .._version import VERSION
 from ..data.series import Series
 from ..errors import InputError
+from ..models.definitions import defines_model
 from ..models.loading import BUILT_IN, describe, origin, read_source, source_path
 from ..options import DataOptions, JobOptions
 from ..parallel.world import World, agreed
@@ -36,8 +37,12 @@ def _read(path: str) -> Result:
     return stored
 
 
-def vet_model(refusal: str, stored: Result, model: Any) -> None:
-    """Compare the model's source with the stored one before any of it runs."""
+def vet_model(refusal: str, stored: Result, given: Any = None) -> None:
+    """Compare the source of the model that is `given`, or else named in the file, with the stored one.
+
+    None of it runs before then, and a file that only the result names must be seen to define the model.
+    """
+    model, place = stored.config["model"] if given is None else given, None
     if not isinstance(model, str):
         found = describe(model) if not isinstance(model, type) else origin(model)
         if not isinstance(model, type):
@@ -53,10 +58,13 @@ def vet_model(refusal: str, stored: Result, model: Any) -> None:
         except InputError as error:
             raise InputError(f"{refusal}: {error}. If the model has moved, give --model") from None
         name, source = model, read_source(place)
-        log.warning(f"importing the model {model.rpartition(':')[2]} from {place}", extra={"plain": True})
     was, now = (text.rpartition(":")[2] for text in (stored.config["model"], name))
     _refuse(refusal, f"the model was {was} and is now {now}" if was != now else None)
     _refuse(refusal, source_change(stored.model_source, source))
+    if place is not None:
+        if given is None and not defines_model(source, now):
+            _refuse(refusal, f"{place} does not define a model {now}, so it was not run")
+        log.warning(f"importing the model {now} from {place}", extra={"plain": True})
 
 
 def _rows(path: str, old: Series, options: DataOptions, extending: bool) -> Series:
@@ -125,7 +133,7 @@ def reopen(
 ) -> tuple[Setup, JobOptions, Resumed]:
     stored = world.on_root(lambda: _read(path))
     model = given.get("model", stored.config["model"])
-    world.on_root(lambda: vet_model(f"cannot resume {path}", stored, model))
+    world.on_root(lambda: vet_model(f"cannot resume {path}", stored, given.get("model")))
     series = world.on_root(lambda: _series(path, stored, given))
     # An instance brings its own parameters, which have just been compared.
     parameters = json.loads(stored.model_replay) if isinstance(model, str | type) else {}

@@ -86,9 +86,7 @@ def prepare_from(world: World, options: Mapping[str, Any]) -> tuple[Setup, Mappi
         stored = given if isinstance(given, Result) else read(source)
         _estimates(stored, source)
         if "model" not in options:
-            vet_model(
-                f"cannot use the model of {source} (name it with --model)", stored, stored.config["model"]
-            )
+            vet_model(f"cannot use the model of {source} (name it with --model)", stored)
         return stored, *_data(stored, options)
 
     stored, data, series = world.on_root(on_root)
