@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .errors import InputError, RunError, Stopped
     from .examining import check, simulate, theory
     from .models.base import Model, Step
+    from .models.splines import periodic_basis
     from .storage.result import Result, load
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "fit",
     "load",
     "maximize",
+    "periodic_basis",
     "report",
     "resume",
     "run",
@@ -55,6 +57,7 @@ _HOMES = {
     "draws.compartments": ("euler_multinomial",),
     "errors": ("InputError", "RunError", "Stopped"),
     "models.base": ("Model", "Step"),
+    "models.splines": ("periodic_basis",),
     "storage.result": ("Result", "load"),
 }
 

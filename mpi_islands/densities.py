@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike as _ArrayLike
 
 from .kernels import count_densities as _counts
 from .kernels import real_densities as _reals
-from .kernels.broadcasting import elementwise as _elementwise
+from .varying.functions import compiled as _elementwise
 
 __all__ = [
     "beta_binomial",

@@ -1,6 +1,7 @@
 """The ways in which a command ends early, each with its exit status."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from importlib import import_module
 from typing import Any
@@ -12,6 +13,8 @@ class IslandsError(Exception):
     exit_status = 1
     # Set once every rank is known to be raising this error, so that none needs aborting.
     _agreed = False
+    # Set where other values of the model's parameters might mend it.
+    _of_values = False
 
 
 class InputError(IslandsError, ValueError):
@@ -32,10 +35,24 @@ class Breakdown(RunError):
     """The model lacked a file, memory or the like. That says nothing of its parameters, so it ends any job."""
 
 
+class ArraysDiffer(IslandsError):
+    """The model needs its parameters as single numbers. The job starts again with those."""
+
+
 class Stopped(IslandsError):
     """The run stopped on request and left a file to go on from."""
 
     exit_status = 75
+
+
+@contextmanager
+def due_to_values() -> Iterator[None]:
+    """Within this, an error may come of the values of the model's parameters."""
+    try:
+        yield
+    except IslandsError as error:
+        error._of_values = True
+        raise
 
 
 def unknown(what: str, name: object, allowed: Iterable[str]) -> InputError:

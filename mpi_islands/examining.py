@@ -11,6 +11,7 @@ from .calling import simulate as simulation
 from .calling.check import MOST_STEPS, ModelCheck
 from .calling.probe import probe
 from .calling.profile import Profile, profile
+from .calling.variation import obstacles_in_trials
 from .data.series import observation_names
 from .data.times import calendar_dates
 from .errors import InputError, RunError
@@ -19,7 +20,6 @@ from .exact.constants import TOLERANCE, asymptotics
 from .exact.grid import obstacle
 from .lifecycle.setup import computing, log, prepare, unobserved_rows
 from .models.base import Model, provides
-from .models.builtin.base import is_built_in
 from .models.loading import load_model
 from .options import DataOptions, FilterOptions, ModelOptions, merge, read_config
 from .parallel.world import World
@@ -43,7 +43,8 @@ def _profile_text(timing: Profile, model: Model) -> str:
     lines = [f"\nTime for a particle and a step: {methods}"]
     for line in timing.lines:
         lines.append(f"  {line.share:4.0%}  {shown(line.place)}  {shown(line.code)}")
-        lines += [f"        {line.advice}"] * bool(line.advice and not is_built_in(model))
+        if line.advice:
+            lines.append(f"        {line.advice}")
     if not model.batched:
         lines.append(
             "  With `batched = False` it is called island by island, and gets none of the compiled draws."
@@ -51,15 +52,31 @@ def _profile_text(timing: Profile, model: Model) -> str:
     return "\n".join(lines)
 
 
+def _obstacles_text(obstacles: dict[str, str | None]) -> str:
+    """Parameters are listed together if the same line holds them up."""
+    by_note: dict[str | None, list[str]] = {}
+    for name, note in obstacles.items():
+        by_note.setdefault(note, []).append(name)
+    lines = ["\nUnder scan, maximize and fit:"]
+    for note, names in by_note.items():
+        if note is None:
+            lines.append(f"  ok    at full speed: {', '.join(names)}")
+        else:
+            lines += [f"  slow  {', '.join(names)}", f"        {shown(note)}"]
+    return "\n".join(lines if obstacles else [*lines, "  --    no parameter is a number"])
+
+
 def check(model: Any = None, data: Any = None, **options: Any) -> None:
     """Test a model for common faults, and print where its time goes. A fault raises InputError."""
     merged = _with_config(model, data, options)
     try:
         with computing():
-            problem = prepare(World(), merged if "data" in merged else {"steps": MOST_STEPS} | merged).problem
+            setup = prepare(World(), merged if "data" in merged else {"steps": MOST_STEPS} | merged)
+            problem = setup.problem
             checked = ModelCheck(problem)
             checked.run()
             timing = profile(problem)
+            obstacles = obstacles_in_trials(problem, setup.recipe)
     except RunError as error:
         raise InputError(str(error)) from None
     for text in checked.warnings:
@@ -73,6 +90,7 @@ def check(model: Any = None, data: Any = None, **options: Any) -> None:
         "  ok  no NaN or +inf\n  ok  no random numbers but those of rng\n  ok  no particle influences another"
     )
     print("  ok  no potential above its bound" if bound else "  --  no log_potential_bound to test")
+    print(_obstacles_text(obstacles))
     print(_profile_text(timing, problem.model))
 
 

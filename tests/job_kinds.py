@@ -72,6 +72,14 @@ KINDS = {
     "study": Kind("study", dict(across=["bootstrap", "ess"], replicates=7)),
 }
 
+# These change to single numbers on the way.
+SWITCHING = {
+    f"switching-{name}": Kind(
+        KINDS[name].command, KINDS[name].options | more | {"model": f"{MODELS}:Switching"}
+    )
+    for name, more in {"fit": {"draws": 40}, "smc2": {}, "scan": {}, "maximize": {}}.items()
+}
+
 
 def assert_same_job(name, whole):
     """Everything but what was measured of the job itself."""

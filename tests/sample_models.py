@@ -1,9 +1,11 @@
 """Users' models, good and faulty."""
 
+import math
 import os
 import signal
 import sys
 import time
+import traceback
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,6 +99,10 @@ class Window(Walk):
         return np.where(np.abs(x - step.y) < self.width, -np.log(2 * self.width), -np.inf)
 
 
+def in_an_audit():
+    return any(frame.f_code.co_name == "audit" for frame, _ in traceback.walk_stack(None))
+
+
 class Signalled(Walk):
     """Sends its own process the signal SIGNAL_NAME the SIGNAL_AT-th time that it enters step 4."""
 
@@ -106,12 +112,23 @@ class Signalled(Walk):
         return -0.5 * np.log(2 * np.pi)
 
     def transition(self, x, step, rng):
-        if step.index == 4 and len(x) not in (2, 7, 14):  # those simulate data, and try the model
+        if (
+            step.index == 4 and len(x) not in (2, 7, 14) and not in_an_audit()
+        ):  # those simulate, and try the model
             Signalled.visits += 1
             if Signalled.visits == int(os.environ.get("SIGNAL_AT", 0)):
                 for _ in range(2):
                     os.kill(os.getpid(), getattr(signal, os.environ.get("SIGNAL_NAME", "SIGUSR1")))
         return super().transition(x, step, rng)
+
+
+class Switching(Signalled):
+    """Needs single numbers, but only at one late row and for few values."""
+
+    def log_potential(self, x, step):
+        if step.index == 5 and 1.3 < self.sigma < 1.45:
+            x = x + math.log(self.sigma)
+        return super().log_potential(x, step)
 
 
 class Slow(Walk):

@@ -3,7 +3,7 @@
 import inspect
 import os
 import traceback
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NoReturn
@@ -49,7 +49,7 @@ def fail(model: Model, method: str, index: int, error: BaseException) -> NoRetur
     raise (Breakdown if isinstance(error, OSError | MemoryError) else RunError)(text) from error
 
 
-def call(model: Model, method: str, index: int, *arguments: Any) -> Any:
+def call(model: Model, method: str, index: int, *arguments: Any, fail: Callable[..., NoReturn] = fail) -> Any:
     try:
         return getattr(model, method)(*arguments)
     except (Exception, SystemExit) as error:
@@ -72,7 +72,14 @@ class Calls:
 
     def __init__(self, model: Model, key: int, island_size: int, layout: Layout | None = None) -> None:
         self.model, self._island_size, self._layout = model, island_size, layout
-        self._rng = BlockGenerator(key, island_size)
+        self._rng: Any = BlockGenerator(key, island_size)
+        self._fail: Callable[..., NoReturn] = fail
+
+    def _count(self, islands: np.ndarray) -> int:
+        return len(islands) * self._island_size
+
+    def _call(self, method: str, index: int, *arguments: Any) -> Any:
+        return call(self.model, method, index, *arguments, fail=self._fail)
 
     def initial(self, islands: np.ndarray, timeline: Timeline) -> np.ndarray:
         """The states at the first row."""
@@ -81,7 +88,7 @@ class Calls:
 
     def origin(self, islands: np.ndarray, timeline: Timeline) -> np.ndarray:
         """The states that the model's `initial` draws."""
-        count, purpose = len(islands) * self._island_size, MUTATE if timeline.start is None else START
+        count, purpose = self._count(islands), MUTATE if timeline.start is None else START
         after = (timeline.origin(),) if _takes_step(type(self.model).initial) else ()
         states = self._draw("initial", islands, 0, purpose, count, after=after)
         shape = (count, *(self._layout.shape if self._layout else np.shape(states)[1:2]))
@@ -96,7 +103,7 @@ class Calls:
         try:
             states = self.model.transition(x, step, self._rng)
         except (Exception, SystemExit) as error:
-            fail(self.model, "transition", step.index, error)
+            self._fail(self.model, "transition", step.index, error)
         if (
             type(states) is np.ndarray
             and states.shape == x.shape
@@ -118,7 +125,7 @@ class Calls:
         try:
             values = self.model.log_potential(x, step)
         except (Exception, SystemExit) as error:
-            fail(self.model, "log_potential", step.index, error)
+            self._fail(self.model, "log_potential", step.index, error)
         if (
             type(values) is np.ndarray
             and values.shape == (len(x),)
@@ -128,8 +135,12 @@ class Calls:
             return values
         return as_floats(self._checked("log_potential", step.index, values, (len(x),)))
 
+    def potentials(self, x: np.ndarray, step: Step, is_observed: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The particles to weigh at a step, and their log-potentials."""
+        return x, self.log_potential(x, step) if is_observed else np.zeros(len(x))
+
     def log_bound(self, step: Step) -> float:
-        bound = call(self.model, "log_potential_bound", step.index, step)
+        bound = self._call("log_potential_bound", step.index, step)
         value = float(self._checked("log_potential_bound", step.index, bound, ()))
         if value != value:
             raise RunError(f"{self._name('log_potential_bound', step.index)} returned NaN")
@@ -139,7 +150,7 @@ class Calls:
         if not self.model.batched and len(x) > self._island_size:
             pieces = [self.observables(x[part], step) for part in self._parts(len(x))]
             return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
-        named = call(self.model, "observables", step.index, x, step)
+        named = self._call("observables", step.index, x, step)
         if not isinstance(named, Mapping) or (self._layout and set(named) != set(self._layout.observables)):
             name = self._name("observables", step.index)
             raise RunError(f"{name} must return a dict of arrays, with the same names at every step")
@@ -168,12 +179,12 @@ class Calls:
         """Call a method that takes `rng`. `x` is the particles or, for `initial`, their number."""
         if self.model.batched:
             self._rng._start(islands, index, purpose)
-            return call(self.model, method, index, x, *step, self._rng, *after)
+            return self._call(method, index, x, *step, self._rng, *after)
         pieces: list[np.ndarray] = []
         for island, part in zip(islands.tolist(), self._parts(len(islands) * self._island_size), strict=True):
             generator = self._rng._numpy.at(island, index, purpose)
-            piece = call(
-                self.model, method, index, x[part] if step else self._island_size, *step, generator, *after
+            piece = self._call(
+                method, index, x[part] if step else self._island_size, *step, generator, *after
             )
             shape = pieces[0].shape if pieces else (self._island_size, *np.shape(piece)[1:2])
             # A copy, since a simulator may hand back the same buffer every time.
@@ -204,7 +215,7 @@ class Calls:
             return array
         converted = np.array(array, dtype, order="C")
         if not np.can_cast(array.dtype, dtype) and not np.array_equal(converted, array, equal_nan=True):
-            raise RunError(
+            raise Breakdown(
                 f"{self._name(method, index)} returned {array.dtype} values that the state's type, {dtype}, "
                 f"cannot hold. Make `initial` return {array.dtype}."
             )

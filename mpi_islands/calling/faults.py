@@ -15,11 +15,10 @@ def _blame(model: Model, method: str, step: Step, what: str, state: np.ndarray) 
     )
 
 
-def check_values(
+def first_fault(
     model: Model, step: Step, x: np.ndarray, log_potentials: np.ndarray, features: np.ndarray
-) -> None:
-    """Raise for the first NaN in a state, potential or observable, or +inf in a potential."""
-    missing = step.y is not None and np.isnan(step.y).any()
+) -> RunError | None:
+    """The error for the first NaN in a state, potential or observable, or +inf in a potential."""
     for method, wrong in [
         ("transition" if step.index else "initial", np.isnan(x.reshape(len(x), -1)).any(axis=1)),
         ("log_potential", ~(log_potentials < np.inf)),
@@ -29,8 +28,18 @@ def check_values(
             culprit = int(wrong.argmax())
             what = "+inf" if method == "log_potential" and log_potentials[culprit] > 0 else "NaN"
             error = _blame(model, method, step, what, x[culprit])
-            hint = ". The model must allow for NaN in y: it marks missing values and steps past the last row"
-            raise RunError(f"{error}{hint * bool(missing)}")
+            if step.y is None or not np.isnan(step.y).any():
+                return error
+            hint = "The model must allow for NaN in y: it marks missing values and steps past the last row"
+            return RunError(f"{error}. {hint}")
+    return None
+
+
+def check_values(
+    model: Model, step: Step, x: np.ndarray, log_potentials: np.ndarray, features: np.ndarray
+) -> None:
+    if error := first_fault(model, step, x, log_potentials, features):
+        raise error
 
 
 def check_bound(model: Model, step: Step, x: np.ndarray, log_potentials: np.ndarray, bound: float) -> None:

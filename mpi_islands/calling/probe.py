@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..errors import InputError, RunError
+from ..errors import InputError, RunError, due_to_values
 from ..models.base import Model, provides
 from ..models.builtin.base import is_built_in
 from ..models.timeline import Timeline
@@ -111,6 +111,7 @@ def _try(model: Model, timeline: Timeline, size: int) -> Layout:
     return Layout(x.shape[1:], dtype, _names(model, x.shape[1:], observables), observables)
 
 
+@due_to_values()
 def probe(model: Model, timeline: Timeline) -> Layout:
     with faults_as_input():
         first, *others = (_try(model, timeline, size) for size in _SIZES[: 1 if is_built_in(model) else 2])

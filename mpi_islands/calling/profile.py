@@ -1,5 +1,6 @@
 """Where a model's time goes: by method, and by line of its own code, with the faster form of what is slow."""
 
+import ast
 import inspect
 import linecache
 import os
@@ -15,12 +16,13 @@ import numpy as np
 
 from .. import vector
 from ..draws.generator import BlockGenerator
+from ..varying.places import is_users
 from .calls import Calls
 from .problem import Problem
 
 _ISLANDS, _SIZE = np.arange(40), 100
 _MOST_STEPS, _MOST_SECONDS, _WORTH_A_WORD = 20, 2.0, 0.05
-_ELEMENTARY = re.compile(r"\b(?:np|numpy)\.(expm1|exp|log1p|log|power)\(|(\*\*)(?!\s*(?:2|0?\.5)\b(?!\.\d))")
+_ELEMENTARY = {f"{module}.{name}": name for module in ("np", "numpy") for name in vector.__all__}
 
 Place = tuple[str, int]  # a file and a line
 
@@ -43,6 +45,7 @@ class _LineClock:
     def __init__(self, files: set[str]) -> None:
         self.seconds: dict[Place, float] = defaultdict(float)
         self.advice: dict[Place, str] = {}
+        self.arrays: dict[Place, set[str]] = {}  # the local names of arrays of particles, as a line first ran
         self._files, self._stack, self._since = files, list[Place](), 0.0
 
     def __call__(self, frame: FrameType, event: str, argument: Any) -> Any:
@@ -56,9 +59,41 @@ class _LineClock:
         if event != "call":
             self._stack.pop()
         if event != "return":
-            self._stack.append((code.co_filename, frame.f_lineno))
+            self._stack.append(place := (code.co_filename, frame.f_lineno))
+            if place not in self.arrays:
+                self.arrays[place] = {name for name, value in frame.f_locals.items() if _has_particles(value)}
         self._since = perf_counter()
         return self
+
+
+def _has_particles(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(map(_has_particles, value[:10]))
+    is_rng = isinstance(value, BlockGenerator | np.random.Generator)
+    return is_rng or (isinstance(value, np.ndarray) and value.size >= _SIZE)
+
+
+def _elementary_function(node: ast.AST) -> str | None:
+    """The name in `vector` of what a piece of code calls. NumPy has quick ways for squares and square roots."""
+    if isinstance(node, ast.Call):
+        return _ELEMENTARY.get(ast.unparse(node.func))
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow):
+        return None if ast.unparse(node.right) in ("2", "2.0", "0.5") else "power"
+    return None
+
+
+def _function_of_particles(place: Place, arrays: set[str]) -> str | None:
+    """One that the line applies to any of these arrays. For a single number, NumPy's is the faster."""
+    try:
+        tree = ast.parse("".join(linecache.getlines(place[0])))
+    except SyntaxError:
+        return None
+    for node in ast.walk(tree):
+        if getattr(node, "lineno", None) == place[1] and (name := _elementary_function(node)):
+            used = {part.id for part in ast.walk(node) if isinstance(part, ast.Name)}
+            if used & arrays:
+                return name
+    return None
 
 
 def _slow_call(frame: FrameType) -> str | None:
@@ -86,12 +121,12 @@ def _best_time(action: Callable[[], Any]) -> float:
     return min(times)
 
 
-def _faster_form(code: str) -> str:
+def _faster_form(code: str, name: str | None) -> str:
     if re.search(r"\b(gammaln|loggamma|betaln|erfc?|ndtr)\(", code):
         return "mpi_islands.densities has the usual densities, and is faster"
-    if not (found := _ELEMENTARY.search(code)):
+    if name is None:
         return ""
-    name, x = found[1] or "power", np.linspace(0.1, 3, _SIZE * len(_ISLANDS))
+    x = np.linspace(0.1, 3, _SIZE * len(_ISLANDS))
     arguments = (x, 0.9) if name == "power" else (x,)
     ratio = _best_time(lambda: getattr(np, name)(*arguments)) / _best_time(
         lambda: getattr(vector, name)(*arguments)
@@ -132,7 +167,8 @@ def profile(problem: Problem) -> Profile:
     """Call it once the model has run, so that nothing is left to compile."""
     seconds, steps = _filter(problem, min(len(problem.timeline), _MOST_STEPS))
     methods = (member for kind in type(problem.model).__mro__ for member in vars(kind).values())
-    clock = _LineClock({member.__code__.co_filename for member in methods if inspect.isfunction(member)})
+    files = {member.__code__.co_filename for member in methods if inspect.isfunction(member)}
+    clock = _LineClock(set(filter(is_users, files)))
     earlier = sys.gettrace()
     sys.settrace(clock)
     try:
@@ -143,7 +179,8 @@ def profile(problem: Problem) -> Profile:
     for (path, number), spent in sorted(clock.seconds.items(), key=lambda item: -item[1]):
         code = linecache.getline(path, number).strip()
         if spent >= _WORTH_A_WORD * total:
-            advice = clock.advice.get((path, number)) or _faster_form(code)
+            function = _function_of_particles((path, number), clock.arrays[path, number])
+            advice = clock.advice.get((path, number)) or _faster_form(code, function)
             lines.append(Line(f"{os.path.basename(path)}:{number}", spent / total, code, advice))
     work = steps * _SIZE * len(_ISLANDS)
     return Profile({method: 1e9 * spent / work for method, spent in seconds.items()}, lines)

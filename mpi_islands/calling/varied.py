@@ -1,222 +1,300 @@
-"""Calls a model whose parameters differ between islands, or between particles."""
+"""Calls a model whose parameters differ between islands, or between particles. The rule for failures is here.
 
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+A particle has potential zero if the model refuses its values, or gives it NaN, or raises an exception for it
+with single numbers. That holds at every row, and the particles beside it lose nothing.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from ..errors import Breakdown, InputError, IslandsError
+from ..errors import Breakdown, IslandsError
+from ..kernels.arrays import FLOAT
+from ..kernels.weights import are_sound
 from ..models.base import Model, Step
 from ..models.timeline import Timeline
-from ..parameters.recipe import Recipe
+from ..varying.batch import RAISED, SMALL, Disagreement, Irregular, NeedsNumbers, Signal
+from ..varying.places import place_of
+from . import faults
+from .advice import arrays_differ, first_line
+from .audit import Auditor
 from .calls import Calls, Layout
-from .per_particle import Disagreement, PerParticle
+from .failures import Failures
+from .piece_calls import Failed, PieceCalls, Request
+from .pieces import BlockValues, Piece, Refusal, Variation
 
-Action = Callable[[Any, np.ndarray], np.ndarray]  # of some particles and their islands
-
-
-_NONE_LOST = np.zeros(0, np.intp)
-
-
-class Variation(NamedTuple):
-    """The parameters that vary. `as_arrays` says that the model may be given a value for each particle."""
-
-    recipe: Recipe
-    names: tuple[str, ...]
-    as_arrays: bool
-
-
-class _Piece(NamedTuple):
-    """A model, and the particles that it answers for: those of some islands, or only some of those."""
-
-    model: Model | None  # None where it refuses the values
-    islands: slice
-    chosen: np.ndarray | None = None
-    values: np.ndarray | None = None  # by parameter and particle, if the model has them as arrays
+# If the model fails for each of so many particles of an island, it is taken to fail for all.
+_TRIALS = 32
 
 
 class VariedCalls(Calls):
-    """`use` sets the parameters of the next block. A particle whose values are refused has potential zero.
+    """`use` sets the values of the next block. Without `failures` to note them in, one ends the filter.
 
-    So, if `tolerant`, has one for which the model gives NaN, and every particle of an island at which it
-    raises an exception. `failure` then keeps the first cause.
+    `are_dead(islands, step)`, if it is set, says which islands have no weight left. What befalls those is ignored.
+    No log-potential is below `floor`. Where arrays would not give what single numbers do, a call raises ArraysDiffer.
     """
 
     def __init__(
-        self, variation: Variation, key: int, island_size: int, layout: Layout, tolerant: bool = False
+        self,
+        variation: Variation,
+        key: int,
+        island_size: int,
+        layout: Layout,
+        auditor: Auditor,
+        failures: Failures | None = None,
     ) -> None:
         super().__init__(variation.recipe.model, key, island_size, layout)
-        self._variation, self._tolerant, self._shape = variation, tolerant, layout
-        self._plain = Calls(self.model, key, island_size, layout)
-        self.failure: str | None = None
+        self._variation, self._auditor, self._shape = variation, auditor, layout
+        self._calls = PieceCalls(self.model, key, island_size, layout)
+        self.failures = failures
+        self.floor: float | None = None
+        # By method, the path of its last call; None if that took several pieces.
+        self._paths: dict[str, int | None] = {"transition": None, "log_potential": None}
+        self._are_sound = are_sound if layout.dtype == FLOAT else _are_sound
+        self.are_dead: Callable[[np.ndarray, int], np.ndarray] | None = None
 
-    def use(self, islands: np.ndarray, pieces: list[_Piece]) -> None:
-        self._islands, self._pieces, self._lost = islands, pieces, _NONE_LOST
+    def block_values(self, values: np.ndarray, by_particle: bool = False) -> BlockValues:
+        """`values` are by parameter, and by island or particle."""
+        return BlockValues(
+            self._variation, values, 1 if by_particle else self._island_size, self._island_size
+        )
 
-    def by_island(self, values: np.ndarray) -> list[_Piece]:
-        """The pieces for a block with a row of values for each island."""
-        if self._variation.as_arrays:
-            return self.by_particle(values.T.repeat(self._island_size, axis=1))
-        starts = np.flatnonzero(np.append(True, (values[1:] != values[:-1]).any(axis=1))).tolist()
-        runs = zip(starts, [*starts[1:], len(values)], strict=True)
-        return [_Piece(self._with_numbers(values[start]), slice(start, stop)) for start, stop in runs]
+    def use(self, islands: np.ndarray, block: BlockValues) -> None:
+        self._islands, self._block, self._lost = islands, block, block.refused
+        self._by_particle = block.repeats < self._island_size
 
-    def by_particle(self, values: np.ndarray) -> list[_Piece]:
-        """The pieces for a block with these values, by parameter and particle."""
-        return list(self._with_arrays(values, slice(0, values.shape[1] // self._island_size), None))
-
-    def _with_numbers(self, values: np.ndarray) -> Model | None:
-        try:
-            return self._variation.recipe.build(self._variation.names, values)
-        except InputError:
-            return None
-
-    def _with_arrays(self, values: np.ndarray, islands: slice, chosen: np.ndarray | None) -> Iterator[_Piece]:
-        recipe, names, _ = self._variation
-        PerParticle.count = values.shape[1]
-        try:
-            # Copies, since a model may change its own fields in place.
-            model = type(recipe.model)(
-                **recipe.changed(dict(zip(names, values.copy().view(PerParticle), strict=True)))
-            )
-        except Disagreement as found:
-            yield from self._divided(_Piece(None, islands, chosen, values), found.side)
-        except Exception:
-            distinct, places = np.unique(values, axis=1, return_inverse=True)
-            allowed = np.array([recipe.accepts(names, column) for column in distinct.T])[places.ravel()]
-            if allowed.all():
-                raise
-            if allowed.any():
-                yield from self._divided(_Piece(None, islands, chosen, values), allowed)
-            else:
-                yield _Piece(None, islands, chosen)
-        else:
-            yield _Piece(model, islands, chosen, values)
-
-    def _divided(self, piece: _Piece, side: np.ndarray) -> Iterator[_Piece]:
-        """Each side is computed for all particles, the others borrowing values, so that every draw keeps its place."""
-        assert piece.values is not None
-        for own in side, ~side:
-            chosen = own if piece.chosen is None else own & piece.chosen
-            if chosen.any():
-                rows = own.reshape(-1, self._island_size)
-                lenders = np.where(
-                    rows.any(axis=1),
-                    rows.argmax(axis=1) + np.arange(0, own.size, rows.shape[1]),
-                    own.argmax(),
-                )
-                places = np.where(own, np.arange(own.size), lenders.repeat(rows.shape[1]))
-                yield from self._with_arrays(piece.values[:, places], piece.islands, chosen)
-
-    def _each_island(self, piece: _Piece) -> Iterator[_Piece]:
-        size, first = self._island_size, piece.islands.start
-        for k in range(piece.islands.stop - first):
-            own, island = slice(k * size, (k + 1) * size), slice(first + k, first + k + 1)
-            chosen = None if piece.chosen is None else piece.chosen[own]
-            if piece.values is None:
-                yield _Piece(piece.model, island, chosen)
-            elif chosen is None or chosen.any():
-                yield from self._with_arrays(piece.values[:, own], island, chosen)
-
-    def _over_pieces(
-        self, action: Action, x: Any, otherwise: Callable[[], np.ndarray], copy: bool = False
-    ) -> np.ndarray:
-        """The result for the whole block. `otherwise` makes the one that lost particles get."""
-        size, pending, out = self._island_size, self._pieces[::-1], None
-        while pending:
-            piece = pending.pop()
-            part, found = slice(piece.islands.start * size, piece.islands.stop * size), None
-            if piece.model is not None:
-                self._plain.model, PerParticle.count = piece.model, part.stop - part.start
-                try:
-                    own = None if x is None else x[part].copy() if copy else x[part]
-                    found = np.asarray(action(own, self._islands[piece.islands]))
-                except Disagreement as disagreement:
-                    pending += self._divided(piece, disagreement.side)
-                    continue
-                except IslandsError as error:
-                    if not self._tolerant or isinstance(error, Breakdown):
-                        raise
-                    if part.stop - part.start > size:
-                        pending += self._each_island(piece)
-                        continue
-                    self.failure = self.failure or str(error)
-            if found is not None and piece.chosen is None and len(found) == len(self._islands) * size:
-                return found
-            out = otherwise() if out is None else out
-            places = part if piece.chosen is None else part.start + np.flatnonzero(piece.chosen)
-            if found is None:
-                self._lost = np.append(self._lost, np.arange(len(out))[places])
-            else:
-                out[places] = found if piece.chosen is None else found[piece.chosen]
-        assert out is not None
-        return out
-
-    def _without_nan(self, method: str, index: int, values: np.ndarray) -> np.ndarray:
-        if self._tolerant and values.dtype.kind == "f" and np.isnan(values.max()):
-            self.failure = self.failure or f"{self._name(method, index)} returned NaN"
-            self._lost = np.append(
-                self._lost, np.flatnonzero(np.isnan(values.reshape(len(values), -1)).any(axis=1))
-            )
-            return np.where(np.isnan(values), 0, values)
-        return values
+    def _group_of(self, islands: np.ndarray) -> np.ndarray:
+        return np.zeros_like(islands)
 
     def origin(self, islands: np.ndarray, timeline: Timeline) -> np.ndarray:
-        shape = len(islands) * self._island_size, *self._shape.shape
-        x = self._over_pieces(
-            lambda _, own: self._plain.origin(own, timeline), None, lambda: np.zeros(shape, self._shape.dtype)
-        )
-        return self._without_nan("initial", 0, x)
+        return self._compute(Request("initial", 0, islands, timeline=timeline))
 
     def transition(self, x: np.ndarray, step: Step, islands: np.ndarray) -> np.ndarray:
-        moved = self._over_pieces(
-            lambda part, own: self._plain.transition(part, step, own), x, x.copy, copy=True
-        )
-        return self._without_nan("transition", step.index, moved)
+        found = self._routinely("transition", x, step, islands)
+        return self._compute(Request("transition", step.index, islands, x, step)) if found is None else found
 
     def log_potential(self, x: np.ndarray, step: Step) -> np.ndarray:
-        logs = self._over_pieces(
-            lambda part, _: self._plain.log_potential(part, step), x, lambda: np.zeros(len(x))
-        )
-        if self._tolerant and not logs.max() < np.inf:
-            logs = self._without_nan("log_potential", step.index, np.where(logs < np.inf, logs, np.nan))
-        if len(self._lost):
-            logs = logs.copy()
-            logs[self._lost] = -np.inf
-        return logs
+        return self._compute(Request("log_potential", step.index, self._islands, x, step))
+
+    def _routinely(
+        self, method: str, x: np.ndarray, step: Step, islands: np.ndarray | None
+    ) -> np.ndarray | None:
+        """The usual case: one model serves the block, and the call needs no watching. None for any other."""
+        whole, path = self._block.whole, self._paths[method]
+        if whole is None or path is None:
+            return None
+        batch = whole.batch
+        if batch is None:
+            return self._calls.quickly(whole, x, step, islands)
+        if not self._auditor.is_routine(method, step.index, path, self._by_particle):
+            return None
+        found = self._calls.quickly(whole, x, step, islands)
+        if found is None or batch.path != path:
+            return None
+        self._auditor.count(method, step.index, path)
+        return found
 
     def features(self, x: np.ndarray, step: Step) -> np.ndarray:
         if not self._shape.observables:
             return super().features(x, step)
-        shape = len(x), len(self._shape.names)
-        return self._over_pieces(lambda part, _: self._plain.features(part, step), x, lambda: np.zeros(shape))
+        return self._compute(Request("observables", step.index, self._islands, x, step))
 
     def observe(self, x: np.ndarray, step: Step, islands: np.ndarray) -> np.ndarray:
-        shape = len(x), np.size(step.y)
-        return self._over_pieces(
-            lambda part, own: self._plain.observe(part, step, own), x, lambda: np.zeros(shape)
+        return self._compute(Request("observe", step.index, islands, x, step))
+
+    def potentials(self, x: np.ndarray, step: Step, is_observed: bool) -> tuple[np.ndarray, np.ndarray]:
+        logs = self._routinely("log_potential", x, step, None) if is_observed else np.zeros(len(x))
+        if logs is None:
+            logs = self._compute(Request("log_potential", step.index, self._islands, x, step))
+        if self.failures and not self._are_sound(x.ravel(), logs):
+            x = self._without_nan(x, logs, step)
+        if self._lost is not None:
+            logs = np.where(self._lost, -np.inf, logs)
+        return x, logs if self.floor is None else np.maximum(logs, self.floor)
+
+    def _without_nan(self, x: np.ndarray, logs: np.ndarray, step: Step) -> np.ndarray:
+        has_nan = np.isnan(x.reshape(len(x), -1)).any(axis=1)
+        wrong = np.flatnonzero(has_nan | ~(logs < np.inf))
+        if len(live := wrong[~self._is_gone(wrong, step.index)]):
+            first = x[live[:1]]
+            self._note(live, lambda: faults.first_fault(self.model, step, first, logs[live[:1]], first))
+        self._lose(wrong)
+        x = x.copy()
+        x[has_nan] = 0
+        return self._with_neighbours(x, np.flatnonzero(has_nan))
+
+    def _compute(self, request: Request) -> np.ndarray:
+        block, out, left_out = self._block, None, []
+        pending, block.divisions, self._paths[request.method] = block.pieces[::-1], [], None
+        while pending:
+            piece = pending.pop()
+            if piece.model is None:
+                self._lose(piece.particles)
+                left_out.append(piece.particles)
+                continue
+            found = self._calls.result(piece, request)
+            if not isinstance(found, np.ndarray):
+                pending += self._in_place_of(piece, request, found)
+                continue
+            if piece.batch and self._auditor.is_due(piece.batch, request, self._by_particle):
+                found = found.copy()  # the model may use the same buffer again
+                self._auditor.audit(
+                    block, piece, request, found, self._calls, lambda some: self._is_gone(some, request.row)
+                )
+            if piece is block.whole:
+                self._paths[request.method] = piece.batch.path if piece.batch else 0
+                return found
+            out = self._blank(request) if out is None else out
+            out[piece.streams.particles] = found
+        out = self._blank(request) if out is None else out
+        if left_out and request.method in ("initial", "transition"):
+            return self._with_neighbours(out, np.concatenate(left_out))
+        return out
+
+    def _blank(self, request: Request) -> np.ndarray:
+        """What particles get that are not computed."""
+        count, layout = len(self._block.all), self._shape
+        if request.method == "initial":
+            return np.zeros((count, *layout.shape), layout.dtype)
+        if request.method == "transition":
+            return request.x.copy()
+        if request.method == "log_potential":
+            return np.zeros(count)
+        assert request.step
+        return np.zeros(
+            (count, len(layout.names) if request.method == "observables" else np.size(request.step.y))
         )
+
+    def _with_neighbours(self, x: np.ndarray, lost: np.ndarray) -> np.ndarray:
+        """Lost particles stay until the next selection, so each takes the state of a sound one of its island."""
+        assert self._lost is not None
+        is_sound = ~self._lost.reshape(-1, self._island_size)
+        islands = lost // self._island_size
+        x[lost] = x[islands * self._island_size + is_sound.argmax(axis=1)[islands]]
+        return x
+
+    def _lose(self, particles: np.ndarray) -> None:
+        self._lost = np.zeros(len(self._block.all), bool) if self._lost is None else self._lost.copy()
+        self._lost[particles] = True
+
+    def _is_gone(self, particles: np.ndarray, index: int) -> np.ndarray:
+        is_gone = np.zeros(len(particles), bool) if self._lost is None else self._lost[particles]
+        if self.are_dead:
+            is_gone |= self.are_dead(self._islands, index)[particles // self._island_size]
+        return is_gone
+
+    def _note(self, particles: np.ndarray, error: Callable[[], Exception | None]) -> None:
+        assert self.failures
+        self.failures.groups[self._group_of(self._islands[particles // self._island_size])] = 1
+        if not self.failures.first:
+            self.failures.replace(
+                f"At {self._variation.describe(self._block.values_of(particles[0]))}: {error()}"
+            )
+
+    def _in_place_of(self, piece: Piece, request: Request, trouble: Signal | Failed) -> list[Piece]:
+        block = self._block
+        if isinstance(trouble, Disagreement):
+            return [part for side in block.sides(piece, trouble) for part in block.pieces_of(side)]
+        if isinstance(trouble, Irregular):
+            irregular, others = block.sides(piece, trouble)
+            return block.with_numbers(irregular) + block.pieces_of(others)
+        assert isinstance(trouble, Failed | NeedsNumbers)
+        return self._after_failure(piece, request, trouble)
+
+    def _after_failure(self, piece: Piece, request: Request, trouble: Failed | NeedsNumbers) -> list[Piece]:
+        """The pieces that take the place of one whose call has failed. They narrow down on the culprits."""
+        particles = piece.particles
+        if (is_gone := self._is_gone(particles, request.row)).any():
+            return [*self._narrowed(piece, particles[~is_gone]), self._block.none(particles[is_gone])]
+        if isinstance(trouble, NeedsNumbers):
+            raise arrays_differ(
+                self.model, trouble.reason, trouble.place or first_line(self.model, request.method)
+            )
+        if piece.batch is None and self.failures is None:
+            raise (error := trouble.explained()) from error.__cause__
+        is_culprit = self._culprits(piece, request, trouble)
+        if is_culprit is None:
+            return [part for half in self._halves(particles)[::-1] for part in self._narrowed(piece, half)]
+        culprits = particles[is_culprit]
+        failure = trouble if piece.batch is None else self._failure_alone(piece, culprits[:1], request)
+        if failure is None:
+            raise arrays_differ(
+                self.model, RAISED, place_of(trouble.error) or first_line(self.model, request.method)
+            )
+        if self.failures is None:
+            raise (error := failure.explained()) from error.__cause__
+        self._note(culprits, failure.explained)
+        return [*self._narrowed(piece, particles[~is_culprit]), self._block.none(culprits)]
+
+    def _culprits(self, piece: Piece, request: Request, failure: Failed) -> np.ndarray | None:
+        """Marks particles of a piece that the failure is due to. None if that takes smaller pieces to tell."""
+        count, batch = len(piece.particles), piece.batch
+        wrong = getattr(failure.error, "wrong_parameters", None)
+        if count == 1 or (wrong is not None and wrong.ndim == 0):
+            return np.ones(count, bool)
+        if wrong is not None and len(wrong) == len(piece.called) > SMALL and self.model.batched:
+            return wrong.reshape(len(wrong), -1).any(axis=1)[:count]
+        first, last = piece.particles[[0, -1]] // self._island_size
+        # A search may meet such values at every row, and needs no exact answer.
+        is_blind = self._by_particle and batch is not None and not batch.is_pooled and not batch.dissenters
+        if is_blind or (first == last and 2 * count > self._island_size):
+            trials = piece.particles[:: -(-count // _TRIALS), None]
+            if all(self._failure_alone(piece, particle, request) for particle in trials):
+                return np.ones(count, bool)
+        return None
+
+    def _failure_alone(self, piece: Piece, particle: np.ndarray, request: Request) -> Failed | None:
+        """How the model fails for one particle, with single numbers."""
+        (alone,) = self._block.with_numbers(particle) if piece.batch else self._narrowed(piece, particle)
+        found = None if alone.model is None else self._calls.result(alone, request)
+        return found if isinstance(found, Failed) else None
+
+    def _halves(self, particles: np.ndarray) -> list[np.ndarray]:
+        """Divided between islands, if there are several."""
+        first, last = particles[[0, -1]] // self._island_size
+        if first == last:
+            return np.split(particles, [len(particles) // 2])
+        return np.split(particles, [particles.searchsorted((first + last + 1) // 2 * self._island_size)])
+
+    def _narrowed(self, piece: Piece, particles: np.ndarray) -> list[Piece]:
+        """Pieces of the same kind for some of a piece's particles."""
+        if piece.batch or not len(particles):
+            return self._block.pieces_of(particles)
+        if self.model.batched:
+            return [self._block.with_model(piece.model, particles)]
+        edges = np.flatnonzero(np.diff(particles // self._island_size)) + 1
+        return [self._block.with_model(piece.model, island) for island in np.split(particles, edges)]
+
+
+def _are_sound(x: np.ndarray, logs: np.ndarray) -> bool:
+    """As the kernel `are_sound`, for states of any type."""
+    return logs.max() < np.inf and (x.dtype.kind != "f" or not np.isnan(x.max()))
 
 
 class IslandCalls(VariedCalls):
     """Each run of `together` logical islands has a row of `values`. A block's models are kept for later steps."""
 
     def set_values(self, values: np.ndarray, together: int = 1, first: int = 0) -> "IslandCalls":
-        """Row 0 is for the run numbered `first`."""
+        """Row 0 is for the run numbered `first`. A row of NaN has likelihood zero."""
         self._values, self._together, self._first = values, together, first
-        self._known: dict[bytes, list[_Piece]] = {}
-        self._rows_known = 0
+        self._known: dict[bytes, BlockValues] = {}
+        self._rows_known, self._islands = 0, np.zeros(0, int)
+        self._bounded: Model | Refusal | None = None
         return self
 
+    def _group_of(self, islands: np.ndarray) -> np.ndarray:
+        return islands // self._together - self._first
+
     def _select(self, islands: np.ndarray) -> None:
-        rows = islands // self._together - self._first
+        if islands is self._islands or (len(self._values) == 1 and len(islands) == len(self._islands)):
+            self._islands, self._lost = islands, self._block.refused
+            return
+        rows = self._group_of(islands)
         if (name := rows.tobytes()) not in self._known:
             if self._rows_known >= 2 * len(self._values) * self._together:  # shipping has changed the blocks
                 self.set_values(self._values, self._together, self._first)
-            self._known[name], self._rows_known = (
-                self.by_island(self._values[rows]),
-                self._rows_known + len(rows),
-            )
+            self._known[name] = self.block_values(np.ascontiguousarray(self._values[rows].T))
+            self._rows_known += len(rows)
         self.use(islands, self._known[name])
 
     def origin(self, islands: np.ndarray, timeline: Timeline) -> np.ndarray:
@@ -226,4 +304,23 @@ class IslandCalls(VariedCalls):
     def transition(self, x: np.ndarray, step: Step, islands: np.ndarray) -> np.ndarray:
         if step.index:  # at step 0 it follows `origin`
             self._select(islands)
-        return super().transition(x, step, islands)
+        found = self._routinely(
+            "transition", x, step, islands
+        )  # spelt out: with few particles, each call shows
+        return self._compute(Request("transition", step.index, islands, x, step)) if found is None else found
+
+    def log_bound(self, step: Step) -> float:
+        """It is for a filter with one row of values. Where the bound fails, so does every particle."""
+        if self._bounded is None:
+            self._bounded = self._variation.with_numbers(self._values[0])
+        if isinstance(self._bounded, Refusal) or np.isnan(self._values[0, 0]):
+            return np.inf
+        try:
+            return Calls(self._bounded, 0, 0).log_bound(step)
+        except IslandsError as error:
+            if isinstance(error, Breakdown) or self.failures is None:
+                raise
+            self.failures.groups[0] = 1
+            self.failures.replace(f"At {self._variation.describe(self._values[0])}: {error}")
+        self.set_values(np.full_like(self._values, np.nan), self._together, self._first)
+        return np.inf

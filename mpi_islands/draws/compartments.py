@@ -13,6 +13,8 @@ from ..kernels.folds import lane_count
 from ..kernels.lanes import WIDE, where
 from ..kernels.special import any_expm1, smaller
 from .generator import BlockGenerator
+from .streams import refused
+from .varying import VaryingGenerator
 
 _NUMBER, _LARGEST_RATE = (float, int), 1e300
 
@@ -53,8 +55,11 @@ def _chances(rates: Sequence[Any], dt: Any) -> list[np.ndarray]:
         others, total = total, np.empty(share.size)
         allowed &= _compete(rate, others, total, share.ravel())
     if not (allowed and _leaving(total, dts, chances[0].ravel())):
-        wrong = next(values[~(values >= 0)].flat[0] for values in arrays if not (values >= 0).all())
-        raise ValueError(f"euler_multinomial: the rates and dt must be at least 0, not {wrong}")
+        values = next(values for values in arrays if not (values >= 0).all())
+        wrong = ~(values >= 0)
+        raise refused(
+            f"euler_multinomial: the rates and dt must be at least 0, not {values[wrong].flat[0]}", wrong
+        )
     return chances
 
 
@@ -78,10 +83,16 @@ def euler_multinomial(rng: Any, n: Any, rates: Sequence[Any], dt: Any) -> tuple[
     """
     if not len(rates) or (isinstance(rates, np.ndarray) and rates.shape == np.shape(n)):
         raise TypeError("euler_multinomial: rates must be a list with a rate for each route, as in [rate]")
+    if type(rng) is VaryingGenerator:
+        return rng._through(_leavers, (n, dt, *rates), np.shape(n) or rng._batch.shape)
+    return _leavers(rng, n, dt, *rates)
+
+
+def _leavers(rng: Any, n: Any, dt: Any, *rates: Any) -> tuple[np.ndarray, ...]:
     is_shared = isinstance(dt, _NUMBER) and all([isinstance(rate, _NUMBER) for rate in rates])
     n, (leaving, *shares) = np.asarray(n), _shared_chances(dt, *rates) if is_shared else _chances(rates, dt)
     in_floats, shape = n.dtype.kind == "f", common_shape([n, leaving])
-    if type(rng) is BlockGenerator:
+    if isinstance(rng, BlockGenerator):
         binomial, shape = BlockGenerator._binomial, rng._shape("binomial", shape or rng._count)
     else:
         binomial = _by_numpy  # type: ignore[assignment]

@@ -6,18 +6,33 @@ from typing import Any
 import numpy as np
 
 from .. import vector
+from ..kernels.access import load_wide, store
 from ..kernels.arrays import as_floats
-from ..kernels.broadcasting import flat, real
+from ..kernels.broadcasting import flat, parameter, real
+from ..kernels.compiler import kernel
+from ..kernels.folds import lane_max
 from ..kernels.gamma import fill_gamma
+from ..kernels.lanes import WIDE, where, wide
 from ..kernels.matrices import Matrix, covariance_roots
 from ..kernels.streams import fill_normal, fill_uniform
-from .streams import BlockStreams, deliver, refusal, require
+from .streams import BlockStreams, deliver, refusal, refused, require
 
 _NUMBER = (float, int)
 _NO_FACTORS, _ONE = np.empty(0), np.ones(())
 _ROOTS_KEPT = 8
 # The last few covariances that were shared by all particles, with their roots.
 _roots: list[tuple[np.ndarray, Matrix]] = []
+
+
+@kernel
+def _rescale(means: np.ndarray, sds: np.ndarray, draws: np.ndarray) -> bool:
+    """False if a standard deviation is negative."""
+    negatives = wide(0.0)
+    for i in range(0, len(draws), WIDE):
+        sd = parameter(sds, i)
+        negatives = where(sd < 0.0, 1.0, negatives)
+        store(draws, i, load_wide(draws, i, 0.0) * sd + parameter(means, i))
+    return lane_max(negatives) == 0.0
 
 
 def _root_of(covariance: np.ndarray) -> Matrix:
@@ -36,11 +51,9 @@ class ContinuousDraws(BlockStreams):
             if size is None and isinstance(loc, np.ndarray) and loc.dtype.kind in "fiu":
                 return self._normal(1.0, as_floats(np.asarray(loc)), scale, self._shape("normal", loc.shape))
         loc, scale = real(loc), real(scale)
-        if np.fmin.reduce(scale, None, initial=0) < 0:
-            raise ValueError("rng.normal: scale < 0")
-        draws = self._standard(self._shape("normal", size, loc.shape, scale.shape))
-        draws *= scale
-        draws += loc
+        draws = self._standard(shape := self._shape("normal", size, loc.shape, scale.shape))
+        if not _rescale(flat(loc, shape), flat(scale, shape), draws.ravel()):
+            raise refused("rng.normal: scale < 0", scale < 0)
         return draws
 
     def _normal(self, mean: float, factors: np.ndarray, sd: float, shape: tuple[int, ...]) -> np.ndarray:
@@ -69,7 +82,7 @@ class ContinuousDraws(BlockStreams):
         low, high = real(low), real(high)
         draws, width = self._uniform(self._shape("uniform", size, low.shape, high.shape)), high - low
         if (width < 0).any():
-            raise ValueError("rng.uniform: high < low")
+            raise refused("rng.uniform: high < low", width < 0)
         draws *= width
         draws += low
         return draws

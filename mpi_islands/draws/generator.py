@@ -59,7 +59,6 @@ def _as_counts(values: Any) -> np.ndarray:
 
 def autoregress(rng: Any, coefficient: float, x: np.ndarray, sd: float) -> np.ndarray:
     """rng.normal(coefficient * x, sd), without the pass over memory that the product takes."""
-    is_shared = not (isinstance(coefficient, np.ndarray) or isinstance(sd, np.ndarray))
-    if is_shared and type(rng) is BlockGenerator and len(x) == rng._count and sd >= 0:
+    if isinstance(rng, BlockGenerator) and len(x) == rng._count and sd >= 0:
         return rng._normal(coefficient, as_floats(x), sd, x.shape)
     return rng.normal(coefficient * x, sd)

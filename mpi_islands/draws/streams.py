@@ -75,11 +75,18 @@ def deliver(draws: np.ndarray, out: Any) -> np.ndarray:
     return out
 
 
+def refused(text: str, wrong: np.ndarray) -> ValueError:
+    """The error for parameters that a draw does not allow. It says which, so that other particles can go on."""
+    error = ValueError(text)
+    error.wrong_parameters = wrong  # type: ignore[attr-defined]
+    return error
+
+
 def refusal(method: str, **rules: tuple[np.ndarray, Any, str]) -> ValueError:
     """For parameters given as their values, where those are allowed, and in what words."""
     name, (values, allowed, words) = next(item for item in rules.items() if not np.all(item[1][1]))
     wrong = np.broadcast_to(values, np.shape(allowed))[~np.asarray(allowed)].flat[0]
-    return ValueError(f"rng.{method}: {name} must be {words}, not {wrong:.17g}")
+    return refused(f"rng.{method}: {name} must be {words}, not {wrong:.17g}", ~np.asarray(allowed))
 
 
 def require(method: str, **rules: tuple[np.ndarray, Any, str]) -> None:

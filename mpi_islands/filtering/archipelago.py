@@ -175,6 +175,14 @@ class Archipelago:
         """Select among the islands weighed at `step`. True if any island was redrawn."""
         return self._may_select and self._select.call(step)
 
+    def are_dead(self, islands: np.ndarray, step: int) -> np.ndarray:
+        """Which islands, counted over all groups, come into `step` without any weight."""
+        if step == 0:
+            return np.zeros(len(islands), bool)
+        groups, within = np.divmod(islands, self.groups.ancestors.shape[1])
+        logs = island_weights(self.groups.weights.swapaxes(0, 1)).log[groups, within]
+        return (logs == -math.inf) & (self.groups.records["epsilon"][groups, step - 1] == NO_SELECTION)
+
     def in_estimates(self, step: int) -> np.ndarray:
         """The weights of all islands of the first group after `step`, which this also enters for a checkpoint."""
         weights, record = island_weights(self.groups.weights[0]), self.groups.records[0, step]

@@ -123,7 +123,7 @@ class IslandFilter:
 
     def _weigh_particles(self, block: Block, x: np.ndarray, step: Step, log_bound: float) -> None:
         calls = self.calls
-        logs = calls.log_potential(x, step) if self._has_potential[step.index] else np.zeros(len(x))
+        x, logs = calls.potentials(x, step, self._has_potential[step.index])
         features = x if self._state_is_all else calls.features(x, step)
         if log_bound < math.inf:
             faults.check_bound(calls.model, step, x, logs, log_bound)
@@ -165,12 +165,6 @@ class IslandFilter:
     def log_likelihood(self, steps: int) -> np.ndarray:
         # A step without a potential adds exactly nothing, whatever the rounding.
         return np.cumsum(self.islands.records["increment"][:steps] * self._has_potential[:steps])
-
-    def log_likelihoods(self) -> np.ndarray:
-        """Each group's, of all the steps so far."""
-        done = self.steps_done
-        increments = self._archipelago.groups.records["increment"][:, :done]
-        return np.where(self._has_potential[:done], increments, 0).cumsum(axis=1)[:, -1]  # in order
 
     def island_weights(self) -> np.ndarray:
         return self._archipelago.in_estimates(self.steps_done - 1)

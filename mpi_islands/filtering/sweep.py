@@ -1,47 +1,54 @@
-"""Many small filters, each with its own parameters, as one filter whose islands form groups."""
+"""Filters whose parameters vary. A sweep is many small ones, as one filter whose islands form groups."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ..calling.problem import Problem
-from ..calling.varied import IslandCalls, Variation
+from ..calling.varied import VariedCalls
 from ..options import FilterOptions
 from ..parallel.world import World
+from ..storage.state import Snapshot
 from .collector import Collector
 from .island_filter import IslandFilter
-from .population import BLOCK_VALUES
 
 
-def for_likelihood(problem: Problem) -> Problem:
-    """The problem without its observables."""
-    layout = problem.layout
-    names = layout.names[: len(layout.names) - len(layout.observables)]
-    return replace(problem, layout=replace(layout, names=names, observables=()))
+class VariedFilter(IslandFilter):
+    """It gives likelihoods alone, and remembers the failures of its model."""
 
+    def __init__(
+        self,
+        problem: Problem,
+        options: FilterOptions,
+        calls: VariedCalls,
+        key: int,
+        world: World,
+        collectors: Sequence[Collector] = (),
+        groups: int = 1,
+        first_group: int = 0,
+    ) -> None:
+        super().__init__(problem, options, key, world, collectors, 0, calls, groups, first_group)
+        assert calls.failures
+        self.failures = calls.failures
+        self.state.shared |= self.failures.arrays
+        archipelago, first = self._archipelago, self._first_island  # nothing may refer back to the filter
+        calls.are_dead = lambda islands, step: archipelago.are_dead(islands - first, step)
 
-def filters_in_a_block(problem: Problem, options: FilterOptions) -> int:
-    return max(1, BLOCK_VALUES // (options.islands * options.island_size * len(problem.layout.names)))
+    def first_failure(self) -> str:
+        """The message, or none. All ranks call this, and then have the same `failures`."""
+        if self.exchange.world.size > 1:
+            own = self.failures.first, np.flatnonzero(self.failures.groups)
+            everyone = self.exchange.world.collect(own)
+            for _, groups in everyone:
+                self.failures.groups[groups] = 1
+            self.failures.replace(next((text for text, _ in everyone if text), ""))
+        return self.failures.first
 
+    def snapshot(self) -> Snapshot:
+        self.first_failure()
+        return super().snapshot()
 
-def sweep(
-    problem: Problem,
-    options: FilterOptions,
-    variation: Variation,
-    values: np.ndarray,
-    key: int,
-    world: World,
-    collectors: Sequence[Collector] = (),
-    tolerant: bool = False,
-) -> IslandFilter:
-    """A filter with these `options` for each row of `values`."""
-    if len(values) == 1:
-        if not tolerant and variation.recipe.accepts(variation.names, values[0]):
-            problem = replace(problem, model=variation.recipe.build(variation.names, values[0]))
-            return IslandFilter(problem, options, key, world, collectors, 0)
-        variation = variation._replace(as_arrays=False)
-    calls = IslandCalls(variation, key, options.island_size, problem.layout, tolerant)
-    return IslandFilter(
-        problem, options, key, world, collectors, 0, calls.set_values(values, options.islands), len(values)
-    )
+    def log_likelihoods(self) -> np.ndarray:
+        """Each group's, of all the steps so far. Particles can be lost at a row without an observation too."""
+        increments = self._archipelago.groups.records["increment"][:, : self.steps_done]
+        return increments.cumsum(axis=1)[:, -1]  # in order

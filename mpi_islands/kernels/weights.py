@@ -25,6 +25,17 @@ def maximum(values: np.ndarray) -> float:
     return lane_max(largest)
 
 
+@kernel
+def are_sound(states: np.ndarray, log_potentials: np.ndarray) -> bool:
+    """No state is NaN, and no log-potential NaN or +inf."""
+    faults = floats(0.0)
+    for i in range(0, len(states), WIDTH):
+        faults = where(load(states, i, 0.0) <= math.inf, faults, 1.0)
+    for i in range(0, len(log_potentials), WIDTH):
+        faults = where(load(log_potentials, i, 0.0) < math.inf, faults, 1.0)
+    return lane_max(faults) == 0.0
+
+
 @inline
 def total(values: np.ndarray) -> float:
     running = load_wide(values, 0, 0.0)

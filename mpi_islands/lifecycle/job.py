@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import IslandsError, RunError, Stopped
+from ..errors import ArraysDiffer, IslandsError, RunError, Stopped
 from ..options import JobOptions
 from ..parallel.world import agreed
 from ..storage.checkpoint import Checkpoint
 from ..storage.paths import fresh_name, rename_to_fresh, same_file
 from ..storage.result import Result, Streamed, new_result
 from .destinations import SPARE_SUFFIX, Resumed, check_destinations, deliver
-from .method import Contents, Method
+from .method import SINGLE_NUMBERS, Contents, Method
 from .progress import Progress
 from .saving_time import saving_time
 from .teams import Teams
@@ -38,6 +38,7 @@ class Job:
         self._started = started - (float(resumed.stored.wall_seconds) if resumed else 0.0)
         self.written: str | None = None
         previous, notes = resumed.path if resumed else None, self._setup.notes
+        self._first_notes = list(notes)
         notes[:0] = [note for note in resumed.stored.notes if note not in notes] if resumed else []
 
         # Whether it checkpoints as it goes, and not only when it is stopped.
@@ -75,6 +76,33 @@ class Job:
 
     def carry_out(self, in_memory: bool = True) -> Result:
         """Unless `in_memory`, streamed datasets go to the file and are left out of what is returned."""
+        options = self._options
+        try:
+            with catching_signals() if options.output or options.checkpoint else nullcontext():
+                try:
+                    result = self._to_its_end(in_memory)
+                except ArraysDiffer as found:
+                    note = str(found)
+                    result = None
+                if result is None:  # outside the handler, whose traceback holds the filters
+                    self._start_again(note)
+                    result = self._to_its_end(in_memory)
+        finally:
+            self._store.abandon()
+        if not self._periodic and not self._method.saves_in_result:
+            self._store.remove()
+        return result
+
+    def _start_again(self, note: str) -> None:
+        """With single numbers. Nothing that arrays gave is kept, so the bits do not depend on where it was found."""
+        self._store.abandon()
+        self._store.names.clear()
+        self._setup.notes[:] = self._first_notes
+        options = self._method.first_options() | {SINGLE_NUMBERS: note}
+        self._method = type(self._method)(self._setup, options, None)
+        self._method.bytes_needed(self._periodic)
+
+    def _to_its_end(self, in_memory: bool) -> Result:
         options, method = self._options, self._method
         progress = Progress(f" {method.unit}", options.quiet or self._world.rank > 0)
         teams = Teams(self._world, self._setup.problem, self._store, self._watch, lambda signal: met(signal))
@@ -86,20 +114,13 @@ class Job:
             if signal == STOP:
                 raise agreed(Stopped(f"stopped after {method.position()}. {self._how_to_go_on()}"))
 
-        try:
-            with catching_signals() if options.output or options.checkpoint else nullcontext():
-                with progress:
-                    self._advance(teams)
-                self._periodic |= bool(options.output) and method.needs_more()
-                # Without a checkpoint, snapshots that the result is made from pass through a spare one.
-                if (teams.unsaved or self._moves) and (self._periodic or self._store.names):
-                    self._save(teams, complete=True)
-                result = self._deliver(method.result(teams), in_memory)
-        finally:
-            self._store.abandon()
-        if not self._periodic and not method.saves_in_result:
-            self._store.remove()
-        return result
+        with progress:
+            self._advance(teams)
+        self._periodic |= bool(options.output) and method.needs_more()
+        # Without a checkpoint, snapshots that the result is made from pass through a spare one.
+        if (teams.unsaved or self._moves) and (self._periodic or self._store.names):
+            self._save(teams, complete=True)
+        return self._deliver(method.result(teams), in_memory)
 
     def _advance(self, teams: Teams) -> None:
         """A failure loses nothing that was finished."""

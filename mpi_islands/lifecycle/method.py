@@ -12,6 +12,9 @@ from ..storage.state import Arrays
 from .setup import Setup, prepare
 from .teams import Teams
 
+# The option, kept in the configuration, that holds the note on why the model is given single numbers.
+SINGLE_NUMBERS = "single_numbers"
+
 
 class Contents(NamedTuple):
     """A method's part of a file."""
@@ -41,13 +44,17 @@ class Method:
 
     def __init__(self, setup: Setup, options: Mapping[str, Any], stored: Result | None) -> None:
         """`stored` is the checkpoint to go on from. Bad options are refused here, before any work."""
-        self.setup, self.world, self.stored = setup, setup.world, stored
+        self.setup, self.world, self.options, self.stored = setup, setup.world, options, stored
         self.filter_options: FilterOptions = self.world.share(FilterOptions.pick(options).seeded())
         self.seed = self.filter_options.seed or 0
         self.config = self.filter_options.plain()
         for group in self.groups:
             self.config |= group.pick(options).plain()
         self.state: Arrays = {}
+
+    def first_options(self) -> dict[str, Any]:
+        """The options that make this job again from its beginning, though it may have been resumed."""
+        return {**self.options, "seed": self.seed}
 
     def array(self, path: str, shape: tuple[int, ...], fill: Any = np.nan, dtype: Any = float) -> np.ndarray:
         """An array of the state. What the checkpoint holds of it is kept, even if it has since grown."""

@@ -3,9 +3,10 @@
 import json
 import logging
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,16 @@ import numpy as np
 from ..calling.probe import probe
 from ..calling.problem import Problem
 from ..calling.simulate import simulate
-from ..calling.variation import find_variation
-from ..calling.varied import Variation
 from ..data.series import Series, observation_names, transformed
 from ..data.times import with_future, with_start
-from ..errors import InputError
+from ..errors import InputError, IslandsError
 from ..models.base import Model, provides
 from ..models.builtin.base import Builtin
 from ..models.loading import describe, load_recipe
 from ..options import DataOptions, FilterOptions, ModelOptions, OutputOptions, flag
 from ..parallel.world import World, agreed
 from ..parameters.fields import replay
+from ..parameters.placeholders import with_placeholders, with_values
 from ..parameters.recipe import Recipe
 from ..threads import one_thread
 from .memory import check_memory
@@ -219,6 +219,21 @@ def prepare(world: World, options: Mapping[str, Any], series: Series | None = No
     return setup
 
 
+def prepare_varied(world: World, options: Mapping[str, Any], samples: Sequence[Mapping[str, float]]) -> Setup:
+    """For a job that varies some parameters, of which `samples` are values.
+
+    They stand in where the model has no default, or fails at its defaults, which the job need never use.
+    """
+    try:
+        return prepare(world, world.everywhere(lambda: with_placeholders(options, samples[0])))
+    except IslandsError as error:
+        if error._of_values and options.get("data") is not None:  # data are simulated at the defaults
+            for values in samples:
+                with suppress(IslandsError):
+                    return prepare(world, world.everywhere(partial(with_values, options, values)))
+        raise
+
+
 def check_filter(setup: Setup, options: FilterOptions, outputs: OutputOptions | None = None) -> None:
     """Refuse a filter that the model or the memory does not allow."""
     model = setup.problem.model
@@ -237,16 +252,3 @@ def check_varied_filter(setup: Setup, options: FilterOptions) -> None:
             InputError("epsilon-bound needs one bound for all particles, and here their parameters differ")
         )
     check_filter(setup, options)
-
-
-def variation_of(setup: Setup, names: tuple[str, ...], quietly: bool = False) -> Variation:
-    """How these parameters can differ within one filter. The user is told if that is slow."""
-
-    def find() -> tuple[bool, str | None]:
-        variation, note = find_variation(setup.problem, setup.recipe, names)
-        return variation.as_arrays, note
-
-    as_arrays, note = setup.world.on_root(find)
-    if note and not quietly:
-        setup.tell(note)
-    return Variation(setup.recipe, names, as_arrays)

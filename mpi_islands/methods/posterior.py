@@ -8,10 +8,10 @@ from scipy import linalg
 
 from ..errors import InputError
 from ..lifecycle.method import Method
-from ..lifecycle.setup import Setup, prepare
+from ..lifecycle.setup import Setup, prepare_varied
 from ..options import SamplingOptions
-from ..parallel.world import World
-from ..parameters.space import Space, medians, with_placeholders
+from ..parallel.world import World, agreed
+from ..parameters.space import Space, samples_of
 from ..storage.result import Result
 
 _DEGREES = (
@@ -80,12 +80,9 @@ class Fit(Method):
 
     @classmethod
     def prepare(cls, world: World, options: Mapping[str, Any]) -> tuple[Setup, Mapping[str, Any]]:
-        def completed() -> dict[str, Any]:
-            if not (priors := SamplingOptions.pick(options).prior):
-                raise InputError('name at least one parameter to fit, as in --prior "phi=uniform(-1,1)"')
-            return with_placeholders(options, medians(priors))
-
-        return prepare(world, world.everywhere(completed)), options
+        if not (priors := SamplingOptions.pick(options).prior):
+            raise agreed(InputError('name at least one parameter to fit, as in --prior "phi=uniform(-1,1)"'))
+        return prepare_varied(world, options, world.everywhere(lambda: samples_of(priors))), options
 
     def __init__(self, setup: Setup, options: Mapping[str, Any], stored: Result | None) -> None:
         super().__init__(setup, options, stored)
@@ -97,9 +94,3 @@ class Fit(Method):
         """The datasets for positions by chain and draw."""
         values = self.space.values(positions)
         return {f"posterior/{name}": values[..., k].copy() for k, name in enumerate(self.space.names)}
-
-    def warn_of_failure(self, failures: np.ndarray) -> None:
-        if cause := next(filter(None, failures.ravel()), None):
-            self.setup.warn(
-                f"at some values the model failed, and they were given likelihood zero. The first: {cause}"
-            )

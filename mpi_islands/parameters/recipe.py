@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..errors import InputError, due_to_values, unknown
 from ..models.base import Model, arguments_of
+from ..varying.number import Varying
 from .fields import (
     converted,
     default_of,
@@ -28,6 +29,7 @@ from .fields import (
 _ELEMENT = re.compile(r"\s*(\w+)\s*\[\s*(\d+(?:\s*,\s*\d+)*)\s*\]\s*")
 
 
+@functools.cache
 def split(name: str) -> tuple[str, tuple[int, ...]]:
     """A name such as `sigma` or `matrix[0,1]`, as a field and a place in it."""
     found = _ELEMENT.fullmatch(name)
@@ -38,18 +40,18 @@ def joined(field: str, place: tuple[int, ...]) -> str:
     return field + f"[{','.join(map(str, place))}]" * bool(place)
 
 
-def _with_element(whole: Any, place: tuple[int, ...], value: Any) -> Any:
-    """A copy, of the same kind. Values that differ between particles add a last axis to an array."""
+def with_element(whole: Any, place: tuple[int, ...], value: Any) -> Any:
+    """A copy, of the same kind. A value that differs between particles makes an array one of objects."""
     if not place:
         return value
     if not isinstance(whole, np.ndarray):
         items = [
-            _with_element(item, place[1:], value) if k == place[0] else item for k, item in enumerate(whole)
+            with_element(item, place[1:], value) if k == place[0] else item for k, item in enumerate(whole)
         ]
         return tuple(items) if isinstance(whole, tuple) else items
-    if np.ndim(value) and whole.ndim == len(place):
-        whole = whole[..., None].repeat(len(value), axis=-1).view(type(value))
-    copy = whole.astype(float)
+    copy = whole.copy() if whole.dtype.hasobject else whole.astype(float)
+    if type(value) is Varying:
+        copy = copy.astype(object, copy=False)
     copy[place] = value
     return copy
 
@@ -83,6 +85,7 @@ class Recipe:
     given: Mapping[str, Any]
 
     @classmethod
+    @due_to_values()
     def of(cls, source: Model | type[Model], parameters: Mapping[str, Any]) -> "Recipe":
         """From a class or an instance, and parameters that may be text and may name elements."""
         kind = source if isinstance(source, type) else type(source)
@@ -158,16 +161,20 @@ class Recipe:
                 given[field] = self.whole(field)
                 fresh.add(field)
             for where in {place, place[::-1]} if place and self._is_symmetric(field) else [place]:
-                given[field] = _with_element(given.get(field), where, value)
+                given[field] = with_element(given.get(field), where, value)
         return given
 
     def build(self, names: Iterable[str], values: Iterable[Any]) -> Model:
         """Raises InputError if the model refuses the values."""
+        return instantiate(type(self.model), self.with_numbers(names, values))
+
+    def with_numbers(self, names: Iterable[str], values: Iterable[Any]) -> dict[str, Any]:
+        """As `changed`, with each value as a float or, for a whole number, an int."""
         numbers = {
             name: int(value) if name in self._whole_numbers else float(value)
             for name, value in zip(names, values, strict=True)
         }
-        return instantiate(type(self.model), self.changed(numbers))
+        return self.changed(numbers)
 
     def accepts(self, names: Iterable[str], values: Iterable[Any]) -> bool:
         try:

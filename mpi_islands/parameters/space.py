@@ -1,16 +1,13 @@
 """The parameters that a method moves, each with a law that bounds it."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..models.loading import model_class
-from ..options import ModelOptions
-from .fields import default_of, parameter_fields
 from .laws import as_text
+from .placeholders import sample_levels
 from .priors import Prior
 from .recipe import Recipe, split
 
@@ -18,21 +15,14 @@ from .recipe import Recipe, split
 _RESERVED = "chain", "draw", "log_likelihood", "log_likelihood_se"
 
 
-def with_placeholders(options: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
-    """The options, with these values for the parameters that have neither a value nor a default."""
-    chosen = ModelOptions.pick(options)
-    model, given = (
-        model_class(chosen.model) if isinstance(chosen.model, str) else chosen.model,
-        dict(chosen.param),
-    )
-    for name, field in parameter_fields(model).items() if isinstance(model, type) else ():
-        if name in values and default_of(field) is dataclasses.MISSING:
-            given.setdefault(name, values[name])
-    return {**options, "param": given}
-
-
-def medians(laws: Mapping[str, Any]) -> dict[str, float]:
-    return {name: Prior(name, as_text(name, law)).typical() for name, law in laws.items()}
+def samples_of(laws: Mapping[str, Any]) -> list[dict[str, float]]:
+    """A few sets of values: the medians, and then some from all over the laws."""
+    priors = {name: Prior(name, as_text(name, law)) for name, law in laws.items()}
+    samples = [{name: prior.typical() for name, prior in priors.items()}]
+    for levels in sample_levels(len(priors)):
+        pairs = zip(priors.items(), levels, strict=True)
+        samples.append({name: float(prior.value(prior.position_at(level))) for (name, prior), level in pairs})
+    return samples
 
 
 def expanded(
@@ -76,6 +66,10 @@ class Space:
 
     def log_prior(self, positions: np.ndarray) -> np.ndarray:
         return self._each("log_density", positions).sum(axis=-1)
+
+    def samples(self) -> np.ndarray:
+        """A few rows of values from all over the laws."""
+        return self.values(self.at_levels(sample_levels(len(self.names))))
 
     def scattered(self, count: int, random: np.random.Generator) -> np.ndarray:
         """Draws from the laws, one in each of `count` equal parts of every law."""

@@ -13,7 +13,7 @@ import h5py
 from ..errors import InputError, RunError
 from .paths import partial_name
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 KINDS = "run", "study", "fit", "scan", "maximize", "checkpoint"
 # A sealed file starts with this line and the SHA-256 of everything after its user block. It is
 # checked before HDF5 parses a byte, since damaged metadata can crash the library.

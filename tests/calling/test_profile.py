@@ -19,6 +19,29 @@ class Slow(Model):
         return {potential}
 """
 
+SEASONS = """
+import math
+from dataclasses import dataclass
+import numpy as np
+from mpi_islands import Model, periodic_basis
+
+@dataclass
+class Seasons(Model):
+    b: tuple = (0.1, 0.2, 0.3, 0.4)
+    sd: float = 1.0
+    decay: float = 0.1
+
+    def initial(self, n, rng):
+        return np.zeros(n)
+
+    def transition(self, x, step, rng):
+        x = x * math.exp(-self.decay)
+        return rng.normal(x + np.dot(self.b, periodic_basis(step.time, 4, 12)), self.sd)
+
+    def log_potential(self, x, step):
+        return -x * x
+"""
+
 
 def checked(command, transition="x", potential="0 * x", status=0):
     Path("slow.py").write_text(SLOW.format(transition=transition, potential=potential))
@@ -35,6 +58,20 @@ def checked(command, transition="x", potential="0 * x", status=0):
 )
 def test_check_names_the_slow_line_and_its_faster_form(command, parts, line, advice):
     assert re.search(rf"%  slow.py:{line}  return .*\n +.*{advice}", checked(command, **parts).stdout)
+
+
+def test_check_advises_nothing_for_functions_of_numbers_and_lists_no_line_of_ours(command):
+    decay = "x * 0.5 + sum([np.exp(-part.dt) + np.log(2) ** 0.3 for part in step.substeps(0.001)])"
+    shown = checked(command, transition=decay).stdout
+    assert "slow.py:11" in shown and "vector." not in shown
+    assert set(re.findall(r"%  (\w+\.py):", shown)) == {"slow.py"}
+
+
+def test_check_says_which_parameters_are_slow_and_how_to_rewrite_the_line(command):
+    Path("seasons.py").write_text(SEASONS)
+    shown = command("check", "--model", "seasons.py:Seasons").stdout
+    assert "at full speed: b, sd\n" in shown
+    assert re.search(r"slow  decay\n.*line 17 of seasons.py, `x = x \* math.exp.*np.exp\(self.a\)", shown)
 
 
 @pytest.mark.parametrize("name", ["check", "run"])

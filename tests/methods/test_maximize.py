@@ -89,7 +89,7 @@ def test_an_initial_value_moves_only_at_the_start():
             return x
 
         def transition(self, x, step, rng):
-            seen.append(set(np.ravel(self.sigma).tolist()))
+            seen.append(set(np.full(len(x), self.sigma).tolist()))
             return rng.normal(x, self.sigma)
 
     maximize(

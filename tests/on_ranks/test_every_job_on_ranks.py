@@ -2,12 +2,16 @@ import itertools
 
 import pytest
 from helpers import MODELS
-from job_kinds import KINDS, assert_same_job
+from job_kinds import KINDS, SWITCHING, assert_same_job
 
 from mpi_islands import Stopped
 from mpi_islands.models.loading import model_class
 
-pytestmark = [pytest.mark.mpi(min_size=5), pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)]
+EVERY_KIND = KINDS | SWITCHING
+pytestmark = [
+    pytest.mark.mpi(min_size=5),
+    pytest.mark.parametrize("kind", EVERY_KIND.values(), ids=EVERY_KIND),
+]
 
 
 def test_stopped_by_one_rank_again_and_again_and_resumed_on_5_then_3_then_2(kind, teams, monkeypatch):

@@ -26,7 +26,7 @@ def result():
 
 def test_a_result_survives_its_file(result):
     loaded = load("out.h5")
-    assert loaded.attrs == result.attrs and (loaded.format_version, loaded.kind, loaded.seed) == (2, "run", 1)
+    assert loaded.attrs == result.attrs and (loaded.format_version, loaded.kind, loaded.seed) == (3, "run", 1)
     assert_same_bits(loaded, result, ("",))
     loaded.save("again.h5")
     assert_same_bits(load("again.h5"), result, ("",))
@@ -56,7 +56,7 @@ def spoil(how):
     if how in ("foreign", "newer", "gutted"):
         with h5py.File("bad.h5", "w" if how == "foreign" else "r+") as file:
             file.pop("estimates", None)
-            file.attrs.update({"format_version": 3} if how == "newer" else {})
+            file.attrs.update({"format_version": 4} if how == "newer" else {})
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def spoil(how):
         ("empty", "is empty"),
         ("text", "not an HDF5 file"),
         ("foreign", "not one that mpi_islands wrote"),
-        ("newer", "format version 3, newer"),
+        ("newer", "format version 4, newer"),
         ("gutted", "lacks estimates"),
     ],
 )

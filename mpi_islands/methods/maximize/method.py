@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 
 from ...analysis.profiles import profile_interval
+from ...calling.advice import slow_way
 from ...calling.variation import initial_values
 from ...errors import InputError, RunError
-from ...filtering.sweep import for_likelihood
 from ...kernels.streams import generator, stream_key
 from ...lifecycle.memory import check_bytes
-from ...lifecycle.method import Contents, Method
-from ...lifecycle.setup import Setup, check_varied_filter, prepare, variation_of
+from ...lifecycle.method import SINGLE_NUMBERS, Contents, Method
+from ...lifecycle.setup import Setup, check_varied_filter, prepare_varied
 from ...lifecycle.teams import Teams
 from ...options import SearchOptions, convert
 from ...parallel.world import World, agreed
 from ...parameters.grids import Range
-from ...parameters.recipe import Recipe
-from ...parameters.space import Space, expanded, medians, with_placeholders
+from ...parameters.space import Space, expanded, samples_of
 from ...storage.result import Result
+from ..likelihood import Likelihood
 from . import diagnostics
 from .searches import Plan, Scores, Searches
 
@@ -37,6 +37,15 @@ def _profile_range(options: SearchOptions) -> dict[str, Range]:
     return {name: Range.read("--profile", name, given) for name, given in options.profile.items()}
 
 
+def _as_it_began(setup: Setup, options: Mapping[str, Any], stored: Result | None) -> Mapping[str, Any]:
+    """A checkpoint of format 2 shows only by the size of its swarms that the model had single numbers."""
+    if stored is None or stored.format_version > 2:
+        return options
+    if stored["work/starts/swarms"].shape[1] == options["islands"] * options["island_size"]:
+        return options
+    return {**options, SINGLE_NUMBERS: slow_way(setup.recipe.model, "the search in this checkpoint")}
+
+
 class Maximize(Method):
     """All that follows the first searches depends on their length, so its state is kept under that number."""
 
@@ -44,17 +53,17 @@ class Maximize(Method):
 
     @classmethod
     def prepare(cls, world: World, options: Mapping[str, Any]) -> tuple[Setup, Mapping[str, Any]]:
-        def completed() -> dict[str, Any]:
+        def samples() -> list[dict[str, float]]:
             given = SearchOptions.pick(options)
             if not given.search:
                 raise InputError('name at least one parameter to search, as in --search "beta=uniform(1,80)"')
             middles = {name: (axis.low + axis.high) / 2 for name, axis in _profile_range(given).items()}
-            return with_placeholders(options, middles | medians(given.search))
+            return [middles | values for values in samples_of(given.search)]
 
-        return prepare(world, world.everywhere(completed)), options
+        return prepare_varied(world, options, world.everywhere(samples)), options
 
     def __init__(self, setup: Setup, options: Mapping[str, Any], stored: Result | None) -> None:
-        super().__init__(setup, options, stored)
+        super().__init__(setup, _as_it_began(setup, options, stored), stored)
         given = SearchOptions.pick(options)
         space = self._space = self.world.everywhere(lambda: Space(setup.recipe, given.search, "--search"))
         profile = self.world.everywhere(lambda: self._checked_profile(given))
@@ -62,6 +71,10 @@ class Maximize(Method):
         self._profiled: str | None = next(iter(profile), None)
         self._held: np.ndarray = profile[self._profiled].values() if self._profiled else np.empty(0)
         self._names = tuple(dict.fromkeys([*space.names, *profile]))
+        samples = dict(zip(space.names, space.samples().T, strict=True))
+        if self._profiled:
+            samples.setdefault(self._profiled, np.resize(self._held[::-1], len(space.samples())))
+        self._likelihood = Likelihood(self, self._names, np.column_stack(list(samples.values())))
 
         plan = self._plan = self._planned(given, options)
         self._each = min(given.starts, max(2, given.starts // 4))  # searches for a value of the profile
@@ -76,16 +89,16 @@ class Maximize(Method):
         )
         self._later, key = f"after-{given.iterations}", lambda purpose: stream_key(self.seed, purpose)
         self._searches = Searches(
-            self, plan, "starts", key(_SEARCH), space.names, [setup.recipe] * given.starts
+            self, plan, "starts", key(_SEARCH), space.names, [self._likelihood_for_searches()] * given.starts
         )
         others = tuple(name for name in space.names if name != self._profiled)
-        recipes = [self._recipe_at(value) for value in self._held for _ in range(self._each)]
-        self._profile = Searches(self, plan, f"{self._later}/profile", key(_PROFILE), others, recipes)
+        held = [self._likelihood_for_searches(value) for value in self._held for _ in range(self._each)]
+        self._profile = Searches(self, plan, f"{self._later}/profile", key(_PROFILE), others, held)
         self._scores = {
             name: Scores(self, plan, f"{self._later}/{name}", key(purpose), count, filters, factor)
             for name, purpose, count, filters, factor in [
                 ("ends", _SCORE, given.starts, 4, 4),
-                ("profile-ends", _PROFILE_SCORE, len(recipes), 4, 2),
+                ("profile-ends", _PROFILE_SCORE, len(held), 4, 2),
                 ("profile-values", _LAST_SCORE, len(self._held), 6, 4),
                 ("best", _BEST, 1, 10, 8),
             ]
@@ -102,7 +115,7 @@ class Maximize(Method):
         return profile
 
     def _planned(self, given: SearchOptions, options: Mapping[str, Any]) -> Plan:
-        setup, space, problem = self.setup, self._space, for_likelihood(self.setup.problem)
+        setup, space, problem = self.setup, self._space, self._likelihood.problem
 
         def among_searched(values: Mapping[str, Any], flag: str) -> dict[str, Any]:
             found = expanded(setup.recipe, values, flag)
@@ -121,8 +134,9 @@ class Maximize(Method):
 
         named, sizes = self.world.everywhere(chosen)
         self.config["step_size"] = sizes
-        as_arrays = variation_of(setup, space.names).as_arrays
-        if not as_arrays and not options.get("sizes_given", True):
+        self.config["sizes_given"] = options.get("sizes_given", True)
+        as_arrays = self._likelihood.as_arrays
+        if not as_arrays and not self.config["sizes_given"]:
             self.filter_options = replace(self.filter_options, **_SMALL_ISLANDS)  # type: ignore[arg-type]
             self.config |= _SMALL_ISLANDS
         if self.filter_options.across == "independent" and self.filter_options.islands > 1:
@@ -143,13 +157,15 @@ class Maximize(Method):
         steps = dict(zip(space.names, _REACH * space.spreads / np.sqrt(rows), strict=True)) | sizes
         priors = dict(zip(space.names, space.priors, strict=True))
         return Plan(
-            problem, self.filter_options, as_arrays, priors, steps, initial, given.cooling, given.iterations
+            self._likelihood, self.filter_options, priors, steps, initial, given.cooling, given.iterations
         )
 
-    def _recipe_at(self, value: float) -> Recipe:
-        recipe = self.setup.recipe
-        given = recipe.changed({str(self._profiled): float(value)})
-        return Recipe(recipe.model, given)
+    def _likelihood_for_searches(self, held: float | None = None) -> Likelihood:
+        """With the profiled parameter at this value. Without one it is searched, or else has the model's own."""
+        if self._profiled is None or (held is None and self._profiled in self._space.names):
+            return self._likelihood
+        value = self.setup.recipe.value(self._profiled) if held is None else held
+        return self._likelihood.holding({self._profiled: value})
 
     def _points(self, searches: Searches, held: Any) -> np.ndarray:
         """The ends of searches, with a column for each of `_names`."""
@@ -159,7 +175,7 @@ class Maximize(Method):
         return np.column_stack([np.broadcast_to(columns[name], len(searches.passes)) for name in self._names])
 
     def _score(self, teams: Teams, name: str, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self._scores[name].run(teams, self.setup.recipe, self._names, points)
+        return self._scores[name].run(teams, points)
 
     def advance(self, teams: Teams) -> None:
         stale = {
@@ -247,10 +263,6 @@ class Maximize(Method):
                 best, self._plan.priors, self._searches.heats[datasets["starts/log_likelihood"].argmax()]
             ),
         ]
-        if cause := next(filter(None, [*self._searches.failures, *self._profile.failures]), None):
-            warnings.append(
-                f"at some values the model failed, and they were given likelihood zero. The first: {cause}"
-            )
         if self._profiled:
             scores, errors = datasets["profile/log_likelihood"], datasets["profile/log_likelihood_se"]
             profile = profile_interval(
@@ -267,4 +279,6 @@ class Maximize(Method):
             warnings += diagnostics.of_profile(self._profiled, self._held, scores, profile)
         for text in warnings:
             self.setup.warn(text)
+        scored = (failure for scores in self._scores.values() for failure in scores.failures)
+        self._likelihood.warn_of_failure([*self._searches.failures, *self._profile.failures, *scored])
         return Contents(datasets, {})

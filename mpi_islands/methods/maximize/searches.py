@@ -7,17 +7,13 @@ from functools import partial
 import numpy as np
 
 from ...analysis.likelihoods import log_mean
-from ...calling.problem import Problem
-from ...calling.varied import Variation
-from ...errors import Breakdown, Extinction, InputError, RunError
-from ...filtering.sweep import sweep
 from ...kernels.streams import generator, stream_key
 from ...lifecycle.method import Method
 from ...lifecycle.team import Team
 from ...lifecycle.teams import Tasks, Teams
 from ...options import FilterOptions
 from ...parameters.priors import Prior
-from ...parameters.recipe import Recipe
+from ..likelihood import Likelihood
 from .walk import Walk, WalkingFilter
 
 # Unless the user sets the cooling, steps halve in this many passes, and stay as they are while the search climbs.
@@ -29,9 +25,8 @@ MARGIN = 0.15  # of a bound, or of the range if that is less
 class Plan:
     """What all searches share. `steps` are those of one row, before cooling, by parameter."""
 
-    problem: Problem
+    likelihood: Likelihood
     options: FilterOptions
-    as_arrays: bool
     priors: Mapping[str, Prior]
     steps: Mapping[str, float]
     initial_values: Sequence[str]
@@ -61,7 +56,7 @@ def _inner_range(prior: Prior, heat: float) -> np.ndarray:
 
 
 class Searches:
-    """Search k moves `names` from `starts[k]`, in the model of `recipes[k]`. Its arrays are under `place`."""
+    """Search k moves `names` from `starts[k]`, on `likelihoods[k]`. Its arrays are under `place`."""
 
     def __init__(
         self,
@@ -70,11 +65,16 @@ class Searches:
         place: str,
         key: int,
         names: tuple[str, ...],
-        recipes: Sequence[Recipe],
+        likelihoods: Sequence[Likelihood],
     ) -> None:
-        self._plan, self._place, self._key, self.names, self._recipes = plan, place, key, names, recipes
-        self._priors, count, passes = [plan.priors[name] for name in names], len(recipes), plan.iterations + 1
-        members = plan.options.islands * (plan.options.island_size if plan.as_arrays else 1)
+        self._plan, self._place, self._key, self.names = plan, place, key, names
+        self._likelihoods = likelihoods
+        self._priors, count, passes = (
+            [plan.priors[name] for name in names],
+            len(likelihoods),
+            plan.iterations + 1,
+        )
+        members = plan.options.islands * (plan.options.island_size if plan.likelihood.as_arrays else 1)
         self.passes = owner.array(f"work/{place}/passes", (count,), 0, np.int64)
         self.means = owner.array(f"work/{place}/means", (count, passes, len(names)))
         self.log_likelihoods = owner.array(f"work/{place}/log_likelihoods", (count, passes))
@@ -93,18 +93,14 @@ class Searches:
         return Walk(self._priors, steps, np.where(np.isin(self.names, self._plan.initial_values), 0.0, steps))
 
     def _pass(self, team: Team, k: int) -> bool:
-        plan, done, recipe = self._plan, int(self.passes[k]), self._recipes[k]
+        plan, done = self._plan, int(self.passes[k])
         if not self.names:
             self.means[k] = self.means[k, 0]
             return True
         swarm = self._swarms[k] if done else np.broadcast_to(self.means[k, 0], self._swarms.shape[1:])
         swarm = swarm.clip(*np.transpose([_inner_range(prior, self.heats[k]) for prior in self._priors]))
-        variation, key = Variation(recipe, self.names, plan.as_arrays), stream_key(self._key, k, done)
-        run = team.run(
-            partial(
-                WalkingFilter, plan.problem, plan.options, variation, self._walk(self.heats[k]), swarm, key
-            )
-        )
+        walk, key = self._walk(self.heats[k]), stream_key(self._key, k, done)
+        run = team.run(partial(WalkingFilter, self._likelihoods[k], plan.options, walk, swarm, key))
         assert isinstance(run, WalkingFilter)
         (positions, weights), random = run.last_swarm(), generator(key)
         ends = weights.cumsum()
@@ -114,7 +110,8 @@ class Searches:
             self._swarms[k].mean(axis=0),
             run.log_likelihood_of_pass(),
         )
-        self.failures[k] = self.failures[k] or next(filter(None, team.world.collect(run.calls.failure)), "")
+        failure = run.first_failure()
+        self.failures[k] = self.failures[k] or failure
         rise, error = gain(self.log_likelihoods[k, 1 : done + 2], _WINDOW)
         if plan.cooling is not None:
             self.heats[k] *= plan.cooling ** (1 / 50)
@@ -141,29 +138,20 @@ class Scores:
     def __init__(
         self, owner: Method, plan: Plan, place: str, key: int, count: int, filters: int, factor: int
     ) -> None:
-        self._problem, self._place, self._key = plan.problem, place, key
+        self._likelihood, self._place, self._key = plan.likelihood.by_numbers(), place, key
         self.options = replace(plan.options, island_size=factor * plan.options.island_size)
         self.estimates = owner.array(f"work/{place}/estimates", (count, filters))
         self.failures = owner.texts(f"work/{place}/failures", (count * filters,))
         self.cost = factor
 
-    def run(
-        self, teams: Teams, recipe: Recipe, names: tuple[str, ...], points: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def run(self, teams: Teams, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log of the mean likelihood at each point, and its standard error."""
-        flat, variation = self.estimates.reshape(-1), Variation(recipe, names, False)
+        flat = self.estimates.reshape(-1)
 
         def estimate(team: Team, task: int) -> None:
             values, key = points[task // self.estimates.shape[1]], stream_key(self._key, task)
-            try:
-                recipe.build(names, values)
-                flat[task] = team.run(
-                    partial(sweep, self._problem, self.options, variation, values[None], key)
-                ).log_likelihoods()[0]
-            except Breakdown:
-                raise
-            except (InputError, RunError) as error:
-                flat[task], self.failures[task] = -np.inf, "" if isinstance(error, Extinction) else str(error)
+            found = self._likelihood.estimate(team, values[None], self.options, key)
+            flat[task], self.failures[task] = found.log_likelihoods[0], found.failure
 
         tasks = Tasks(
             self._place.replace("/", "-"), (~np.isnan(flat)).astype(int), 1, [flat, self.failures], estimate

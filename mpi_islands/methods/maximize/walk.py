@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...calling.problem import Problem
-from ...calling.varied import Variation, VariedCalls
-from ...filtering.island_filter import IslandFilter
+from ...calling.varied import VariedCalls
 from ...filtering.records import Block
+from ...filtering.sweep import VariedFilter
 from ...kernels.compiler import kernel
 from ...kernels.streams import PERTURB, fill_normal
 from ...models.base import Step
 from ...options import FilterOptions
 from ...parallel.world import World
 from ...parameters.priors import Prior
+from ..likelihood import Likelihood
 
 # In place of a potential of zero. Where a row rules out every particle, the pass goes on from those
 # that lasted longest, which gives the next pass a better start.
@@ -43,28 +43,24 @@ def _inherit(stored: np.ndarray, sources: np.ndarray, ancestors: np.ndarray, out
                 children[j] = parents[ancestors[i, j] if size > 1 else np.uint32(0)]
 
 
-class _Calls(VariedCalls):
-    def log_potential(self, x: np.ndarray, step: Step) -> np.ndarray:
-        return np.maximum(super().log_potential(x, step), _IMPOSSIBLE)
-
-
-class WalkingFilter(IslandFilter):
+class WalkingFilter(VariedFilter):
     """`swarm` has the positions that the walk starts from, by member and parameter."""
+
+    calls: VariedCalls
 
     def __init__(
         self,
-        problem: Problem,
+        likelihood: Likelihood,
         options: FilterOptions,
-        variation: Variation,
         walk: Walk,
         swarm: np.ndarray,
         key: int,
         world: World,
     ) -> None:
-        self.calls: _Calls
-        calls = _Calls(variation, key, options.island_size, problem.layout, tolerant=True)
-        super().__init__(problem, options, key, world, horizon=0, calls=calls)
-        self._key, self._walk, self._by_particle = key, walk, variation.as_arrays
+        calls = likelihood.block_calls(options.island_size, key)
+        calls.floor = _IMPOSSIBLE
+        super().__init__(likelihood.problem, options, calls, key, world)
+        self._key, self._walk, self._by_particle = key, walk, likelihood.as_arrays
         self._swarm = swarm.reshape(options.islands, -1, swarm.shape[1]).swapaxes(1, 2)
         self._positions = self.state.by_island["positions"] = np.empty(
             (self.exchange.held, *self._swarm.shape[1:])
@@ -93,10 +89,7 @@ class WalkingFilter(IslandFilter):
                 )
             values[k] = prior.value(positions[k])
         self._positions[block.rows] = positions.reshape(width, count, size).swapaxes(0, 1)
-        self.calls.use(
-            block.islands,
-            self.calls.by_particle(values) if self._by_particle else self.calls.by_island(values.T),
-        )
+        self.calls.use(block.islands, self.calls.block_values(values, self._by_particle))
         return super()._mutate(block, x, step)
 
     def log_likelihood_of_pass(self) -> float:

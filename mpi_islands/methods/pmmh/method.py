@@ -10,16 +10,16 @@ import numpy as np
 
 from ...analysis import convergence
 from ...errors import RunError
-from ...filtering.sweep import for_likelihood
 from ...kernels.streams import generator
 from ...lifecycle.memory import rank_bytes, room_per_rank
 from ...lifecycle.method import Contents
-from ...lifecycle.setup import Setup, check_filter, variation_of
+from ...lifecycle.setup import Setup, check_filter
 from ...lifecycle.team import Team
 from ...lifecycle.teams import Tasks, Teams
-from ...options import OutputOptions
+from ...options import DEFAULTS, OutputOptions
 from ...parallel.world import agreed
 from ...storage.result import Result
+from ..likelihood import Likelihood
 from ..posterior import Fit, Shape
 from .chain import Bundled, Chains
 from .start import candidates, locate
@@ -43,8 +43,8 @@ class Pmmh(Fit):
         check_filter(setup, sizes)
         is_first_format = stored is not None and stored.format_version == 1
         may_share = sampling.chains > 1 and "epsilon-bound" not in (sizes.across, sizes.within)
-        as_arrays = may_share and variation_of(setup, self.space.names, quietly=True).as_arrays
-        self._target = Target(for_likelihood(setup.problem), sizes, self.space, as_arrays)
+        self._likelihood = Likelihood(self, self.space.names, self.space.samples(), may_share)
+        self._target = Target(self._likelihood, sizes, self.space)
         count, size, self._length = sampling.chains, len(self.space.names), sampling.warmup + sampling.draws
         self._chains = Chains(
             positions=self.array("chains/positions", (count, self._length + 1, size)),
@@ -61,6 +61,10 @@ class Pmmh(Fit):
         begun = is_first_format and not np.isnan(self._chains.log_scale).any()
         self._windows = self.array("work/windows", (), len(_WINDOWS) * begun, np.int64)
         self._turns, self._together = self._chains.iterations, 1
+
+    def first_options(self) -> dict[str, Any]:
+        untuned = DEFAULTS["pmmh"] | {"sizes_given": False} if self._tunes else {}
+        return super().first_options() | untuned
 
     def _evaluate(self, teams: Teams, name: str, positions: np.ndarray) -> np.ndarray:
         return self._target.evaluate(self, teams, f"{name}-{self._target.options.island_size}", positions)
@@ -165,7 +169,7 @@ class Pmmh(Fit):
             float(f"{np.clip(particles, _FEWEST_PARTICLES, _MOST_PARTICLES) / options.islands:.2g}")
         )
         needed = rank_bytes(
-            self._target.problem, self._target.resized(size).options, OutputOptions(), self.world.size
+            self._likelihood.problem, self._target.resized(size).options, OutputOptions(), self.world.size
         )
         return size if needed < room else min(size, options.island_size)
 
@@ -213,7 +217,7 @@ class Pmmh(Fit):
 
     def result(self, teams: Teams) -> Contents:
         chains, (faults, draws) = self._chains, self._verdict()
-        self.warn_of_failure(chains.failures)
+        self._likelihood.warn_of_failure(self._failures())
         if faults:
             command = f"python -m mpi_islands resume {shlex.quote(teams.store.path)} --draws {draws}"
             mend = (

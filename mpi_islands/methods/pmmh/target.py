@@ -1,22 +1,16 @@
 """The posterior of the fitted parameters, with the likelihood estimated by the island filter."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from ...calling.problem import Problem
-from ...calling.varied import IslandCalls, Variation
-from ...errors import Breakdown, Extinction, RunError
-from ...filtering.island_filter import IslandFilter
-from ...filtering.sweep import filters_in_a_block
 from ...kernels.streams import stream_key
 from ...lifecycle.method import Method
 from ...lifecycle.team import Team
 from ...lifecycle.teams import Tasks, Teams
 from ...options import FilterOptions
-from ...parallel.world import World
 from ...parameters.space import Space
+from ..likelihood import Likelihood, filters_in_a_block
 
 # With more particles than this, a filter gains nothing from sharing a sweep.
 _MOST_TO_SHARE = 4096
@@ -24,12 +18,9 @@ _MOST_TO_SHARE = 4096
 
 @dataclass(frozen=True)
 class Target:
-    """`as_arrays` says that the model can take its parameters so."""
-
-    problem: Problem
+    likelihood: Likelihood
     options: FilterOptions
     space: Space
-    as_arrays: bool
 
     def resized(self, island_size: int) -> "Target":
         return replace(self, options=replace(self.options, island_size=island_size))
@@ -37,53 +28,28 @@ class Target:
     def most_in_a_sweep(self) -> int:
         """How many filters may share one. It depends on the model and the sizes alone."""
         is_small = self.options.islands * self.options.island_size <= _MOST_TO_SHARE
-        return filters_in_a_block(self.problem, self.options) if self.as_arrays and is_small else 1
-
-    def _sweep(self, values: np.ndarray, key: int, first: int, world: World) -> IslandFilter:
-        """Row k has the random numbers of filter `first` + k, whichever others are in the sweep."""
-        problem, options, space = self.problem, self.options, self.space
-        if self.most_in_a_sweep() == 1:
-            model = space.recipe.build(space.names, values[0])
-            return IslandFilter(
-                replace(problem, model=model), options, key, world, horizon=0, first_group=first
-            )
-        calls = IslandCalls(
-            Variation(space.recipe, space.names, True), key, options.island_size, problem.layout, True
-        )
-        calls.set_values(values, options.islands, first)
-        return IslandFilter(problem, options, key, world, (), 0, calls, len(values), first)
+        if self.likelihood.as_arrays and is_small:
+            return filters_in_a_block(self.likelihood.problem, self.options)
+        return 1
 
     def log_likelihoods(
         self, team: Team, positions: np.ndarray, wanted: np.ndarray, key: int, first: int = 0
     ) -> tuple[np.ndarray, str]:
-        """Logs of unbiased estimates, from one sweep, and the first failure of the model.
-
-        They are -inf where they are not `wanted`, the model refuses the values or fails, or every particle dies.
-        """
-        space, values, none = self.space, self.space.values(positions), np.full(len(positions), -np.inf)
-        allowed = np.array(
-            [
-                is_wanted and space.recipe.accepts(space.names, row)
-                for is_wanted, row in zip(wanted, values, strict=True)
-            ]
-        )
-        if not allowed.any():
-            return none, ""
-        values[~allowed] = values[allowed.argmax()]
-        run = team.hold(partial(self._sweep, values, key, first))
-        try:
-            found = np.where(allowed, team.drive(run).log_likelihoods(), none)
-        except Extinction:
-            found = none
-        except Breakdown:
-            raise
-        except RunError as error:
-            return none, f"with {space.describe(positions[0])}: {error}"
-        return found, next(filter(None, team.world.collect(getattr(run.calls, "failure", None))), "")
+        """Logs of unbiased estimates, -inf where they are not `wanted`, and the first failure of the model."""
+        if not wanted.any():
+            return np.full(len(positions), -np.inf), ""
+        likelihood = self.likelihood if self.most_in_a_sweep() > 1 else self.likelihood.by_numbers()
+        values = np.where(wanted[:, None], self.space.values(positions), np.nan)
+        found = likelihood.estimate(team, values, self.options, key, first)
+        return found.log_likelihoods, found.failure
 
     def evaluate(self, owner: Method, teams: Teams, name: str, positions: np.ndarray) -> np.ndarray:
         """An estimate at each position, on all teams. They are kept in the owner's state under `name`."""
         count, together = len(positions), min(self.most_in_a_sweep(), 8)
+        if (
+            owner.stored is not None and f"work/{name}" in owner.stored
+        ):  # an earlier release may have chosen otherwise
+            together = owner.stored[f"work/{name}"].shape[1]
         estimates = owner.array(f"work/{name}", (-(-count // together), together))
         failures, wanted = (
             owner.texts(f"work/failures/{name}", (len(estimates),)),

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ...calling.varied import IslandCalls
 from ...collectors.checks import Checks
 from ...collectors.forecast import Forecast
 from ...collectors.quantiles import Quantiles
@@ -21,13 +20,14 @@ from ...filtering.timing import PHASES, TimedFilter
 from ...kernels.streams import stream_key
 from ...lifecycle.memory import particle_bytes, result_bytes
 from ...lifecycle.method import Contents, Method
-from ...lifecycle.setup import Setup, check_filter, check_varied_filter, variation_of
+from ...lifecycle.setup import Setup, check_filter, check_varied_filter
 from ...lifecycle.team import Team
 from ...lifecycle.teams import Tasks, Teams
 from ...models.base import provides
 from ...options import OutputOptions
 from ...parallel.world import World, agreed
 from ...storage.result import Result
+from ..likelihood import Likelihood
 from . import diagnostics
 from .earlier_result import prepare_from
 from .saved_particles import saved_particles
@@ -97,8 +97,13 @@ class Run(Method):
         if self._draws:
             check_varied_filter(self.setup, self.filter_options)
             self.config["from_"] = options["from_"]
-            self._variation = variation_of(self.setup, tuple(self._draws["parameter"].tolist()))
+            names = tuple(self._draws["parameter"].tolist())
+            self._values = np.stack([self._draws[f"parameters/{name}"] for name in names], axis=-1)
+            self._likelihood = Likelihood(self, names, self._values[0, :3], estimates_states=True)
             self.setup.tell("this log-likelihood is averaged over the posterior, so it is not the evidence")
+
+    def first_options(self) -> dict[str, Any]:
+        return super().first_options() | {"draws_by_island": self._draws}
 
     def bytes_needed(self, checkpointed: bool) -> tuple[int, int]:
         outputs, sizes, problem = self._outputs, self.filter_options, self.setup.problem
@@ -118,19 +123,15 @@ class Run(Method):
 
     def _filter(self, replicate: int, world: World) -> IslandFilter:
         key, outputs = stream_key(self.seed, replicate), self._outputs
-        calls = None
+        problem, calls = self.setup.problem, None
         if self._draws:
-            calls = IslandCalls(
-                self._variation, key, self.filter_options.island_size, self.setup.problem.layout
-            )
-            calls.set_values(
-                np.column_stack(
-                    [self._draws[f"parameters/{name}"][replicate] for name in self._variation.names]
-                )
+            problem = self._likelihood.problem
+            calls = self._likelihood.island_calls(
+                self._values[replicate], self.filter_options.island_size, key
             )
         return TimedFilter(
             self._seconds,
-            self.setup.problem,
+            problem,
             self.filter_options,
             key,
             world,
@@ -227,6 +228,7 @@ class Run(Method):
         contents = self._contents(teams, standard_errors=note)
         contents.datasets.update(vetted)
         if self._outputs.save_particles:
-            layout, count = self.setup.problem.layout, len(self._finished)
+            layout = (self._likelihood.problem if self._draws else self.setup.problem).layout
+            count = len(self._finished)
             contents.datasets.update(saved_particles(teams.store, layout, self.filter_options, count))
         return contents

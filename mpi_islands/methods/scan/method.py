@@ -6,26 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from ...calling.varied import Variation
-from ...collectors.standard_errors import StandardErrors
-from ...errors import Breakdown, Extinction, InputError, RunError
-from ...filtering.sweep import filters_in_a_block, for_likelihood, sweep
+from ...errors import InputError, RunError
 from ...kernels.streams import stream_key
 from ...lifecycle.memory import room_per_rank
 from ...lifecycle.method import Contents, Method
-from ...lifecycle.setup import Setup, check_varied_filter, prepare, variation_of
+from ...lifecycle.setup import Setup, check_varied_filter, prepare_varied
 from ...lifecycle.team import Team
 from ...lifecycle.teams import Tasks, Teams
 from ...options import ScanOptions
 from ...parallel.world import World, agreed
 from ...parameters.fields import whole_numbers
-from ...parameters.space import expanded, with_placeholders
+from ...parameters.placeholders import sample_levels
+from ...parameters.space import expanded
 from ...storage.result import Result
+from ..likelihood import Likelihood, filters_in_a_block
 from .points import points_of, ranges
 
 
+def _sample_rows(count: int) -> list[int]:
+    return (sample_levels(1)[:, 0] * count).astype(int).tolist()
+
+
 class Scan(Method):
-    """A sweep that fails is done again point by point, so that a failure costs only its own point."""
+    """Where the model has failed and no particle is left, the file has NaN in place of -inf."""
 
     kind, groups, unit = "scan", (ScanOptions,), "points"
 
@@ -34,7 +37,9 @@ class Scan(Method):
         room, given = room_per_rank(world), ScanOptions.pick(options)
         points = world.on_root(lambda: points_of(given, room))
         middles = {name: np.sort(values)[len(values) // 2] for name, values in points.items()}
-        setup = prepare(world, world.everywhere(lambda: with_placeholders(options, middles)))
+        rows = _sample_rows(min(map(len, points.values())))
+        samples = [{name: values[row] for name, values in points.items()} for row in rows]
+        setup = prepare_varied(world, options, [middles, *samples])
         setup.other_inputs.append(given.points)
         return setup, {**options, "table": points}
 
@@ -57,15 +62,17 @@ class Scan(Method):
         }
         check_varied_filter(setup, self.filter_options)
 
-        self._problem, count = for_likelihood(setup.problem), len(self._values)
-        self._together = min(count, filters_in_a_block(self._problem, self.filter_options))
-        self._variation = (
-            variation_of(setup, names) if self._together > 1 else Variation(setup.recipe, names, False)
-        )
+        count = len(self._values)
+        self._together = min(count, filters_in_a_block(setup.problem, self.filter_options))
+        self._likelihood = Likelihood(self, names, self._values[_sample_rows(count)], self._together > 1)
+        self._table = table
         shape = -(-count // self._together), self._together
         self._estimates, self._errors = self.array("work/estimates", shape), self.array("work/errors", shape)
         self._turns = self.array("work/turns", shape[:1], 0, np.int64)
         self._failures = self.texts("work/failures", shape[:1])
+
+    def first_options(self) -> dict[str, Any]:
+        return super().first_options() | {"table": self._table}
 
     def _checked(self, table: Mapping[str, np.ndarray], flag: str) -> dict[str, np.ndarray]:
         points = expanded(self.setup.recipe, table, flag, may_be_whole=True)
@@ -83,43 +90,22 @@ class Scan(Method):
 
     def advance(self, teams: Teams) -> None:
         rows = self._estimates, self._errors, self._failures
+        # Release 0.2.0 took a sweep that had failed point by point, a turn for each. Such a one starts again.
+        for task in np.flatnonzero((self._turns > 0) & (self._turns <= self._together)):
+            self._turns[task] = 0
+            teams.store.names.discard(f"sweep-{task}")
         teams.share(Tasks("sweep", self._turns, 1 + self._together, rows, self._turn), self.filter_options)
         if np.isnan(self._estimates).all():
             raise agreed(RunError(f"the model failed at every point. {self._failures[0]}"))
 
     def _turn(self, team: Team, task: int) -> bool:
-        """Turn 0 is the whole sweep. Turn k is its k-th point alone."""
-        turn, values = int(self._turns[task]), self._values[task * self._together :][: self._together]
-        chosen = slice(turn - 1, turn) if turn else slice(len(values))
-
-        def make(world: World) -> Any:
-            key = stream_key(self.seed, task, turn)
-            return sweep(
-                self._problem,
-                self.filter_options,
-                self._variation,
-                values[chosen],
-                key,
-                world,
-                [StandardErrors()],
-            )
-
-        try:
-            run = team.run(make)
-            self._estimates[task, chosen] = run.log_likelihoods()
-            self._errors[task, chosen] = run.collectors[0].of_log_likelihoods()  # type: ignore[attr-defined]
-        except Extinction:
-            self._estimates[task, chosen] = -np.inf
-        except Breakdown:
-            raise
-        except RunError as error:
-            if turn == 0 and len(values) > 1:
-                return False
-            point = ", ".join(
-                f"{n}={v:.6g}" for n, v in zip(self._variation.names, values[chosen][0], strict=True)
-            )
-            self._failures[task] = self._failures[task] or f"At {point}: {error}"
-        return turn in (0, len(values))
+        values, key = self._values[task * self._together :][: self._together], stream_key(self.seed, task, 0)
+        found = self._likelihood.estimate(team, values, self.filter_options, key, with_errors=True)
+        has_no_value = found.has_failed & (found.log_likelihoods == -np.inf)
+        self._estimates[task, : len(values)] = np.where(has_no_value, np.nan, found.log_likelihoods)
+        self._errors[task, : len(values)] = found.errors
+        self._failures[task] = found.failure
+        return True
 
     def progress(self) -> tuple[float, float]:
         return min(int((self._turns > self._together).sum()) * self._together, len(self._values)), len(
@@ -135,6 +121,8 @@ class Scan(Method):
             self.setup.warn(
                 f"the model failed at {failed:,} of {count:,} points, whose log-likelihood is NaN. {first}"
             )
+        else:
+            self._likelihood.warn_of_failure(self._failures)
         if not np.isfinite(estimates).any():
             self.setup.warn(
                 "no point has a positive likelihood: the model refused its values, or every particle died. "

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ...calling.problem import Problem
-from ...calling.varied import IslandCalls, Variation
-from ...filtering.island_filter import IslandFilter
+from ...calling.varied import IslandCalls
 from ...filtering.records import columns
+from ...filtering.sweep import VariedFilter
 from ...models.base import Step
 from ...options import FilterOptions
 from ...parallel.world import World
+from ..likelihood import Likelihood
 
 
-class ParameterIslands(IslandFilter):
+class ParameterIslands(VariedFilter):
     """Its owner weighs the islands, from `totals`, and says when to select among them.
 
     `totals` has each island's log-likelihood before the last row, and after it.
@@ -20,26 +20,20 @@ class ParameterIslands(IslandFilter):
     calls: IslandCalls
 
     def __init__(
-        self,
-        problem: Problem,
-        options: FilterOptions,
-        variation: Variation,
-        values: np.ndarray,
-        key: int,
-        world: World,
+        self, likelihood: Likelihood, options: FilterOptions, values: np.ndarray, key: int, world: World
     ) -> None:
-        calls = IslandCalls(variation, key, options.island_size, problem.layout, tolerant=True)
-        super().__init__(problem, options, key, world, horizon=0, calls=calls.set_values(values))
-        self.totals = np.zeros((2, options.islands))
-        self.state.shared, self.state.by_step = {"totals": self.totals}, {}
+        calls = likelihood.island_calls(values, options.island_size, key)
+        super().__init__(likelihood.problem, options, calls, key, world)
+        totals = self.totals = np.zeros((2, options.islands))
+        self.state.shared, self.state.by_step = {"totals": totals} | self.failures.arrays, {}
+        calls.are_dead = lambda islands, _: totals[1, islands] == -np.inf
 
     def _select_islands(self, step: Step) -> bool:
         return False
 
     def _weigh_islands(self, step: Step, log_bound: float) -> None:
         self.totals[0] = self.totals[1]
-        if self._has_potential[step.index]:
-            self.totals[1] += self.exchange.table[self.exchange.slots, columns(0).log_potential]
+        self.totals[1] += self.exchange.table[self.exchange.slots, columns(0).log_potential]
 
     def select(self, ancestors: np.ndarray, values: np.ndarray) -> None:
         """Each island becomes a copy of its ancestor, which is shipped if need be, and has these `values`."""

@@ -14,16 +14,16 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, RunError
-from ...filtering.sweep import for_likelihood
 from ...kernels.streams import generator, stream_key
 from ...lifecycle.memory import rank_bytes, room_per_rank
 from ...lifecycle.method import Contents
-from ...lifecycle.setup import Setup, check_varied_filter, variation_of
+from ...lifecycle.setup import Setup, check_varied_filter
 from ...lifecycle.team import Team
 from ...lifecycle.teams import Tasks, Teams
 from ...options import OutputOptions
 from ...parallel.world import World, agreed
 from ...storage.result import Result
+from ..likelihood import Likelihood
 from ..posterior import Fit, Shape, effective_number, tempering_step
 from .evidence import Evidence
 from .islands import ParameterIslands
@@ -48,7 +48,7 @@ class Smc2(Fit):
 
     def __init__(self, setup: Setup, options: Mapping[str, Any], stored: Result | None) -> None:
         super().__init__(setup, options, stored)
-        sizes, self._problem = self.filter_options, for_likelihood(setup.problem)
+        sizes = self.filter_options
         count, self._rows, width = sizes.islands, len(setup.problem.timeline), len(self.space.names)
         if count < _FEWEST_ISLANDS:
             raise agreed(
@@ -57,9 +57,10 @@ class Smc2(Fit):
                 )
             )
         check_varied_filter(setup, sizes)
+        self._likelihood = Likelihood(self, self.space.names, self.space.samples())
         if problem := self._lacks_memory(sizes.island_size):
             raise agreed(InputError(problem))
-        self._variation, self._keeps_islands = variation_of(setup, self.space.names), False
+        self._keeps_islands = False
         counters = self.array(
             "work/counters", (len(_COUNTERS),), [_FILTER, 0, 0, 0, sizes.island_size, 0, 0, 0], np.int64
         )
@@ -96,7 +97,7 @@ class Smc2(Fit):
         options = replace(self.filter_options, island_size=size)
         particles = -(-options.islands // self.world.size) * size
         needed = 3 * (
-            rank_bytes(self._problem, options, OutputOptions(), self.world.size)
+            rank_bytes(self._likelihood.problem, options, OutputOptions(), self.world.size)
             + 16 * len(self.space.names) * particles
         )
         room = room_per_rank(self.world)
@@ -106,7 +107,7 @@ class Smc2(Fit):
     def bytes_needed(self, checkpointed: bool) -> tuple[int, int]:
         self._keeps_islands, (small, _) = checkpointed, super().bytes_needed(checkpointed)
         options = replace(self.filter_options, island_size=int(self._at.size_now))
-        return small, small + 2 * rank_bytes(self._problem, options, OutputOptions(), 1)
+        return small, small + 2 * rank_bytes(self._likelihood.problem, options, OutputOptions(), 1)
 
     def advance(self, teams: Teams) -> None:
         teams.share(Tasks("smc2", np.zeros(1, int), 1, (), partial(self._go_on, teams)))
@@ -117,9 +118,7 @@ class Smc2(Fit):
         options = replace(
             self.filter_options, islands=len(positions), island_size=int(size), across="independent"
         )
-        run = ParameterIslands(
-            self._problem, options, self._variation, self.space.values(positions), key, world
-        )
+        run = ParameterIslands(self._likelihood, options, self.space.values(positions), key, world)
         if order is not None:
             run.exchange.place(order)
         return run
@@ -143,12 +142,13 @@ class Smc2(Fit):
         )
         while at.phase != _FILTER or at.rows < self._rows:
             phases.get(at.phase, partial(self._grow, teams))(team)
+        self._note_failure(self._islands(team, at.size_now, at.rows))
         if self._keeps_islands:
             teams.keep("islands", self._islands(team, at.size_now, at.rows))
             at.kept_size = at.size_now
 
     def _note_failure(self, run: ParameterIslands) -> None:
-        self._failures[0] = self._failures[0] or next(filter(None, self.world.collect(run.calls.failure)), "")
+        self._failures[0] = self._failures[0] or run.first_failure()
 
     def _next_row(self, team: Team) -> None:
         self._logs[:] = self._islands(team, self._at.size_now, self._at.rows + 1).totals
@@ -308,7 +308,7 @@ class Smc2(Fit):
     def result(self, teams: Teams) -> Contents:
         random, count = generator(self.seed, _LAST), len(self._positions)
         drawn = random.permutation(self._resampled(random))
-        self.warn_of_failure(self._failures)
+        self._likelihood.warn_of_failure(self._failures)
         distinct, few = self._by_row["distinct"], max(_FEWEST_ISLANDS / 2, count / 20)
         if distinct.min() < few:
             self.setup.warn(

@@ -14,6 +14,7 @@ from ...kernels.arrays import as_floats
 from ...kernels.compiler import kernel
 from ...kernels.elementary import exp
 from ...kernels.lanes import WIDE, fma
+from ...varying.number import Varying
 from ..base import Step
 from .base import LOG_ROOT_2PI, Builtin, LinearForm, normal_log_density
 
@@ -70,7 +71,7 @@ class _NoisyAutoregression(_Autoregression):
         raise NotImplementedError
 
     def log_potential(self, x: np.ndarray, step: Step) -> np.ndarray:
-        if isinstance(sd := self.noise(), np.ndarray):
+        if type(sd := self.noise()) is Varying:
             return densities.normal(step.y, x, sd)
         out = np.empty(len(x))
         _gaussian_potential(as_floats(x), float(step.y), float(sd), out)
@@ -172,7 +173,7 @@ class StochasticVolatility(_Autoregression):
 
     def log_potential(self, x: np.ndarray, step: Step) -> np.ndarray:
         out, beta = np.empty(len(x)), self.beta
-        if isinstance(beta, np.ndarray):
+        if type(beta) is Varying:
             x, beta = x + self._shift, 1.0
         _volatility_potential(as_floats(x), float(step.y), float(beta), out)
         return out

@@ -1,0 +1,121 @@
+"""Computes some particles of a call again with single numbers, and compares.
+
+Varying numbers cannot be misused, but the particles can: code that takes a mean over them, or tests a parameter's
+type, may give another result in a batch. An audit changes no result unless it fails, so each rank keeps its own
+schedule.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..varying.batch import DIFFERS, POOLED, Batch
+from .advice import arrays_differ, first_line
+from .piece_calls import PieceCalls, Request
+from .pieces import BlockValues, Piece
+
+# Beyond what is new, one call in so many is audited. It is a prime, so that it falls on every method and row.
+_PERIOD = 251
+# Where each particle has its own values, an audit costs much of a step. After the first so many, the rows
+# take their turns over a few passes.
+_FIRST_AUDITS, _PASSES = 64, 8
+_MOST_PATHS = 1000
+
+
+def _agree(found: np.ndarray, expected: np.ndarray) -> bool:
+    """To rounding: NumPy's power and Python's, or two orders of a sum, may differ in their last bits."""
+    if found.shape != expected.shape:
+        return False
+    tolerance = 1e-4 if found.dtype == np.float32 else 1e-8
+    found, expected = found.astype(float, copy=False), expected.astype(float, copy=False)
+    if (abs(found - expected) < tolerance * abs(expected)).all() or (found == expected).all():
+        return True
+    scale = np.where(np.isfinite(expected), abs(expected), 0)
+    allowed = tolerance * (scale + 1e-2 * np.median(scale, axis=0)) + 1e-300
+    is_close = abs(found - expected) <= allowed
+    return bool((is_close | (found == expected) | (np.isnan(found) & np.isnan(expected))).all())
+
+
+class Auditor:
+    """One for a whole job. It audits every row on every new path of tests, and every call that pools particles.
+
+    Code can branch on the particles only by pooling them. So a method that has never done so runs the same
+    operations whenever its row and path are the same, and such calls need not be watched again.
+    """
+
+    def __init__(self, rows: int) -> None:
+        self._rows, self._calls, self._audits = rows, 0, 0
+        self._visits: dict[tuple[str, int], bytearray] = {}  # by method and path, the calls at each row
+        self._always_watched: set[str] = set()
+
+    def is_routine(self, method: str, row: int, path: int, by_particle: bool) -> bool:
+        """Whether a call needs neither watching nor an audit."""
+        visits = self._visits.get((method, path))
+        if visits is None or row >= self._rows or not visits[row] or method in self._always_watched:
+            return False
+        return not self._is_scheduled(row, visits[row], by_particle)
+
+    def _is_scheduled(self, row: int, visits: int, by_particle: bool) -> bool:
+        if self._calls % _PERIOD == 0:
+            return True
+        if visits == 0 and (not by_particle or self._audits < _FIRST_AUDITS):
+            return True
+        return by_particle and visits < _PASSES and (row + visits) % _PASSES == 0
+
+    def count(self, method: str, row: int, path: int) -> None:
+        self._calls += 1
+        visits = self._visits.get((method, path))
+        if visits is not None and row < self._rows and visits[row] < _PASSES:
+            visits[row] += 1
+
+    def is_due(self, batch: Batch, request: Request, by_particle: bool) -> bool:
+        """Whether a call that was watched needs an audit. It is counted."""
+        key, row = (request.method, batch.path), request.row
+        if batch.is_pooled or batch.dissenters or batch.needs_watching:
+            self._always_watched.add(request.method)
+        if key not in self._visits or row >= self._rows:
+            is_due = True
+            if len(self._visits) < _MOST_PATHS:
+                self._visits.setdefault(key, bytearray(self._rows))
+        else:
+            is_due = self._is_scheduled(row, self._visits[key][row], by_particle)
+        self.count(request.method, row, batch.path)
+        return is_due or batch.is_pooled or any(k is not None for k in batch.dissenters.values())
+
+    def _sets(self, piece: Piece, is_live: np.ndarray) -> list[int]:
+        """Those that dissent, or else two from opposite corners of the values, which change from time to time."""
+        batch, live = piece.batch, np.flatnonzero(is_live)
+        assert batch
+        dissenters = [k for k in batch.dissenters.values() if k is not None and is_live[k]]
+        if not len(live) or (dissenters and not batch.is_pooled):
+            return dissenters
+        self._audits += 1
+        values = piece.values[:, live]
+        direction = np.sin(self._audits * np.arange(1, len(values) + 1) ** 0.5 * 2.4)
+        heights = direction / (np.ptp(values, axis=1) + 1e-300) @ values
+        return [*dissenters, *{live[heights.argmin()], live[heights.argmax()]}]
+
+    def audit(
+        self,
+        block: BlockValues,
+        piece: Piece,
+        request: Request,
+        found: np.ndarray,
+        calls: PieceCalls,
+        is_gone: Callable[[np.ndarray], np.ndarray],
+    ) -> None:
+        """Raises ArraysDiffer unless single numbers give what arrays have `found`."""
+        batch, model = piece.batch, piece.model
+        assert batch and model
+        firsts = piece.called[:: batch.repeats]
+        for chosen in self._sets(piece, ~is_gone(firsts)):
+            start = firsts[chosen] - firsts[chosen] % block.repeats
+            first, end = piece.particles.searchsorted([start, start + block.repeats])
+            alone = block.with_one_set(piece.particles[first:end])
+            expected = calls.result(alone, request) if alone.model else None
+            if isinstance(expected, np.ndarray) and _agree(found[first:end], expected[: end - first]):
+                continue
+            dissenting = [place for place, k in batch.dissenters.items() if k is not None]
+            if place := batch.pooled or next(reversed(dissenting), None):
+                raise arrays_differ(model, POOLED, place)
+            raise arrays_differ(model, DIFFERS, first_line(model, request.method))

@@ -1,0 +1,90 @@
+"""The `rng` of a model whose parameters vary between its particles."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from ..varying.alignment import aligned, beside_particles
+from ..varying.batch import CAUGHT, OTHER_FUNCTION, OTHER_SHAPE, Batch
+from ..varying.values import batch_of
+from ..varying.watched import watched
+from .generator import BlockGenerator
+from .numpy_draws import BROADCASTING
+
+# The parameters that come before `size`, of each draw in which they all broadcast.
+_PARAMETERS = {
+    name: tuple(parameters.split())
+    for name, parameters in {
+        "beta": "a b",
+        "binomial": "n p",
+        "chisquare": "df",
+        "exponential": "scale",
+        "gamma": "shape scale",
+        "lognormal": "mean sigma",
+        "negative_binomial": "n p",
+        "normal": "loc scale",
+        "poisson": "lam",
+        "standard_gamma": "shape",
+        "standard_t": "df",
+        "uniform": "low high",
+        **BROADCASTING,
+    }.items()
+}
+
+
+class VaryingGenerator:
+    """Hands each draw of `rng` its parameters as plain arrays."""
+
+    def __init__(self, rng: BlockGenerator, batch: Batch) -> None:
+        self._rng, self._batch, self._start = rng, batch, rng._start
+
+    def __getattr__(self, name: str) -> Any:
+        draw = getattr(self._rng, name)
+        if name in _PARAMETERS:
+            return partial(self._broadcasting, draw, _PARAMETERS[name])
+        return partial(self._other, draw)
+
+    def _drawn(self, draw: Callable, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            found = draw(*arguments, **keywords)
+        except Exception:
+            self._batch.suspect(
+                CAUGHT
+            )  # a model that goes on would do so for all values, and not for the culprit
+            raise
+        if not self._batch.is_watching:
+            return found
+        if isinstance(found, tuple):
+            return tuple(watched(counts, self._batch) for counts in found)
+        return watched(found, self._batch)
+
+    def _plain(self, parameters: Sequence[Any], shape: tuple[int, ...]) -> list[Any]:
+        batch = self._batch
+        if len(shape) < 2 and (plain := beside_particles(parameters, batch, shape == batch.shape)):
+            return plain
+        plain, has_particles = aligned(parameters, batch, shape)
+        if not has_particles:
+            batch.needs_numbers(OTHER_SHAPE)
+        return plain
+
+    def _through(self, draw: Callable, parameters: Sequence[Any], shape: tuple[int, ...]) -> Any:
+        """draw(rng, *parameters), for a result of this shape."""
+        return self._drawn(draw, self._rng, *self._plain(parameters, shape))
+
+    def _broadcasting(
+        self, draw: Callable, names: tuple[str, ...], /, *arguments: Any, **keywords: Any
+    ) -> Any:
+        if not keywords and len(arguments) <= len(names):  # with few particles, each call in Python shows
+            return self._drawn(draw, *self._plain(arguments, ()))
+        leading, later = arguments[: len(names)], arguments[len(names) :]
+        named = [name for name in keywords if name in names]
+        size = later[0] if later else keywords.get("size")
+        shape = () if size is None else tuple(size) if hasattr(size, "__len__") else (size,)
+        plain = self._plain([*leading, *(keywords[name] for name in named)], shape)
+        keywords.update(zip(named, plain[len(leading) :], strict=True))
+        return self._drawn(draw, *plain[: len(leading)], *later, **keywords)
+
+    def _other(self, draw: Callable, /, *arguments: Any, **keywords: Any) -> Any:
+        if batch_of([*arguments, *keywords.values()]):
+            self._batch.needs_numbers(OTHER_FUNCTION)
+        return self._drawn(draw, *arguments, **keywords)

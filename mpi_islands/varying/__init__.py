@@ -1,0 +1,1 @@
+"""What a model is given in place of a parameter whose value differs between its particles."""

@@ -1,0 +1,38 @@
+"""Lets the compiled functions of `densities` and `vector` take varying numbers."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..kernels import functions
+from ..kernels.arrays import FLOAT
+from ..kernels.broadcasting import elementwise
+from ..kernels.compiler import Kernel
+from .number import broadcasting
+
+
+def compiled(kernel: Kernel, *arguments: Any) -> Any:
+    """It spells out the usual case, of numbers and values by particle: with few particles, each call shows."""
+    rows, shape = [], None
+    for argument in arguments:
+        kind = type(argument)
+        if kind is float or kind is np.float64 or (kind is int and abs(argument) < 2**53):
+            rows.append(np.array((argument,), FLOAT))
+        elif kind is np.ndarray and argument.ndim == 1 and argument.dtype == FLOAT and argument.flags.carray:
+            if shape not in (None, argument.shape):
+                break
+            rows.append(argument)
+            shape = argument.shape
+        else:
+            break
+    if shape is None or len(rows) < len(arguments):
+        return broadcasting(partial(elementwise, kernel), *arguments)
+    kernel(*rows, out := np.empty(shape))
+    return out
+
+
+def unary(kernel: Kernel, x: Any) -> Any:
+    if type(x) is np.ndarray and not x.dtype.hasobject:
+        return functions.unary(kernel, x)
+    return broadcasting(partial(functions.unary, kernel), x)
