@@ -58,10 +58,18 @@ class HelpedVolatility(PlainVolatility):
         return densities.normal(step.y, 0, self.beta * vector.exp(0.5 * x))
 
 
+class VaryingVolatility(HelpedVolatility):
+    """The same without `math`, so that its parameters can vary at full speed."""
+
+    def initial(self, n, rng):
+        return rng.normal(0, self.sigma / np.sqrt(1 - self.alpha**2), n)
+
+
 EXAMPLES = Path(__file__).resolve().parents[2] / "docs/examples"
 MODELS = {
     "plain": PlainVolatility,
     "with helpers": HelpedVolatility,
+    "for arrays": VaryingVolatility,
     "measles": f"{EXAMPLES}/measles.py:Measles",
     "outbreak": f"{EXAMPLES}/outbreak.py:Outbreak",
 }
@@ -91,9 +99,8 @@ def fitting(request, options):
         """The filters of the pilot cost what an iteration does, and are counted as iterations."""
         estimate = Target.log_likelihoods
         with mock.patch.object(Target, "log_likelihoods", autospec=True, side_effect=estimate) as counted:
-            result = mpi_islands.fit(
-                **options, prior=priors, chains=1, warmup=0, draws=request["iterations"], seed=seed
-            )
+            sampling = {"chains": request.get("chains", 1), "warmup": 0, "draws": request["iterations"]}
+            result = mpi_islands.fit(**options, **sampling, prior=priors, seed=seed)
         return result["pilot/log_likelihood"].mean(), math.nan, {"iterations": counted.call_count}
 
     return run
