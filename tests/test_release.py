@@ -1,4 +1,4 @@
-"""The two promises, against the first release as installed from git history."""
+"""The two promises, against each release as installed from git history."""
 
 import shutil
 import subprocess
@@ -7,10 +7,10 @@ import sys
 import numpy as np
 import pytest
 from helpers import ROOT, finish, start
+from release_programs_2 import JOBS
 
-from mpi_islands import load, resume
+from mpi_islands import load, resume, show
 
-RELEASE = "888c91b"
 RESULTS = (
     "estimates/",
     "interactions/",
@@ -33,25 +33,36 @@ def assert_same_results(old, new):
             np.testing.assert_array_equal(new[path], old[path], err_msg=path)
 
 
-@pytest.fixture(scope="module")
-def folders(tmp_path_factory):
-    """Where one program has been run by the release, and where by the present code."""
-    if subprocess.run(["git", "-C", ROOT, "cat-file", "-e", RELEASE]).returncode:
+def run_under_both(release, program, tmp_path_factory):
+    """The folders in which one program has been run by the release, and by the present code."""
+    if subprocess.run(["git", "-C", ROOT, "cat-file", "-e", release]).returncode:
         pytest.skip("needs the project's git history")
     install, old, new = (tmp_path_factory.mktemp(name) for name in ("install", "old", "new"))
     pip = sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", install
-    subprocess.run([*pip, f"git+file://localhost{ROOT}@{RELEASE}"], check=True, timeout=200)
+    subprocess.run([*pip, f"git+file://localhost{ROOT}@{release}"], check=True, timeout=200)
     for folder, path in (old, install), (new, ROOT):
-        job = start(
-            ROOT / "tests/release_programs.py", module=False, cwd=folder, env={"PYTHONPATH": str(path)}
+        done = finish(
+            start(ROOT / "tests" / program, module=False, cwd=folder, env={"PYTHONPATH": str(path)}), 250
         )
-        done = finish(job, 250)
         assert done.returncode == 0, done.stderr
+    return old, new
+
+
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    old, new = run_under_both("888c91b", "release_programs.py", tmp_path_factory)
     assert load(old / "run.h5").format_version == 1 < load(new / "run.h5").format_version
     return old, new
 
 
-def test_its_program_runs_and_gives_the_same_results_for_every_rule_and_a_study(folders):
+@pytest.fixture(scope="module")
+def second(tmp_path_factory):
+    old, new = run_under_both("67c6e82", "release_programs_2.py", tmp_path_factory)
+    assert load(old / "study.h5").format_version == 2 < load(new / "study.h5").format_version
+    return old, new
+
+
+def test_the_first_releases_program_runs_and_gives_the_same_results_for_every_rule_and_a_study(folders):
     old, new = folders
     assert len(names := [path.name for path in old.glob("*.h5")]) == 44
     for name in names:
@@ -73,3 +84,75 @@ def test_its_unfinished_study_goes_on(folders, command):
     shutil.copy(folders[0] / "study.state", "study.h5")
     command("study", folders[0] / "study.toml")
     assert_same_results(load(folders[0] / "study.h5"), load("study.h5"))
+
+
+SECOND_JOBS = [f"{job}-{model}" for job in JOBS for model in ("Decay", "SlowThen", "SlowNow")]
+SECOND_JOBS += ["run-maximize", "run-smc2"]
+
+
+def assert_as_the_second_release(old, new, name):
+    """The same datasets, with the same values unless the job now draws other random numbers.
+
+    It does so in a sweep that has a failure, and in a search or chains whose model has changed its way.
+    """
+    is_same = not name.startswith("scan") and (
+        name.startswith(("smc2", "run")) or name.endswith(("Decay", "study"))
+    )
+    for path in (path for path in old.datasets if not path.startswith("performance/")):
+        assert old[path].shape == new[path].shape and old[path].dtype.kind == new[path].dtype.kind, path
+        if old[path].dtype.kind == "f" and is_same:
+            np.testing.assert_allclose(new[path], old[path], rtol=1e-7, atol=1e-9, err_msg=path)
+        elif is_same:
+            np.testing.assert_array_equal(new[path], old[path], err_msg=path)
+    if name.startswith("scan"):
+        allowed = 5 * np.hypot(old.log_likelihood_se, new.log_likelihood_se)
+        assert (
+            np.isnan(old.log_likelihood).tolist()
+            == np.isnan(new.log_likelihood).tolist()
+            == [1] * 2 + [0] * 10
+        )
+        assert (
+            np.isfinite(allowed).sum() > 5
+            and not (abs(new.log_likelihood - old.log_likelihood) > allowed).any()
+        )
+    elif not is_same:
+        assert np.isfinite(new["best/log_likelihood" if old.kind == "maximize" else "posterior/rate"]).all()
+
+
+@pytest.mark.parametrize("name", [*SECOND_JOBS, "study"])
+def test_the_second_releases_program_gives_its_results(second, name):
+    assert_as_the_second_release(*(load(folder / f"{name}.h5") for folder in second), name)
+
+
+def test_its_files_open_and_its_tables_keep_their_columns(second):
+    old, new = second
+    for path in [*old.glob("*.h5"), *old.glob("*.state")]:
+        show(path)
+    for name in JOBS:
+        columns = [(folder / f"{name}.csv").read_text().splitlines()[0] for folder in (old, new)]
+        assert columns[0] == columns[1]
+
+
+@pytest.mark.parametrize("name", SECOND_JOBS)
+def test_the_second_releases_checkpoints_resume(second, name):
+    expected = load(second[0] / f"{name}.h5")
+    assert not load(second[0] / f"{name}.state").complete
+    for state in second[0].glob(f"{name}*.state"):
+        resumed = resume(state, checkpoint=state.name)
+        assert any("from release 0.2.0" in note for note in resumed.notes)
+        assert_as_the_second_release(expected, resumed, name)
+        if state.stem.endswith("finished") and expected.kind == "fit":
+            assert np.array_equal(resumed.rate, expected.rate)
+
+
+def test_the_second_releases_unfinished_study_goes_on(second, command):
+    shutil.copy(second[0] / "study.state", "study.h5")
+    command("study", second[0] / "study.toml")
+    assert_as_the_second_release(load(second[0] / "study.h5"), load("study.h5"), "study")
+
+
+@pytest.mark.parametrize("release", ["888c91b", "67c6e82"])
+def test_no_name_has_left_the_public_surface(release, folders):
+    path = "tests/fixtures/public-surface.txt"
+    then = subprocess.check_output(["git", "-C", ROOT, "show", f"{release}:{path}"], text=True)
+    assert set(then.splitlines()) <= set((ROOT / path).read_text().splitlines())
