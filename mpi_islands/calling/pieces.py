@@ -83,7 +83,7 @@ class BlockValues:
     """`values` are by parameter and set, and each set is for `repeats` particles: one, or an island's.
 
     A set with a NaN counts as refused. `pieces` cover the block. `refused` marks the particles in them that
-    only borrow another's values, or is None.
+    only borrow another's values, or is None. `whole` is the piece, if one covers the block without repeats.
     """
 
     def __init__(self, variation: Variation, values: np.ndarray, repeats: int, size: int) -> None:
@@ -97,9 +97,9 @@ class BlockValues:
         else:
             self.pieces = self.pieces_of(self.all)
         self._lend_values()
-        self.whole = self.pieces[0] if len(self.pieces[0].called) == len(self.all) else None
-        if len(self.pieces) > 1 or self.pieces[0].model is None:
-            self.whole = None
+        first = self.pieces[0]
+        is_whole = len(self.pieces) == 1 and first.model is not None and len(first.called) == len(self.all)
+        self.whole = first if is_whole else None
 
     def _lend_values(self) -> None:
         """If one model serves all that are accepted, it takes the others too: that costs less than picking."""
@@ -181,13 +181,15 @@ class BlockValues:
             elif isinstance(outcome, Irregular):
                 irregular, others = self.sides(piece, outcome)
                 found += self.with_numbers(irregular)
-                pending += [others] if len(others) else []
+                if len(others):
+                    pending.append(others)
             else:
                 refused = self._refused(
                     piece, piece.batch.suspicion if isinstance(outcome, Model) else outcome
                 )
                 found.append(self.none(piece.particles[refused]))
-                pending += [] if refused.all() else [piece.particles[~refused]]
+                if not refused.all():
+                    pending.append(piece.particles[~refused])
         return found
 
     def _refused(self, piece: Piece, trouble: Any) -> np.ndarray:

@@ -14,10 +14,10 @@ from .advice import slow_way
 from .audit import Auditor
 from .calls import Calls, Layout
 from .failures import Failures
+from .island_calls import IslandCalls
 from .pieces import Variation
 from .probe import probe
 from .problem import Problem
-from .varied import IslandCalls
 
 _SIZE, _MOST_ROWS = 7, 1000
 # The trial of a field, in `check`.

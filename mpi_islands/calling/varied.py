@@ -8,10 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..errors import Breakdown, IslandsError
 from ..kernels.arrays import FLOAT
 from ..kernels.weights import are_sound
-from ..models.base import Model, Step
+from ..models.base import Step
 from ..models.timeline import Timeline
 from ..varying.batch import RAISED, SMALL, Disagreement, Irregular, NeedsNumbers, Signal
 from ..varying.places import place_of
@@ -21,7 +20,7 @@ from .audit import Auditor
 from .calls import Calls, Layout
 from .failures import Failures
 from .piece_calls import Failed, PieceCalls, Request
-from .pieces import BlockValues, Piece, Refusal, Variation
+from .pieces import BlockValues, Piece, Variation
 
 # If the model fails for each of so many particles of an island, it is taken to fail for all.
 _TRIALS = 32
@@ -66,10 +65,16 @@ class VariedCalls(Calls):
     def _group_of(self, islands: np.ndarray) -> np.ndarray:
         return np.zeros_like(islands)
 
+    def _select(self, islands: np.ndarray) -> None:
+        """Called as a block begins its step, for a subclass that knows the block's values."""
+
     def origin(self, islands: np.ndarray, timeline: Timeline) -> np.ndarray:
+        self._select(islands)
         return self._compute(Request("initial", 0, islands, timeline=timeline))
 
     def transition(self, x: np.ndarray, step: Step, islands: np.ndarray) -> np.ndarray:
+        if step.index:  # at step 0 it follows `origin`
+            self._select(islands)
         found = self._routinely("transition", x, step, islands)
         return self._compute(Request("transition", step.index, islands, x, step)) if found is None else found
 
@@ -269,58 +274,3 @@ class VariedCalls(Calls):
 def _are_sound(x: np.ndarray, logs: np.ndarray) -> bool:
     """As the kernel `are_sound`, for states of any type."""
     return logs.max() < np.inf and (x.dtype.kind != "f" or not np.isnan(x.max()))
-
-
-class IslandCalls(VariedCalls):
-    """Each run of `together` logical islands has a row of `values`. A block's models are kept for later steps."""
-
-    def set_values(self, values: np.ndarray, together: int = 1, first: int = 0) -> "IslandCalls":
-        """Row 0 is for the run numbered `first`. A row of NaN has likelihood zero."""
-        self._values, self._together, self._first = values, together, first
-        self._known: dict[bytes, BlockValues] = {}
-        self._rows_known, self._islands = 0, np.zeros(0, int)
-        self._bounded: Model | Refusal | None = None
-        return self
-
-    def _group_of(self, islands: np.ndarray) -> np.ndarray:
-        return islands // self._together - self._first
-
-    def _select(self, islands: np.ndarray) -> None:
-        if islands is self._islands or (len(self._values) == 1 and len(islands) == len(self._islands)):
-            self._islands, self._lost = islands, self._block.refused
-            return
-        rows = self._group_of(islands)
-        if (name := rows.tobytes()) not in self._known:
-            if self._rows_known >= 2 * len(self._values) * self._together:  # shipping has changed the blocks
-                self.set_values(self._values, self._together, self._first)
-            self._known[name] = self.block_values(np.ascontiguousarray(self._values[rows].T))
-            self._rows_known += len(rows)
-        self.use(islands, self._known[name])
-
-    def origin(self, islands: np.ndarray, timeline: Timeline) -> np.ndarray:
-        self._select(islands)
-        return super().origin(islands, timeline)
-
-    def transition(self, x: np.ndarray, step: Step, islands: np.ndarray) -> np.ndarray:
-        if step.index:  # at step 0 it follows `origin`
-            self._select(islands)
-        found = self._routinely(
-            "transition", x, step, islands
-        )  # spelt out: with few particles, each call shows
-        return self._compute(Request("transition", step.index, islands, x, step)) if found is None else found
-
-    def log_bound(self, step: Step) -> float:
-        """It is for a filter with one row of values. Where the bound fails, so does every particle."""
-        if self._bounded is None:
-            self._bounded = self._variation.with_numbers(self._values[0])
-        if isinstance(self._bounded, Refusal) or np.isnan(self._values[0, 0]):
-            return np.inf
-        try:
-            return Calls(self._bounded, 0, 0).log_bound(step)
-        except IslandsError as error:
-            if isinstance(error, Breakdown) or self.failures is None:
-                raise
-            self.failures.groups[0] = 1
-            self.failures.replace(f"At {self._variation.describe(self._values[0])}: {error}")
-        self.set_values(np.full_like(self._values, np.nan), self._together, self._first)
-        return np.inf

@@ -10,9 +10,10 @@ import numpy as np
 
 from ..calling.audit import Auditor
 from ..calling.failures import Failures
+from ..calling.island_calls import IslandCalls
 from ..calling.problem import Problem
 from ..calling.variation import known_obstacle, variation_of, with_wide_enough_state
-from ..calling.varied import IslandCalls, VariedCalls
+from ..calling.varied import VariedCalls
 from ..collectors.standard_errors import StandardErrors
 from ..errors import Extinction
 from ..filtering.population import BLOCK_VALUES

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...calling.varied import IslandCalls
+from ...calling.island_calls import IslandCalls
 from ...filtering.records import columns
 from ...filtering.sweep import VariedFilter
 from ...models.base import Step

@@ -1,0 +1,52 @@
+"""Calls a model whose parameters differ between islands, and stay the same from row to row."""
+
+import numpy as np
+
+from ..errors import Breakdown, IslandsError
+from ..models.base import Model, Step
+from .calls import Calls
+from .pieces import BlockValues, Refusal
+from .varied import VariedCalls
+
+
+class IslandCalls(VariedCalls):
+    """Each run of `together` logical islands has a row of `values`. A block's models are kept for later steps."""
+
+    def set_values(self, values: np.ndarray, together: int = 1, first: int = 0) -> "IslandCalls":
+        """Row 0 is for the run numbered `first`. A row of NaN has likelihood zero."""
+        self._values, self._together, self._first = values, together, first
+        self._known: dict[bytes, BlockValues] = {}
+        self._rows_known, self._islands = 0, np.zeros(0, int)
+        self._bounded: Model | Refusal | None = None
+        return self
+
+    def _group_of(self, islands: np.ndarray) -> np.ndarray:
+        return islands // self._together - self._first
+
+    def _select(self, islands: np.ndarray) -> None:
+        if islands is self._islands or (len(self._values) == 1 and len(islands) == len(self._islands)):
+            self._islands, self._lost = islands, self._block.refused
+            return
+        rows = self._group_of(islands)
+        if (name := rows.tobytes()) not in self._known:
+            if self._rows_known >= 2 * len(self._values) * self._together:  # shipping has changed the blocks
+                self.set_values(self._values, self._together, self._first)
+            self._known[name] = self.block_values(np.ascontiguousarray(self._values[rows].T))
+            self._rows_known += len(rows)
+        self.use(islands, self._known[name])
+
+    def log_bound(self, step: Step) -> float:
+        """It is for a filter with one row of values. Where the bound fails, so does every particle."""
+        if self._bounded is None:
+            self._bounded = self._variation.with_numbers(self._values[0])
+        if isinstance(self._bounded, Refusal) or np.isnan(self._values[0, 0]):
+            return np.inf
+        try:
+            return Calls(self._bounded, 0, 0).log_bound(step)
+        except IslandsError as error:
+            if isinstance(error, Breakdown) or self.failures is None:
+                raise
+            self.failures.groups[0] = 1
+            self.failures.replace(f"At {self._variation.describe(self._values[0])}: {error}")
+        self.set_values(np.full_like(self._values, np.nan), self._together, self._first)
+        return np.inf
