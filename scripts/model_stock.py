@@ -68,6 +68,7 @@ USES = {
     "largest of the particles": "v = np.max(self.c + 0 * x)",
     "any of the particles": "v = 1.0 if (self.a + 0 * x > 1.5).any() else 0.0",
     "all of the particles": "v = 1.0 if np.all(self.c + 0 * x > 0.4) else 0.0",
+    "guard by extremes": "p = self.a + 0 * x\nv = 0.0 if p.min() < 0.3 or p.max() > 1.7 else 1.0",
     "division by zero": "try:\n    v = 1 / ((self.a > 1) * 2.0)\nexcept ZeroDivisionError:\n    v = -1.0",
     "complex root": "v = abs((self.a - 1) ** 0.5)",
     "bare except": "try:\n    v = math.log(self.a - 1)\nexcept:\n    v = 0.0",

@@ -22,6 +22,10 @@ _REWRITES = {
         "A parameter can meet arrays of all the particles, and others of at most "
         f"{batch.SMALL} values. In place of x[mask] -= self.a, write x = np.where(mask, x - self.a, x)"
     ),
+    batch.ONE_BY_ONE: (
+        "An array that was built from parameters, such as np.array([self.a, 0]), can meet only the model's own x. "
+        "Work column by column, as in x[:, 0] = self.a, or declare the vector as one parameter"
+    ),
     batch.OTHER_FUNCTION: "Write it with arithmetic, np.where, np.dot and NumPy's elementwise functions",
     batch.CAUGHT: "It catches an exception of a draw. Test the parameter with `if` before the draw instead",
     batch.BRANCHES: "Its tests of the parameters have too many outcomes. Use np.where, np.minimum or np.maximum",
@@ -30,7 +34,9 @@ _REWRITES = {
         "or write it with NumPy's elementwise functions"
     ),
     batch.POOLED: "It combines or picks out particles, whose parameters differ. Decide for each, as np.where does",
-    batch.DIFFERS: "Look for a test of a parameter's type, or for a value that is taken from other particles",
+    batch.DIFFERS: (
+        "Look for a test of all particles at once, an exception that is caught, or a test of a parameter's type"
+    ),
 }
 
 
@@ -44,6 +50,10 @@ def slow_way(model: Model, cause: str) -> str:
         f"in {type(model).__name__}, {cause} needs each parameter as one number, so the model is called for one "
         "value at a time, which is slower"
     )
+
+
+def one_at_a_time(model: Model, oddity: str) -> str:
+    return f"{type(model).__name__} needs a filter of its own for each value, which is slower, since {oddity}"
 
 
 def arrays_differ(model: Model, reason: int, place: Place | None) -> ArraysDiffer:

@@ -20,6 +20,10 @@ _PERIOD = 251
 # take their turns over a few passes.
 _FIRST_AUDITS, _PASSES = 64, 8
 _MOST_PATHS = 1000
+_GOLDEN = 0.6180339887  # its multiples spread evenly from 0 to 1
+_PENALTY = -1e5  # a log-potential below this stands for -inf
+# How many sets of values are compared: as a rule, after pooling, and in a search that has lost every particle.
+_USUAL_SETS, _POOLED_SETS, _LOST_SETS = 2, 4, 8
 
 
 def _agree(found: np.ndarray, expected: np.ndarray) -> bool:
@@ -34,6 +38,14 @@ def _agree(found: np.ndarray, expected: np.ndarray) -> bool:
     allowed = tolerance * (scale + 1e-2 * np.median(scale, axis=0)) + 1e-300
     is_close = abs(found - expected) <= allowed
     return bool((is_close | (found == expected) | (np.isnan(found) & np.isnan(expected))).all())
+
+
+def rules_all_out(method: str, found: np.ndarray) -> bool:
+    """Whether a result looks like that of a guard, which one value can trip for the whole batch."""
+    first = found.item(0)
+    if first != first:
+        return bool(np.isnan(found).all())
+    return first < _PENALTY and method == "log_potential" and bool((found == first).all())
 
 
 class Auditor:
@@ -68,7 +80,7 @@ class Auditor:
         if visits is not None and row < self._rows and visits[row] < _PASSES:
             visits[row] += 1
 
-    def is_due(self, batch: Batch, request: Request, by_particle: bool) -> bool:
+    def is_due(self, batch: Batch, request: Request, found: np.ndarray, by_particle: bool) -> bool:
         """Whether a call that was watched needs an audit. It is counted."""
         key, row = (request.method, batch.path), request.row
         if batch.is_pooled or batch.dissenters or batch.needs_watching:
@@ -80,20 +92,26 @@ class Auditor:
         else:
             is_due = self._is_scheduled(row, self._visits[key][row], by_particle)
         self.count(request.method, row, batch.path)
-        return is_due or batch.is_pooled or any(k is not None for k in batch.dissenters.values())
+        has_dissent = any(k is not None for k in batch.dissenters.values())
+        return is_due or batch.is_pooled or has_dissent or rules_all_out(request.method, found)
 
-    def _sets(self, piece: Piece, is_live: np.ndarray) -> list[int]:
-        """Those that dissent, or else two from opposite corners of the values, which change from time to time."""
+    def _sets(self, piece: Piece, is_live: np.ndarray, how_many: int) -> list[int]:
+        """Those that dissent; one from a corner of the values; and others from all over. They change each time."""
         batch, live = piece.batch, np.flatnonzero(is_live)
         assert batch
         dissenters = [k for k in batch.dissenters.values() if k is not None and is_live[k]]
-        if not len(live) or (dissenters and not batch.is_pooled):
-            return dissenters
+        if not len(live):
+            return []
         self._audits += 1
         values = piece.values[:, live]
+        distinct = live[np.append(True, (values[:, 1:] != values[:, :-1]).any(axis=0))]
+        if len(distinct) <= how_many:
+            return [*dissenters, *distinct]
         direction = np.sin(self._audits * np.arange(1, len(values) + 1) ** 0.5 * 2.4)
-        heights = direction / (np.ptp(values, axis=1) + 1e-300) @ values
-        return [*dissenters, *{live[heights.argmin()], live[heights.argmax()]}]
+        corner = live[(direction / (np.ptp(values, axis=1) + 1e-300) @ values).argmax()]
+        shares = (self._audits * _GOLDEN + np.arange(how_many - 1) / (how_many - 1)) % 1
+        others = distinct[(shares * len(distinct)).astype(int)]
+        return [*dissenters, *others] if dissenters else [corner, *others]
 
     def audit(
         self,
@@ -107,8 +125,10 @@ class Auditor:
         """Raises ArraysDiffer unless single numbers give what arrays have `found`."""
         batch, model = piece.batch, piece.model
         assert batch and model
-        firsts = piece.called[:: batch.repeats]
-        for chosen in self._sets(piece, ~is_gone(firsts)):
+        firsts, how_many = piece.called[:: batch.repeats], _POOLED_SETS if batch.is_pooled else _USUAL_SETS
+        if rules_all_out(request.method, found):  # an island dies only once, so all can be compared
+            how_many = _LOST_SETS if block.is_by_particle else batch.width
+        for chosen in self._sets(piece, ~is_gone(firsts), how_many):
             start = firsts[chosen] - firsts[chosen] % block.repeats
             first, end = piece.particles.searchsorted([start, start + block.repeats])
             alone = block.with_one_set(piece.particles[first:end])

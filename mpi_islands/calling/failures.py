@@ -12,9 +12,12 @@ class Failures:
         self.groups, self._text = np.zeros(groups, np.int8), np.zeros(_MOST_BYTES, np.uint8)
         self.arrays = {"failed": self.groups, "failure": self._text}
 
+    def any(self) -> bool:
+        return bool(self._text.item(0))
+
     @property
     def first(self) -> str:
-        return self._text.tobytes().rstrip(b"\0").decode(errors="ignore") if self._text[0] else ""
+        return self._text.tobytes().rstrip(b"\0").decode(errors="ignore") if self.any() else ""
 
     def replace(self, text: str) -> None:
         """A long message keeps its start and its end."""

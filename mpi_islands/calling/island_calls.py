@@ -23,15 +23,22 @@ class IslandCalls(VariedCalls):
     def _group_of(self, islands: np.ndarray) -> np.ndarray:
         return islands // self._together - self._first
 
-    def _select(self, islands: np.ndarray) -> None:
-        if islands is self._islands or (len(self._values) == 1 and len(islands) == len(self._islands)):
-            self._islands, self._lost = islands, self._block.refused
+    def _select(self, islands: np.ndarray, row: int) -> None:
+        # The model is not called again with values at which all has failed: it might never return.
+        is_single = len(self._values) == 1
+        has_losses = not is_single and self.failures is not None and self.failures.any()
+        if not has_losses and (
+            islands is self._islands or (is_single and len(islands) == len(self._islands))
+        ):
+            self._islands, self._lost, self._has_failed = islands, self._block.refused, False
             return
         rows = self._group_of(islands)
+        if has_losses and self.are_dead:
+            rows[self.are_dead(islands, row)] = -1
         if (name := rows.tobytes()) not in self._known:
             if self._rows_known >= 2 * len(self._values) * self._together:  # shipping has changed the blocks
                 self.set_values(self._values, self._together, self._first)
-            self._known[name] = self.block_values(np.ascontiguousarray(self._values[rows].T))
+            self._known[name] = self.block_values(np.where(rows < 0, np.nan, self._values[rows].T.copy()))
             self._rows_known += len(rows)
         self.use(islands, self._known[name])
 

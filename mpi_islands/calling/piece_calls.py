@@ -12,7 +12,7 @@ from ..kernels.streams import stream_key
 from ..models.base import Model, Step
 from ..models.timeline import Timeline
 from ..varying.alignment import aligned
-from ..varying.batch import DIFFERS, OTHER_SHAPE, Batch, NeedsNumbers, Signal
+from ..varying.batch import DIFFERS, ONE_BY_ONE, Batch, NeedsNumbers, Signal
 from ..varying.watched import watched
 from .calls import Calls, Layout, fail
 from .pieces import Piece
@@ -161,6 +161,6 @@ class PieceCalls(Calls):
         """Rows that all hold the same varying numbers, as np.tile([self.a, 0], (n, 1)) makes them."""
         identities = np.frombuffer(objects.tobytes(), np.intp).reshape(objects.shape)
         if (identities != identities[0]).any():
-            batch.needs_numbers(OTHER_SHAPE)
+            batch.interrupt(NeedsNumbers(ONE_BY_ONE, batch.crowded))
         (values,), _ = aligned([objects[0]], batch, objects.shape)
         return np.broadcast_to(values, objects.shape).copy()

@@ -88,6 +88,7 @@ class BlockValues:
 
     def __init__(self, variation: Variation, values: np.ndarray, repeats: int, size: int) -> None:
         self._variation, self.values, self.repeats, self._size = variation, values, repeats, size
+        self.is_by_particle = repeats < size
         self.all = np.arange(values.shape[1] * repeats)
         self.refused: np.ndarray | None = None
         self.divisions: list[list[np.ndarray]] = []  # in the present call

@@ -10,18 +10,18 @@ import numpy as np
 from ..errors import ArraysDiffer, InputError, IslandsError
 from ..parameters.fields import parameter_fields, whole_numbers
 from ..parameters.recipe import Recipe
-from .advice import slow_way
+from .advice import one_at_a_time, slow_way
 from .audit import Auditor
-from .calls import Calls, Layout
+from .calls import Calls
 from .failures import Failures
 from .island_calls import IslandCalls
 from .pieces import Variation
-from .probe import probe
 from .problem import Problem
+from .survey import survey
 
 _SIZE, _MOST_ROWS = 7, 1000
 # The trial of a field, in `check`.
-_FEWEST_ROWS, _MOST_SECONDS, _MOST_ELEMENTS = 50, 0.5, 20
+_FEWEST_ROWS, _MOST_SECONDS, _MOST_ELEMENTS = 10, 0.5, 20
 
 
 def variation_of(problem: Problem, recipe: Recipe, names: tuple[str, ...], as_arrays: bool) -> Variation:
@@ -37,18 +37,6 @@ def known_obstacle(recipe: Recipe, names: tuple[str, ...]) -> str | None:
     if counts := set(names) & whole_numbers(type(recipe.model)):
         return slow_way(recipe.model, f"the whole number {min(counts)}")
     return None
-
-
-def with_wide_enough_state(
-    problem: Problem, recipe: Recipe, names: Sequence[str], samples: np.ndarray
-) -> Layout:
-    """The layout for these rows of values too. A default that is written 2 can make a state of integers."""
-    dtype = problem.layout.dtype
-    for values in samples:
-        if dtype != np.float64:
-            with suppress(IslandsError):
-                dtype = np.result_type(dtype, probe(recipe.build(names, values), problem.timeline).dtype)
-    return replace(problem.layout, dtype=dtype)
 
 
 def _nearby_values(recipe: Recipe, name: str, changes: Sequence[float]) -> list[float]:
@@ -76,9 +64,13 @@ def _obstacle_in_a_trial(problem: Problem, recipe: Recipe, names: tuple[str, ...
     if obstacle := known_obstacle(recipe, names):
         return obstacle
     values, timeline, weighed = _trial_values(recipe, names), problem.timeline, problem.timeline.weighed()
-    layout = with_wide_enough_state(problem, recipe, names, values[-2:])
+    layout, changed_fields, oddity = survey(problem, recipe, names, values[-2:])
+    if oddity:
+        return f"{one_at_a_time(recipe.model, oddity)}. maximize and smc2 refuse it"
+    recipe = replace(recipe, changed_fields=changed_fields)
     variation, islands = variation_of(problem, recipe, names, True), np.arange(len(values))
-    calls = IslandCalls(variation, 0, 2 * _SIZE, layout, Auditor(len(timeline)), Failures(len(values)))
+    spare = Calls(problem.model, 0, 2, layout).origin(islands[:1], timeline)[0]
+    calls = IslandCalls(variation, 0, 2 * _SIZE, layout, Auditor(len(timeline)), spare, Failures(len(values)))
     calls.set_values(values)
     deadline = time.monotonic() + _MOST_SECONDS
     try:

@@ -16,7 +16,7 @@ from ..varying.batch import RAISED, SMALL, Disagreement, Irregular, NeedsNumbers
 from ..varying.places import place_of
 from . import faults
 from .advice import arrays_differ, first_line
-from .audit import Auditor
+from .audit import Auditor, rules_all_out
 from .calls import Calls, Layout
 from .failures import Failures
 from .piece_calls import Failed, PieceCalls, Request
@@ -40,12 +40,13 @@ class VariedCalls(Calls):
         island_size: int,
         layout: Layout,
         auditor: Auditor,
+        spare_state: np.ndarray,
         failures: Failures | None = None,
     ) -> None:
         super().__init__(variation.recipe.model, key, island_size, layout)
         self._variation, self._auditor, self._shape = variation, auditor, layout
         self._calls = PieceCalls(self.model, key, island_size, layout)
-        self.failures = failures
+        self._spare_state, self.failures = spare_state, failures
         self.floor: float | None = None
         # By method, the path of its last call; None if that took several pieces.
         self._paths: dict[str, int | None] = {"transition": None, "log_potential": None}
@@ -60,21 +61,21 @@ class VariedCalls(Calls):
 
     def use(self, islands: np.ndarray, block: BlockValues) -> None:
         self._islands, self._block, self._lost = islands, block, block.refused
-        self._by_particle = block.repeats < self._island_size
+        self._has_failed = False  # in this step
 
     def _group_of(self, islands: np.ndarray) -> np.ndarray:
         return np.zeros_like(islands)
 
-    def _select(self, islands: np.ndarray) -> None:
+    def _select(self, islands: np.ndarray, row: int) -> None:
         """Called as a block begins its step, for a subclass that knows the block's values."""
 
     def origin(self, islands: np.ndarray, timeline: Timeline) -> np.ndarray:
-        self._select(islands)
+        self._select(islands, 0)
         return self._compute(Request("initial", 0, islands, timeline=timeline))
 
     def transition(self, x: np.ndarray, step: Step, islands: np.ndarray) -> np.ndarray:
         if step.index:  # at step 0 it follows `origin`
-            self._select(islands)
+            self._select(islands, step.index)
         found = self._routinely("transition", x, step, islands)
         return self._compute(Request("transition", step.index, islands, x, step)) if found is None else found
 
@@ -86,15 +87,15 @@ class VariedCalls(Calls):
     ) -> np.ndarray | None:
         """The usual case: one model serves the block, and the call needs no watching. None for any other."""
         whole, path = self._block.whole, self._paths[method]
-        if whole is None or path is None:
+        if whole is None or path is None or self._has_failed:
             return None
         batch = whole.batch
         if batch is None:
             return self._calls.quickly(whole, x, step, islands)
-        if not self._auditor.is_routine(method, step.index, path, self._by_particle):
+        if not self._auditor.is_routine(method, step.index, path, self._block.is_by_particle):
             return None
         found = self._calls.quickly(whole, x, step, islands)
-        if found is None or batch.path != path:
+        if found is None or batch.path != path or rules_all_out(method, found):
             return None
         self._auditor.count(method, step.index, path)
         return found
@@ -125,12 +126,16 @@ class VariedCalls(Calls):
             self._note(live, lambda: faults.first_fault(self.model, step, first, logs[live[:1]], first))
         self._lose(wrong)
         x = x.copy()
-        x[has_nan] = 0
+        x[has_nan] = self._spare_state
         return self._with_neighbours(x, np.flatnonzero(has_nan))
 
     def _compute(self, request: Request) -> np.ndarray:
         block, out, left_out = self._block, None, []
         pending, block.divisions, self._paths[request.method] = block.pieces[::-1], [], None
+        if self._has_failed:
+            pending = [
+                part for piece in pending for part in self._without_the_gone(piece, request) or [piece]
+            ]
         while pending:
             piece = pending.pop()
             if piece.model is None:
@@ -141,7 +146,7 @@ class VariedCalls(Calls):
             if not isinstance(found, np.ndarray):
                 pending += self._in_place_of(piece, request, found)
                 continue
-            if piece.batch and self._auditor.is_due(piece.batch, request, self._by_particle):
+            if piece.batch and self._auditor.is_due(piece.batch, request, found, self._block.is_by_particle):
                 found = found.copy()  # the model may use the same buffer again
                 self._auditor.audit(
                     block, piece, request, found, self._calls, lambda some: self._is_gone(some, request.row)
@@ -160,7 +165,7 @@ class VariedCalls(Calls):
         """What particles get that are not computed."""
         count, layout = len(self._block.all), self._shape
         if request.method == "initial":
-            return np.zeros((count, *layout.shape), layout.dtype)
+            return np.full((count, *layout.shape), self._spare_state, layout.dtype)
         if request.method == "transition":
             return request.x.copy()
         if request.method == "log_potential":
@@ -191,7 +196,7 @@ class VariedCalls(Calls):
     def _note(self, particles: np.ndarray, error: Callable[[], Exception | None]) -> None:
         assert self.failures
         self.failures.groups[self._group_of(self._islands[particles // self._island_size])] = 1
-        if not self.failures.first:
+        if not self.failures.any():
             self.failures.replace(
                 f"At {self._variation.describe(self._block.values_of(particles[0]))}: {error()}"
             )
@@ -206,11 +211,18 @@ class VariedCalls(Calls):
         assert isinstance(trouble, Failed | NeedsNumbers)
         return self._after_failure(piece, request, trouble)
 
+    def _without_the_gone(self, piece: Piece, request: Request) -> list[Piece]:
+        """The piece in parts, if some of its particles have no weight left; otherwise nothing."""
+        particles, is_gone = piece.particles, self._is_gone(piece.particles, request.row)
+        if piece.model is None or not is_gone.any():
+            return []
+        return [*self._narrowed(piece, particles[~is_gone]), self._block.none(particles[is_gone])]
+
     def _after_failure(self, piece: Piece, request: Request, trouble: Failed | NeedsNumbers) -> list[Piece]:
         """The pieces that take the place of one whose call has failed. They narrow down on the culprits."""
         particles = piece.particles
-        if (is_gone := self._is_gone(particles, request.row)).any():
-            return [*self._narrowed(piece, particles[~is_gone]), self._block.none(particles[is_gone])]
+        if parts := self._without_the_gone(piece, request):
+            return parts
         if isinstance(trouble, NeedsNumbers):
             raise arrays_differ(
                 self.model, trouble.reason, trouble.place or first_line(self.model, request.method)
@@ -229,6 +241,7 @@ class VariedCalls(Calls):
         if self.failures is None:
             raise (error := failure.explained()) from error.__cause__
         self._note(culprits, failure.explained)
+        self._has_failed = True
         return [*self._narrowed(piece, particles[~is_culprit]), self._block.none(culprits)]
 
     def _culprits(self, piece: Piece, request: Request, failure: Failed) -> np.ndarray | None:
@@ -241,7 +254,9 @@ class VariedCalls(Calls):
             return wrong.reshape(len(wrong), -1).any(axis=1)[:count]
         first, last = piece.particles[[0, -1]] // self._island_size
         # A search may meet such values at every row, and needs no exact answer.
-        is_blind = self._by_particle and batch is not None and not batch.is_pooled and not batch.dissenters
+        is_blind = (
+            self._block.is_by_particle and batch is not None and not batch.is_pooled and not batch.dissenters
+        )
         if is_blind or (first == last and 2 * count > self._island_size):
             trials = piece.particles[:: -(-count // _TRIALS), None]
             if all(self._failure_alone(piece, particle, request) for particle in trials):

@@ -1,8 +1,11 @@
 """The `rng` of a model whose parameters vary between its particles."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from ..varying.alignment import aligned, beside_particles
 from ..varying.batch import CAUGHT, OTHER_FUNCTION, OTHER_SHAPE, Batch
@@ -29,6 +32,12 @@ _PARAMETERS = {
         "uniform": "low high",
         **BROADCASTING,
     }.items()
+}
+# Draws that can take a vector or a matrix for each particle, with the axes of each parameter.
+_VECTORS = {
+    "choice": {"p": 1},
+    "multinomial": {"n": 0, "pvals": 1},
+    "multivariate_normal": {"mean": 1, "cov": 2},
 }
 
 
@@ -85,6 +94,23 @@ class VaryingGenerator:
         return self._drawn(draw, *plain[: len(leading)], *later, **keywords)
 
     def _other(self, draw: Callable, /, *arguments: Any, **keywords: Any) -> Any:
-        if batch_of([*arguments, *keywords.values()]):
-            self._batch.needs_numbers(OTHER_FUNCTION)
-        return self._drawn(draw, *arguments, **keywords)
+        if batch_of([*arguments, *keywords.values()]) is None:
+            return self._drawn(draw, *arguments, **keywords)
+        batch, axes = self._batch, _VECTORS.get(getattr(draw, "__name__", ""), {})
+        given = inspect.signature(draw).bind(*arguments, **keywords).arguments if axes else {}
+        varying = [name for name, value in given.items() if batch_of([value])]
+        others = [np.shape(given[name]) for name in axes if name in given and name not in varying]
+        size = given.get("size")
+        if size is None:
+            has_particles = any(shape[:1] == batch.shape for shape in others)
+        else:
+            has_particles = np.ravel(size).tolist() == [batch.count]
+        if not (
+            varying
+            and has_particles
+            and all(np.asarray(given[name]).ndim == axes.get(name) for name in varying)
+        ):
+            batch.needs_numbers(OTHER_FUNCTION)
+        for name in varying:
+            (given[name],), _ = aligned([given[name]], batch, (batch.count, *[1] * axes.get(name, 0)))
+        return self._drawn(draw, **given)

@@ -2,27 +2,33 @@
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..calling.advice import one_at_a_time
 from ..calling.audit import Auditor
+from ..calling.calls import Calls
 from ..calling.failures import Failures
 from ..calling.island_calls import IslandCalls
+from ..calling.probe import probe
 from ..calling.problem import Problem
-from ..calling.variation import known_obstacle, variation_of, with_wide_enough_state
+from ..calling.survey import survey
+from ..calling.variation import known_obstacle, variation_of
 from ..calling.varied import VariedCalls
 from ..collectors.standard_errors import StandardErrors
-from ..errors import Extinction
+from ..errors import Extinction, InputError, IslandsError
 from ..filtering.population import BLOCK_VALUES
 from ..filtering.sweep import VariedFilter
 from ..lifecycle.method import SINGLE_NUMBERS, Method
 from ..lifecycle.team import Team
 from ..options import FilterOptions
-from ..parallel.world import World
-from ..parameters.recipe import Recipe
+from ..parallel.world import World, agreed
+
+Kind = TypeVar("Kind", bound=VariedCalls)
 
 
 class Estimates(NamedTuple):
@@ -47,11 +53,12 @@ def filters_in_a_block(problem: Problem, options: FilterOptions) -> int:
 
 
 class Likelihood:
-    """As a function of `names`. `samples` are some rows of their values, at which the state's type is learnt.
+    """As a function of `names`. `samples` are some rows of their values, at which the model is tried.
 
     `as_arrays` says that one model holds many values at once. If it turns out that it cannot, a filter raises
     ArraysDiffer, and the job is made again with the option `single_numbers`. Unless `may_share`, no filter of the
-    job has several values. A job that `estimates_states` keeps the observables, and ends at a failure.
+    job has several values, and none may have if `is_odd`. A job that `estimates_states` keeps the observables,
+    and ends at a failure.
     """
 
     def __init__(
@@ -64,22 +71,39 @@ class Likelihood:
     ) -> None:
         setup = self._setup = owner.setup
         problem = setup.problem if estimates_states else _without_observables(setup.problem)
-        layout = setup.world.on_root(lambda: with_wide_enough_state(problem, setup.recipe, names, samples))
-        self.problem, self.names = replace(problem, layout=layout), names
+        found = setup.world.on_root(lambda: survey(problem, setup.recipe, names, samples))
+        self.problem, self.names = replace(problem, layout=found.layout), names
+        self._oddity, self.is_odd = found.oddity, found.oddity is not None
         obstacle = owner.options.get(SINGLE_NUMBERS) or known_obstacle(setup.recipe, names)
+        if found.oddity:
+            obstacle = one_at_a_time(setup.recipe.model, found.oddity)
         owner.config[SINGLE_NUMBERS] = obstacle
         if obstacle and may_share:
             setup.tell(obstacle)
         self.as_arrays = may_share and not obstacle
-        self._variation = variation_of(self.problem, setup.recipe, names, self.as_arrays)
+        recipe = replace(setup.recipe, changed_fields=found.changed_fields)
+        self._variation = variation_of(self.problem, recipe, names, self.as_arrays)
         self._auditor, self._tolerates = Auditor(len(problem.timeline)), not estimates_states
+        self._spare_state = setup.world.on_root(self._a_sound_state)
+
+    def _a_sound_state(self) -> np.ndarray:
+        """For particles that have lost theirs. A model might never return from one that it could not have made."""
+        model = copy.copy(self.problem.model)
+        state = Calls(model, 0, 2, self.problem.layout).origin(np.arange(1), self.problem.timeline)[0]
+        return np.nan_to_num(state)
+
+    def require_mixing(self, method: str) -> None:
+        """For a method whose filter has several values, or changes them on the way."""
+        if self._oddity:
+            name = type(self.problem.model).__name__
+            raise agreed(InputError(f"{method} cannot take {name}, since {self._oddity}. scan and pmmh can"))
 
     def holding(self, held: Mapping[str, Any]) -> "Likelihood":
         """The same as a function of the other parameters."""
-        recipe, other = self._setup.recipe, copy.copy(self)
+        recipe, other = self._variation.recipe, copy.copy(self)
         other.names = tuple(name for name in self.names if name not in held)
         given = recipe.changed({name: float(value) for name, value in held.items()})
-        other._variation = self._variation._replace(recipe=Recipe(recipe.model, given), names=other.names)
+        other._variation = self._variation._replace(recipe=replace(recipe, given=given), names=other.names)
         return other
 
     def by_numbers(self) -> "Likelihood":
@@ -88,17 +112,30 @@ class Likelihood:
         other.as_arrays, other._variation = False, self._variation._replace(as_arrays=False)
         return other
 
+    def _at(self, values: np.ndarray) -> "Likelihood":
+        """The same with the state that the model has at one row of values, if it works there."""
+        other = copy.copy(self)
+        with suppress(IslandsError):
+            model = self._variation.recipe.build(self.names, values)
+            layout = probe(model, self.problem.timeline)
+            other.problem = _without_observables(replace(self.problem, model=model, layout=layout))
+            other._spare_state = other._a_sound_state()
+        return other
+
+    def _calls(self, kind: type[Kind], island_size: int, key: int, failures: Failures | None) -> Kind:
+        layout = self.problem.layout
+        return kind(self._variation, key, island_size, layout, self._auditor, self._spare_state, failures)
+
     def block_calls(self, island_size: int, key: int) -> VariedCalls:
         """For a filter that sets the values of each block itself."""
-        return VariedCalls(self._variation, key, island_size, self.problem.layout, self._auditor, Failures(1))
+        return self._calls(VariedCalls, island_size, key, Failures(1))
 
     def island_calls(
         self, values: np.ndarray, island_size: int, key: int, together: int = 1, first: int = 0
     ) -> IslandCalls:
         """For a filter with a row of values for every `together` islands."""
         failures = Failures(len(values)) if self._tolerates else None
-        calls = IslandCalls(self._variation, key, island_size, self.problem.layout, self._auditor, failures)
-        return calls.set_values(values, together, first)
+        return self._calls(IslandCalls, island_size, key, failures).set_values(values, together, first)
 
     def _sweep(
         self,
@@ -109,9 +146,10 @@ class Likelihood:
         with_errors: bool,
         world: World,
     ) -> VariedFilter:
-        calls = self.island_calls(values, options.island_size, key, options.islands, first)
+        own = self._at(values[0]) if self.is_odd else self
+        calls = own.island_calls(values, options.island_size, key, options.islands, first)
         collectors: Sequence[StandardErrors] = [StandardErrors()] if with_errors else []
-        return VariedFilter(self.problem, options, calls, key, world, collectors, len(values), first)
+        return VariedFilter(own.problem, options, calls, key, world, collectors, len(values), first)
 
     def estimate(
         self,

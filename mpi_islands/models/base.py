@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..errors import InputError, unknown
+from .copies import all_copied, copied
 from .covariates import CovariateTable
 
 
@@ -83,7 +84,7 @@ class Model:
     def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
         model = super().__new__(cls)
         if arguments or keywords:
-            remember_arguments(model, arguments, keywords)
+            remember_arguments(model, copied(arguments), all_copied(keywords))
         return model
 
     def initial(self, n: int, rng: Any) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 from ..calling.calls import users_traceback
 from ..errors import InputError, unknown
 from ..models.base import Model
+from ..models.copies import all_copied
 
 _TRUTH = {"true": True, "false": False, "1": True, "0": False, "yes": True, "no": False}
 
@@ -177,7 +178,7 @@ def replay(model: Model, given: Mapping[str, Any], is_instance: bool) -> dict[st
     }
     texts = {name: [value.dtype.str] if name in large else _spelt(value) for name, value in given.items()}
     try:
-        again = instantiate(type(model), converted(type(model), texts | large))
+        again = instantiate(type(model), converted(type(model), texts | all_copied(large, large)))
     except InputError:
         return None
     return texts if all(same(getattr(again, name), getattr(model, name)) for name in fields) else None

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..errors import InputError, due_to_values, unknown
 from ..models.base import Model, arguments_of
+from ..models.copies import all_copied, copied
 from ..varying.number import Varying
 from .fields import (
     converted,
@@ -56,6 +57,10 @@ def with_element(whole: Any, place: tuple[int, ...], value: Any) -> Any:
     return copy
 
 
+def _made_from_copies(kind: type[Model], given: Mapping[str, Any]) -> Model:
+    return instantiate(kind, all_copied(given, however_long=given))
+
+
 def _given_to(model: Model) -> dict[str, Any]:
     """What an instance was made from, and any field that has been changed since."""
     kind, fields = type(model), parameter_fields(model)
@@ -67,7 +72,7 @@ def _given_to(model: Model) -> dict[str, Any]:
         name: getattr(model, name) for name, f in fields.items() if default_of(f) is dataclasses.MISSING
     } | given
     for _ in fields:
-        again = instantiate(kind, given)
+        again = _made_from_copies(kind, given)
         changed = next(
             (name for name in fields if not same(getattr(again, name), getattr(model, name))), None
         )
@@ -79,10 +84,11 @@ def _given_to(model: Model) -> dict[str, Any]:
 
 @dataclasses.dataclass(frozen=True)
 class Recipe:
-    """`model` is what `given` makes."""
+    """`model` is what `given` makes. Every model gets copies of what is short, and of the `changed_fields`."""
 
     model: Model
     given: Mapping[str, Any]
+    changed_fields: frozenset[str] = frozenset()
 
     @classmethod
     @due_to_values()
@@ -92,10 +98,10 @@ class Recipe:
         elements = {name: value for name, value in parameters.items() if split(name)[1]}
         given = converted(kind, {name: value for name, value in parameters.items() if name not in elements})
         if isinstance(source, type):
-            recipe = cls(instantiate(kind, given), given)
+            recipe = cls(_made_from_copies(kind, given), given)
         else:
             whole = (_given_to(source) if parameter_fields(source) else {}) | given
-            recipe = cls(instantiate(kind, whole) if given else source, whole)
+            recipe = cls(_made_from_copies(kind, whole) if given else source, whole)
         if not elements:
             return recipe
         names = [name for wanted in elements for name in recipe.expand(wanted, "--param")]
@@ -103,7 +109,7 @@ class Recipe:
             given = recipe.changed(dict(zip(names, map(float, elements.values()), strict=True)))
         except (TypeError, ValueError):
             raise InputError(f"{', '.join(elements)} must each be one number") from None
-        return cls(instantiate(kind, given), given)
+        return cls(_made_from_copies(kind, given), given)
 
     @functools.cached_property
     def _whole_numbers(self) -> set[str]:
@@ -153,12 +159,12 @@ class Recipe:
 
     def changed(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The given parameters, with these values for names that `expand` gave."""
-        given = dict(self.given)
+        given = all_copied(self.given, self.changed_fields)
         fresh: set[str] = set()
         for name, value in values.items():
             field, place = split(name) if name[-1] == "]" else (name, ())
             if place and field not in fresh:
-                given[field] = self.whole(field)
+                given[field] = copied(self.whole(field))
                 fresh.add(field)
             for where in {place, place[::-1]} if place and self._is_symmetric(field) else [place]:
                 given[field] = with_element(given.get(field), where, value)

@@ -13,7 +13,8 @@ SMALL = 64
 SAMPLED, _MOST_VALUES = 64, 2**24
 
 # Why a line needs single numbers.
-CONVERTED, ROUNDED, SPELT, OTHER_SHAPE, OTHER_FUNCTION, CAUGHT, BRANCHES, RAISED, POOLED, DIFFERS = range(10)
+CONVERTED, ROUNDED, SPELT, OTHER_SHAPE, ONE_BY_ONE, OTHER_FUNCTION = range(6)
+CAUGHT, BRANCHES, RAISED, POOLED, DIFFERS = range(6, 11)
 
 
 class Signal(BaseException):
@@ -57,6 +58,8 @@ class Batch:
         self.is_watching, self.is_pooled, self.needs_watching = False, False, False
         self.pooled: Place | None = None
         self.dissenters: dict[Place | None, int | None] = {}
+        self.crowded: Place | None = None  # the line at which most numbers were alive
+        self._most_living = 0
         self._sample: WeakValueDictionary[int, Any] | None = None
 
     def end_making(self) -> None:
@@ -96,5 +99,7 @@ class Batch:
         if self._sample is None:
             self._sample = WeakValueDictionary()
         self._sample[self.made] = number
+        if len(self._sample) > self._most_living:
+            self._most_living, self.crowded = len(self._sample), running_place()
         if len(self._sample) * SAMPLED * max(self.width, 256) > _MOST_VALUES:
-            self.needs_numbers(OTHER_SHAPE)
+            self.needs_numbers(ONE_BY_ONE)

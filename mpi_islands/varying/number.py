@@ -176,11 +176,19 @@ class Varying(Values):
             self._batch.needs_numbers(OTHER_FUNCTION)
         return found
 
+    def _over(self, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+        """Its values, spread over a shape that has the particles on one axis."""
+        if dtype is not None and dtype.kind in "iu":  # where Python raises an exception, NumPy casts anyhow
+            limits = np.iinfo(dtype)
+            if (is_outside := ~((limits.min <= self._values) & (self._values <= limits.max))).any():
+                self._batch.interrupt(Irregular(np.broadcast_to(is_outside, self._batch.width)))
+        return np.broadcast_to(aligned([self], self._batch, shape)[0][0], shape)
+
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
         count = self._batch.count
         shape = shape_to_fill(sys._getframe(1), self, dtype, count)
         if shape is not None and shape.count(count) == 1:
-            return np.array(aligned([self], self._batch, shape)[0][0], dtype)
+            return np.array(self._over(shape, dtype), dtype)
         if dtype is not None and dtype.kind != "O":
             return np.array(float(self), dtype)
         boxed = np.empty((), object)
@@ -233,6 +241,9 @@ class _Vector(Vector):
 class VaryingArray(_Vector, np.ndarray):
     """An array of objects."""
 
+    def dot(self, other: Any) -> Any:  # type: ignore[override]
+        return np.dot(self, other)
+
 
 class VaryingTuple(_Vector, tuple):
     pass
@@ -265,6 +276,8 @@ def _product(left: Any, right: Any, batch: Batch) -> Any:
     if left.ndim not in (1, 2) or right.ndim not in (1, 2) or not 0 < left.shape[-1] == len(right) <= SMALL:
         batch.needs_numbers(OTHER_SHAPE)
         return np.dot(with_first_values(left), with_first_values(right))
+    if right.ndim == 2 and right.shape[1] == batch.count:
+        return _product(right.T, left.T, batch).T
     if left.ndim == right.ndim == 1:
         return reduce(operator.add, map(operator.mul, _numpy_numbers(left, batch), right.tolist()))
     columns = left.T[:, :, None] if left.ndim == right.ndim else left.T
@@ -293,14 +306,14 @@ def _ufunc(batch: Batch | None, ufunc: np.ufunc, method: str, inputs: tuple, key
     if batch is None:  # a part of a vector that has no varying number
         inputs = tuple(np.array(a.tolist()) if type(a) is VaryingArray else as_objects(a) for a in inputs)
         return getattr(ufunc, method)(*inputs, **{key: a for key, a in keywords.items() if key != "out"})
-    if method == "__call__" and keywords.keys() <= {"out"} and ufunc.nout == 1:
+    if method == "__call__" and keywords.keys() <= {"out", "casting", "subok"} and ufunc.nout == 1:
         found = None
         if ufunc is np.matmul:
             found = _product(inputs[0], inputs[1], batch)
         elif ufunc.signature is None:
             found = elementwise(ufunc, inputs, batch)
         if found is not None:
-            return _delivered(found, keywords["out"][0], batch) if keywords else found
+            return _delivered(found, keywords["out"][0], batch) if "out" in keywords else found
     is_plain_fold = not any(keywords.get(key) for key in ("dtype", "keepdims")) and "initial" not in keywords
     if method == "reduce" and ufunc in _FOLDS and is_plain_fold and keywords.get("where", True) is True:
         vector, axis = as_objects(inputs[0]), keywords.get("axis", 0)
@@ -333,6 +346,9 @@ _OF_ONE_NUMBER = {np.sum, np.prod, np.mean, np.median, np.max, np.min, np.amax, 
 
 def _function(batch: Batch, function: Any, arguments: tuple, keywords: dict) -> Any:
     first: Any = arguments[0] if arguments else None
+    if function is np.clip and len(arguments) == 1 and keywords.keys() <= {"a_min", "a_max", "min", "max"}:
+        ends = (keywords.get(f"a_{end}", keywords.get(end)) for end in ("min", "max"))
+        arguments, keywords = (first, *ends), {}
     broadcast = _ELEMENTWISE.get(function, 0)
     if 0 < broadcast <= len(arguments) and batch_of([*arguments[broadcast:], *keywords.values()]) is None:
         places = [k for k in range(broadcast) if arguments[k] is not None]

@@ -6,10 +6,12 @@ import sys
 import sysconfig
 import traceback
 from functools import cache
+from types import CodeType
 from typing import NamedTuple
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _LIBRARIES = {"numpy", "scipy", "numba", "pandas"}
+_GENERATED = {"__init__", "__hash__", "__eq__", "__repr__"}
 _INSTALLED = {"site-packages", "dist-packages"}
 
 
@@ -37,11 +39,16 @@ def is_users(path: str) -> bool:
     return not path.startswith(sysconfig.get_path("stdlib") + os.sep)
 
 
+def _is_written(code: CodeType) -> bool:
+    """By the user, and not for them, as a dataclass's `__hash__` is."""
+    return is_users(code.co_filename) and not (code.co_filename == "<string>" and code.co_name in _GENERATED)
+
+
 def running_place() -> Place | None:
     """The innermost line of the user's that is running within a call from this package's `calling`."""
     frame = sys._getframe(1)
     while frame.f_back and not frame.f_code.co_filename.startswith(f"{_PACKAGE}calling"):
-        if is_users(frame.f_code.co_filename):
+        if _is_written(frame.f_code):
             return Place(frame.f_code.co_filename, frame.f_lineno)
         frame = frame.f_back
     return None
@@ -51,6 +58,6 @@ def place_of(error: BaseException) -> Place | None:
     """The innermost line of the user's in a traceback."""
     found = None
     for frame, line in traceback.walk_tb(error.__traceback__):
-        if is_users(frame.f_code.co_filename):
+        if _is_written(frame.f_code):
             found = Place(frame.f_code.co_filename, line)
     return found

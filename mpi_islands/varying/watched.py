@@ -72,6 +72,18 @@ class Watched(np.ndarray):
             self._note_pooling()
         return found
 
+    def __setitem__(self, key: Any, value: Any) -> None:
+        if isinstance(value, Values) and value._batch.count in self.shape:
+            # Spread over the whole array, it has each particle's own value, whichever the key picks.
+            value._batch.needs_watching |= self.ndim > 1 or not isinstance(key, slice)
+            value = value._over(self.shape, self.dtype)[_plain(key)]  # type: ignore[attr-defined]
+        np.ndarray.__setitem__(self, key, value)
+
+    def dot(self, other: Any) -> Any:  # type: ignore[override]
+        if self.batch is not None and first_varying([other]) is not None:
+            self.batch.needs_watching = True
+        return np.dot(self, other)
+
     def __array_function__(self, function: Any, types: Any, arguments: Any, keywords: Any) -> Any:
         if function in _MAY_MEET_VECTORS and (number := first_varying(arguments)) is not None:
             if not any(isinstance(argument, Values | Vector) for argument in arguments):

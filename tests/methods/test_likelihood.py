@@ -13,7 +13,19 @@ from job_kinds import SWITCHING, assert_same_job
 from sample_models import Walk
 from scipy import stats
 
-from mpi_islands import Model, RunError, Stopped, densities, fit, load, maximize, resume, run, scan
+from mpi_islands import (
+    InputError,
+    Model,
+    RunError,
+    Stopped,
+    densities,
+    fit,
+    load,
+    maximize,
+    resume,
+    run,
+    scan,
+)
 from mpi_islands.analysis.convergence import effective_size
 from mpi_islands.models.definitions import defines_model
 from mpi_islands.models.loading import model_class
@@ -270,6 +282,120 @@ class Whole(Level):
 def test_a_float_whose_default_is_written_as_a_whole_number():
     found = scan(Whole, [1.0, 0.0], grid={"a": "0.5:1.5:2"}, **SMALL).log_likelihood
     np.testing.assert_allclose(found, stats.norm.logpdf([[1], [0]], [0.5, 1.5]).sum(axis=0))
+
+
+def guard_by_extremes(p):
+    return p.min() <= 0 or p.max() >= 1
+
+
+def guard_on_scipy(p):
+    return np.isnan(stats.binom.logpmf(1, 2, p)).any()
+
+
+def guard_by_exception(p):
+    try:
+        np.linalg.cholesky((p * (1 - p))[:, None, None])
+    except np.linalg.LinAlgError:
+        return True
+    return False
+
+
+@pytest.mark.parametrize("guard", [guard_by_extremes, guard_on_scipy, guard_by_exception])
+@pytest.mark.parametrize("penalty", [-np.inf, -1e10])
+def test_a_guard_that_nearly_every_value_trips_does_not_rule_out_the_rest(guard, penalty):
+    class Guarded(Level):
+        def log_potential(self, x, step):
+            return np.full(len(x), penalty) if guard(self.a + x) else super().log_potential(x, step)
+
+    values = np.arange(-20.5, 20)
+    found = scan(Guarded(0.5), [0.0], points={"a": values}, **SMALL).log_likelihood
+    np.testing.assert_allclose(found, np.where(values == 0.5, stats.norm.logpdf(0.5), penalty))
+
+
+@dataclass(frozen=True)
+class Scaled(Level):
+    weights: object = None
+
+    def __post_init__(self):
+        self.weights[0] *= self.a
+
+    def mean(self, x, step):
+        return self.weights[0]
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: [2.0], lambda: {0: 2.0}, lambda: np.full(2, 2.0), lambda: np.full(5000, 2.0)]
+)
+def test_a_model_that_changes_what_it_is_given_changes_no_other(make):
+    exact, options = stats.norm.logpdf([2, 4, 6]), dict(grid={"a": "1:3:3"}, **SMALL)
+    np.testing.assert_allclose(
+        scan(Scaled, [0.0], param={"a": 3, "weights": make()}, **options).log_likelihood, exact
+    )
+    np.testing.assert_allclose(scan(Scaled(weights=make()), [0.0], **options).log_likelihood, exact)
+
+
+@dataclass
+class Lagged(Model):
+    a: float = 0.0
+    initial, transition = Level.initial, Level.transition
+
+    def __post_init__(self):
+        self.past = {}
+
+    def log_potential(self, x, step):
+        self.past[step.index] = step.y
+        return densities.normal(step.y, x + max(self.a, 0) * self.past.get(step.index - 1, 0), 1)
+
+
+@dataclass(frozen=True)
+class Stages(Level):
+    def initial(self, n, rng):
+        return np.ones((n, round(self.a)))
+
+    def log_potential(self, x, step):
+        return densities.normal(step.y, x.sum(axis=1), 1)
+
+
+@pytest.mark.parametrize(
+    ("model", "cause"), [(Lagged, "keeps values on `self`"), (Stages, "shape of its state")]
+)
+def test_a_model_that_needs_a_filter_to_itself_gets_one_or_is_refused(model, cause):
+    y, values = [1.0, 2, 1.5], [-1, 1, 2, 3][model is Stages :]
+    expected = [run(model(a), y, **SMALL).log_likelihood[0, -1] for a in values]
+    found = scan(model, y, points={"a": values}, **SMALL)
+    assert found.log_likelihood.tolist() == pytest.approx(expected) and cause in found.notes[0]
+    with pytest.raises(InputError, match=f"smc2 cannot take .* {cause}"):
+        fit(model, y, prior={"a": "uniform(1,3)"}, method="smc2")
+    with pytest.raises(InputError, match=f"maximize cannot take .* {cause}"):
+        maximize(model, y, search={"a": "uniform(1,3)"})
+
+
+def test_nan_that_is_stored_in_a_state_of_integers_is_a_failure():
+    class Stored(Level):
+        def initial(self, n, rng):
+            x = np.zeros(n, int)
+            x[:] = np.sqrt(abs(self.a - 5) - 0.5)
+            return x
+
+    found = scan(Stored, [0.0], grid={"a": "0:10:11"}, **SMALL).log_likelihood
+    assert np.flatnonzero(np.isnan(found)).tolist() == [5]
+
+
+@pytest.mark.parametrize("how", ["nan", "raise"])
+@pytest.mark.parametrize("is_slow", [False, True])
+def test_the_model_is_not_called_again_where_all_has_failed(how, is_slow):
+    calls = []
+
+    class Stock(Impossible):
+        def initial(self, n, rng):
+            return 1 + self.fail(np.zeros(n), rng) + 0 * (float(self.a) if is_slow else 0)
+
+        def transition(self, x, step, rng):
+            calls.append(bool(np.all(x > 0) and np.all(self.a >= 1)))
+            return x
+
+    found = scan(Stock(1.5, 0, how), [0.0, 0, 0], grid={"a": "0:2:3"}, **SMALL).log_likelihood
+    assert np.isnan(found).tolist() == [True, False, False] and all(calls)
 
 
 def test_an_order_constraint_makes_few_models_in_a_search():

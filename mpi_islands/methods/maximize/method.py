@@ -75,6 +75,7 @@ class Maximize(Method):
         if self._profiled:
             samples.setdefault(self._profiled, np.resize(self._held[::-1], len(space.samples())))
         self._likelihood = Likelihood(self, self._names, np.column_stack(list(samples.values())))
+        self._likelihood.require_mixing("maximize")
 
         plan = self._plan = self._planned(given, options)
         self._each = min(given.starts, max(2, given.starts // 4))  # searches for a value of the profile

@@ -100,6 +100,7 @@ class Run(Method):
             names = tuple(self._draws["parameter"].tolist())
             self._values = np.stack([self._draws[f"parameters/{name}"] for name in names], axis=-1)
             self._likelihood = Likelihood(self, names, self._values[0, :3], estimates_states=True)
+            self._likelihood.require_mixing("run --from a fit")
             self.setup.tell("this log-likelihood is averaged over the posterior, so it is not the evidence")
 
     def first_options(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError, RunError
 from ...kernels.streams import stream_key
 from ...lifecycle.memory import room_per_rank
-from ...lifecycle.method import Contents, Method
+from ...lifecycle.method import SINGLE_NUMBERS, Contents, Method
 from ...lifecycle.setup import Setup, check_varied_filter, prepare_varied
 from ...lifecycle.team import Team
 from ...lifecycle.teams import Tasks, Teams
@@ -64,7 +64,14 @@ class Scan(Method):
 
         count = len(self._values)
         self._together = min(count, filters_in_a_block(setup.problem, self.filter_options))
-        self._likelihood = Likelihood(self, names, self._values[_sample_rows(count)], self._together > 1)
+        rows = np.unique([*_sample_rows(count), *self._values.argmin(axis=0), *self._values.argmax(axis=0)])
+        self._likelihood = Likelihood(self, names, self._values[rows], self._together > 1)
+        if self._likelihood.is_odd:
+            self._together = 1
+        if stored and stored["work/estimates"].shape[1] != self._together:
+            raise agreed(
+                InputError(f"the checkpoint cannot go on: {self.config[SINGLE_NUMBERS]}. Scan again")
+            )
         self._table = table
         shape = -(-count // self._together), self._together
         self._estimates, self._errors = self.array("work/estimates", shape), self.array("work/errors", shape)

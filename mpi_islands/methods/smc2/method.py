@@ -58,6 +58,7 @@ class Smc2(Fit):
             )
         check_varied_filter(setup, sizes)
         self._likelihood = Likelihood(self, self.space.names, self.space.samples())
+        self._likelihood.require_mixing("smc2")
         if problem := self._lacks_memory(sizes.island_size):
             raise agreed(InputError(problem))
         self._keeps_islands = False
