@@ -167,7 +167,7 @@ def usual_forms(rounds):
     box |= dict.fromkeys(["psi", "rho", "tau"], "uniform(0,0.1)") | dict.fromkeys(
         ["sigma_env", "S0"], "uniform(0,1)"
     )
-    polio = search_ratio(Polio, SpeltOut, cases, rounds, search=box, iterations=20, **timing)
+    polio = search_ratio(Polio, SpeltOut, cases, rounds, search=box, iterations=8, **timing)
     # These data leave the order open, so the searches stay where it is in question.
     levels, box = (
         np.random.default_rng(0).normal(0.5, 1, 40),
@@ -183,7 +183,7 @@ def usual_forms(rounds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=9)
     parser.add_argument("--write", action="store_true", help="put the results into docs/performance.md")
     arguments = parser.parse_args()
     logging.disable()  # searches this short have not converged, and say so

@@ -17,12 +17,12 @@ from .pieces import BlockValues, Piece
 # Beyond what is new, one call in so many is audited. It is a prime, so that it falls on every method and row.
 _PERIOD = 251
 # Where each particle has its own values, an audit costs much of a step. After the first so many, the rows
-# take their turns over a few passes.
-_FIRST_AUDITS, _PASSES = 64, 8
+# take their turns over some passes.
+_FIRST_AUDITS, _PASSES = 32, 32
 _MOST_PATHS = 1000
 _GOLDEN = 0.6180339887  # its multiples spread evenly from 0 to 1
 _PENALTY = -1e5  # a log-potential below this stands for -inf
-# How many sets of values are compared: as a rule, after pooling, and in a search that has lost every particle.
+# How many sets of values are compared: in a sweep, after pooling, and in a search that has lost every particle.
 _USUAL_SETS, _POOLED_SETS, _LOST_SETS = 2, 4, 8
 
 
@@ -63,7 +63,7 @@ class Auditor:
     def is_routine(self, method: str, row: int, path: int, by_particle: bool) -> bool:
         """Whether a call needs neither watching nor an audit."""
         visits = self._visits.get((method, path))
-        if visits is None or row >= self._rows or not visits[row] or method in self._always_watched:
+        if visits is None or row >= self._rows or method in self._always_watched:
             return False
         return not self._is_scheduled(row, visits[row], by_particle)
 
@@ -109,7 +109,7 @@ class Auditor:
             return [*dissenters, *distinct]
         direction = np.sin(self._audits * np.arange(1, len(values) + 1) ** 0.5 * 2.4)
         corner = live[(direction / (np.ptp(values, axis=1) + 1e-300) @ values).argmax()]
-        shares = (self._audits * _GOLDEN + np.arange(how_many - 1) / (how_many - 1)) % 1
+        shares = (self._audits * _GOLDEN + np.arange(how_many - 1) / max(how_many - 1, 1)) % 1
         others = distinct[(shares * len(distinct)).astype(int)]
         return [*dissenters, *others] if dissenters else [corner, *others]
 
@@ -125,9 +125,13 @@ class Auditor:
         """Raises ArraysDiffer unless single numbers give what arrays have `found`."""
         batch, model = piece.batch, piece.model
         assert batch and model
-        firsts, how_many = piece.called[:: batch.repeats], _POOLED_SETS if batch.is_pooled else _USUAL_SETS
+        firsts = piece.called[:: batch.repeats]
         if rules_all_out(request.method, found):  # an island dies only once, so all can be compared
             how_many = _LOST_SETS if block.is_by_particle else batch.width
+        elif batch.is_pooled:
+            how_many = _POOLED_SETS
+        else:
+            how_many = 1 if block.is_by_particle else _USUAL_SETS
         for chosen in self._sets(piece, ~is_gone(firsts), how_many):
             start = firsts[chosen] - firsts[chosen] % block.repeats
             first, end = piece.particles.searchsorted([start, start + block.repeats])

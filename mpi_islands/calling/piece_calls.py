@@ -98,19 +98,23 @@ class PieceCalls(Calls):
     def quickly(
         self, whole: Piece, x: np.ndarray, step: Step, islands: np.ndarray | None
     ) -> np.ndarray | None:
-        """A transition or, without `islands`, the log-potentials, of a whole block. None at any trouble."""
+        """A transition or, without `islands`, the log-potentials, of a whole block. None at any trouble.
+
+        A transition may have changed `x` by then.
+        """
         if whole is not self._piece:
             self._take(whole)
         if batch := whole.batch:
             batch.begin_call(False)
         try:
-            found = (
-                self.log_potential(x, step) if islands is None else self.transition(x.copy(), step, islands)
-            )
+            found = self.log_potential(x, step) if islands is None else self.transition(x, step, islands)
         except Breakdown:
             raise
         except (Failed, Signal, IslandsError):
             return None
+        finally:
+            if batch:
+                batch.results.clear()
         return None if batch and (batch.signal or batch.suspicion) else found
 
     def result(self, piece: Piece, request: Request) -> np.ndarray | Signal | Failed:
@@ -136,6 +140,9 @@ class PieceCalls(Calls):
             return (batch and batch.signal) or failure.with_traceback(None)
         except IslandsError as error:
             return (batch and batch.signal) or Failed(self.model, "", 0, error)
+        finally:
+            if batch:
+                batch.results.clear()
         return (batch and (batch.signal or batch.suspicion)) or found
 
     def _ask(self, method: str, islands: np.ndarray, x: Any, step: Any, timeline: Any) -> np.ndarray:

@@ -5,6 +5,7 @@ with single numbers. That holds at every row, and the particles beside it lose n
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -62,6 +63,7 @@ class VariedCalls(Calls):
     def use(self, islands: np.ndarray, block: BlockValues) -> None:
         self._islands, self._block, self._lost = islands, block, block.refused
         self._has_failed = False  # in this step
+        self._plain = block.whole if block.whole and block.whole.batch is None else None  # it needs no audit
 
     def _group_of(self, islands: np.ndarray) -> np.ndarray:
         return np.zeros_like(islands)
@@ -76,28 +78,36 @@ class VariedCalls(Calls):
     def transition(self, x: np.ndarray, step: Step, islands: np.ndarray) -> np.ndarray:
         if step.index:  # at step 0 it follows `origin`
             self._select(islands, step.index)
-        found = self._routinely("transition", x, step, islands)
-        return self._compute(Request("transition", step.index, islands, x, step)) if found is None else found
+        return self._compute(Request("transition", step.index, islands, x, step))
+
+    def transition_in_place(self, x: np.ndarray, step: Step, islands: np.ndarray) -> np.ndarray | None:
+        """The usual case after step 0, which spares a copy. None if `x` is spoilt, and `transition` must be called."""
+        self._select(islands, step.index)
+        if self._plain is not None:
+            return self._calls.quickly(self._plain, x, step, islands)
+        if not self._is_routine("transition", step.index):
+            return self._compute(Request("transition", step.index, islands, x, step))
+        return self._routinely("transition", x, step, islands)
 
     def log_potential(self, x: np.ndarray, step: Step) -> np.ndarray:
         return self._compute(Request("log_potential", step.index, self._islands, x, step))
 
+    def _is_routine(self, method: str, row: int) -> bool:
+        """The usual case: one batch serves the block, and the call needs no watching."""
+        block, path = self._block, self._paths[method]
+        if block.whole is None or block.whole.batch is None or path is None or self._has_failed:
+            return False
+        return self._auditor.is_routine(method, row, path, block.is_by_particle)
+
     def _routinely(
         self, method: str, x: np.ndarray, step: Step, islands: np.ndarray | None
     ) -> np.ndarray | None:
-        """The usual case: one model serves the block, and the call needs no watching. None for any other."""
-        whole, path = self._block.whole, self._paths[method]
-        if whole is None or path is None or self._has_failed:
-            return None
-        batch = whole.batch
-        if batch is None:
-            return self._calls.quickly(whole, x, step, islands)
-        if not self._auditor.is_routine(method, step.index, path, self._block.is_by_particle):
-            return None
+        """None if the call turns out to be another."""
+        whole: Any = self._block.whole
         found = self._calls.quickly(whole, x, step, islands)
-        if found is None or batch.path != path or rules_all_out(method, found):
+        if found is None or whole.batch.path != self._paths[method] or rules_all_out(method, found):
             return None
-        self._auditor.count(method, step.index, path)
+        self._auditor.count(method, step.index, whole.batch.path)
         return found
 
     def features(self, x: np.ndarray, step: Step) -> np.ndarray:
@@ -109,7 +119,11 @@ class VariedCalls(Calls):
         return self._compute(Request("observe", step.index, islands, x, step))
 
     def potentials(self, x: np.ndarray, step: Step, is_observed: bool) -> tuple[np.ndarray, np.ndarray]:
-        logs = self._routinely("log_potential", x, step, None) if is_observed else np.zeros(len(x))
+        logs = None if is_observed else np.zeros(len(x))
+        if is_observed and self._plain is not None and not self._has_failed:
+            logs = self._calls.quickly(self._plain, x, step, None)
+        elif is_observed and self._is_routine("log_potential", step.index):
+            logs = self._routinely("log_potential", x, step, None)
         if logs is None:
             logs = self._compute(Request("log_potential", step.index, self._islands, x, step))
         if self.failures and not self._are_sound(x.ravel(), logs):

@@ -12,11 +12,16 @@ from ..kernels.compiler import kernel
 from ..kernels.folds import lane_count
 from ..kernels.lanes import WIDE, where
 from ..kernels.special import any_expm1, smaller
+from ..varying.alignment import NUMBERS
+from ..varying.batch import Batch
+from ..varying.values import Values
 from .generator import BlockGenerator
 from .streams import refused
 from .varying import VaryingGenerator
 
 _NUMBER, _LARGEST_RATE = (float, int), 1e300
+_MOST_KEPT = 16
+_varying_chances: dict[tuple, tuple] = {}
 
 
 @kernel
@@ -68,6 +73,21 @@ def _shared_chances(dt: float, *rates: float) -> list[np.ndarray]:
     return _chances(rates, dt)
 
 
+def _are_numbers(values: list[Any], batch: Batch) -> bool:
+    return all([type(v) in NUMBERS or (isinstance(v, Values) and v._batch is batch) for v in values])
+
+
+def _with_varying_numbers(rng: Any, n: np.ndarray, dt: Any, rates: Sequence[Any]) -> tuple:
+    """Sub-steps ask for the same chances again and again. Those that are kept hold on to the numbers in their key."""
+    key = tuple([(id(value),) if isinstance(value, Values) else value for value in (dt, *rates)])
+    if key not in _varying_chances:
+        if len(_varying_chances) == _MOST_KEPT:
+            _varying_chances.clear()
+        plain = [value._by_particle() if isinstance(value, Values) else value for value in (dt, *rates)]
+        _varying_chances[key] = _chances(plain[1:], plain[0]), dt, *rates
+    return _divided(rng, n, _varying_chances[key][0])
+
+
 def _by_numpy(rng: Any, n: np.ndarray, chance: np.ndarray, shape: tuple[int, ...], in_floats: bool) -> Any:
     if in_floats and (n % 1).any():
         raise ValueError(f"euler_multinomial: n must be a whole number, not {n[n % 1 != 0].flat[0]}")
@@ -84,13 +104,19 @@ def euler_multinomial(rng: Any, n: Any, rates: Sequence[Any], dt: Any) -> tuple[
     if not len(rates) or (isinstance(rates, np.ndarray) and rates.shape == np.shape(n)):
         raise TypeError("euler_multinomial: rates must be a list with a rate for each route, as in [rate]")
     if type(rng) is VaryingGenerator:
+        if type(n) is np.ndarray and n.shape == rng._batch.shape and _are_numbers([dt, *rates], rng._batch):
+            return rng._drawn(_with_varying_numbers, rng._rng, n, dt, rates)
         return rng._through(_leavers, (n, dt, *rates), np.shape(n) or rng._batch.shape)
     return _leavers(rng, n, dt, *rates)
 
 
 def _leavers(rng: Any, n: Any, dt: Any, *rates: Any) -> tuple[np.ndarray, ...]:
     is_shared = isinstance(dt, _NUMBER) and all([isinstance(rate, _NUMBER) for rate in rates])
-    n, (leaving, *shares) = np.asarray(n), _shared_chances(dt, *rates) if is_shared else _chances(rates, dt)
+    return _divided(rng, np.asarray(n), _shared_chances(dt, *rates) if is_shared else _chances(rates, dt))
+
+
+def _divided(rng: Any, n: np.ndarray, chances: list[np.ndarray]) -> tuple[np.ndarray, ...]:
+    leaving, *shares = chances
     in_floats, shape = n.dtype.kind == "f", common_shape([n, leaving])
     if isinstance(rng, BlockGenerator):
         binomial, shape = BlockGenerator._binomial, rng._shape("binomial", shape or rng._count)

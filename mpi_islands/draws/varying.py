@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -47,12 +46,6 @@ class VaryingGenerator:
     def __init__(self, rng: BlockGenerator, batch: Batch) -> None:
         self._rng, self._batch, self._start = rng, batch, rng._start
 
-    def __getattr__(self, name: str) -> Any:
-        draw = getattr(self._rng, name)
-        if name in _PARAMETERS:
-            return partial(self._broadcasting, draw, _PARAMETERS[name])
-        return partial(self._other, draw)
-
     def _drawn(self, draw: Callable, *arguments: Any, **keywords: Any) -> Any:
         try:
             found = draw(*arguments, **keywords)
@@ -80,11 +73,11 @@ class VaryingGenerator:
         """draw(rng, *parameters), for a result of this shape."""
         return self._drawn(draw, self._rng, *self._plain(parameters, shape))
 
-    def _broadcasting(
-        self, draw: Callable, names: tuple[str, ...], /, *arguments: Any, **keywords: Any
-    ) -> Any:
+    def _broadcasting(self, draw: Callable, names: tuple[str, ...], arguments: tuple, keywords: dict) -> Any:
         if not keywords and len(arguments) <= len(names):  # with few particles, each call in Python shows
             return self._drawn(draw, *self._plain(arguments, ()))
+        if not keywords and len(arguments) == len(names) + 1 and type(size := arguments[-1]) is int:
+            return self._drawn(draw, *self._plain(arguments[:-1], (size,)), size)
         leading, later = arguments[: len(names)], arguments[len(names) :]
         named = [name for name in keywords if name in names]
         size = later[0] if later else keywords.get("size")
@@ -93,7 +86,7 @@ class VaryingGenerator:
         keywords.update(zip(named, plain[len(leading) :], strict=True))
         return self._drawn(draw, *plain[: len(leading)], *later, **keywords)
 
-    def _other(self, draw: Callable, /, *arguments: Any, **keywords: Any) -> Any:
+    def _other(self, draw: Callable, arguments: tuple, keywords: dict) -> Any:
         if batch_of([*arguments, *keywords.values()]) is None:
             return self._drawn(draw, *arguments, **keywords)
         batch, axes = self._batch, _VECTORS.get(getattr(draw, "__name__", ""), {})
@@ -114,3 +107,18 @@ class VaryingGenerator:
         for name in varying:
             (given[name],), _ = aligned([given[name]], batch, (batch.count, *[1] * axes.get(name, 0)))
         return self._drawn(draw, **given)
+
+
+def _method(name: str) -> Callable:
+    def method(self: VaryingGenerator, /, *arguments: Any, **keywords: Any) -> Any:
+        draw = getattr(self._rng, name)
+        if name in _PARAMETERS:
+            return self._broadcasting(draw, _PARAMETERS[name], arguments, keywords)
+        return self._other(draw, arguments, keywords)
+
+    return method
+
+
+for _name in dir(np.random.Generator):
+    if not _name.startswith("_"):
+        setattr(VaryingGenerator, _name, _method(_name))

@@ -6,15 +6,19 @@ import numpy as np
 
 from ..calling.problem import Problem
 from ..calling.varied import VariedCalls
+from ..models.base import Step
 from ..options import FilterOptions
 from ..parallel.world import World
 from ..storage.state import Snapshot
 from .collector import Collector
 from .island_filter import IslandFilter
+from .records import Block
 
 
 class VariedFilter(IslandFilter):
     """It gives likelihoods alone, and remembers the failures of its model."""
+
+    calls: VariedCalls
 
     def __init__(
         self,
@@ -33,6 +37,14 @@ class VariedFilter(IslandFilter):
         self.state.shared |= self.failures.arrays
         archipelago, first = self._archipelago, self._first_island  # nothing may refer back to the filter
         calls.are_dead = lambda islands, step: archipelago.are_dead(islands - first, step)
+
+    def _mutate(self, block: Block, x: np.ndarray | None, step: Step) -> np.ndarray:
+        if x is None:
+            return self.calls.initial(block.islands, self.problem.timeline)
+        moved = self.calls.transition_in_place(x, step, block.islands)
+        if moved is None:  # selecting again gives the same particles
+            return self.calls.transition(self._population.select(block, step.index - 1), step, block.islands)
+        return moved
 
     def first_failure(self) -> str:
         """The message, or none. All ranks call this, and then have the same `failures`."""

@@ -12,6 +12,8 @@ SMALL = 64
 # NumPy can make a varying number for each particle, one at a time. Every so many are counted while they live.
 SAMPLED, _MOST_VALUES = 64, 2**24
 
+_MOST_RESULTS = 48
+
 # Why a line needs single numbers.
 CONVERTED, ROUNDED, SPELT, OTHER_SHAPE, ONE_BY_ONE, OTHER_FUNCTION = range(6)
 CAUGHT, BRANCHES, RAISED, POOLED, DIFFERS = range(6, 11)
@@ -60,11 +62,13 @@ class Batch:
         self.dissenters: dict[Place | None, int | None] = {}
         self.crowded: Place | None = None  # the line at which most numbers were alive
         self._most_living = 0
+        self.results: dict[tuple, tuple] = {}  # of arithmetic, within one call
+        self.most_results = 0
         self._sample: WeakValueDictionary[int, Any] | None = None
 
     def end_making(self) -> None:
         self.count, self._first_path = self.width * self.repeats, self.path
-        self.shape = (self.count,)
+        self.shape, self.most_results = (self.count,), _MOST_RESULTS
 
     def begin_call(self, is_watching: bool) -> None:
         self.signal = self.suspicion = None

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from ..kernels import functions
-from ..kernels.arrays import FLOAT
+from ..kernels.arrays import FLOAT, as_floats
 from ..kernels.broadcasting import elementwise
 from ..kernels.compiler import Kernel
-from .number import broadcasting
+from .number import Varying, broadcasting
 
 
 def compiled(kernel: Kernel, *arguments: Any) -> Any:
     """It spells out the usual case, of numbers and values by particle: with few particles, each call shows."""
-    rows, shape = [], None
+    rows, shape, varying = [], None, []
     for argument in arguments:
         kind = type(argument)
         if kind is float or kind is np.float64 or (kind is int and abs(argument) < 2**53):
@@ -24,9 +24,13 @@ def compiled(kernel: Kernel, *arguments: Any) -> Any:
                 break
             rows.append(argument)
             shape = argument.shape
+        elif kind is Varying and argument._values.ndim and argument._values.dtype == FLOAT:
+            rows.append(as_floats(argument._by_particle()))
+            varying.append(argument._batch)
         else:
             break
-    if shape is None or len(rows) < len(arguments):
+    is_other = any([batch.shape != shape or batch.is_watching for batch in varying])
+    if is_other or shape is None or len(rows) < len(arguments):
         return broadcasting(partial(elementwise, kernel), *arguments)
     kernel(*rows, out := np.empty(shape))
     return out

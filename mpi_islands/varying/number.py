@@ -43,6 +43,7 @@ _PYTHON_TYPES = {"f": float, "i": int, "b": bool}
 _MAY_RAISE = operator.truediv, operator.floordiv, operator.mod, operator.pow
 _ORDERS = operator.lt, operator.le, operator.gt, operator.ge
 _BITWISE = operator.and_, operator.or_, operator.xor
+_METHODS = "any", "all", "clip", "round", "sum", "mean", "min", "max"
 _LOGICAL = np.logical_and, np.logical_or
 _FOLDS = np.add, np.multiply, np.maximum, np.minimum, np.logaddexp, *_LOGICAL
 
@@ -82,6 +83,10 @@ def _operator(operation: Callable, is_reflected: bool = False) -> Callable:
             return operation(other, own) if is_reflected else operation(own, other)
         else:
             return _with_another_kind(operation, self, other, is_reflected)
+        # Sub-steps compute the same things again and again. A zero is spelt, since -0.0 == 0.0.
+        key = (method, id(self), kind, id(other) if kind is Varying else other or str(other))
+        if known := batch.results.get(key):
+            return known[0]
         if is_python and own.dtype.kind == "b" and not is_bitwise:
             own = _as_count(own)
         left, right = (theirs, own) if is_reflected else (own, theirs)
@@ -91,7 +96,10 @@ def _operator(operation: Callable, is_reflected: bool = False) -> Callable:
         # In an array of objects, NumPy finds a maximum or an order by such tests, and would overlook a NaN.
         elif is_order and not is_python and (unordered := np.isnan(left) | np.isnan(right)).any():
             batch.interrupt(Irregular(np.broadcast_to(unordered, batch.width)))
-        return Varying(values, batch, is_python)
+        found = Varying(values, batch, is_python)
+        if len(batch.results) < batch.most_results:
+            batch.results[key] = found, self, other  # which keeps their ids from being used again
+        return found
 
     return method
 
@@ -162,20 +170,6 @@ class Varying(Values):
     def __deepcopy__(self, seen: Any) -> "Varying":
         return self
 
-    def __getattr__(self, name: str) -> Any:
-        """On an array of objects, np.exp calls each one's method `exp`."""
-        if name.startswith("_") or name == "dtype":  # np.mean would convert what has a dtype
-            raise AttributeError(name)
-        function = getattr(np, name, None)
-        if isinstance(function, np.ufunc):
-            return partial(function, self)
-        if not self._is_python and name in ("any", "all", "clip", "round", "sum", "mean", "min", "max"):
-            return partial(getattr(np, name), self)
-        found = getattr(self._first(), name)
-        if name not in ("shape", "ndim", "size") and self._values.ndim:
-            self._batch.needs_numbers(OTHER_FUNCTION)
-        return found
-
     def _over(self, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
         """Its values, spread over a shape that has the particles on one axis."""
         if dtype is not None and dtype.kind in "iu":  # where Python raises an exception, NumPy casts anyhow
@@ -223,6 +217,31 @@ class Varying(Values):
     __floor__, __ceil__ = _conversion(math.floor, ROUNDED), _conversion(math.ceil, ROUNDED)
     __trunc__, __divmod__ = _conversion(math.trunc, ROUNDED), _conversion(divmod, ROUNDED)
     __str__, __repr__, __format__ = _spelling(str), _spelling(repr), _spelling(format)
+
+
+def _attribute(name: str) -> property:
+    def get(self: Varying) -> Any:
+        function = getattr(np, name, None)
+        # On an array of objects, np.exp calls each one's method `exp`.
+        if isinstance(function, np.ufunc) or (name in _METHODS and not self._is_python):
+            return partial(getattr(np, name), self)
+        found = getattr(self._first(), name)
+        if name not in ("shape", "ndim", "size") and self._values.ndim:
+            self._batch.needs_numbers(OTHER_FUNCTION)
+        return found
+
+    return property(get)
+
+
+def _add_attributes() -> None:
+    """Those of floats. `__getattr__` would slow every other attribute, and np.mean converts what has a `dtype`."""
+    ufuncs = (name for name, member in vars(np).items() if isinstance(member, np.ufunc))
+    for name in {*dir(float), *dir(np.float64), *ufuncs} - {"dtype"}:
+        if not name.startswith("_"):
+            setattr(Varying, name, _attribute(name))
+
+
+_add_attributes()
 
 
 class _Vector(Vector):

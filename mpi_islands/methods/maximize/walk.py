@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...calling.varied import VariedCalls
 from ...filtering.records import Block
 from ...filtering.sweep import VariedFilter
 from ...kernels.compiler import kernel
@@ -45,8 +44,6 @@ def _inherit(stored: np.ndarray, sources: np.ndarray, ancestors: np.ndarray, out
 
 class WalkingFilter(VariedFilter):
     """`swarm` has the positions that the walk starts from, by member and parameter."""
-
-    calls: VariedCalls
 
     def __init__(
         self,
