@@ -79,28 +79,26 @@ class Job:
         options = self._options
         try:
             with catching_signals() if options.output or options.checkpoint else nullcontext():
-                try:
-                    result = self._to_its_end(in_memory)
-                except ArraysDiffer as found:
-                    note = str(found)
-                    result = None
-                if result is None:  # outside the handler, whose traceback holds the filters
-                    self._start_again(note)
-                    result = self._to_its_end(in_memory)
+                result = self._with_arrays_or_without(in_memory)
         finally:
             self._store.abandon()
         if not self._periodic and not self._method.saves_in_result:
             self._store.remove()
         return result
 
-    def _start_again(self, note: str) -> None:
-        """With single numbers. Nothing that arrays gave is kept, so the bits do not depend on where it was found."""
+    def _with_arrays_or_without(self, in_memory: bool) -> Result:
+        """If arrays differ, nothing that they gave is kept, so the bits do not depend on where that was found."""
+        try:
+            return self._to_its_end(in_memory)
+        except ArraysDiffer as found:
+            note = str(found)  # the rest is outside this handler, whose traceback holds the filters
         self._store.abandon()
         self._store.names.clear()
         self._setup.notes[:] = self._first_notes
         options = self._method.first_options() | {SINGLE_NUMBERS: note}
         self._method = type(self._method)(self._setup, options, None)
         self._method.bytes_needed(self._periodic)
+        return self._to_its_end(in_memory)
 
     def _to_its_end(self, in_memory: bool) -> Result:
         options, method = self._options, self._method

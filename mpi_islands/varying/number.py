@@ -4,7 +4,6 @@ It is no array. It takes part only in operations that give every particle what i
 any other interrupts the call. So a sum of it is itself, `*=` rebinds, and nothing can mix two values by accident.
 """
 
-import math
 import operator
 import sys
 from collections.abc import Callable, Sequence
@@ -14,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from .alignment import (
-    PYTHON_NUMBERS,
     aligned,
     among_numbers,
     as_objects,
@@ -23,152 +21,34 @@ from .alignment import (
     with_first_values,
 )
 from .batch import (
-    CONVERTED,
     OTHER_FUNCTION,
     OTHER_SHAPE,
-    ROUNDED,
     SMALL,
-    SPELT,
     Batch,
-    Disagreement,
     Irregular,
 )
 from .callers import shape_to_fill
-from .places import Place
-from .values import Values, Vector, batch_of
+from .operators import PythonNumber
+from .values import Vector, batch_of
 from .watched import Watched, watched
 
 _FLOAT = np.dtype(float)
-_PYTHON_TYPES = {"f": float, "i": int, "b": bool}
-_MAY_RAISE = operator.truediv, operator.floordiv, operator.mod, operator.pow
-_ORDERS = operator.lt, operator.le, operator.gt, operator.ge
-_BITWISE = operator.and_, operator.or_, operator.xor
 _METHODS = "any", "all", "clip", "round", "sum", "mean", "min", "max"
 _LOGICAL = np.logical_and, np.logical_or
 _FOLDS = np.add, np.multiply, np.maximum, np.minimum, np.logaddexp, *_LOGICAL
 
 
-def _check_as_python(operation: Callable, right: Any, values: Any, batch: Batch) -> None:
-    """Where Python raises an exception or gives a complex number, NumPy gives inf or NaN."""
-    if values.dtype == _FLOAT and math.isfinite(np.vdot(values, values)):  # the quickest test of them all
-        return
-    is_irregular = ~np.isfinite(values) if operation is operator.pow else right == 0
-    if np.any(is_irregular):
-        batch.interrupt(Irregular(np.broadcast_to(is_irregular, batch.width)))
+class Varying(PythonNumber):
+    """It adds what NumPy can do."""
 
-
-def _as_count(values: Any) -> Any:
-    """In Python, True + True is 2."""
-    return values.astype(int) if values.dtype.kind == "b" else values
-
-
-def _operator(operation: Callable, is_reflected: bool = False) -> Callable:
-    may_raise, is_order, is_bitwise = operation in _MAY_RAISE, operation in _ORDERS, operation in _BITWISE
-
-    def method(self: "Varying", other: Any) -> Any:
-        kind, batch, own, is_python = type(other), self._batch, self._values, self._is_python
-        if kind is Varying and other._batch is batch:
-            theirs, is_python = other._values, is_python and other._is_python
-        elif kind in PYTHON_NUMBERS:
-            theirs = other
-        elif kind is np.float64:
-            theirs, is_python = other, False
-        elif (
-            kind is np.ndarray
-            and other.shape == batch.shape
-            and other.dtype == _FLOAT
-            and not batch.is_watching
-        ):
-            own = self._by_particle()
-            return operation(other, own) if is_reflected else operation(own, other)
-        else:
-            return _with_another_kind(operation, self, other, is_reflected)
-        # Sub-steps compute the same things again and again. A zero is spelt, since -0.0 == 0.0.
-        key = (method, id(self), kind, id(other) if kind is Varying else other or str(other))
-        if known := batch.results.get(key):
-            return known[0]
-        if is_python and own.dtype.kind == "b" and not is_bitwise:
-            own = _as_count(own)
-        left, right = (theirs, own) if is_reflected else (own, theirs)
-        values = operation(left, right)
-        if may_raise and is_python:
-            _check_as_python(operation, right, values, batch)
-        # In an array of objects, NumPy finds a maximum or an order by such tests, and would overlook a NaN.
-        elif is_order and not is_python and (unordered := np.isnan(left) | np.isnan(right)).any():
-            batch.interrupt(Irregular(np.broadcast_to(unordered, batch.width)))
-        found = Varying(values, batch, is_python)
-        if len(batch.results) < batch.most_results:
-            batch.results[key] = found, self, other  # which keeps their ids from being used again
-        return found
-
-    return method
-
-
-def _with_another_kind(operation: Callable, number: "Varying", other: Any, is_reflected: bool) -> Any:
-    if other is None or type(other) is str:
-        return NotImplemented
-    if isinstance(other, list | tuple) and number._is_python:  # True * [1] is a list
-        number._batch.needs_numbers(OTHER_FUNCTION)
-    return elementwise(operation, (other, number) if is_reflected else (number, other), number._batch)
-
-
-def _sign_operator(operation: Callable) -> Callable:
-    def method(self: "Varying") -> "Varying":
-        values = _as_count(self._values) if self._is_python else self._values
-        return Varying(operation(values), self._batch, self._is_python)
-
-    return method
-
-
-def _conversion(convert: Callable, reason: int) -> Callable:
-    def method(self: "Varying", *arguments: Any) -> Any:
-        if self._values.ndim:
-            self._batch.needs_numbers(reason)
-        return convert(self._first(), *arguments)
-
-    return method
-
-
-def _spelling(spell: Callable) -> Callable:
-    def method(self: "Varying", *arguments: Any) -> str:
-        if self._values.ndim:
-            self._batch.suspect(SPELT)
-        return spell(self._first(), *arguments)
-
-    return method
-
-
-class Varying(Values):
     __slots__ = ()
 
-    @property  # type: ignore[misc]
-    def __class__(self) -> type:
-        """What `isinstance` goes by."""
-        dtype = self._values.dtype
-        return _PYTHON_TYPES.get(dtype.kind, dtype.type) if self._is_python else dtype.type
-
-    def __bool__(self) -> bool:
-        flags, batch, caller = self._values, self._batch, sys._getframe(1)
-        true = np.count_nonzero(flags)
-        if 0 < true < flags.size:
-            batch.interrupt(
-                Disagreement(flags.astype(bool), Place(caller.f_code.co_filename, caller.f_lineno))
-            )
-            return bool(flags[0])
-        # A set, so that a loop's length does not count.
-        batch.path |= 1 << (2 * caller.f_lineno + bool(true)) % 1021
-        return bool(true)
-
-    def __invert__(self) -> "Varying":
-        if self._is_python:  # ~True is -2, but not once it is in an array
+    def _with_another_kind(self, operation: Callable, other: Any, is_reflected: bool) -> Any:
+        if other is None or type(other) is str:
+            return NotImplemented
+        if isinstance(other, list | tuple) and self._is_python:  # True * [1] is a list
             self._batch.needs_numbers(OTHER_FUNCTION)
-        return Varying(~self._values, self._batch)
-
-    def __copy__(self) -> "Varying":
-        return self
-
-    def __deepcopy__(self, seen: Any) -> "Varying":
-        return self
+        return elementwise(operation, (other, self) if is_reflected else (self, other), self._batch)
 
     def _over(self, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
         """Its values, spread over a shape that has the particles on one axis."""
@@ -196,27 +76,6 @@ class Varying(Values):
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, keywords: Any) -> Any:
         return _function(self._batch, function, arguments, keywords)
-
-    __add__, __radd__ = _operator(operator.add), _operator(operator.add, True)
-    __sub__, __rsub__ = _operator(operator.sub), _operator(operator.sub, True)
-    __mul__, __rmul__ = _operator(operator.mul), _operator(operator.mul, True)
-    __truediv__, __rtruediv__ = _operator(operator.truediv), _operator(operator.truediv, True)
-    __floordiv__, __rfloordiv__ = _operator(operator.floordiv), _operator(operator.floordiv, True)
-    __mod__, __rmod__ = _operator(operator.mod), _operator(operator.mod, True)
-    __pow__, __rpow__ = _operator(operator.pow), _operator(operator.pow, True)
-    __and__, __rand__ = _operator(operator.and_), _operator(operator.and_, True)
-    __or__, __ror__ = _operator(operator.or_), _operator(operator.or_, True)
-    __xor__, __rxor__ = _operator(operator.xor), _operator(operator.xor, True)
-    __lt__, __le__ = _operator(operator.lt), _operator(operator.le)
-    __gt__, __ge__ = _operator(operator.gt), _operator(operator.ge)
-    __eq__, __ne__ = _operator(operator.eq), _operator(operator.ne)
-    __neg__, __pos__ = _sign_operator(operator.neg), _sign_operator(operator.pos)
-    __abs__ = _sign_operator(operator.abs)
-    __float__, __hash__ = _conversion(float, CONVERTED), _conversion(hash, CONVERTED)
-    __int__, __round__ = _conversion(int, ROUNDED), _conversion(round, ROUNDED)
-    __floor__, __ceil__ = _conversion(math.floor, ROUNDED), _conversion(math.ceil, ROUNDED)
-    __trunc__, __divmod__ = _conversion(math.trunc, ROUNDED), _conversion(divmod, ROUNDED)
-    __str__, __repr__, __format__ = _spelling(str), _spelling(repr), _spelling(format)
 
 
 def _attribute(name: str) -> property:

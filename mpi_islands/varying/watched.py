@@ -58,9 +58,8 @@ class Watched(np.ndarray):
     def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **keywords: Any) -> Any:
         if (number := first_varying(inputs)) is not None:
             if not any(isinstance(argument, Values | Vector) for argument in inputs):
-                number._batch.needs_watching = (
-                    True  # a plain array would meet np.array([self.a, 0]) element by element
-                )
+                # A plain array would meet np.array([self.a, 0]) element by element.
+                number._batch.needs_watching = True
             return number.__array_ufunc__(ufunc, method, *inputs, **keywords)
         keywords = {key: tuple(map(_plain, a)) if key == "out" else _plain(a) for key, a in keywords.items()}
         found = getattr(ufunc, method)(*map(_plain, inputs), **keywords)
