@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import Field, replace
 from functools import cached_property, partial
 from itertools import repeat
 from typing import Any, NamedTuple
@@ -13,19 +13,28 @@ from ..errors import IslandsError
 from ..models.base import Model
 from ..models.builtin.base import is_built_in
 from ..models.copies import all_copied
-from ..parameters.fields import same
+from ..parameters.fields import default_of, parameter_fields, same
 from ..parameters.recipe import Recipe
 from .calls import Calls, Layout
 from .probe import probe
 from .problem import Problem
 
-_SIZE, _ISLAND, _FEWEST_ROWS, _MOST_ROWS = 7, np.arange(1), 10, 1000
+_SIZE, _ISLAND, _FEW_ITEMS = 7, np.arange(1), 32
+_FEWEST_ROWS, _SOME_ROWS, _MOST_ROWS = 10, 60, 1000
+_ATOMS = int | float | str | np.generic | None
 
 
 class Survey(NamedTuple):
     layout: Layout  # with a type that holds the state at all the values
-    changed_fields: frozenset[str]  # those whose given list or array the model changes as it is made
-    oddity: str | None  # why each filter needs a model of its own from start to end, if it does
+    changed_fields: frozenset[str] = (
+        frozenset()
+    )  # those whose given list or array the model changes as it is made
+    caches: frozenset[str] = frozenset()  # fields that the model has filled itself, at other values
+    oddity: str | None = None  # why each filter needs a model of its own from start to end, if it does
+
+    def applied_to(self, recipe: Recipe) -> Recipe:
+        given = {name: value for name, value in recipe.given.items() if name not in self.caches}
+        return replace(recipe, given=given, changed_fields=self.changed_fields)
 
 
 def _changed_fields(recipe: Recipe, names: Sequence[str], samples: np.ndarray) -> frozenset[str]:
@@ -40,10 +49,19 @@ def _changed_fields(recipe: Recipe, names: Sequence[str], samples: np.ndarray) -
 
 
 def _attributes(model: Model) -> dict[str, Any]:
-    """Without the cached properties, unless they are containers that may be filled later."""
-    found = getattr(model, "__dict__", {})
+    """Without the cached properties that are numbers or arrays, whose coming is no change."""
+    slots = (name for kind in type(model).__mro__ for name in vars(kind).get("__slots__", ()))
+    found = vars(model) | {name: getattr(model, name, None) for name in slots}
     cached = {name for name in found if isinstance(getattr(type(model), name, None), cached_property)}
-    return {k: v for k, v in found.items() if k not in cached or isinstance(v, list | dict | set)}
+    return {k: v for k, v in found.items() if k not in cached or not isinstance(v, _ATOMS | np.ndarray)}
+
+
+def _is_copied_whole(value: Any) -> bool:
+    """Whether any change to it would show against a copy."""
+    if type(value) in (list, tuple, dict):
+        items = value.values() if type(value) is dict else value
+        return len(value) <= _FEW_ITEMS and all(map(_is_copied_whole, items))
+    return isinstance(value, _ATOMS) or (type(value) is np.ndarray and value.size <= _FEW_ITEMS)
 
 
 def _results(problem: Problem, model_for_a_call: Callable[[], Model], rows: int) -> list[np.ndarray]:
@@ -72,22 +90,55 @@ def _remembers(problem: Problem, recipe: Recipe, names: Sequence[str], samples: 
             kept = _results(problem, repeat(model).__next__, rows)
         except IslandsError:
             continue
-        if same(before, _attributes(model)):
-            rows = _FEWEST_ROWS  # it is unlikely to change at other values
+        if not same(before, _attributes(model)):
+            compared = rows
+        else:
+            compared = 0 if all(map(_is_copied_whole, before.values())) else _SOME_ROWS
+            rows = compared or _FEWEST_ROWS  # it is unlikely to change at other values
+        if not compared:
             continue
         try:
-            if not same(kept, _results(problem, partial(recipe.build, names, values), rows)):
+            renewed = _results(problem, partial(recipe.build, names, values), compared)
+            if not same(kept[: len(renewed)], renewed):
                 return True
         except IslandsError:
             return True
     return False
 
 
+def _starts_empty(field: Field) -> bool:
+    default = default_of(field)
+    return isinstance(default, dict | list | set) and not default
+
+
+def _caches(problem: Problem, recipe: Recipe) -> frozenset[str]:
+    """Fields that start empty, that the model fills, and whose given contents make no difference to it.
+
+    An instance that has been used holds what it cached for its own values, and that looks like a parameter.
+    """
+    found = set()
+    for name, field in parameter_fields(recipe.model).items():
+        given = recipe.given.get(name)
+        if isinstance(given, dict | list | set) and given and _starts_empty(field):
+            with suppress(IslandsError):
+                fresh = replace(recipe, given={k: v for k, v in recipe.given.items() if k != name}).build(
+                    [], []
+                )
+                with_it, without = (
+                    _results(problem, repeat(model).__next__, _MOST_ROWS)
+                    for model in (recipe.build([], []), fresh)
+                )
+                if len(getattr(fresh, name)) and same(with_it, without):
+                    found.add(name)
+    return frozenset(found)
+
+
 def survey(problem: Problem, recipe: Recipe, names: Sequence[str], samples: np.ndarray) -> Survey:
     """`samples` are rows of values. Those at which the model fails are passed over."""
     if is_built_in(recipe.model):  # which the test suite has checked
-        return Survey(problem.layout, frozenset(), None)
-    recipe = replace(recipe, changed_fields=_changed_fields(recipe, names, samples))
+        return Survey(problem.layout)
+    found = Survey(problem.layout, _changed_fields(recipe, names, samples), _caches(problem, recipe))
+    recipe = found.applied_to(recipe)
     layout, oddity = problem.layout, None
     for values in samples:
         with suppress(IslandsError):
@@ -102,4 +153,4 @@ def survey(problem: Problem, recipe: Recipe, names: Sequence[str], samples: np.n
         oddity = (
             "it keeps values on `self` from one call to the next, which belong in the state or a covariate"
         )
-    return Survey(layout, recipe.changed_fields, oddity)
+    return found._replace(layout=layout, oddity=oddity)

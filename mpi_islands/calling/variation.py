@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -64,10 +63,10 @@ def _obstacle_in_a_trial(problem: Problem, recipe: Recipe, names: tuple[str, ...
     if obstacle := known_obstacle(recipe, names):
         return obstacle
     values, timeline, weighed = _trial_values(recipe, names), problem.timeline, problem.timeline.weighed()
-    layout, changed_fields, oddity = survey(problem, recipe, names, values[-2:])
-    if oddity:
-        return f"{one_at_a_time(recipe.model, oddity)}. maximize and smc2 refuse it"
-    recipe = replace(recipe, changed_fields=changed_fields)
+    found = survey(problem, recipe, names, values[-2:])
+    if found.oddity:
+        return f"{one_at_a_time(recipe.model, found.oddity)}. maximize and smc2 refuse it"
+    layout, recipe = found.layout, found.applied_to(recipe)
     variation, islands = variation_of(problem, recipe, names, True), np.arange(len(values))
     spare = Calls(problem.model, 0, 2, layout).origin(islands[:1], timeline)[0]
     calls = IslandCalls(variation, 0, 2 * _SIZE, layout, Auditor(len(timeline)), spare, Failures(len(values)))
@@ -80,8 +79,8 @@ def _obstacle_in_a_trial(problem: Problem, recipe: Recipe, names: tuple[str, ...
             x, _ = calls.potentials(x, step, weighed[step.index])
             if step.index >= _FEWEST_ROWS and time.monotonic() > deadline:
                 break
-    except ArraysDiffer as found:
-        return str(found)
+    except ArraysDiffer as note:
+        return str(note)
     return None
 
 

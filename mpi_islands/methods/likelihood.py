@@ -81,7 +81,7 @@ class Likelihood:
         if obstacle and may_share:
             setup.tell(obstacle)
         self.as_arrays = may_share and not obstacle
-        recipe = replace(setup.recipe, changed_fields=found.changed_fields)
+        recipe = found.applied_to(setup.recipe)
         self._variation = variation_of(self.problem, recipe, names, self.as_arrays)
         self._auditor, self._tolerates = Auditor(len(problem.timeline)), not estimates_states
         self._spare_state = setup.world.on_root(self._a_sound_state)

@@ -2,7 +2,8 @@
 
 import json
 import math
-from dataclasses import dataclass
+from collections import defaultdict, deque
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import h5py
@@ -368,6 +369,36 @@ def test_a_model_that_needs_a_filter_to_itself_gets_one_or_is_refused(model, cau
         fit(model, y, prior={"a": "uniform(1,3)"}, method="smc2")
     with pytest.raises(InputError, match=f"maximize cannot take .* {cause}"):
         maximize(model, y, search={"a": "uniform(1,3)"})
+
+
+@pytest.mark.parametrize("make", [lambda: deque([0.0]), lambda: defaultdict(float), lambda: np.zeros(2000)])
+def test_memory_is_found_in_any_kind_of_object(make):
+    @dataclass(slots=True)
+    class Hidden(Model):
+        a: float = 0.0
+        last: object = field(init=False, default_factory=make)
+        initial, transition = Level.initial, Level.transition
+
+        def log_potential(self, x, step):
+            before, self.last[0] = self.last[0], step.y
+            return densities.normal(step.y, x + self.a * before, 1)
+
+    with pytest.raises(InputError, match="keeps values on `self`"):
+        fit(Hidden, [1.0, 2, 3], prior={"a": "uniform(0,1)"}, method="smc2")
+
+
+def test_what_an_instance_has_cached_is_not_taken_for_a_parameter():
+    @dataclass(frozen=True)
+    class Cached(Level):
+        memo: dict = field(default_factory=dict)
+        shifts: dict = field(default_factory=dict)
+
+        def mean(self, x, step):
+            return self.memo.setdefault(step.dt, 2 * self.a) + self.shifts.setdefault(step.index, 0)
+
+    run(model := Cached(shifts={0: 1.0}), [0.0], **SMALL)
+    found = scan(model, [0.0], grid={"a": "0:2:3"}, **SMALL).log_likelihood
+    np.testing.assert_allclose(found, stats.norm.logpdf([1, 3, 5]))
 
 
 def test_nan_that_is_stored_in_a_state_of_integers_is_a_failure():
