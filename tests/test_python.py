@@ -127,6 +127,18 @@ def test_local_ranks_ignore_the_working_folder_and_listen_on_no_network(tmp_path
     assert listening <= {"127.0.0.1", "::1"} and not Path("marker").exists()
 
 
+@pytest.mark.slow
+@pytest.mark.launches
+def test_the_caller_ends_when_a_local_rank_is_killed(tmp_path):
+    caller, deadline = start("-c", LONG, module=False, env={"TMPDIR": str(tmp_path)}), time.monotonic() + 60
+    while len(ranks := list(tmp_path.glob("mpi_islands-*/rank.*"))) < 2:
+        assert time.monotonic() < deadline and caller.poll() is None
+        time.sleep(0.05)
+    time.sleep(5)  # for MPI to start
+    psutil.Process(int(ranks[0].suffix[1:])).kill()
+    assert "the ranks ended without a result" in finish(caller, 60).stderr
+
+
 def maps_of_a_rank(process):
     with suppress(psutil.Error):
         return process.memory_maps() if process.name().startswith("python") else []

@@ -28,7 +28,7 @@ import psutil
 
 from ..errors import InputError, IslandsError, RunError
 from ..models.base import arguments_of, remember_arguments
-from ..parallel.launch import launched_rank, launched_size
+from ..parallel.launch import launched_rank, launched_size, start_mpi
 from .watch import catching_signals, stop_was_asked
 
 _FOLDER = "MPI_ISLANDS_CALL"
@@ -176,7 +176,8 @@ def _follow(pid: int, folder: Path) -> None:
         while caller.is_running() and caller.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.5)
     shutil.rmtree(folder, ignore_errors=True)
-    os._exit(1)
+    # The launcher has a session of its own. A rank in it that still waits for MPI to start cannot end itself.
+    os.killpg(0, signal.SIGKILL)
 
 
 def serve() -> None:
@@ -187,6 +188,8 @@ def serve() -> None:
     linecache.cache.update(cells)
     with catching_signals():
         (folder / f"rank.{os.getpid()}").touch()
+        with suppress(IslandsError):  # the call itself says what is wrong
+            start_mpi()  # only from then on does every launcher end the other ranks when one dies
         unpickler = pickle.Unpickler(io.BytesIO(work))
         call = unpickler.load()
         for model, made in unpickler.load():
