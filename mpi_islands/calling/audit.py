@@ -5,6 +5,7 @@ type, may give another result in a batch. An audit changes no result unless it f
 schedule.
 """
 
+from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
@@ -16,9 +17,9 @@ from .pieces import BlockValues, Piece
 
 # Beyond what is new, one call in so many is audited. It is a prime, so that it falls on every method and row.
 _PERIOD = 251
-# Where each particle has its own values, an audit costs much of a step. After the first so many, the rows
-# take their turns over some passes.
-_FIRST_AUDITS, _PASSES = 32, 32
+# Where each particle has its own values, an audit costs much of a step. After the first so many on a path, the
+# rows take their turns over some passes.
+_FIRST_AUDITS, _PASSES = 16, 32
 _MOST_PATHS = 1000
 _GOLDEN = 0.6180339887  # its multiples spread evenly from 0 to 1
 _PENALTY = -1e5  # a log-potential below this stands for -inf
@@ -58,6 +59,7 @@ class Auditor:
     def __init__(self, rows: int) -> None:
         self._rows, self._calls, self._audits = rows, 0, 0
         self._visits: dict[tuple[str, int], bytearray] = {}  # by method and path, the calls at each row
+        self._audited: Counter[tuple[str, int]] = Counter()
         self._always_watched: set[str] = set()
 
     def is_routine(self, method: str, row: int, path: int, by_particle: bool) -> bool:
@@ -65,12 +67,12 @@ class Auditor:
         visits = self._visits.get((method, path))
         if visits is None or row >= self._rows or method in self._always_watched:
             return False
-        return not self._is_scheduled(row, visits[row], by_particle)
+        return not self._is_scheduled((method, path), row, visits[row], by_particle)
 
-    def _is_scheduled(self, row: int, visits: int, by_particle: bool) -> bool:
+    def _is_scheduled(self, key: tuple[str, int], row: int, visits: int, by_particle: bool) -> bool:
         if self._calls % _PERIOD == 0:
             return True
-        if visits == 0 and (not by_particle or self._audits < _FIRST_AUDITS):
+        if visits == 0 and (not by_particle or self._audited[key] < _FIRST_AUDITS):
             return True
         return by_particle and visits < _PASSES and (row + visits) % _PASSES == 0
 
@@ -90,7 +92,7 @@ class Auditor:
             if len(self._visits) < _MOST_PATHS:
                 self._visits.setdefault(key, bytearray(self._rows))
         else:
-            is_due = self._is_scheduled(row, self._visits[key][row], by_particle)
+            is_due = self._is_scheduled(key, row, self._visits[key][row], by_particle)
         self.count(request.method, row, batch.path)
         has_dissent = any(k is not None for k in batch.dissenters.values())
         return is_due or batch.is_pooled or has_dissent or rules_all_out(request.method, found)
@@ -110,7 +112,8 @@ class Auditor:
         direction = np.sin(self._audits * np.arange(1, len(values) + 1) ** 0.5 * 2.4)
         corner = live[(direction / (np.ptp(values, axis=1) + 1e-300) @ values).argmax()]
         shares = (self._audits * _GOLDEN + np.arange(how_many - 1) / max(how_many - 1, 1)) % 1
-        others = distinct[(shares * len(distinct)).astype(int)]
+        rest = distinct[distinct != corner]
+        others = rest[(shares * len(rest)).astype(int)]
         return [*dissenters, *others] if dissenters else [corner, *others]
 
     def audit(
@@ -125,13 +128,15 @@ class Auditor:
         """Raises ArraysDiffer unless single numbers give what arrays have `found`."""
         batch, model = piece.batch, piece.model
         assert batch and model
-        firsts = piece.called[:: batch.repeats]
+        firsts, key = piece.called[:: batch.repeats], (request.method, batch.path)
+        if key in self._visits:
+            self._audited[key] += 1
         if rules_all_out(request.method, found):  # an island dies only once, so all can be compared
             how_many = _LOST_SETS if block.is_by_particle else batch.width
         elif batch.is_pooled:
             how_many = _POOLED_SETS
         else:
-            how_many = 1 if block.is_by_particle else _USUAL_SETS
+            how_many = 1 if block.is_by_particle and self._audited[key] > _FIRST_AUDITS else _USUAL_SETS
         for chosen in self._sets(piece, ~is_gone(firsts), how_many):
             start = firsts[chosen] - firsts[chosen] % block.repeats
             first, end = piece.particles.searchsorted([start, start + block.repeats])

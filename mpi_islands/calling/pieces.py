@@ -161,7 +161,8 @@ class BlockValues:
             ):
                 firsts, repeats = called, 1
             values = self.values.take(firsts // self.repeats, axis=1)
-        return Piece(None, particles, called, Batch(values.shape[1], repeats), values)
+        is_uniform = len(particles) == 1 if self.is_by_particle else bool((values == values[:, :1]).all())
+        return Piece(None, particles, called, Batch(values.shape[1], repeats, is_uniform), values)
 
     def _with_arrays(self, particles: np.ndarray) -> list[Piece]:
         found, pending = [], [particles]

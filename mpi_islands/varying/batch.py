@@ -51,10 +51,11 @@ class Batch:
     `all` of them, a set whose own particles would have answered otherwise, or None.
     """
 
-    def __init__(self, width: int, repeats: int) -> None:
+    def __init__(self, width: int, repeats: int, is_uniform: bool) -> None:
         self.width, self.repeats = width, repeats
         self.count, self.shape = -1, (-1,)
-        self.made, self.path, self._first_path = 0, 0, 0
+        # Where all sets are alike, an audit cannot see them mixed. So that is a path of its own.
+        self.made, self.path, self._first_path = 0, int(is_uniform), 0
         self.signal: Signal | None = None
         self.suspicion: NeedsNumbers | None = None  # it counts only if the call then returns
         self.is_watching, self.is_pooled, self.needs_watching = False, False, False

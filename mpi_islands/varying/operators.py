@@ -124,7 +124,7 @@ class PythonNumber(Values):
             )
             return bool(flags[0])
         # A set, so that a loop's length does not count.
-        batch.path |= 1 << (2 * caller.f_lineno + bool(true)) % 1021
+        batch.path |= 2 << (2 * caller.f_lineno + bool(true)) % 1021
         return bool(true)
 
     def __invert__(self) -> "PythonNumber":
