@@ -190,6 +190,7 @@ class ThetaLogistic(Model):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(900)  # its chains are lengthened tenfold, which takes minutes
 def test_five_correlated_parameters_agree_with_a_grid_likelihood(command):
     random, x = np.random.default_rng(0), [0.0]
     for shock in random.normal(0, 0.47, 99):
