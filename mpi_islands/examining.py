@@ -13,7 +13,7 @@ from .calling.probe import probe
 from .calling.profile import Profile, profile
 from .calling.variation import obstacles_in_trials
 from .data.series import observation_names
-from .data.times import calendar_dates
+from .data.time.beyond_rows import calendar_dates
 from .errors import InputError, RunError
 from .exact.advice import advise
 from .exact.constants import TOLERANCE, asymptotics

@@ -13,8 +13,8 @@ from pages import DOCS, hardware, markdown, publish
 
 import mpi_islands
 from mpi_islands.draws.generator import BlockGenerator
+from mpi_islands.models.fields import parameter_values
 from mpi_islands.models.loading import load_model
-from mpi_islands.parameters.fields import parameter_values
 from mpi_islands.threads import one_thread
 
 PEERS = ["particles", "pypomp", "jax"]

@@ -1,8 +1,6 @@
 """Calls a model on a block of islands, and checks what comes back."""
 
 import inspect
-import os
-import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -17,8 +15,7 @@ from ..kernels.arrays import FLOAT, as_floats
 from ..kernels.streams import MUTATE, OBSERVE, START
 from ..models.base import Model, Step
 from ..models.timeline import Timeline
-
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+from ..tracebacks import users_traceback
 
 
 @dataclass(frozen=True)
@@ -29,14 +26,6 @@ class Layout:
     dtype: np.dtype
     names: tuple[str, ...]
     observables: tuple[str, ...] = ()
-
-
-def users_traceback(error: BaseException) -> str:
-    """The traceback without the frames of this package."""
-    report = traceback.TracebackException.from_exception(error)
-    frames = [f for f in report.stack if not f.filename.startswith((_PACKAGE, "<frozen importlib"))]
-    report.stack = traceback.StackSummary.from_list(frames)
-    return "".join(report.format()).rstrip()
 
 
 def fail(model: Model, method: str, index: int, error: BaseException) -> NoReturn:

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..errors import Breakdown
 from ..models.base import Model
-from ..parameters.recipe import Recipe, split
+from ..models.recipe import Recipe, split
+from ..tracebacks import users_traceback
 from ..varying.batch import BRANCHES, RAISED, SMALL, Batch, Disagreement, Irregular, NeedsNumbers, Signal
 from ..varying.number import Varying, as_varying_vector
 from ..varying.places import Place, place_of
 from .advice import arrays_differ
-from .calls import users_traceback
 
 # How often tests of the parameters may divide one island, in one call. Each part costs the island's draws.
 _MOST_DIVISIONS = 32

@@ -13,8 +13,8 @@ from ..errors import IslandsError
 from ..models.base import Model
 from ..models.builtin.base import is_built_in
 from ..models.copies import all_copied
-from ..parameters.fields import default_of, parameter_fields, same
-from ..parameters.recipe import Recipe
+from ..models.fields import default_of, parameter_fields, same
+from ..models.recipe import Recipe
 from .calls import Calls, Layout
 from .probe import probe
 from .problem import Problem

@@ -7,8 +7,8 @@ from contextlib import suppress
 import numpy as np
 
 from ..errors import ArraysDiffer, InputError, IslandsError
-from ..parameters.fields import parameter_fields, whole_numbers
-from ..parameters.recipe import Recipe
+from ..models.fields import parameter_fields, whole_numbers
+from ..models.recipe import Recipe
 from .advice import one_at_a_time, slow_way
 from .audit import Auditor
 from .calls import Calls

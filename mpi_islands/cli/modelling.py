@@ -6,8 +6,8 @@ from typing import Any
 from .. import examining
 from ..analysis.formatting import aligned
 from ..analysis.summary import as_json
+from ..models.fields import default_of, parameter_fields
 from ..models.loading import BUILT_IN
-from ..parameters.fields import default_of, parameter_fields
 from ..storage.paths import fresh_name
 
 _ADVICE = {

@@ -7,12 +7,12 @@ import numpy as np
 from ..errors import InputError
 from ..models.covariates import CovariateTable
 from ..options import DataOptions
-from .clock import Clock, find_clock, holds, is_backwards, read_clock, tells_time
-from .formats import read_table
+from .formats.choice import read_table
 from .numbers import to_numbers, warn_of_sentinels
 from .series import Series
 from .table import Table, plain_name
-from .times import axis_hint, calendar_dates, dates_to_times, describe
+from .time.beyond_rows import axis_hint, calendar_dates, dates_to_times, describe
+from .time.clock import Clock, find_clock, holds, is_backwards, read_clock, tells_time
 from .units import check_one_unit
 
 
@@ -82,8 +82,7 @@ def _read(series: Series, options: DataOptions) -> tuple[Table, list[int], Covar
 
 def covering(series: Series, found: CovariateTable, names: tuple[str, ...]) -> CovariateTable:
     """The part of the table that has every value, which must reach from the start to the last row."""
-    times = series.timeline().times
-    first, last = times[0] if series.start is None else series.start, times[-1]
+    first, last = series.span()
     if first < found.times[0] - found.slack or last > found.times[-1] + found.slack:
         spans = [
             " to ".join(describe(series, t) for t in ends) for ends in (found.times[[0, -1]], (first, last))
@@ -91,16 +90,18 @@ def covering(series: Series, found: CovariateTable, names: tuple[str, ...]) -> C
         raise InputError(
             f"{found.source} has covariates from {spans[0]}, but they are needed from {spans[1]}{axis_hint(series)}"
         )
-    low = found.times.searchsorted(first + found.slack, "right") - 1
-    high = found.times.searchsorted(last - found.slack)
+    needed = found.rows_covering(first, last)
     gaps = np.flatnonzero(~np.isfinite(found.values).all(axis=1))
-    for row in gaps[(gaps >= low) & (gaps <= high)][:1]:
+    earlier = gaps[gaps < needed.start]
+    later = gaps[gaps >= needed.stop]
+    if len(earlier) + len(later) < len(gaps):
+        row = gaps[len(earlier)]
         name = names[np.isfinite(found.values[row]).argmin()]
         raise InputError(
             f"{found.source}, line {found.lines[row]}: the covariate {name!r} is missing or infinite. "
             "Fill it in, or remove the line to interpolate across it"
         )
-    kept = slice(gaps[gaps < low].max(initial=-1) + 1, gaps[gaps > high].min(initial=len(found.times)))
+    kept = slice(earlier.max(initial=-1) + 1, later.min(initial=len(found.times)))
     return replace(found, times=found.times[kept], values=found.values[kept], lines=found.lines[kept])
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from ..errors import InputError
 from ..options import DataOptions
 from .cells import is_missing
-from .clock import Clock, find_clock, holds, is_backwards, read_clock, tells_time
-from .formats import read_table
-from .layout import sample
+from .formats.choice import read_table
+from .formats.typed import from_memory
+from .layout.body import sample
 from .numbers import to_numbers, warn_of_sentinels
 from .series import Series, observation_names, transformed
 from .table import Table, plain_name
-from .typed import from_memory
+from .time.clock import Clock, find_clock, holds, is_backwards, read_clock, tells_time
 from .units import check_one_unit
 
 

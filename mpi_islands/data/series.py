@@ -44,6 +44,11 @@ class Series:
             regular.future if self.future is None else self.future,
         )
 
+    def span(self) -> tuple[float, float]:
+        """The time of the start, or else of the first row, and that of the last row."""
+        times = self.timeline().times
+        return times[0] if self.start is None else self.start, times[-1]
+
     def place(self, step: int) -> str:
         """A step as the user knows it."""
         date = "" if self.dates is None else f", {self.dates[step]}"

@@ -9,11 +9,11 @@ from ..errors import InputError
 from ..options import DataOptions
 from .bulk import Packed
 from .cells import MONTHS
-from .clock import TIME_WORDS, Clock, holds, words_of
-from .layout import sample
+from .layout.body import sample
+from .layout.reshaping import listed, texts, where_flags
 from .numbers import to_numbers
-from .reshaping import listed, texts, where_flags
 from .table import Cells, Table
+from .time.clock import TIME_WORDS, Clock, holds, words_of
 
 _UNIT_WORDS = {
     "region",

@@ -62,18 +62,18 @@ def table_change(old: Series, new: Series, whole: bool) -> str | None:
         return None if was is now else "only one of the two has a covariate table"
     if old.covariate_names != new.covariate_names:
         return f"the covariates were {', '.join(old.covariate_names)} and are now {', '.join(new.covariate_names)}"
-    times = old.timeline().times
-    low = was.times.searchsorted((times[0] if old.start is None else old.start) + was.slack, "right") - 1
-    high = len(was.times) if whole else was.times.searchsorted(times[-1] - was.slack) + 1
-    shift = int(now.times.searchsorted(was.times[low] - was.slack)) - low
-    count = min(high, len(now.times) - shift) - low
-    before, after = (
-        np.column_stack([t.times, t.values])[k : k + count] for t, k in ((was, low), (now, low + shift))
-    )
-    for row, column in np.argwhere(before != after)[:1]:
-        place, name = (
-            f"line {now.lines[low + shift + row]} of {now.source}",
-            ("time", *old.covariate_names)[column],
-        )
+    needed = was.rows_covering(*old.span())
+    start = needed.start
+    stop = len(was.times) if whole else needed.stop
+    new_start = int(now.times.searchsorted(was.times[start] - was.slack))
+    count = min(stop - start, len(now.times) - new_start)
+    before = np.column_stack([was.times, was.values])[start : start + count]
+    after = np.column_stack([now.times, now.values])[new_start : new_start + count]
+    if (before != after).any():
+        row, column = np.argwhere(before != after)[0]
+        place = f"line {now.lines[new_start + row]} of {now.source}"
+        name = ("time", *old.covariate_names)[column]
         return f"the covariates have changed: at {place}, {name} {before[row, column]} is now {after[row, column]}"
-    return f"the covariates have changed: {now.source} has lost its last rows" if low + count < high else None
+    if start + count < stop:
+        return f"the covariates have changed: {now.source} has lost its last rows"
+    return None

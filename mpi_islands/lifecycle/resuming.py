@@ -11,10 +11,10 @@ from .._version import VERSION
 from ..data.series import Series
 from ..errors import InputError
 from ..models.definitions import defines_model
+from ..models.fields import replayed
 from ..models.loading import BUILT_IN, describe, origin, read_source, source_path
 from ..options import DataOptions, JobOptions
 from ..parallel.world import World, agreed
-from ..parameters.fields import replayed
 from ..storage.paths import fresh_name, remove_partials
 from ..storage.result import Result, read
 from .changes import data_change, option_change, source_change, table_change

@@ -15,16 +15,16 @@ from ..calling.probe import probe
 from ..calling.problem import Problem
 from ..calling.simulate import simulate
 from ..data.series import Series, observation_names, transformed
-from ..data.times import with_future, with_start
+from ..data.time.beyond_rows import with_future, with_start
 from ..errors import InputError, IslandsError
 from ..models.base import Model, provides
 from ..models.builtin.base import Builtin
+from ..models.fields import replay
 from ..models.loading import describe, load_recipe
+from ..models.recipe import Recipe
 from ..options import DataOptions, FilterOptions, ModelOptions, OutputOptions, flag
 from ..parallel.world import World, agreed
-from ..parameters.fields import replay
 from ..parameters.placeholders import with_placeholders, with_values
-from ..parameters.recipe import Recipe
 from ..threads import one_thread
 from .memory import check_memory
 

@@ -20,6 +20,12 @@ class CovariateTable:
         gap = np.diff(self.times).min() if len(self.times) > 1 else 0.0
         object.__setattr__(self, "slack", 1e-8 * gap + 4 * np.spacing(np.abs(self.times).max()))
 
+    def rows_covering(self, first: float, last: float) -> range:
+        """The rows that give the values at the times from `first` to `last`."""
+        low = self.times.searchsorted(first + self.slack, "right") - 1
+        high = self.times.searchsorted(last - self.slack)
+        return range(low, high + 1)
+
     def at(self, times: np.ndarray) -> np.ndarray:
         """A row for each time. Outside the table its first or last values hold."""
         knots, last = self.times, len(self.times) - 1
@@ -28,7 +34,7 @@ class CovariateTable:
             return self.values[rows]
         later, past = np.minimum(rows + 1, last), times - knots[rows]
         # At a row's own time the next plays no part, so rows that are added later change nothing.
-        shares = np.where((past > self.slack) & (rows < last), past, 0) / (
-            knots[later] - knots[rows] + (rows == last)
-        )
+        is_between = (past > self.slack) & (rows < last)
+        gaps = np.where(rows < last, knots[later] - knots[rows], 1)
+        shares = np.where(is_between, past, 0) / gaps
         return self.values[rows] + shares[:, None] * (self.values[later] - self.values[rows])

@@ -12,15 +12,15 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..calling.calls import users_traceback
 from ..errors import InputError, unknown
-from ..parameters.fields import parameter_values
-from ..parameters.recipe import Recipe
+from ..tracebacks import users_traceback
 from .base import Model, provides
 from .builtin.linear import LinearGaussian
 from .builtin.lorenz96 import Lorenz96
 from .builtin.scalar import LinearGaussianScalar, LocalLevel, StochasticVolatility
 from .builtin.sir import Epidemic
+from .fields import parameter_values
+from .recipe import Recipe
 
 BUILT_IN: dict[str, type[Model]] = {
     "lgm": LinearGaussianScalar,

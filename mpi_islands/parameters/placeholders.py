@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..models.fields import converted, default_of, parameter_fields
 from ..models.loading import model_class
+from ..models.recipe import split, with_element
 from ..options import ModelOptions
-from .fields import converted, default_of, parameter_fields
-from .recipe import split, with_element
 
 
 def sample_levels(width: int) -> np.ndarray:

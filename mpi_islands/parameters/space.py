@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..models.recipe import Recipe, split
 from .laws import as_text
 from .placeholders import sample_levels
 from .priors import Prior
-from .recipe import Recipe, split
 
 # Datasets and axes that stand beside the parameters in a file.
 _RESERVED = "chain", "draw", "log_likelihood", "log_likelihood_se"

@@ -9,7 +9,8 @@ from functools import cache
 from types import CodeType
 from typing import NamedTuple
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+from ..tracebacks import PACKAGE_FOLDER
+
 _LIBRARIES = {"numpy", "scipy", "numba", "pandas"}
 _GENERATED = {"__init__", "__hash__", "__eq__", "__repr__"}
 _INSTALLED = {"site-packages", "dist-packages"}
@@ -31,7 +32,7 @@ class Place(NamedTuple):
 def is_users(path: str) -> bool:
     """False for this package, the standard library and the numerical libraries. A model may be installed too."""
     folders = path.split(os.sep)
-    if path.startswith((_PACKAGE, "<frozen")):
+    if path.startswith((PACKAGE_FOLDER, "<frozen")):
         return False
     for folder, package in zip(folders, folders[1:], strict=False):
         if folder in _INSTALLED:
@@ -47,7 +48,7 @@ def _is_written(code: CodeType) -> bool:
 def running_place() -> Place | None:
     """The innermost line of the user's that is running within a call from this package's `calling`."""
     frame = sys._getframe(1)
-    while frame.f_back and not frame.f_code.co_filename.startswith(f"{_PACKAGE}calling"):
+    while frame.f_back and not frame.f_code.co_filename.startswith(f"{PACKAGE_FOLDER}calling"):
         if _is_written(frame.f_code):
             return Place(frame.f_code.co_filename, frame.f_lineno)
         frame = frame.f_back

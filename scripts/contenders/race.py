@@ -3,9 +3,9 @@
 import numpy as np
 
 from mpi_islands.calling.simulate import simulate
+from mpi_islands.models.fields import parameter_values
 from mpi_islands.models.loading import load_model
 from mpi_islands.models.timeline import Timeline
-from mpi_islands.parameters.fields import parameter_values
 
 
 def case(model="sv", steps=100, islands=1000, island_size=1000, **more):

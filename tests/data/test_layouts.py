@@ -11,8 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mpi_islands import InputError, run
-from mpi_islands.data import bulk, dates, numbers
+from mpi_islands.data import bulk, numbers
 from mpi_islands.data.reader import read_series
+from mpi_islands.data.time import dates
 from mpi_islands.options import DataOptions
 
 

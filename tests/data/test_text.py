@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mpi_islands import InputError
-from mpi_islands.data import text
+from mpi_islands.data.formats import text
 from mpi_islands.data.reader import read_series
 from mpi_islands.options import DataOptions
 

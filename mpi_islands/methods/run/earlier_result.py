@@ -12,10 +12,10 @@ from ...errors import InputError
 from ...lifecycle.resuming import vet_model
 from ...lifecycle.setup import Setup, prepare
 from ...models.base import Model
+from ...models.fields import replayed
+from ...models.recipe import split
 from ...options import DataOptions, FilterOptions, ModelOptions, OutputOptions
 from ...parallel.world import World, agreed
-from ...parameters.fields import replayed
-from ...parameters.recipe import split
 from ...storage.result import Result, read
 
 _MANY_ISLANDS = {"islands": 500, "island_size": 500}  # so that many draws are used

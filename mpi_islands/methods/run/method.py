@@ -12,7 +12,7 @@ from ...collectors.quantiles import Quantiles
 from ...collectors.smoothing import Smoother
 from ...collectors.standard_errors import StandardErrors
 from ...collectors.trajectories import Trajectories, has_density
-from ...data.times import future_note
+from ...data.time.beyond_rows import future_note
 from ...errors import Extinction, InputError, RunError
 from ...filtering.collector import Collector
 from ...filtering.island_filter import IslandFilter

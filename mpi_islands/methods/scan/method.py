@@ -13,9 +13,9 @@ from ...lifecycle.method import SINGLE_NUMBERS, Contents, Method
 from ...lifecycle.setup import Setup, check_varied_filter, prepare_varied
 from ...lifecycle.team import Team
 from ...lifecycle.teams import Tasks, Teams
+from ...models.fields import whole_numbers
 from ...options import ScanOptions
 from ...parallel.world import World, agreed
-from ...parameters.fields import whole_numbers
 from ...parameters.placeholders import sample_levels
 from ...parameters.space import expanded
 from ...storage.result import Result

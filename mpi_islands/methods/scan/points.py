@@ -15,7 +15,7 @@ _BYTES_FOR_A_VALUE = 64  # with the copies that saving and sharing make
 
 
 def _read(given: object) -> dict[str, np.ndarray]:
-    from ...data.formats import read_table
+    from ...data.formats.choice import read_table
     from ...data.numbers import to_numbers
 
     table = read_table(DataOptions(data=given))

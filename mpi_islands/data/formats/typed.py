@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, extra
-from ..options import DataOptions
-from .table import MOST_BYTES, MOST_ROWS, Cells, Table, too_large
+from ...errors import InputError, extra
+from ...options import DataOptions
+from ..table import MOST_BYTES, MOST_ROWS, Cells, Table, too_large
 
 
 def _cells(values: np.ndarray) -> Cells:

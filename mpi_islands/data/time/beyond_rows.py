@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..options import DataOptions, OutputOptions
+from ...errors import InputError
+from ...options import DataOptions, OutputOptions
+from ..series import Series
+from ..table import Table
 from . import calendars, dates
-from .series import Series
-from .table import Table
 
 _DAY = np.timedelta64(86_400_000_000, "us")
 

@@ -4,12 +4,12 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from ..errors import InputError
-from ..options import DataOptions
+from ...errors import InputError
+from ...options import DataOptions
+from ..layout.reshaping import selected
+from ..table import MOST_BYTES, Table, numbered_choice, too_large
 from . import archives
 from .datasets import read_hdf5, read_netcdf3
-from .reshaping import selected
-from .table import MOST_BYTES, Table, numbered_choice, too_large
 from .text import read_text
 from .typed import from_memory, read_npy, read_parquet
 from .workbook import read_workbook

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..options import DataOptions
-from .cells import is_missing, is_mistyped, is_number, is_value, period_named
-from .table import Table
+from ...errors import InputError
+from ...options import DataOptions
+from ..cells import is_missing, is_mistyped, is_number, is_value, period_named
+from ..table import Table
 
 Row = list[str]
 _SUMMARY = re.compile(

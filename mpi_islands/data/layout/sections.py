@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 from itertools import groupby
 
-from .cells import is_missing, is_value
-from .layout import Grid, sample, time_across
-from .table import numbered_choice
+from ..cells import is_missing, is_value
+from ..table import numbered_choice
+from .body import Grid, sample, time_across
 
 _YEAR, _MONTH = r"(1[5-9]|2[01])\d\d", "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _FREQUENCY = re.compile(

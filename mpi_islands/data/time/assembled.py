@@ -4,11 +4,11 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from ..errors import InputError
-from ..options import DataOptions
-from .cells import MONTHS
-from .numbers import to_numbers
-from .table import Table, plain_name
+from ...errors import InputError
+from ...options import DataOptions
+from ..cells import MONTHS
+from ..numbers import to_numbers
+from ..table import Table, plain_name
 
 _NAMES = {
     "year": "year yr yyyy yy mmwryear epiyear isoyear",

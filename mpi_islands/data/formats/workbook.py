@@ -7,11 +7,11 @@ import zipfile
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from ..errors import InputError, extra, unknown
-from ..options import DataOptions
-from .layout import Grid, to_table
-from .sections import chosen_section
-from .table import MOST_ROWS, Table, plain_name, too_large
+from ...errors import InputError, extra, unknown
+from ...options import DataOptions
+from ..layout.body import Grid, to_table
+from ..layout.sections import chosen_section
+from ..table import MOST_ROWS, Table, plain_name, too_large
 
 
 def _text(value: Any) -> str:

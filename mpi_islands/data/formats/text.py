@@ -8,13 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..errors import InputError
-from ..options import DataOptions
-from .bulk import read_bulk
-from .cells import SPREADSHEET_ERROR, is_missing, is_number, is_value
-from .layout import Grid, Row, sample, to_table
-from .sections import chosen_section
-from .table import MOST_ROWS, Table, too_large
+from ...errors import InputError
+from ...options import DataOptions
+from ..bulk import read_bulk
+from ..cells import SPREADSHEET_ERROR, is_missing, is_number, is_value
+from ..layout.body import Grid, Row, sample, to_table
+from ..layout.sections import chosen_section
+from ..table import MOST_ROWS, Table, too_large
 
 _BLANK, _NONE = " ", "\0"
 _MARKS = {

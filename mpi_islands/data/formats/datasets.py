@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from ..errors import InputError
-from ..options import DataOptions
-from .dates import to_dates
-from .table import MOST_BYTES, Table, plain_name, too_large
+from ...errors import InputError
+from ...options import DataOptions
+from ..table import MOST_BYTES, Table, plain_name, too_large
+from ..time.dates import to_dates
 from .typed import check_size, table_of
 
 # What netCDF leaves where nothing was written.

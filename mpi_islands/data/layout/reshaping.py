@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..options import DataOptions
-from .cells import MONTHS, is_number, period_named
-from .layout import time_across
-from .table import Cells, Table, plain_name
+from ...errors import InputError
+from ...options import DataOptions
+from ..cells import MONTHS, is_number, period_named
+from ..table import Cells, Table, plain_name
+from .body import time_across
 
 
 def texts(cells: Cells) -> np.ndarray:

@@ -6,9 +6,9 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from .bulk import Packed
-from .cells import WEEKDAY
-from .table import Table
+from ..bulk import Packed
+from ..cells import WEEKDAY
+from ..table import Table
 
 _NUMERIC = {"ymd": ("%Y %m %d", "%y %m %d"), "dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y")}
 _UNAMBIGUOUS = (

@@ -15,8 +15,8 @@ from shutil import copyfileobj
 from tempfile import NamedTemporaryFile
 from typing import Any
 
-from ..errors import InputError
-from .table import MOST_BYTES, numbered_choice, too_large
+from ...errors import InputError
+from ..table import MOST_BYTES, numbered_choice, too_large
 
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _NOT_DATA = re.compile(

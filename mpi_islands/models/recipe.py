@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, due_to_values, unknown
-from ..models.base import Model, arguments_of
-from ..models.copies import all_copied, copied
 from ..varying.number import Varying
+from .base import Model, arguments_of
+from .copies import all_copied, copied
 from .fields import (
     converted,
     default_of,

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..calling.calls import users_traceback
 from ..errors import InputError, unknown
-from ..models.base import Model
-from ..models.copies import all_copied
+from ..tracebacks import users_traceback
+from .base import Model
+from .copies import all_copied
 
 _TRUTH = {"true": True, "false": False, "1": True, "0": False, "yes": True, "no": False}
 

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..options import DataOptions
+from ...errors import InputError
+from ...options import DataOptions
+from ..bulk import Packed
+from ..cells import CLOCK, is_date, is_missing, is_number
+from ..layout.body import sample
+from ..numbers import to_numbers
+from ..table import Cells, Table
 from . import dates
 from .assembled import assemble, parts_of
-from .bulk import Packed
-from .cells import CLOCK, is_date, is_missing, is_number
-from .layout import sample
-from .numbers import to_numbers
-from .table import Cells, Table
 
 _CALENDAR = {"year", "yr", "yyyy", "yy", "fy", "date", "datetime", "timestamp"}
 _CALENDAR |= {"jahr", "datum", "année", "annee", "año", "fecha"}

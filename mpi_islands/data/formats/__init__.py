@@ -1,0 +1,1 @@
+"""Decoding files and Python objects into tables."""

@@ -1,0 +1,1 @@
+"""Dates and times: those of the rows, of the start and of a forecast."""
