@@ -6,7 +6,7 @@ import numpy as np
 from pages import DOCS, hardware, markdown, publish
 
 import mpi_islands
-from mpi_islands.analysis.study_statistics import StudyStatistics
+from mpi_islands.methods.study.statistics import StudyStatistics
 
 # The paper's six tables. Rows are N1 and columns N2: 1, 10, 100 and 1000 for interactions, from 10 for gains.
 INTERACTIONS = {

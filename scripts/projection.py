@@ -21,8 +21,8 @@ from mpi_islands.collectors.standard_errors import StandardErrors
 from mpi_islands.filtering.island_filter import IslandFilter
 from mpi_islands.filtering.timing import PHASES, TimedFilter
 from mpi_islands.lifecycle.setup import prepare
-from mpi_islands.methods.smc2 import method as smc2
-from mpi_islands.options import FilterOptions
+from mpi_islands.methods.fit.smc2 import sampler as smc2
+from mpi_islands.options.shared import DataOptions, FilterOptions, ModelOptions
 from mpi_islands.parallel.world import World
 
 HELD, STEPS = 100, 50
@@ -136,7 +136,7 @@ def main():
         ("sv", ("ess", "bootstrap"), (2, 100, 1000, 10_000)),
         ("lorenz96", ["ess"], (1000, 10_000)),
     ):
-        problem = prepare(World(), {"model": model, "steps": STEPS}).problem
+        problem = prepare(World(), ModelOptions(model), DataOptions(steps=STEPS)).problem
         computes[model], reports = measure(problem, SIZES[model])
         project(problem, SIZES[model], reports, 2, "bootstrap")  # compiles
         for across in rules:

@@ -7,7 +7,7 @@ from pathlib import Path
 from helpers import MODELS, assert_same_bits
 
 from mpi_islands import load
-from mpi_islands.api import Invocation
+from mpi_islands.api.jobs import Invocation
 from mpi_islands.parallel.world import joined
 
 COMMON = dict(model=f"{MODELS}:Signalled", steps=6, islands=3, island_size=5, across="bootstrap", seed=1)
@@ -46,13 +46,13 @@ class Kind:
         job |= {"output": f"{name}.h5", "quiet": True}
         with joined(comm) as world:
             config, begun = world.on_root(lambda: (self._config(name), Path(self.state(name)).exists()))
+            invocation = Invocation(world)
             if self.command == "study":
-                return Invocation(world).study(
-                    config, {k: v for k, v in job.items() if not k.startswith("checkpoint")}
-                )
+                own = {k: v for k, v in job.items() if not k.startswith("checkpoint")}
+                return invocation.carry_out("study", {"design": config, **own})
             if begun:
-                return Invocation(world).resume(self.state(name), job)
-            return Invocation(world).start(
+                return invocation.carry_out("resume", {"source": self.state(name), **job})
+            return invocation.carry_out(
                 self.command, {"config": config, "checkpoint": self.state(name), **job}
             )
 

@@ -44,7 +44,7 @@ def test_a_method_is_added_and_can_be_stopped(recipes, monkeypatch):
     monkeypatch.setitem(options.COMMANDS, "repeat", options.COMMANDS["run"])
     for kind in "repeat", "checkpoint":
         monkeypatch.setitem(schema._TABLES, kind, {})
-    monkeypatch.setattr("mpi_islands.storage.result.dimensions", schema.dimensions.__wrapped__)
+    monkeypatch.setattr("mpi_islands.storage.record.dimensions", schema.dimensions.__wrapped__)
     with pytest.raises(Stopped, match="0 of 20 filters"):
         api.Invocation(World()).start("repeat", dict(checkpoint="state.h5", max_time=0, **SIZES))
     assert np.array_equal(resume("state.h5").log_likelihood, expected)

@@ -2,12 +2,15 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442"
 BLUE, ORANGE, GREEN, GREY = *COLOURS[:3], "#555555"
 LINE_STYLES = "-", "--", ":", "-."
+DEPTH = 20.0  # log units under the top that a figure of log-likelihoods shows
 
 
 def literal(text: object) -> str:
@@ -38,6 +41,13 @@ def legend_above(panel: Any) -> None:
     )
 
 
+def show_the_top(panel: Any, log_likelihoods: np.ndarray, depth: float = DEPTH) -> None:
+    finite = log_likelihoods[np.isfinite(log_likelihoods)]
+    if len(finite) and np.ptp(finite) > depth:
+        panel.set_ylim(finite.max() - depth, finite.max() + depth / 15)
+    panel.ticklabel_format(axis="y", useOffset=False)
+
+
 def wrapped_panels(count: int) -> tuple[Any, list[Any]]:
     """A figure with so many panels, in rows of up to three."""
     columns = 2 if count == 4 else min(count, 3)
@@ -58,10 +68,10 @@ def pair_panels(names: list[str]) -> tuple[Any, dict[tuple[str, str], Any]]:
             if column > row:
                 panel.set_axis_off()
                 continue
-            panel.set(
-                xlabel=literal(names[column]) * (row == count - 1),
-                ylabel=literal(names[row + 1]) * (column == 0),
-            )
+            if row == count - 1:
+                panel.set_xlabel(literal(names[column]))
+            if column == 0:
+                panel.set_ylabel(literal(names[row + 1]))
             panel.locator_params(nbins=3)
             panels[names[column], names[row + 1]] = panel
     return figure, panels

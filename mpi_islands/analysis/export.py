@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import os
 from typing import Any
 
@@ -17,8 +18,10 @@ def _cell(value: Any) -> Any:
     if isinstance(value, str):
         # A spreadsheet would run this as a formula; the apostrophe keeps it text.
         return f"'{value}" if value.lstrip(" \t\r\n").startswith(("=", "+", "-", "@")) else value
-    if isinstance(value, float):
-        return "" if value != value else int(value) if value.is_integer() and abs(value) < 1e15 else value
+    if isinstance(value, float) and math.isnan(value):
+        return ""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return int(value)
     return value
 
 
@@ -27,10 +30,9 @@ def write_csv(table: Table, path: str | os.PathLike) -> None:
     with write_whole(path) as raw, io.TextIOWrapper(raw, "utf-8", newline="") as file:
         # Quoting every name keeps a semicolon or a tab in one from starting a new cell in some spreadsheets.
         names = [_cell(name) for name in table]
-        risky = any(mark in name for name in names for mark in ";\t\r")
-        csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL).writerow(
-            names
-        )
+        is_risky = any(mark in name for name in names for mark in ";\t\r")
+        quoting: Any = csv.QUOTE_ALL if is_risky else csv.QUOTE_MINIMAL
+        csv.writer(file, lineterminator="\n", quoting=quoting).writerow(names)
         writer = csv.writer(file, lineterminator="\n")
         for start in range(0, len(next(iter(table.values()))), _ROWS_AT_ONCE):
             columns = (

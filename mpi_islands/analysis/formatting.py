@@ -10,9 +10,21 @@ def shown(value: Any) -> str:
     if isinstance(value, numbers.Integral):
         return f"{value:,}"
     if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.4g}" if abs(value) < 1e4 else f"{value:,.0f}"
+        if math.isnan(value):
+            return ""
+        return f"{value:.4g}" if abs(value) < 1e4 else f"{value:,.0f}"
     # Control characters in a user's names must not reach a terminal.
     return "".join(character if character.isprintable() else " " for character in str(value))
+
+
+def listed(values: Any, most: int = 6) -> str:
+    """One value, or the first few of a list."""
+    if not isinstance(values, list):
+        return shown(values)
+    text = ", ".join(map(shown, values[:most]))
+    if len(values) > most:
+        text += f" and {len(values) - most} more"
+    return text
 
 
 def with_error(value: float, error: float) -> str:
@@ -25,6 +37,8 @@ def with_error(value: float, error: float) -> str:
 
 def aligned(rows: Sequence[Mapping[str, Any]]) -> list[str]:
     """A table's lines: the first column to the left, the others to the right."""
+    if not rows:
+        return []
     cells = [list(rows[0]), *([shown(value) for value in row.values()] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return [

@@ -1,62 +1,59 @@
 """A result for pandas, xarray and notebooks."""
 
+from collections.abc import Iterable
 from html import escape
 from typing import Any
 
-import numpy as np
-
 from ..errors import extra
-from ..storage.result import Result
-from ..storage.schema import dimensions
+from ..storage.record import Record
+from ..storage.schema import Schema
 from .formatting import shown
-from .summary import facts, rows_of, summary
-from .tables import exported
+from .summary import all_facts, all_lines
+from .tables import dates_or_numbers, unused_name
+from .view import View
 
 
-def _labels(values: np.ndarray) -> np.ndarray:
-    """Dates or numbers, if that is what the text is."""
-    for kind in np.int64, float, "datetime64[us]":
-        try:
-            return values.astype(kind)
-        except ValueError:
-            continue
-    return values
+def to_pandas(view: View) -> Any:
+    pandas = extra("pandas", "frames", "to_pandas")
+    return view.indexed(pandas.DataFrame(view.exported()))
 
 
-def to_pandas(result: Result) -> Any:
-    frame = extra("pandas", "frames", "to_pandas").DataFrame(exported(result))
-    if result.kind != "run":
-        return frame
-    if "date" in frame and (frame["date"] != "").all():
-        frame["date"] = _labels(frame["date"].to_numpy(str))
-        return frame.set_index("date")
-    return frame.set_index("time" if frame["time"].notna().all() else "step")
+def _axes(schema: Schema, path: str, count: int) -> tuple[str, ...]:
+    name = path.rpartition("/")[2]
+    if (declared := schema.dimensions(path)) is not None:
+        return declared
+    if count == 1 and schema.is_scale(path):
+        return (name,)
+    return tuple(f"{name}_{k}" for k in range(count))  # a checkpoint's working state
 
 
-def to_xarray(result: Result) -> Any:
+def to_xarray(record: Record, schema: Schema) -> Any:
     xarray = extra("xarray", "frames", "to_xarray")
     groups: dict[str, dict[str, Any]] = {"": {}}
-    for path, values in result.datasets.items():
+    for path, values in record.datasets.items():
         group, _, name = path.rpartition("/")
-        axes = dimensions(result.kind, path)
-        if axes is None:  # a scale, or a checkpoint's working state
-            is_scale = values.ndim == 1 and (not group or name in ("chain", "draw"))
-            axes = (name,) if is_scale else tuple(f"{name}_{k}" for k in range(values.ndim))
+        axes = _axes(schema, path, values.ndim)
+        if not schema.is_scale(path):  # xarray would take one that is named like its axis for a second scale
+            name = unused_name(name, axes)
         groups.setdefault(group, {})[name] = axes, values
     nodes = {f"/{group}": xarray.Dataset(variables) for group, variables in groups.items()}
-    nodes["/"].attrs.update(result.attrs)
+    nodes["/"].attrs.update(record.attrs)
     for node in nodes.values():
-        if "data/date" in result and "step" in node.dims and "date" not in node:
-            node.coords["date"] = "step", _labels(result["data/date"])
+        if "data/date" in record and "step" in node.dims and "date" not in node:
+            node.coords["date"] = "step", dates_or_numbers(record["data/date"])
     return xarray.DataTree.from_dict(nodes)
 
 
-def as_html(result: Result) -> str:
-    def line(cells: Any, tag: str = "td") -> str:
-        texts = (escape(shown(cell)).replace("$", "<span>$</span>") for cell in cells)
-        return "<tr>" + "".join(f'<{tag} style="text-align:left">{text}</{tag}>' for text in texts) + "</tr>"
+def _html_row(cells: Iterable[Any], tag: str = "td") -> str:
+    # A notebook would read what lies between two dollars as mathematics.
+    texts = (escape(shown(cell)).replace("$", "<span>$</span>") for cell in cells)
+    return "<tr>" + "".join(f'<{tag} style="text-align:left">{text}</{tag}>' for text in texts) + "</tr>"
 
-    found = summary(result)
-    top, rows = [*facts(found), *(("note", note) for note in found["notes"])], rows_of(found)
-    below = line(rows[0], "th") + "".join(line(row.values()) for row in rows) if rows else ""
-    return f"<table>{''.join(map(line, top))}</table>" + f"<table>{below}</table>" * bool(below)
+
+def as_html(view: View) -> str:
+    facts = all_facts(view)
+    html = f"<table>{''.join(map(_html_row, all_lines(view, facts)))}</table>"
+    if rows := view.rows(facts):
+        body = "".join(_html_row(row.values()) for row in rows)
+        html += f"<table>{_html_row(rows[0], 'th')}{body}</table>"
+    return html

@@ -4,24 +4,16 @@ import base64
 import io
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from pathlib import Path
-from typing import Any
 
 from ..errors import InputError
 from ..storage.paths import check_writable, write_whole
-from ..storage.result import Result, read
-from .comparison import compare_evidence, readable
-from .fit_figures import fit_figures
 from .formatting import shown
-from .run_figures import run_figures
-from .search_figures import scan_figures, search_figures
-from .study_figures import study_figures
-from .summary import facts, summary
-from .tables import Table, from_rows, tables
-
-__all__ = ["figures", "report", "tables"]
+from .summary import all_facts, all_lines
+from .tables import Table, from_rows
+from .view import Comparison, View
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>mpi_islands report</title>
@@ -42,39 +34,12 @@ th, td { padding: .2rem .6rem; text-align: right; white-space: nowrap; border-bo
 th { position: sticky; top: 0; background: #eef3f7; }
 </style></head><body>"""
 
-_CAPTIONS = {
-    "last step": "Estimates given all rows, and one step further. se is the Monte Carlo standard error; "
-    "sd is the uncertainty of the state itself.",
-    "estimates": "The band is the uncertainty of the state, not Monte Carlo error.",
-    "standard errors": "Monte Carlo error, estimated from this one run. A gap means too few lineages to tell.",
-    "ranking": "Mean squared error of the last predictive mean, and time, relative to the best rule at each "
-    "size; geometric means over the sizes.",
-    "interactions": "Islands redrawn in a run: mean ± standard error. The bootstrap redraws all of them at every step.",
-    "variance gain": "Per cent less variance than with the bootstrap across, ± standard error.",
-    "bias and variance against theory": "The limits hold as N1 grows, and for the bootstrap as N2 grows first.",
-    "cells": "Bias and variance are for the first state; mse adds up all states. seconds is for one run on one core.",
-    "surfaces": "The highest log-likelihood over the other parameters.",
-    "traces": "The mean of each search's swarm. The log-likelihood is that of the perturbed model.",
-    "starts": "Where each search ended, scored by fresh filters.",
-    "posterior": "ess is the bulk effective sample size, and r_hat the rank-normalised split R-hat.",
-}
 
-
-def figures(result: Result) -> dict[str, Any]:
-    """The figures of the report, by title, as Matplotlib figures."""
-    makers = {
-        "run": run_figures,
-        "study": study_figures,
-        "fit": fit_figures,
-        "scan": scan_figures,
-        "maximize": search_figures,
-    }
-    return makers[result.kind](result) if result.kind in makers else {}
-
-
-def _heading(title: str) -> str:
-    caption = _CAPTIONS.get(title.partition(":")[0])
-    return f"<h2>{escape(title)}</h2>" + (f"<p>{escape(caption)}</p>" if caption else "")
+def _heading(title: str, view: View) -> str:
+    heading = f"<h2>{escape(title)}</h2>"
+    if caption := view.captions.get(title.partition(":")[0]):
+        heading += f"<p>{escape(caption)}</p>"
+    return heading
 
 
 def _table(table: Table) -> str:
@@ -86,42 +51,53 @@ def _table(table: Table) -> str:
     return f"<div><table><tr>{head}</tr>{''.join(f'<tr>{row}</tr>' for row in rows)}</table></div>"
 
 
-def _section(name: str, stem: str, result: Result, images: dict[str, bytes]) -> Iterator[str]:
-    lines = facts(summary(result)) + [("note", note) for note in result.notes]
+def _section(name: str, stem: str, view: View, images: dict[str, bytes]) -> Iterator[str]:
+    """One result's part of the page. Its figures are entered in `images`, by file names that start with `stem`."""
     yield f"<h1>{escape(name)}</h1><dl>"
-    yield from (f"<dt>{escape(label)}</dt><dd>{escape(text)}</dd>" for label, text in lines)
+    for label, text in all_lines(view, all_facts(view)):
+        yield f"<dt>{escape(label)}</dt><dd>{escape(text)}</dd>"
     yield "</dl>"
-    for title, figure in figures(result).items():
-        figure.savefig(buffer := io.BytesIO(), format="png")
-        images[re.sub(r"[^\w]+", "-", f"{stem} {title}").strip("-").lower() + ".png"] = buffer.getvalue()
-        source = "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
-        yield f'{_heading(title)}<img alt="{escape(title)}" src="{source}">'
-    yield from (_heading(title) + _table(table) for title, table in tables(result).items() if table)
+    for title, figure in view.figures().items():
+        png = io.BytesIO()
+        figure.savefig(png, format="png")
+        file_name = re.sub(r"[^\w]+", "-", f"{stem} {title}").strip("-").lower()
+        images[f"{file_name}.png"] = png.getvalue()
+        source = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+        yield f'{_heading(title, view)}<img alt="{escape(title)}" src="{source}">'
+    for title, table in view.tables().items():
+        if table:
+            yield _heading(title, view) + _table(table)
 
 
-def report(*results: Result | str | os.PathLike, output: str | os.PathLike, overwrite: bool = False) -> Path:
-    """Write index.html and the PNG files for results or their paths into the folder `output`. Returns the page."""
-    page, images, parts = Path(output) / "index.html", dict[str, bytes](), [_HEAD]
-    if not results:
-        raise InputError("there is no result to report on")
+def _side_by_side(comparison: Comparison) -> Iterator[str]:
+    if comparison.rows or comparison.notes:
+        yield f"<h1>{escape(comparison.title)}</h1>"
+    if comparison.rows:
+        yield _table(from_rows(comparison.readable_rows))
+    for note in comparison.notes:
+        yield f"<p>{escape(note)}</p>"
+
+
+def write_report(
+    views: Mapping[str, View], comparisons: Sequence[Comparison], folder: str | os.PathLike, overwrite: bool
+) -> Path:
+    """`views` are by the names that head them. Returns the page."""
+    page = Path(folder) / "index.html"
     if page.exists():
         check_writable(page, overwrite)
-    named: dict[str, Result] = {}
-    for k, item in enumerate(results, 1):
-        result = item if isinstance(item, Result) else read(item)
-        name = f"{result.kind} {k}" if isinstance(item, Result) else Path(item).name
-        parts += _section(name, f"{k} " * (len(results) > 1) + Path(name).stem, result, images)
-        named[f"{name} ({k})" if name in named else name] = result
-    rows, notes = compare_evidence(named)
-    comparison = [_table(from_rows(readable(rows)))] * bool(rows) + [
-        f"<p>{escape(note)}</p>" for note in notes
-    ]
-    parts[1:1] = ["<h1>Evidence, with equal prior odds</h1>", *comparison] * bool(comparison)
+    parts = [_HEAD]
+    for comparison in comparisons:
+        parts += _side_by_side(comparison)
+    contents: dict[str, bytes] = {}
+    for k, (name, view) in enumerate(views.items(), 1):
+        stem = f"{k} {Path(name).stem}" if len(views) > 1 else Path(name).stem
+        parts += _section(name, stem, view, contents)
+    parts.append("</body></html>\n")
+    contents[page.name] = "\n".join(parts).encode(errors="replace")
     try:
         page.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"cannot make the folder {output}: {error.strerror}") from None
-    contents = images | {page.name: "\n".join([*parts, "</body></html>\n"]).encode(errors="replace")}
+        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
     for name in contents:
         check_writable(page.parent / name, overwrite)
     for name, content in contents.items():

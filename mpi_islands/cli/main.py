@@ -9,13 +9,15 @@ from collections.abc import Sequence
 from contextlib import nullcontext, redirect_stdout
 from functools import partial
 from importlib import import_module
+from typing import Any
 
 from ..errors import IslandsError, Stopped
 from ..lifecycle.watch import catching_signals
+from ..methods import NAMES
 from ..parallel.launch import is_task_of_srun, launched_rank, ranks_are_joined
 from ..threads import one_thread
 
-_ON_ALL_RANKS = "run", "resume", "study", "fit", "scan", "maximize"
+_ON_ALL_RANKS = (*NAMES, "resume")
 _OFFLINE = "show", "export", "report", "merge"
 
 
@@ -28,9 +30,29 @@ def _is_new(path: str | None) -> bool:
     """Whether an output was not there when this process started."""
     import psutil
 
-    return bool(path) and (
-        not os.path.lexists(str(path)) or os.lstat(str(path)).st_ctime > psutil.Process().create_time()
-    )
+    if not path:
+        return False
+    return not os.path.lexists(path) or os.lstat(path).st_ctime > psutil.Process().create_time()
+
+
+def _on_all_ranks(command: str, options: dict[str, Any], words: Sequence[str]) -> int:
+    from ..api.jobs import on_new_ranks, ranks_to_start
+    from .launched import carry_out
+
+    if ranks := ranks_to_start(options):
+        return on_new_ranks(ranks, partial(main, list(words)), may_save=True)
+    carry_out(command, options)
+    return 0
+
+
+def _on_one_process(command: str, options: dict[str, Any]) -> int:
+    """Under mpirun that is rank 0. Each task of srun does the work for itself."""
+    if is_task_of_srun() and _is_new(options.get("output")):
+        options["overwrite"] = True  # another task with the same command may write it first
+    if launched_rank() == 0 or is_task_of_srun():
+        module = import_module(".offline" if command in _OFFLINE else ".modelling", __package__)
+        getattr(module, command)(options)
+    return 0
 
 
 def _dispatch(words: Sequence[str]) -> int:
@@ -39,17 +61,11 @@ def _dispatch(words: Sequence[str]) -> int:
     with redirect_stdout(None) if launched_rank() else nullcontext():
         command, options = parse(words)
     if command in _ON_ALL_RANKS:
-        from ..api import on_local_ranks, ranks_to_start
-
-        if ranks := ranks_to_start(command if command in ("resume", "study") else "start", options)[0]:
-            return on_local_ranks(ranks, partial(main, list(words)), may_save=True)
-    if command not in _ON_ALL_RANKS and is_task_of_srun() and _is_new(options.get("output")):
-        options["overwrite"] = True  # another task with the same command may write it first
-    if command in _ON_ALL_RANKS or launched_rank() == 0 or is_task_of_srun():
-        module = "launched" if command in _ON_ALL_RANKS else "offline" if command in _OFFLINE else "modelling"
-        getattr(import_module(f".{module}", __package__), command)(options)
+        status = _on_all_ranks(command, options, words)
+    else:
+        status = _on_one_process(command, options)
     sys.stdout.flush()
-    return 0
+    return status
 
 
 def _explain(error: IslandsError, is_own: bool) -> None:

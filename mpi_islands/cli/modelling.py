@@ -3,9 +3,9 @@
 import json
 from typing import Any
 
-from .. import examining
 from ..analysis.formatting import aligned
 from ..analysis.summary import as_json
+from ..api import examining
 from ..models.fields import default_of, parameter_fields
 from ..models.loading import BUILT_IN
 from ..storage.paths import fresh_name
@@ -26,12 +26,13 @@ def models(options: dict[str, Any]) -> None:
 
 
 def check(options: dict[str, Any]) -> None:
-    examining.check(**options)
+    examining.check(options)
 
 
 def simulate(options: dict[str, Any]) -> None:
     path = options.pop("output", None) or fresh_name("simulated", ".csv")
-    print(f"{len(examining.simulate(output=path, **options)['step'])} steps written to {path}")
+    table = examining.simulate(options | {"output": path})
+    print(f"{len(table['step'])} steps written to {path}")
 
 
 def _theory_text(found: dict[str, Any]) -> str:
@@ -53,5 +54,5 @@ def _theory_text(found: dict[str, Any]) -> str:
 
 
 def theory(options: dict[str, Any]) -> None:
-    wants_json, found = options.pop("json", False), examining.theory(**options)
+    wants_json, found = options.pop("json", False), examining.theory(options)
     print(json.dumps(as_json(found), indent=2) if wants_json else _theory_text(found))

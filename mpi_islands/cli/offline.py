@@ -3,38 +3,40 @@
 import json
 from typing import Any
 
-from ..analysis import files
-from ..analysis import report as reporting
-from ..analysis.comparison import compare_evidence
-from ..analysis.summary import as_json, summary
+from ..analysis.summary import all_facts, as_json
+from ..api import files
+from ..api.catalogue import comparisons, look_at
 from ..storage.paths import fresh_name
-from ..storage.result import read
+
+
+def _facts_of_files(paths: list[str]) -> dict[str, Any]:
+    views = {path: look_at(path) for path in paths}
+    if len(paths) == 1:
+        return all_facts(views[paths[0]])
+    found: dict[str, Any] = {"files": {path: all_facts(view) for path, view in views.items()}}
+    notes = []
+    for comparison in comparisons(views):
+        found[comparison.key] = comparison.rows
+        notes += comparison.notes
+    return found | {"notes": notes}
 
 
 def show(options: dict[str, Any]) -> None:
-    if "json" not in options:
+    if "json" in options:
+        print(json.dumps(as_json(_facts_of_files(options["files"])), indent=2))
+    else:
         files.show(*options["files"])
-        return
-    results = {path: read(path) for path in options["files"]}
-    found, (rows, notes) = (
-        {path: summary(result) for path, result in results.items()},
-        compare_evidence(results),
-    )
-    several = {"files": found, "evidence": rows, "notes": notes}
-    print(json.dumps(as_json(several if len(options["files"]) > 1 else found[options["files"][0]]), indent=2))
 
 
 def export(options: dict[str, Any]) -> None:
-    print(
-        f"written to {files.export(options['file'], options.get('output'), overwrite='overwrite' in options)}"
-    )
+    path = files.export(options["file"], options.get("output"), overwrite="overwrite" in options)
+    print(f"written to {path}")
 
 
 def report(options: dict[str, Any]) -> None:
     folder = options.get("output") or fresh_name("report", "")
-    print(
-        f"written to {reporting.report(*options['files'], output=folder, overwrite='overwrite' in options)}"
-    )
+    page = files.report(*options["files"], output=folder, overwrite="overwrite" in options)
+    print(f"written to {page}")
 
 
 def merge(options: dict[str, Any]) -> None:

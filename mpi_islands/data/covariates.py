@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..models.covariates import CovariateTable
-from ..options import DataOptions
+from ..options.shared import DataOptions
 from .formats.choice import read_table
 from .numbers import to_numbers, warn_of_sentinels
 from .series import Series

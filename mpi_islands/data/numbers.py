@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..options import DataOptions
+from ..options.shared import DataOptions
 from .bulk import Packed
 from .cells import FLAG, MISSING, NUMBER, bare_number
 from .table import Table

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..options import DataOptions
+from ..options.shared import DataOptions
 from .cells import is_missing
 from .formats.choice import read_table
 from .formats.typed import from_memory

@@ -8,8 +8,8 @@ import numpy as np
 from ..errors import InputError
 from ..models.covariates import CovariateTable
 from ..models.timeline import Timeline
-from ..options import DataOptions
-from ..storage.result import Result
+from ..options.shared import DataOptions
+from ..storage.record import Record
 
 
 @dataclass(frozen=True)
@@ -83,9 +83,9 @@ class Series:
         return found
 
     @classmethod
-    def stored(cls, result: Result) -> "Series":
+    def stored(cls, record: Record) -> "Series":
         """The reverse of `datasets`, but for the future."""
-        datasets, config, table = result.datasets, result.config, None
+        datasets, config, table = record.datasets, record.config, None
         if "data/table_time" in datasets:
             source = os.path.basename(config["covariate_data"] or "covariate_data")
             times, values, lines = (datasets[f"data/table_{name}"] for name in ("time", "covariates", "row"))
@@ -94,11 +94,11 @@ class Series:
         # Times that were given in Python are not in the configuration.
         is_timed = config["time_column"] not in (None, "none") or (times != np.arange(len(times))).any()
         return cls(
-            result.data_source,
+            record.data_source,
             tuple(datasets["column"].tolist()),
             datasets["data/observations"],
             datasets["data/row"],
-            times if is_timed or result.attrs.get("timed") else None,
+            times if is_timed or record.attrs.get("timed") else None,
             datasets.get("data/date"),
             tuple(map(str, datasets.get("covariate", ()))),
             datasets.get("data/covariates"),
@@ -115,9 +115,9 @@ def observation_names(count: int) -> tuple[str, ...]:
 def _differences(values: np.ndarray) -> np.ndarray:
     """Each value less the last one present before it."""
     out = np.full(values.shape, np.nan)
-    for column, result in zip(values.T, out.T, strict=True):
+    for column, record in zip(values.T, out.T, strict=True):
         present = np.flatnonzero(~np.isnan(column))
-        result[present[1:]] = np.diff(column[present])
+        record[present[1:]] = np.diff(column[present])
     return out
 
 

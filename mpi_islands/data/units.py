@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..errors import InputError
-from ..options import DataOptions
+from ..options.shared import DataOptions
 from .bulk import Packed
 from .cells import MONTHS
 from .layout.body import sample

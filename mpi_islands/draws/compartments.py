@@ -12,6 +12,7 @@ from ..kernels.compiler import kernel
 from ..kernels.folds import lane_count
 from ..kernels.lanes import WIDE, where
 from ..kernels.special import any_expm1, smaller
+from ..rng import Rng
 from ..varying.alignment import NUMBERS
 from ..varying.batch import Batch
 from ..varying.values import Values
@@ -94,7 +95,7 @@ def _by_numpy(rng: Any, n: np.ndarray, chance: np.ndarray, shape: tuple[int, ...
     return np.asarray(rng.binomial(n.astype(np.int64), chance, shape), float if in_floats else np.int64)
 
 
-def euler_multinomial(rng: Any, n: Any, rates: Sequence[Any], dt: Any) -> tuple[np.ndarray, ...]:
+def euler_multinomial(rng: Rng, n: Any, rates: Sequence[Any], dt: Any) -> tuple[np.ndarray, ...]:
     """How many, out of `n`, leave by each of the competing `rates` within `dt`.
 
     Each member leaves with probability 1 - exp(-dt × the sum of the rates), by a route chosen in

@@ -7,11 +7,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..kernels.arrays import as_floats
+from ..rng import counts_as_rng
 from .discrete import DiscreteDraws
 from .numpy_draws import BROADCASTING, OTHERS
 from .streams import UNBATCH, deliver
 
 
+@counts_as_rng
 class BlockGenerator(DiscreteDraws):
     """The drawing methods of `numpy.random.Generator`, for draws with the particles on the first axis.
 

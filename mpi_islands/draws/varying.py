@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..rng import counts_as_rng
 from ..varying.alignment import aligned, beside_particles
 from ..varying.batch import CAUGHT, OTHER_FUNCTION, OTHER_SHAPE, Batch
 from ..varying.values import batch_of
@@ -40,6 +41,7 @@ _VECTORS = {
 }
 
 
+@counts_as_rng
 class VaryingGenerator:
     """Hands each draw of `rng` its parameters as plain arrays."""
 

@@ -11,7 +11,7 @@ from ..kernels.folds import lane_count, lane_max, lane_sum
 from ..kernels.lanes import WIDTH, floats, fma, where
 from ..kernels.resampling import INDEX, SCHEME_CODES, Workspace, workspace
 from ..kernels.streams import SELECT_ISLANDS
-from ..options import FilterOptions
+from ..options.shared import FilterOptions
 from ..selection import INDEPENDENT, NO_SELECTION, RULE_CODES, epsilon_of, is_usual, select
 from .records import (
     IN_ESTIMATES,

@@ -7,7 +7,7 @@ import numpy as np
 from ..calling.calls import Calls
 from ..calling.problem import Problem
 from ..models.base import Step
-from ..options import FilterOptions
+from ..options.shared import FilterOptions
 from ..parallel.exchange import Exchange
 from ..storage.state import Arrays, FilterState
 from .records import IN_ESTIMATES, PRIOR_IN_ESTIMATES, Block, Islands, group

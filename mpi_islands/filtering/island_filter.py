@@ -10,13 +10,14 @@ from ..calling.calls import Calls
 from ..calling.problem import Problem
 from ..errors import Extinction
 from ..models.base import Step
-from ..options import FilterOptions
+from ..options.shared import FilterOptions
 from ..parallel.exchange import Exchange
 from ..parallel.world import World, agreed
 from ..storage.state import Arrays, FilterState, Snapshot, steps_first
 from .archipelago import Archipelago
 from .collector import Collector, Context, Weighed
 from .estimator import estimator
+from .passengers import Passengers
 from .population import Population
 from .records import Block, columns, group
 
@@ -38,6 +39,8 @@ class IslandFilter:
             log_bound = self._log_bound(step) if self._uses_bound else math.inf
             for block in blocks:  # while it is in cache
                 x = self._select_particles(block, step)
+                if self.passengers:
+                    self.passengers.follow(block, step, self._population.ancestors)
                 x = self._mutate(block, x, step)
                 self._weigh_particles(block, x, step, log_bound)
         signal = self._gather(watch)
@@ -57,6 +60,7 @@ class IslandFilter:
         calls: Calls | None = None,
         groups: int = 1,
         first_group: int = 0,
+        passengers: Passengers | None = None,
     ) -> None:
         self.problem, self.steps_done, self.total_steps = problem, 0, len(problem.timeline) + horizon
         layout, width = problem.layout, len(problem.layout.names)
@@ -88,6 +92,9 @@ class IslandFilter:
         )
         for collector in collectors:
             collector.attach(context)
+        self.passengers = passengers
+        if passengers:
+            passengers.attach(context)
         self.collectors, self._visitors = collectors, [c for c in collectors if c.visits]
         self._previewers = [c for c in collectors if c.previews]
         self._estimate = estimator(self.exchange, self.islands) if horizon else None
@@ -137,8 +144,12 @@ class IslandFilter:
     def _visit(self, block: Block, x: np.ndarray, features: np.ndarray, step: Step, is_prior: bool) -> None:
         weights, ancestors = self._population.block_weights(block, is_prior), self._population.ancestors
         weighed = Weighed(block, x, features, weights, ancestors[: len(block.rows)])
-        for collector in self._previewers if is_prior else self._visitors:
-            (collector.preview if is_prior else collector.visit)(weighed, step)
+        if is_prior:
+            for collector in self._previewers:
+                collector.preview(weighed, step)
+        else:
+            for collector in self._visitors:
+                collector.visit(weighed, step)
 
     def _gather(self, watch: Callable[[], int]) -> int:
         return self.exchange.gather(watch)
@@ -168,6 +179,11 @@ class IslandFilter:
 
     def island_weights(self) -> np.ndarray:
         return self._archipelago.in_estimates(self.steps_done - 1)
+
+    def particle_weights(self) -> np.ndarray:
+        """Those of all ranks after the last step, by island and particle. All ranks call this."""
+        within = self.exchange.of_all_islands(self._population.linear_weights())
+        return self.island_weights()[:, None] * within / within.sum(axis=1, keepdims=True)
 
     def outputs(self) -> Arrays:
         """Datasets by path, without the replicate axis, for the steps taken so far."""

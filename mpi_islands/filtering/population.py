@@ -8,7 +8,7 @@ from ..calling.calls import Layout
 from ..kernels.arrays import BYTE, as_bytes, exponentials
 from ..kernels.compiler import Bound
 from ..kernels.resampling import INDEX, SCHEME_CODES, workspace
-from ..options import FilterOptions
+from ..options.shared import FilterOptions
 from ..selection import NO_SELECTION, RULE_CODES, is_usual
 from . import large_islands, small_islands
 from .records import Block, Particles, Rule, Selected

@@ -7,11 +7,12 @@ import numpy as np
 from ..calling.problem import Problem
 from ..calling.varied import VariedCalls
 from ..models.base import Step
-from ..options import FilterOptions
+from ..options.shared import FilterOptions
 from ..parallel.world import World
 from ..storage.state import Snapshot
 from .collector import Collector
 from .island_filter import IslandFilter
+from .passengers import Passengers
 from .records import Block
 
 
@@ -30,8 +31,9 @@ class VariedFilter(IslandFilter):
         collectors: Sequence[Collector] = (),
         groups: int = 1,
         first_group: int = 0,
+        passengers: Passengers | None = None,
     ) -> None:
-        super().__init__(problem, options, key, world, collectors, 0, calls, groups, first_group)
+        super().__init__(problem, options, key, world, collectors, 0, calls, groups, first_group, passengers)
         assert calls.failures
         self.failures = calls.failures
         self.state.shared |= self.failures.arrays

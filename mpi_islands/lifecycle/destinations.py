@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..errors import InputError, RunError
-from ..options import JobOptions
+from ..options.shared import JobOptions
 from ..storage.paths import check_writable, fresh_name, same_file
-from ..storage.result import Result
+from ..storage.record import Record, write
+from ..storage.schema import Schema
 from .setup import log
 
 SPARE_SUFFIX = ".checkpoint.h5"
@@ -18,7 +19,7 @@ class Resumed:
     """The file that a job goes on from."""
 
     path: str
-    stored: Result
+    stored: Record
 
 
 def check_destinations(
@@ -38,7 +39,7 @@ def check_destinations(
     return replace(options, output=output, checkpoint=checkpoint)
 
 
-def deliver(result: Result, options: JobOptions) -> str | None:
+def deliver(result: Record, schema: Schema, options: JobOptions) -> str | None:
     """Write the result, if it is to be written, and say where."""
     path = options.output
     if path is not None:
@@ -46,7 +47,7 @@ def deliver(result: Result, options: JobOptions) -> str | None:
             path = fresh_name(Path(path).with_suffix(""))
             log.warning(f"{options.output} appeared during the run, so the result goes to {path}")
         try:
-            result.save(path, options.overwrite)
+            write(result, schema, path, options.overwrite)
         except InputError as error:
             raise RunError(str(error)) from None
     return path

@@ -50,10 +50,10 @@ _SETTINGS = {
 # With -P the working folder is not searched, where a user's platform.py would hide the standard one. The caller's
 # path comes into force once the libraries are loaded.
 _PROGRAM = f"""
-import sys
+import importlib, sys
 if sys.argv[1] not in sys.path:
     sys.path.insert(0, sys.argv[1])
-import mpi_islands.api
+importlib.import_module(sys.argv[2])
 from {__name__} import serve
 serve()
 """
@@ -87,22 +87,22 @@ def _pack(call: Callable[[], Any], folder: Path) -> None:
 
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, item: Any) -> Any:
-            if any(made := arguments_of(item)):
-                models.append((item, made))
+            arguments, keywords = arguments_of(item)
+            if arguments or keywords:
+                models.append((item, (arguments, keywords)))
             if isinstance(item, CodeType):  # with its file's name, for tracebacks
                 return marshal.loads, (marshal.dumps(item),)
             # A class that is sent whole would otherwise bring its own copy of this mark.
-            return (
-                (getattr, (dataclasses, "MISSING"))
-                if item is dataclasses.MISSING
-                else super().reducer_override(item)
-            )
+            if item is dataclasses.MISSING:
+                return getattr, (dataclasses, "MISSING")
+            return super().reducer_override(item)
 
     # A model is rebuilt from the arguments that made it, and a traceback shows the lines of a notebook's cells.
     models: list[tuple] = []
     cells = {name: entry for name, entry in linecache.cache.items() if len(entry) == 4 and entry[1] is None}
+    work = io.BytesIO()
     try:
-        pickler = Pickler(work := io.BytesIO())
+        pickler = Pickler(work)
         pickler.dump(call)
         pickler.dump(models[:])
     except Exception as error:
@@ -123,21 +123,25 @@ def _wait(job: psutil.Popen, folder: Path, may_save: bool) -> None:
         told: set[str] = set()
         while job.poll() is None:
             time.sleep(0.02)
-            if stop_was_asked() and not may_save:
+            if not stop_was_asked():
+                continue
+            if not may_save:
                 raise KeyboardInterrupt
-            for pid in {path.suffix[1:] for path in folder.glob("rank.*")} - told if stop_was_asked() else ():
+            for pid in {path.suffix[1:] for path in folder.glob("rank.*")} - told:
                 told.add(pid)
                 with suppress(ProcessLookupError):
                     os.kill(int(pid), signal.SIGUSR1)
 
 
-def on_local_ranks(ranks: int, call: Callable[[], Any], may_save: bool) -> Any:
-    """What `call` returns on rank 0."""
+def on_local_ranks(ranks: int, call: Callable[[], Any], may_save: bool, first_import: str) -> Any:
+    """What `call` returns on rank 0. Each rank first imports a module, for the libraries that it loads."""
     with tempfile.TemporaryDirectory(prefix="mpi_islands-") as name:
-        _pack(call, folder := Path(name))
+        folder = Path(name)
+        _pack(call, folder)
+        python = [sys.executable, "-P", "-c", _PROGRAM, Path(__file__).parents[2], first_import]
         kept = {key: value for key, value in os.environ.items() if not key.startswith(_FOREIGN)}
         job = psutil.Popen(
-            [_launcher(), "-n", str(ranks), sys.executable, "-P", "-c", _PROGRAM, Path(__file__).parents[2]],
+            [_launcher(), "-n", str(ranks), *python],
             env=_SETTINGS | kept | {_FOLDER: name},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,

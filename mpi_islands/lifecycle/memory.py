@@ -10,60 +10,55 @@ import psutil
 
 from ..calling.problem import Problem
 from ..errors import InputError
-from ..options import FilterOptions, OutputOptions
+from ..options.shared import FilterOptions
 from ..parallel.world import World
 
 _TRIFLE = 2**20  # bytes that take less time to use than to ask about
 
 
-def particle_bytes(problem: Problem, outputs: OutputOptions) -> int:
-    """What a checkpoint keeps of one particle: its state, its weight and its history."""
-    layout, width = problem.layout, len(problem.layout.names)
-    history = 8 * (width + 2) * (len(problem.timeline) + 16) * bool(outputs.trajectories)
-    return (
-        layout.dtype.itemsize * math.prod(layout.shape) + 8 + (8 * width + 1) * outputs.smooth_lag + history
-    )
+def particle_bytes(problem: Problem) -> int:
+    """Those of one particle's state and weight."""
+    return problem.layout.dtype.itemsize * math.prod(problem.layout.shape) + 8
 
 
-def result_bytes(problem: Problem, outputs: OutputOptions) -> int:
-    per_step = 8 + len(problem.layout.names) * (8 + len(outputs.quantiles) + outputs.trajectories)
-    per_step += 4 * problem.timeline.observations.shape[1] * outputs.checks
-    return 8 * per_step * (len(problem.timeline) + outputs.forecast) * outputs.replicates
+def estimate_bytes(problem: Problem) -> int:
+    """Those of one step's estimates."""
+    return 64 * (1 + len(problem.layout.names))
 
 
-def rank_bytes(problem: Problem, options: FilterOptions, outputs: OutputOptions, ranks: int) -> int:
-    """What one rank needs, apart from the interpreter and whatever the model allocates beyond a few arrays."""
+def islands_on_a_rank(options: FilterOptions, ranks: int) -> int:
+    return math.ceil(options.islands / ranks)
+
+
+def rank_bytes(problem: Problem, options: FilterOptions, ranks: int) -> int:
+    """What one rank needs for a filter, apart from the interpreter and what the model allocates beyond a few arrays."""
     width = len(problem.layout.names)
-    each = particle_bytes(problem, outputs) + 8 * (width + 1) * bool(outputs.quantiles)
-    each += 8 * (problem.timeline.observations.shape[1] + 1) * outputs.checks + 24 * bool(outputs.smooth_lag)
-    each += -(-16 * len(problem.timeline) * bool(outputs.trajectories) // options.island_size)
-    particles = -(-options.islands // ranks) * options.island_size * each
-    block = options.island_size * 8 * (5 + width * (2 + 2 * outputs.smooth_lag))
-    islands = 8 * 28 * options.islands + 8 * -(-options.islands // ranks) * width * (
-        6 + 3 * outputs.smooth_lag
-    )
-    block += 16 * 40 * (width + 2) * outputs.trajectories
-    return particles + block + islands + 2 * result_bytes(problem, outputs)
+    held = islands_on_a_rank(options, ranks)
+    particles = held * options.island_size * particle_bytes(problem)
+    block = 8 * options.island_size * (5 + 2 * width)
+    islands = 8 * (28 * options.islands + 6 * held * width)
+    return particles + block + islands + 2 * len(problem.timeline) * estimate_bytes(problem)
+
+
+def _text_of(path: Path) -> str:
+    return path.read_text() if os.access(path, os.R_OK) else ""
 
 
 def _control_groups() -> dict[str, tuple[int, int]]:
     """The limit of this process's control group and of each ancestor, as SLURM and containers set them, and what
     each uses that cannot be reclaimed."""
     found = {}
-    membership = Path("/proc/self/cgroup")
-    for line in membership.read_text().splitlines() if membership.exists() else []:
+    for line in _text_of(Path("/proc/self/cgroup")).splitlines():
         _, controllers, name = line.split(":", 2)
-        for group in (Path(name), *Path(name).parents) if controllers in ("", "memory") else ():
+        if controllers not in ("", "memory"):
+            continue
+        limit_file = "memory.limit_in_bytes" if controllers else "memory.max"
+        for group in Path(name), *Path(name).parents:
             folder = Path(f"/sys/fs/cgroup/{controllers}{group}")
-            limit, uses = (
-                folder / ("memory.limit_in_bytes" if controllers else "memory.max"),
-                folder / "memory.stat",
-            )
-            if os.access(limit, os.R_OK) and (text := limit.read_text().strip()).isdigit():
-                used = re.search(
-                    r"^(?:anon|total_rss) (\d+)", uses.read_text() if os.access(uses, os.R_OK) else "", re.M
-                )
-                found[str(folder)] = int(text), int(used[1]) if used else 0
+            limit = _text_of(folder / limit_file).strip()
+            if limit.isdigit():
+                used = re.search(r"^(?:anon|total_rss) (\d+)", _text_of(folder / "memory.stat"), re.M)
+                found[str(folder)] = int(limit), int(used[1]) if used else 0
     return found
 
 
@@ -92,6 +87,6 @@ def check_bytes(world: World, needed: int, what: str) -> None:
         )
 
 
-def check_memory(world: World, problem: Problem, options: FilterOptions, outputs: OutputOptions) -> None:
+def check_memory(world: World, problem: Problem, options: FilterOptions, output_bytes: int) -> None:
     what = f"{options.islands:,} islands of {options.island_size:,} particles, with these outputs,"
-    check_bytes(world, rank_bytes(problem, options, outputs, world.size), what)
+    check_bytes(world, rank_bytes(problem, options, world.size) + output_bytes, what)

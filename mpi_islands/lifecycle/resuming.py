@@ -2,24 +2,24 @@
 
 import json
 import os
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from .._version import VERSION
 from ..data.series import Series
+from ..data.time.beyond_rows import Future
 from ..errors import InputError
 from ..models.definitions import defines_model
 from ..models.fields import replayed
 from ..models.loading import BUILT_IN, describe, origin, read_source, source_path
-from ..options import DataOptions, JobOptions
+from ..options.shared import DataOptions, JobOptions, ModelOptions, Options
 from ..parallel.world import World, agreed
 from ..storage.paths import fresh_name, remove_partials
-from ..storage.result import Result, read
+from ..storage.record import Record
 from .changes import data_change, option_change, source_change, table_change
 from .destinations import Resumed
-from .setup import Setup, log, prepare
+from .setup import SINGLE_NUMBERS, Setup, log, prepare
 
 
 def _refuse(refusal: str, change: str | None) -> None:
@@ -27,25 +27,15 @@ def _refuse(refusal: str, change: str | None) -> None:
         raise InputError(f"{refusal}: {change}")
 
 
-def _read(path: str) -> Result:
-    stored = read(path)
-    if stored.kind != "checkpoint":
-        mend = (
-            "Repeat the `study` command" if stored.kind == "study" else "Name the file given to --checkpoint"
-        )
-        raise InputError(f"{path} is the result of a {stored.kind}, not a checkpoint. {mend}")
-    return stored
-
-
-def vet_model(refusal: str, stored: Result, given: Any = None) -> None:
+def vet_model(refusal: str, stored: Record, given: Any = None) -> None:
     """Compare the source of the model that is `given`, or else named in the file, with the stored one.
 
     None of it runs before then, and a file that only the result names must be seen to define the model.
     """
     model, place = stored.config["model"] if given is None else given, None
     if not isinstance(model, str):
-        found = describe(model) if not isinstance(model, type) else origin(model)
-        if not isinstance(model, type):
+        found = origin(model) if isinstance(model, type) else describe(model)
+        if "param" in found:
             _refuse(refusal, option_change(stored.config["param"], found["param"], "the parameter"))
         name, source = found["model"], found["source"]
     elif model in BUILT_IN:
@@ -59,7 +49,8 @@ def vet_model(refusal: str, stored: Result, given: Any = None) -> None:
             raise InputError(f"{refusal}: {error}. If the model has moved, give --model") from None
         name, source = model, read_source(place)
     was, now = (text.rpartition(":")[2] for text in (stored.config["model"], name))
-    _refuse(refusal, f"the model was {was} and is now {now}" if was != now else None)
+    if was != now:
+        _refuse(refusal, f"the model was {was} and is now {now}")
     _refuse(refusal, source_change(stored.model_source, source))
     if place is not None:
         if given is None and not defines_model(source, now):
@@ -78,12 +69,11 @@ def _rows(path: str, old: Series, options: DataOptions, extending: bool) -> Seri
     new = replace(new, start=old.start, table=old.table)
     if old.table is not None:
         new = replace(new, covariate_names=old.covariate_names, covariates=old.table.at(new.timeline().times))
-    change, is_longer = data_change(old, new), len(new.lines) > len(old.lines)
-    _refuse(
-        f"cannot resume {path}",
-        change
-        and change + ". With --demean, new rows change every earlier one" * (options.demean and is_longer),
-    )
+    is_longer = len(new.lines) > len(old.lines)
+    change = data_change(old, new)
+    if change and options.demean and is_longer:
+        change += ". With --demean, new rows change every earlier one"
+    _refuse(f"cannot resume {path}", change)
     if is_longer and not extending:
         return replace(
             old, notices=[f"{options.data} has new rows, which are left out; --data takes them in"]
@@ -91,31 +81,62 @@ def _rows(path: str, old: Series, options: DataOptions, extending: bool) -> Seri
     return new if is_longer else old
 
 
-def _series(path: str, stored: Result, given: Mapping[str, Any]) -> Series:
+def _series(path: str, stored: Record, options: DataOptions) -> Series:
     from ..data.covariates import covering, with_table
 
     old = Series.stored(stored)
-    options = DataOptions.pick(stored.config | given | {"steps": None, "data_seed": None})
-    series = _rows(path, old, options, "data" in given)
+    options = replace(options, steps=None, data_seed=None)
+    has_new_data = "data" in options.given
+    has_new_table = "covariate_data" in options.given
+    series = _rows(path, old, options, has_new_data)
     if old.table is None:
-        _refuse(f"cannot resume {path}", "it had no covariate table" if "covariate_data" in given else None)
+        if has_new_table:
+            _refuse(f"cannot resume {path}", "it had no covariate table")
         return series
     source = options.covariate_data
-    if "covariate_data" not in given and (source is None or not os.path.exists(source)):
-        gone = [f"{source} is gone; going on with the covariates in the checkpoint"] * bool(source)
-        return replace(
-            series, table=covering(series, old.table, old.covariate_names), notices=series.notices + gone
-        )
+    if not has_new_table and (source is None or not os.path.exists(source)):
+        notices = list(series.notices)
+        if source:
+            notices.append(f"{source} is gone; going on with the covariates in the checkpoint")
+        return replace(series, table=covering(series, old.table, old.covariate_names), notices=notices)
     # Only the user's word lets the table change past the rows that have been filtered.
-    renewed, new = "covariate_data" in given or "data" in given, with_table(series, options)
-    _refuse(f"cannot resume {path}", table_change(old, new, whole=not renewed))
-    return new if renewed else series
+    is_renewed = has_new_table or has_new_data
+    new = with_table(series, options)
+    _refuse(f"cannot resume {path}", table_change(old, new, whole=not is_renewed))
+    return new if is_renewed else series
 
 
-def _job(path: str, stored: Result, given: Mapping[str, Any], needs_output: bool) -> JobOptions:
-    job = JobOptions.pick(
-        {"checkpoint": path, "checkpoint_every": stored.config["checkpoint_every"], **given}
-    )
+def _with_stored_parameters(refusal: str, stored: Record, chosen: ModelOptions) -> ModelOptions:
+    """An instance brings its own parameters, which have been compared."""
+    texts = json.loads(stored.model_replay) if isinstance(chosen.model, str | type) else {}
+    if texts is None:
+        text = "its model was made in Python from values that a file cannot hold. Use resume(checkpoint, model=...)"
+        raise agreed(InputError(f"{refusal}: {text}"))
+    return replace(chosen, param=replayed(texts, stored.config["param"]))
+
+
+def reopen(world: World, resumed: Resumed, options: Options, future: Future) -> Setup:
+    """`options` are the checkpoint's, but for those that are marked as given."""
+    stored = resumed.stored
+    refusal = f"cannot resume {resumed.path}"
+    given_model = options.model.model if "model" in options.model.given else None
+    world.on_root(lambda: vet_model(refusal, stored, given_model))
+    series = world.on_root(lambda: _series(resumed.path, stored, options.data))
+    chosen = _with_stored_parameters(refusal, stored, options.model)
+    setup = prepare(world, chosen, options.data, options.job.quiet, series, future)
+    setup.single_numbers = stored.config.get(SINGLE_NUMBERS)
+    change = option_change(stored.config["param"], setup.config["param"], "the parameter")
+    world.everywhere(lambda: _refuse(refusal, change))
+    if (release := stored.versions["mpi_islands"]) != VERSION:
+        setup.tell(
+            f"the checkpoint is from release {release}, whose random draws may differ from those of {VERSION}: "
+            "the result is as valid, but need not have the bits of an unbroken job"
+        )
+    return setup
+
+
+def resumed_job(stored: Record, job: JobOptions, needs_output: bool) -> JobOptions:
+    """Name the output, and remove what a killed job left half written. Call it on rank 0."""
     if job.output is None and needs_output:
         output = stored.config["output"]
         if output is None or not Path(output).parent.is_dir():
@@ -126,33 +147,3 @@ def _job(path: str, stored: Result, given: Mapping[str, Any], needs_output: bool
     for name in filter(None, [job.checkpoint, job.output]):
         remove_partials(name)
     return job
-
-
-def reopen(
-    world: World, path: str, given: Mapping[str, Any], needs_output: bool
-) -> tuple[Setup, JobOptions, Resumed]:
-    stored = world.on_root(lambda: _read(path))
-    model = given.get("model", stored.config["model"])
-    world.on_root(lambda: vet_model(f"cannot resume {path}", stored, given.get("model")))
-    series = world.on_root(lambda: _series(path, stored, given))
-    # An instance brings its own parameters, which have just been compared.
-    parameters = json.loads(stored.model_replay) if isinstance(model, str | type) else {}
-    if parameters is None:
-        text = "its model was made in Python from values that a file cannot hold. Use resume(checkpoint, model=...)"
-        raise agreed(InputError(f"cannot resume {path}: {text}"))
-    parameters = replayed(parameters, stored.config["param"])
-    setup = prepare(
-        world, {**stored.config, "quiet": False, **given, "model": model, "param": parameters}, series
-    )
-    world.everywhere(
-        lambda: _refuse(
-            f"cannot resume {path}",
-            option_change(stored.config["param"], setup.config["param"], "the parameter"),
-        )
-    )
-    if (release := stored.versions["mpi_islands"]) != VERSION:
-        setup.tell(
-            f"the checkpoint is from release {release}, whose random draws may differ from those of {VERSION}: "
-            "the result is as valid, but need not have the bits of an unbroken job"
-        )
-    return setup, world.on_root(lambda: _job(path, stored, given, needs_output)), Resumed(path, stored)

@@ -30,9 +30,10 @@ def saving_time(path: str, size: int) -> tuple[float, str | None]:
     if size < _WORTH_MEASURING:
         return 0.0, None
     try:
-        seconds = size / (rate := writing_rate(os.path.dirname(os.path.abspath(path))))
+        rate = writing_rate(os.path.dirname(os.path.abspath(path)))
     except OSError:
         return 0.0, None
+    seconds = size / rate
     given = os.environ.get("MPI_ISLANDS_WARNING", "")
     warning = float(given) if given.isdecimal() else _WARNING
     if 1.5 * seconds < warning:

@@ -3,10 +3,9 @@
 import json
 import logging
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,14 +14,15 @@ from ..calling.probe import probe
 from ..calling.problem import Problem
 from ..calling.simulate import simulate
 from ..data.series import Series, observation_names, transformed
-from ..data.time.beyond_rows import with_future, with_start
+from ..data.time.beyond_rows import NO_FORECAST, Future, with_future, with_start
 from ..errors import InputError, IslandsError
 from ..models.base import Model, provides
 from ..models.builtin.base import Builtin
 from ..models.fields import replay
 from ..models.loading import describe, load_recipe
 from ..models.recipe import Recipe
-from ..options import DataOptions, FilterOptions, ModelOptions, OutputOptions, flag
+from ..options.declaration import flag
+from ..options.shared import DataOptions, FilterOptions, ModelOptions, Options
 from ..parallel.world import World, agreed
 from ..parameters.placeholders import with_placeholders, with_values
 from ..threads import one_thread
@@ -30,6 +30,7 @@ from .memory import check_memory
 
 log = logging.getLogger("mpi_islands")
 DEFAULT_STEPS = 100
+SINGLE_NUMBERS = "single_numbers"  # the key of `Setup.single_numbers` in a file's configuration
 _SIMULATION_OPTIONS = "steps", "data_seed", "transform", "demean", "start_time", "interpolation"
 _TABLE_OPTIONS = [
     "covariate_data",
@@ -59,6 +60,7 @@ class Setup:
     quiet: bool
     recipe: Recipe
     other_inputs: list[Any] = field(default_factory=list)
+    single_numbers: str | None = None  # the note on why, once the model is known to need them
 
     def warn(self, text: str) -> None:
         """Tell the user once, and keep it for the result file."""
@@ -69,7 +71,8 @@ class Setup:
 
     def tell(self, text: str) -> None:
         """Like `warn`, for what is no cause for concern."""
-        self.notes += [text] * (text not in self.notes)
+        if text not in self.notes:
+            self.notes.append(text)
         if self.world.rank == 0 and not self.quiet:
             log.warning(text, extra={"plain": True})
 
@@ -119,11 +122,15 @@ def unobserved_rows(options: DataOptions) -> Series:
     if options.data is not None:
         return with_inputs(read_series(replace(options, transform="none", drop_missing=False), 0), options)
     is_timed = not isinstance(options.time_column, str | int | None)
-    allowed = [*_SIMULATION_OPTIONS, *["time_column"] * is_timed]
-    allowed += [] if options.covariate_data is None else _TABLE_OPTIONS
-    for name, value in options.plain().items():
-        default = getattr(DataOptions(), name)
-        if name not in allowed and (value is not None if default is None else value != default):
+    allowed = list(_SIMULATION_OPTIONS)
+    if is_timed:
+        allowed.append("time_column")
+    if options.covariate_data is not None:
+        allowed += _TABLE_OPTIONS
+    for name, default in DataOptions().plain().items():
+        value = getattr(options, name)
+        is_set = value is not None if default is None else value != default
+        if is_set and name not in allowed:
             raise InputError(f"{flag(name)} needs --data")
     if is_timed:
         own = DataOptions(data=np.zeros(len(options.time_column)), time_column=options.time_column)
@@ -182,59 +189,57 @@ def _plain_data_options(options: DataOptions) -> dict[str, Any]:
     return plain
 
 
-def prepare(world: World, options: Mapping[str, Any], series: Series | None = None) -> Setup:
-    """Load the model on every rank; read the data and try the model on rank 0."""
-    chosen, data = world.everywhere(lambda: (ModelOptions.pick(options), DataOptions.pick(options)))
+def prepare(
+    world: World,
+    chosen: ModelOptions,
+    data: DataOptions,
+    quiet: bool = False,
+    series: Series | None = None,
+    future: Future = NO_FORECAST,
+) -> Setup:
+    """Load the model on every rank; read the data, unless their `series` is given, and try the model on rank 0."""
     recipe = world.everywhere(lambda: load_recipe(chosen.model, chosen.param))
     model = recipe.model
 
     def on_root() -> tuple:
-        found = with_future(series or obtain_series(model, data), data, OutputOptions.pick(options))
-        notes = [*found.notices, *_data_warnings(model, found)]
+        found = with_future(series or obtain_series(model, data), data, future)
+        warnings = [*found.notices, *_data_warnings(model, found)]
         texts = replay(model, recipe.given, isinstance(chosen.model, Model))
-        return (
-            found,
-            notes,
-            texts,
-            probe(model, found.timeline()),
-            describe(model) | _plain_data_options(data),
-        )
+        layout = probe(model, found.timeline())
+        return found, warnings, texts, layout, describe(model) | _plain_data_options(data)
 
-    found, notes, texts, layout, config = world.on_root(on_root)
-    setup = Setup(
-        Problem(model, layout, found.timeline(), found.forecasts),
-        found,
-        config,
-        config.pop("source"),
-        texts,
-        [],
-        world,
-        bool(options.get("quiet")),
-        recipe,
-    )
+    found, warnings, texts, layout, config = world.on_root(on_root)
+    problem = Problem(model, layout, found.timeline(), found.forecasts)
+    source = config.pop("source")
+    setup = Setup(problem, found, config, source, texts, [], world, quiet, recipe)
     for remark in found.remarks:
         setup.tell(remark)
-    for note in notes:
-        setup.warn(note)
+    for warning in warnings:
+        setup.warn(warning)
     return setup
 
 
-def prepare_varied(world: World, options: Mapping[str, Any], samples: Sequence[Mapping[str, float]]) -> Setup:
+def prepare_varied(world: World, options: Options, samples: Sequence[Mapping[str, float]]) -> Setup:
     """For a job that varies some parameters, of which `samples` are values.
 
     They stand in where the model has no default, or fails at its defaults, which the job need never use.
     """
+
+    def prepared(standing_in: Callable[..., ModelOptions], values: Mapping[str, float]) -> Setup:
+        chosen = world.everywhere(lambda: standing_in(options.model, values))
+        return prepare(world, chosen, options.data, options.job.quiet)
+
     try:
-        return prepare(world, world.everywhere(lambda: with_placeholders(options, samples[0])))
+        return prepared(with_placeholders, samples[0])
     except IslandsError as error:
-        if error._of_values and options.get("data") is not None:  # data are simulated at the defaults
+        if error._of_values and options.data.data is not None:  # data are simulated at the defaults
             for values in samples:
                 with suppress(IslandsError):
-                    return prepare(world, world.everywhere(partial(with_values, options, values)))
+                    return prepared(with_values, values)
         raise
 
 
-def check_filter(setup: Setup, options: FilterOptions, outputs: OutputOptions | None = None) -> None:
+def check_filter(setup: Setup, options: FilterOptions, output_bytes: int = 0) -> None:
     """Refuse a filter that the model or the memory does not allow."""
     model = setup.problem.model
     if "epsilon-bound" in (options.across, options.within) and not provides(model, "log_potential_bound"):
@@ -243,7 +248,7 @@ def check_filter(setup: Setup, options: FilterOptions, outputs: OutputOptions | 
                 f"epsilon-bound needs the method log_potential_bound, which {type(model).__name__} lacks"
             )
         )
-    check_memory(setup.world, setup.problem, options, outputs or OutputOptions())
+    check_memory(setup.world, setup.problem, options, output_bytes)
 
 
 def check_varied_filter(setup: Setup, options: FilterOptions) -> None:

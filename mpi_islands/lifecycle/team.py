@@ -1,13 +1,14 @@
 """The ranks that work on one task, and the filters that they hold."""
 
 from collections.abc import Callable
+from typing import Any, TypeVar
 
 from ..filtering.island_filter import IslandFilter
 from ..parallel.world import World
 from ..storage.state import Snapshot
 from .watch import CHECKPOINT, GO_ON
 
-MakeFilter = Callable[[World], IslandFilter]
+Filter = TypeVar("Filter", bound=IslandFilter)
 
 
 class Paused(Exception):
@@ -24,12 +25,12 @@ class Team:
         self.world, self._stored, self._watch = world, stored, watch
         self.signal, self.stepped = signal, False
         self.task = ""  # the name of the task in hand
-        self.live: dict[str, IslandFilter] = {}
+        self.live: dict[str, Any] = {}
         self.to_restore: dict[str, IslandFilter] = {}  # by the name of their snapshots
         self.ended: list[str] = []
         self._saving = False
 
-    def hold(self, make: MakeFilter, part: str = "", otherwise: str = "") -> IslandFilter:
+    def hold(self, make: Callable[[World], Filter], part: str = "", otherwise: str = "") -> Filter:
         """The task's filter, or one `part` of several. `otherwise` names a snapshot to start it from."""
         name = self.task + part
         if name not in self.live:
@@ -41,7 +42,7 @@ class Team:
                 raise Paused
         return self.live[name]
 
-    def drive(self, run: IslandFilter, until: int | None = None) -> IslandFilter:
+    def drive(self, run: Filter, until: int | None = None) -> Filter:
         """Take a filter that is held to its end, or until it has done so many steps."""
         for _ in range(run.steps_done, run.total_steps if until is None else until):
             if self.signal != GO_ON:
@@ -50,12 +51,13 @@ class Team:
             self.signal = run.advance(self._watch)
         return run
 
-    def run(self, make: MakeFilter) -> IslandFilter:
+    def run(self, make: Callable[[World], Filter]) -> Filter:
         return self.drive(self.hold(make))
 
     def release(self, part: str | None = None) -> None:
         """Free one of the task's filters, or all, and forget their snapshots."""
-        for name in list(self.live) if part is None else [self.task + part]:
+        names = list(self.live) if part is None else [self.task + part]
+        for name in names:
             self.live.pop(name, None)
             if name in self._stored:
                 self._stored.remove(name)

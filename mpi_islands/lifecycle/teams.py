@@ -13,7 +13,7 @@ import numpy as np
 from ..calling.problem import Problem
 from ..errors import IslandsError
 from ..filtering.island_filter import IslandFilter
-from ..options import FilterOptions, OutputOptions
+from ..options.shared import FilterOptions
 from ..parallel.world import World, agreed
 from ..storage.checkpoint import Checkpoint
 from .memory import rank_bytes, room_per_rank
@@ -61,7 +61,8 @@ def _work_a_round(team: Team, tasks: Tasks, queue: Sequence[int]) -> _Report:
             while tasks.turns[task] < tasks.goal:
                 is_last = tasks.work(team, task)
                 team.release()
-                tasks.turns[task] = report.turns[task] = tasks.goal if is_last else tasks.turns[task] + 1
+                tasks.turns[task] = tasks.goal if is_last else tasks.turns[task] + 1
+                report.turns[task] = tasks.turns[task]
             report.finished[task], report.in_hand = [rows[task] for rows in tasks.rows], None
             if team.signal != GO_ON:
                 break
@@ -91,7 +92,8 @@ class Teams:
 
     def share(self, tasks: Tasks, options: FilterOptions | None = None) -> None:
         """Finish the tasks. Their filters have these `options`; without any, all ranks work as one team."""
-        while len(pending := np.flatnonzero(tasks.turns < tasks.goal)):
+        while (tasks.turns < tasks.goal).any():
+            pending = np.flatnonzero(tasks.turns < tasks.goal)
             count = self._count(options, len(pending)) if options else 1
             with self._world.split(count) as ranks:
                 team = Team(ranks, self.store.names, self.watch.signal, self._signal)
@@ -116,12 +118,13 @@ class Teams:
     def _count(self, options: FilterOptions, tasks: int) -> int:
         """As many teams as there are ranks, tasks and memory for: a team of one never communicates."""
         count, ranks = min(self._world.size, tasks), self._world.size
-        while count > 1 and rank_bytes(self._problem, options, OutputOptions(), ranks // count) > self._room:
+        while count > 1 and rank_bytes(self._problem, options, ranks // count) > self._room:
             count -= 1
         return count
 
     def _work(self, team: Team, count: int, tasks: Tasks, waiting: list[int]) -> None:
-        own, in_hand = self._world.rank % count, list[int | None]([None] * count)
+        own = self._world.rank % count
+        in_hand: list[int | None] = [None] * count
         while True:
             place = sorted(range(count), key=lambda k: in_hand[k] is not None).index(own)  # the idle go first
             self.watch.meet_in(_ROUND_SECONDS + _SECONDS_FOR_EACH_TEAM * count)

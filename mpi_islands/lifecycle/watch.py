@@ -74,7 +74,9 @@ class Watch:
         step_takes, self._looked = now - self._looked, now
         if _received or now + 2 * (step_takes + self._saving_takes) + 0.5 >= self._deadline:
             return STOP
-        return CHECKPOINT if now >= self._checkpoint else MEET if now >= self._meeting else GO_ON
+        if now >= self._checkpoint:
+            return CHECKPOINT
+        return MEET if now >= self._meeting else GO_ON
 
     @contextmanager
     def saving(self) -> Iterator[None]:

@@ -1,1 +1,3 @@
-"""What a job can do with the filter. Each method says how it advances and what its state is."""
+"""What a job can do. Each name is a folder here, a command, a public function and a kind of file."""
+
+NAMES = ("run", "fit", "scan", "maximize", "study")

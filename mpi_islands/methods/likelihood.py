@@ -23,9 +23,10 @@ from ..collectors.standard_errors import StandardErrors
 from ..errors import Extinction, InputError, IslandsError
 from ..filtering.population import BLOCK_VALUES
 from ..filtering.sweep import VariedFilter
-from ..lifecycle.method import SINGLE_NUMBERS, Method
+from ..lifecycle.method import Method
+from ..lifecycle.setup import SINGLE_NUMBERS
 from ..lifecycle.team import Team
-from ..options import FilterOptions
+from ..options.shared import FilterOptions
 from ..parallel.world import World, agreed
 
 Kind = TypeVar("Kind", bound=VariedCalls)
@@ -56,7 +57,7 @@ class Likelihood:
     """As a function of `names`. `samples` are some rows of their values, at which the model is tried.
 
     `as_arrays` says that one model holds many values at once. If it turns out that it cannot, a filter raises
-    ArraysDiffer, and the job is made again with the option `single_numbers`. Unless `may_share`, no filter of the
+    ArraysDiffer, and the job is made again with `setup.single_numbers` set. Unless `may_share`, no filter of the
     job has several values, and none may have if `is_odd`. A job that `estimates_states` keeps the observables,
     and ends at a failure.
     """
@@ -69,12 +70,13 @@ class Likelihood:
         may_share: bool = True,
         estimates_states: bool = False,
     ) -> None:
-        setup = self._setup = owner.setup
+        setup = owner.setup
+        self._setup = setup
         problem = setup.problem if estimates_states else _without_observables(setup.problem)
         found = setup.world.on_root(lambda: survey(problem, setup.recipe, names, samples))
         self.problem, self.names = replace(problem, layout=found.layout), names
         self._oddity, self.is_odd = found.oddity, found.oddity is not None
-        obstacle = owner.options.get(SINGLE_NUMBERS) or known_obstacle(setup.recipe, names)
+        obstacle = setup.single_numbers or known_obstacle(setup.recipe, names)
         if found.oddity:
             obstacle = one_at_a_time(setup.recipe.model, found.oddity)
         owner.config[SINGLE_NUMBERS] = obstacle
@@ -165,7 +167,6 @@ class Likelihood:
         Row k has the random numbers of filter `first` + k under `key`, whichever others are in the sweep.
         """
         run = team.hold(partial(self._sweep, values, options, key, first, with_errors))
-        assert isinstance(run, VariedFilter)
         log_likelihoods, errors = np.full(len(values), -np.inf), np.full(len(values), np.nan)
         try:
             team.drive(run)

@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..errors import InputError, unknown
+from ..rng import Rng
 from .copies import all_copied, copied
 from .covariates import CovariateTable
 
@@ -87,11 +88,11 @@ class Model:
             remember_arguments(model, copied(arguments), all_copied(keywords))
         return model
 
-    def initial(self, n: int, rng: Any) -> np.ndarray:
+    def initial(self, n: int, rng: Rng) -> np.ndarray:
         """n draws of the state at the start, or else at step 0. It may take a `Step` as a third argument."""
         raise NotImplementedError
 
-    def transition(self, x: np.ndarray, step: Step, rng: Any) -> np.ndarray:
+    def transition(self, x: np.ndarray, step: Step, rng: Rng) -> np.ndarray:
         """Move each particle into `step`."""
         raise NotImplementedError
 
@@ -103,7 +104,7 @@ class Model:
         """An upper bound of `log_potential` over all states, for the rule `epsilon-bound`."""
         raise NotImplementedError
 
-    def observe(self, x: np.ndarray, step: Step, rng: Any) -> np.ndarray:
+    def observe(self, x: np.ndarray, step: Step, rng: Rng) -> np.ndarray:
         """Draw an observation for each particle, of shape (n,) or (n, columns)."""
         raise NotImplementedError
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..models.fields import converted, default_of, parameter_fields
 from ..models.loading import model_class
 from ..models.recipe import split, with_element
-from ..options import ModelOptions
+from ..options.shared import ModelOptions
 
 
 def sample_levels(width: int) -> np.ndarray:
@@ -19,37 +19,40 @@ def sample_levels(width: int) -> np.ndarray:
 
 
 def _source(chosen: ModelOptions) -> Any:
+    """A class, or an instance."""
     return model_class(chosen.model) if isinstance(chosen.model, str) else chosen.model
 
 
-def with_placeholders(options: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+def with_placeholders(chosen: ModelOptions, values: Mapping[str, Any]) -> ModelOptions:
     """The options, with these values for the parameters that have neither a value nor a default."""
-    chosen = ModelOptions.pick(options)
-    source, given = _source(chosen), dict(chosen.param)
-    for name, field in parameter_fields(source).items() if isinstance(source, type) else ():
+    source = _source(chosen)
+    if not isinstance(source, type):
+        return chosen
+    given = dict(chosen.param)
+    for name, field in parameter_fields(source).items():
         if name in values and default_of(field) is dataclasses.MISSING:
             given.setdefault(name, values[name])
-    return {**options, "param": given}
+    return dataclasses.replace(chosen, param=given)
 
 
-def with_values(options: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+def _present_value(source: Any, given: Mapping[str, Any], field: str) -> Any:
+    kind = source if isinstance(source, type) else type(source)
+    if field in given:
+        return converted(kind, {field: given[field]})[field]
+    if source is kind:
+        return default_of(parameter_fields(source)[field])
+    return getattr(source, field)
+
+
+def with_values(chosen: ModelOptions, values: Mapping[str, Any]) -> ModelOptions:
     """The options, with these values in place of any others. A vector's name stands for all its elements."""
-    chosen = ModelOptions.pick(options)
-    source, given = (
-        _source(chosen),
-        {name: value for name, value in chosen.param.items() if name not in values},
-    )
-    fields = parameter_fields(source)
+    source = _source(chosen)
+    given = {name: value for name, value in chosen.param.items() if name not in values}
     for name, value in values.items():
         field, place = split(name)
-        if field not in fields:
+        if field not in parameter_fields(source):
             continue
-        if field in given:
-            whole = converted(source if isinstance(source, type) else type(source), {field: given[field]})[
-                field
-            ]
-        else:
-            whole = default_of(fields[field]) if isinstance(source, type) else getattr(source, field)
+        whole = _present_value(source, given, field)
         if not isinstance(whole, list | tuple | np.ndarray):
             given[name] = value
             continue
@@ -57,4 +60,4 @@ def with_values(options: Mapping[str, Any], values: Mapping[str, Any]) -> dict[s
             if not place or element == place:
                 whole = with_element(whole, element, value)
         given[field] = whole
-    return {**options, "param": given}
+    return dataclasses.replace(chosen, param=given)

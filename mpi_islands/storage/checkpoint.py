@@ -17,7 +17,6 @@ from ..errors import InputError
 from ..parallel.shipping import stream_from_root, stream_to_root
 from ..parallel.world import World
 from .hdf5 import Draft, opened
-from .result import Result, write_into
 from .state import Arrays, Snapshot
 
 # The groups of a snapshot that hold the three kinds of array in a FilterState.
@@ -83,29 +82,35 @@ class Checkpoint:
         """Put snapshots into the next checkpoint. One rank of each filter `leads`."""
         self._world.on_root(self._begin)
         parts = self._parts({name: _part(snapshot, leads) for name, snapshot in own.items()})
-        for name, by_rank in parts.items() if self._world.rank == 0 else ():
-            with self._draft.writing() as file:
-                file.pop(f"snapshots/{name}", None)
-                group, rows = file.create_group(f"snapshots/{name}"), sum(p.rows for p in by_rank.values())
-                for part in by_rank.values():
-                    group.update(part.small)
-                for key, (dtype, width) in by_rank[min(by_rank)].layouts.items():
-                    group.create_dataset(f"{BY_ISLAND}/{key}", (rows * width,), dtype)
+        if self._world.rank == 0:
+            for name, by_rank in parts.items():
+                self._make_group(name, by_rank)
         self._stream(stream_to_root, self._write, parts, own)
         self.names.update(self._world.share(list(parts)))
+
+    def _make_group(self, name: str, by_rank: dict[int, _Part]) -> None:
+        """With a snapshot's small arrays, and room for its islands."""
+        rows = sum(part.rows for part in by_rank.values())
+        with self._draft.writing() as file:
+            file.pop(f"snapshots/{name}", None)
+            group = file.create_group(f"snapshots/{name}")
+            for part in by_rank.values():
+                group.update(part.small)
+            for key, (dtype, width) in by_rank[min(by_rank)].layouts.items():
+                group.create_dataset(f"{BY_ISLAND}/{key}", (rows * width,), dtype)
 
     def _write(self, path: str, place: slice, values: np.ndarray) -> None:
         with self._draft.writing() as file:
             file[path][place] = values
 
-    def commit(self, result: Callable[[], Result], rename: Callable[[Any], str] | None = None) -> None:
-        """Replace the file by one with `result` and the snapshots. For `rename`, see `Draft.commit`."""
+    def commit(self, write: Callable[[Any], None], rename: Callable[[Any], str] | None = None) -> None:
+        """Replace the file by one with the snapshots and what `write` puts in. For `rename`, see `Draft.commit`."""
 
         def finish() -> str:
             self._begin()
             draft, self._draft = self._draft, None
             with draft.writing() as file, ExitStack() as stack:
-                write_into(file, result())
+                write(file)
                 if earlier := sorted(self.names - set(file.get("snapshots", ()))):
                     source = stack.enter_context(opened(str(self._previous), verify=False))
                     for name in earlier:
@@ -130,10 +135,8 @@ class Checkpoint:
                 return {name: _small(files[0][f"snapshots/{name}"], parts[name]) for name in parts}
 
             small = self._world.on_root(read_small)
-            for (
-                name,
-                by_rank,
-            ) in parts.items():  # an older release, or shorter data, may have had fewer arrays
+            # An older release, or shorter data, may have had fewer arrays.
+            for name, by_rank in parts.items():
                 for part in by_rank.values():
                     for key in part.layouts.keys() - set(small[name][BY_ISLAND].tolist()):
                         del part.layouts[key]

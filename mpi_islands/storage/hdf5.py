@@ -14,7 +14,6 @@ from ..errors import InputError, RunError
 from .paths import partial_name
 
 FORMAT_VERSION = 3
-KINDS = "run", "study", "fit", "scan", "maximize", "checkpoint"
 # A sealed file starts with this line and the SHA-256 of everything after its user block. It is
 # checked before HDF5 parses a byte, since damaged metadata can crash the library.
 _SEAL, _USER_BLOCK = b"mpi_islands checkpoint sha256 ", 512
@@ -140,10 +139,6 @@ def opened(path: str | os.PathLike, verify: bool = True) -> Iterator[h5py.File]:
                 raise InputError(
                     f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this release "
                     "reads. Upgrade mpi_islands"
-                )
-            if kind not in KINDS:
-                raise InputError(
-                    f"{path} is of kind {kind!r}, which this release of mpi_islands does not know"
                 )
             yield file
     except (InputError, RunError):

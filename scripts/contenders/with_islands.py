@@ -19,12 +19,17 @@ from mpi_islands import Stopped, densities, vector
 from mpi_islands.calling.calls import Calls
 from mpi_islands.filtering.population import BLOCK_VALUES
 from mpi_islands.methods.maximize.searches import Searches
-from mpi_islands.methods.pmmh.target import Target
 from mpi_islands.methods.run import method as run_method
-from mpi_islands.methods.smc2 import method as smc2_method
 from mpi_islands.models.loading import load_model
 from mpi_islands.models.timeline import Timeline
 from mpi_islands.parallel.world import agreed
+
+try:
+    from mpi_islands.methods.fit.pmmh.target import Target
+    from mpi_islands.methods.fit.smc2 import sampler as smc2_sampler
+except ImportError:  # release 0.2.0, which some benchmarks run beside this one
+    from mpi_islands.methods.pmmh.target import Target
+    from mpi_islands.methods.smc2 import method as smc2_sampler
 
 WORLD = MPI.COMM_WORLD
 
@@ -112,7 +117,7 @@ def smc2(request, options):
     fixed = {"_FAR_ENOUGH": math.inf, "_MOST_MOVES": request["moves"], "_LOW_ACCEPTANCE": 0}
 
     def run(seed):
-        with mock.patch.multiple(smc2_method, **fixed):
+        with mock.patch.multiple(smc2_sampler, **fixed):
             result = mpi_islands.fit(**options, method="smc2", prior=priors, seed=seed)
         rows = np.arange(1, len(result.moves) + 1)
         steps = request["islands"] * int(len(rows) + result.moves @ rows)

@@ -12,6 +12,7 @@ from mpi_islands.calling.variation import initial_values
 from mpi_islands.draws.subset import SubsetGenerator
 from mpi_islands.lifecycle.setup import prepare
 from mpi_islands.models.base import Model
+from mpi_islands.options.shared import DataOptions, ModelOptions
 from mpi_islands.parallel.world import World
 
 SOURCE = """
@@ -175,6 +176,6 @@ def test_some_particles_draw_what_they_would_with_their_islands(draw):
 
 
 def test_a_parameter_that_acts_only_through_initial_is_recognised():
-    setup = prepare(World(), {"model": "local-level", "steps": 5})
+    setup = prepare(World(), ModelOptions("local-level"), DataOptions(steps=5))
     names = "sigma_level", "initial_mean", "sigma_obs", "initial_sd"
     assert initial_values(setup.problem, setup.recipe, names) == ["initial_mean", "initial_sd"]

@@ -18,7 +18,7 @@ from helpers import launch
 
 from mpi_islands import InputError, load
 from mpi_islands.data.reader import read_series
-from mpi_islands.options import DataOptions
+from mpi_islands.options.shared import DataOptions
 
 FRAME = pd.DataFrame({"day": pd.date_range("2021-03-01", periods=4), "y": [1.5, np.nan, 3, 4.25]})
 TEXT = FRAME.to_csv(index=False).encode()

@@ -14,7 +14,7 @@ from mpi_islands import InputError, run
 from mpi_islands.data import bulk, numbers
 from mpi_islands.data.reader import read_series
 from mpi_islands.data.time import dates
-from mpi_islands.options import DataOptions
+from mpi_islands.options.shared import DataOptions
 
 
 def read(text, **options):

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from mpi_islands import InputError
 from mpi_islands.data.formats import text
 from mpi_islands.data.reader import read_series
-from mpi_islands.options import DataOptions
+from mpi_islands.options.shared import DataOptions
 
 CLEAN = "date,débit\n2021-03-13,1120.5\n2021-03-14,-963.25\n2021-03-15,NA\n2021-03-16,7.75\n"
 VALUES, DATES = [1120.5, -963.25, np.nan, 7.75], [f"2021-03-{day}" for day in range(13, 17)]

@@ -11,7 +11,7 @@ import pytest
 
 from mpi_islands import InputError
 from mpi_islands.data.reader import read_series
-from mpi_islands.options import DataOptions
+from mpi_islands.options.shared import DataOptions
 
 VALUES, DATES = [1.125, np.nan, 963.0], ["2021-03-13", "2021-03-14", "2021-03-15"]
 

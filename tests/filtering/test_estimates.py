@@ -13,7 +13,7 @@ from mpi_islands.errors import Extinction
 from mpi_islands.filtering import population
 from mpi_islands.filtering.island_filter import IslandFilter, Problem
 from mpi_islands.models.timeline import Timeline
-from mpi_islands.options import ACROSS, SCHEMES, WITHIN, FilterOptions
+from mpi_islands.options.shared import ACROSS, SCHEMES, WITHIN, FilterOptions
 from mpi_islands.parallel.world import World
 
 Y = simulated("lgm", 10, seed=3)

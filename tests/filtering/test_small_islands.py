@@ -6,7 +6,7 @@ from sample_models import Walk, Window
 from mpi_islands import run
 from mpi_islands.errors import RunError
 from mpi_islands.filtering import population, small_islands
-from mpi_islands.options import WITHIN
+from mpi_islands.options.shared import WITHIN
 
 OPTIONS = dict(islands=21, smooth_lag=2, save_particles=True, seed=1, quiet=True)
 

@@ -27,7 +27,7 @@ from mpi_islands import (
     run,
     scan,
 )
-from mpi_islands.analysis.convergence import effective_size
+from mpi_islands.methods.fit.pmmh.convergence import effective_size
 from mpi_islands.models.definitions import defines_model
 from mpi_islands.models.loading import model_class
 

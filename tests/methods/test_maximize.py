@@ -10,7 +10,7 @@ from scipy import stats
 
 from mpi_islands import InputError, RunError, figures, load, maximize, resume, run
 from mpi_islands.analysis.likelihoods import log_mean
-from mpi_islands.analysis.profiles import profile_interval
+from mpi_islands.methods.maximize.profiles import profile_interval
 
 NILE = dict(
     config=EXAMPLES / "nile.toml", search={"sigma_level": "uniform(1,500)", "sigma_obs": "uniform(1,1000)"}

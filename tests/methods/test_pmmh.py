@@ -9,7 +9,7 @@ from sample_models import Walk, Window
 from scipy import integrate, stats
 
 from mpi_islands import InputError, fit, load
-from mpi_islands.analysis.convergence import advice, effective_size, r_hat
+from mpi_islands.methods.fit.pmmh.convergence import advice, effective_size, r_hat
 from mpi_islands.parameters.laws import as_text
 from mpi_islands.parameters.priors import Prior
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 import mpi_islands
 from mpi_islands import Model, densities, fit, load, run, vector
-from mpi_islands.analysis.convergence import effective_size, r_hat
+from mpi_islands.methods.fit.pmmh.convergence import effective_size, r_hat
 
 both = pytest.mark.parametrize("method", [pytest.param("pmmh", marks=pytest.mark.slow), "smc2"])
 NILE = dict(

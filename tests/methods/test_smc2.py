@@ -7,7 +7,7 @@ import pytest
 from helpers import assert_same_bits, launch, simulated
 
 from mpi_islands import InputError, RunError, fit, load, report, resume
-from mpi_islands.methods.smc2 import method
+from mpi_islands.methods.fit.smc2 import filters
 
 FOUND = "posterior/", "evidence/", "sampler/"
 SMALL = dict(method="smc2", prior={"phi": "uniform(-1,1)"}, islands=60, island_size=20, seed=1)
@@ -27,9 +27,9 @@ def test_new_rows_on_other_ranks_give_the_bits_of_one_fit_whose_islands_grew():
 
 
 def test_growth_past_the_memory_leaves_a_checkpoint_that_goes_on(monkeypatch):
-    y, needed = simulated("lgm", 40, sigma_v=0.3), method.rank_bytes
+    y, needed = simulated("lgm", 40, sigma_v=0.3), filters.rank_bytes
     with monkeypatch.context() as patch:
-        patch.setattr(method, "rank_bytes", lambda *a: needed(*a) + 10**15 * (a[1].island_size > 4))
+        patch.setattr(filters, "rank_bytes", lambda *a: needed(*a) + 10**15 * (a[1].island_size > 4))
         with pytest.raises(RunError, match=r"must grow at row \d+.*GB.*Resume .*state.h5"):
             fit("lgm", y, **NOISY, checkpoint="state.h5")
     assert_same_bits(resume("state.h5"), fit("lgm", y, **NOISY), FOUND)

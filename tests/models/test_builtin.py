@@ -7,7 +7,7 @@ from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 from mpi_islands import InputError, Step, run
 from mpi_islands.draws.generator import BlockGenerator
 from mpi_islands.models.loading import load_model
-from mpi_islands.options import read_toml
+from mpi_islands.options.config import read_toml
 
 
 def step(y=0.0, dt=1.0):
@@ -38,7 +38,7 @@ def test_lorenz96_follows_its_equations():
 
 
 def test_linear_gaussian_with_gaps_agrees_with_statsmodels():
-    parameters = read_toml(EXAMPLES / "tracking.toml")["param"]
+    parameters = read_toml(EXAMPLES / "tracking.toml", {})["param"]
     y = simulated("linear-gaussian", 25, **parameters)
     y[[0, 7]], y[3:6, 0], y[12:, 1] = np.nan, np.nan, np.nan
     matrices = {name: np.array(value, float) for name, value in parameters.items()}

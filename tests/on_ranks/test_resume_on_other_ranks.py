@@ -3,7 +3,7 @@ from helpers import assert_same_bits, simulated
 from sample_models import Signalled
 
 from mpi_islands import Stopped, resume, run
-from mpi_islands.options import ACROSS
+from mpi_islands.options.shared import ACROSS
 from mpi_islands.parallel import shipping
 
 pytestmark = pytest.mark.mpi(min_size=5)

@@ -6,7 +6,7 @@ from helpers import EXAMPLES, assert_same_bits
 from sample_models import Herd, ThreeStates, Window, WithSciPy
 
 from mpi_islands import fit, run
-from mpi_islands.options import ACROSS, SCHEMES, WITHIN
+from mpi_islands.options.shared import ACROSS, SCHEMES, WITHIN
 from mpi_islands.parallel import shipping
 from mpi_islands.parallel.world import World
 

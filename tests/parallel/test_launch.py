@@ -7,7 +7,7 @@ import pytest
 from helpers import MODELS, SMALL, WITHOUT_MPI, assert_same_bits, finish, launch, start
 
 from mpi_islands import load, run
-from mpi_islands.options import ACROSS
+from mpi_islands.options.shared import ACROSS
 
 pytestmark = pytest.mark.launches
 

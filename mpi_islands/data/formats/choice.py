@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...errors import InputError
-from ...options import DataOptions
+from ...options.shared import DataOptions
 from ..layout.reshaping import selected
 from ..table import MOST_BYTES, Table, numbered_choice, too_large
 from . import archives

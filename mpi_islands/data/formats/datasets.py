@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from ...errors import InputError
-from ...options import DataOptions
+from ...options.shared import DataOptions
 from ..table import MOST_BYTES, Table, plain_name, too_large
 from ..time.dates import to_dates
 from .typed import check_size, table_of

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import InputError
-from ...options import DataOptions
+from ...options.shared import DataOptions
 from ..bulk import read_bulk
 from ..cells import SPREADSHEET_ERROR, is_missing, is_number, is_value
 from ..layout.body import Grid, Row, sample, to_table

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, extra
-from ...options import DataOptions
+from ...options.shared import DataOptions
 from ..table import MOST_BYTES, MOST_ROWS, Cells, Table, too_large
 
 

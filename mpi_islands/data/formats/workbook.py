@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from ...errors import InputError, extra, unknown
-from ...options import DataOptions
+from ...options.shared import DataOptions
 from ..layout.body import Grid, to_table
 from ..layout.sections import chosen_section
 from ..table import MOST_ROWS, Table, plain_name, too_large

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...options import DataOptions
+from ...options.shared import DataOptions
 from ..cells import is_missing, is_mistyped, is_number, is_value, period_named
 from ..table import Table
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
-from ...options import DataOptions
+from ...options.shared import DataOptions
 from ..cells import MONTHS, is_number, period_named
 from ..table import Cells, Table, plain_name
 from .body import time_across

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from ...errors import InputError
-from ...options import DataOptions
+from ...options.shared import DataOptions
 from ..cells import MONTHS
 from ..numbers import to_numbers
 from ..table import Table, plain_name

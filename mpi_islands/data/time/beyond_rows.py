@@ -1,17 +1,29 @@
 """Times other than those of the rows: the start, and the steps of a forecast."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
-from ...options import DataOptions, OutputOptions
+from ...options.shared import DataOptions
 from ..series import Series
 from ..table import Table
 from . import calendars, dates
 
 _DAY = np.timedelta64(86_400_000_000, "us")
+
+
+class Future(NamedTuple):
+    """A forecast of so many `steps`, at these `times` if they are given."""
+
+    steps: int = 0
+    times: tuple[str, ...] = ()
+
+
+NO_FORECAST = Future()
 
 
 def calendar_dates(labels: np.ndarray | None) -> np.ndarray | None:
@@ -34,13 +46,10 @@ def dates_to_times(series: Series, moments: np.ndarray, what: str) -> np.ndarray
 
 def _time(series: Series, text: str, flag: str, options: DataOptions) -> float:
     is_dated = calendar_dates(None if series.dates is None else series.dates[:1]) is not None
-    try:
-        if not (is_dated and re.fullmatch(r"(1[5-9]|2[01])\d{6}", text)) and np.isfinite(
-            number := float(text)
-        ):
-            return number
-    except ValueError:
-        pass
+    is_compact_date = is_dated and re.fullmatch(r"(1[5-9]|2[01])\d{6}", text)
+    with suppress(ValueError):
+        if not is_compact_date and np.isfinite(float(text)):
+            return float(text)
     try:
         moment, *others = dates.to_dates(Table("", [""], [[text]], np.ones(1)), 0, [text], options.date_order)
     except InputError:
@@ -64,7 +73,7 @@ def _as_dates(series: Series, known: np.ndarray, times: np.ndarray) -> np.ndarra
 
 
 def axis_hint(series: Series) -> str:
-    return ". Without --time-column, the rows are at 0, 1, 2 and so on" * (series.times is None)
+    return ". Without --time-column, the rows are at 0, 1, 2 and so on" if series.times is None else ""
 
 
 def with_start(series: Series, options: DataOptions) -> Series:
@@ -102,43 +111,41 @@ def _numbered_future(series: Series, future: np.ndarray) -> np.ndarray | None:
     return np.array([f"{value:.15g}" for value in future])
 
 
-def with_future(series: Series, options: DataOptions, outputs: OutputOptions) -> Series:
+def _last_gap(series: Series) -> float:
+    times = series.timeline().times
+    if len(times) > 1:
+        return times[-1] - times[-2]
+    return 1.0 if series.start is None else times[0] - series.start
+
+
+def with_future(series: Series, options: DataOptions, wanted: Future) -> Series:
     """Add the times past the last row. Every run predicts one step, which is the first of any forecast."""
-    times, count = series.timeline().times, max(1, outputs.forecast)
+    times, count = series.timeline().times, max(1, wanted.steps)
     known = calendar_dates(None if series.dates is None else series.dates[-400:])
     if known is not None and count > 1_000_000:
         known = None  # past the last year that can be written
-    if outputs.forecast_times:
-        future = _given_future(series, options, outputs.forecast_times)
+    if wanted.times:
+        future = _given_future(series, options, wanted.times)
     elif known is not None and series.times is not None:
         future = dates_to_times(series, calendars.following(known, count), "")
     else:
-        gap = (
-            times[-1] - times[-2]
-            if len(times) > 1
-            else 1.0
-            if series.start is None
-            else times[0] - series.start
-        )
-        future = times[-1] + gap * np.arange(1, count + 1)
+        future = times[-1] + _last_gap(series) * np.arange(1, count + 1)
     labels = None
     if known is None:
         labels = _numbered_future(series, future)
     elif series.times is not None and series.dates is not None:
         labels = _as_dates(series, series.dates[:1].astype("datetime64[us]"), future)
-    elif not outputs.forecast_times:
+    elif not wanted.times:
         labels = dates.as_text(calendars.following(known, count))
-    return replace(series, future=future, future_dates=labels, forecasts=bool(outputs.forecast))
+    return replace(series, future=future, future_dates=labels, forecasts=bool(wanted.steps))
 
 
 def future_note(series: Series) -> str | None:
     """What to say if steps past the last row have no covariates of their own."""
     if series.table is None:
-        is_held = series.covariates is not None and series.forecasts
-        return (
-            "the forecast repeats the last row's covariates; --covariate-data can give future ones" * is_held
-            or None
-        )
+        if series.covariates is not None and series.forecasts:
+            return "the forecast repeats the last row's covariates; --covariate-data can give future ones"
+        return None
     end = series.table.times[-1]
     if series.future is None or series.future[-1] <= end + series.table.slack:
         return None

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...options import DataOptions
+from ...options.shared import DataOptions
 from ..bulk import Packed
 from ..cells import CLOCK, is_date, is_missing, is_number
 from ..layout.body import sample

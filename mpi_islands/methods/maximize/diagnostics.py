@@ -4,18 +4,19 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ...analysis.profiles import Profile
-from ...analysis.search_tables import agreeing
 from ...parameters.priors import Prior
+from .profiles import Profile
 from .searches import MARGIN, gain
+from .tables import agreeing
 
 
 def at_bounds(best: Mapping[str, float], priors: Mapping[str, Prior], heat: float) -> Iterator[str]:
     for name, prior in priors.items():
         for bound in filter(np.isfinite, (prior.low, prior.high)):
-            reach = max(0.03, MARGIN * heat) * min(prior.high - prior.low, abs(bound)) or abs(
-                prior.quantile(0.001 if bound == prior.low else 0.999)
-            )
+            if bound == 0:
+                reach = abs(prior.quantile(0.001 if bound == prior.low else 0.999))
+            else:
+                reach = max(0.03, MARGIN * heat) * min(prior.high - prior.low, abs(bound))
             if abs(best[name] - bound) < reach:
                 yield (
                     f"{name} ended at {best[name]:.4g}, by the bound {bound:g} of its search. "

@@ -7,7 +7,7 @@ import numpy as np
 from ...collectors.reliability import WINDOW, doubtful_rows
 from ...collectors.standard_errors import FEWEST_ISLANDS, FEWEST_LINEAGES
 from ...data.series import Series
-from ...options import FilterOptions
+from ...options.shared import FilterOptions
 from ...storage.state import Arrays
 
 _FEWEST_HISTORIES = 10
@@ -22,7 +22,9 @@ def _stretches(series: Series, steps: np.ndarray) -> str:
     """The first few stretches of these steps, as the user knows them."""
     runs = np.split(steps, np.flatnonzero(np.diff(steps) > WINDOW) + 1)
     texts = [" to ".join(map(series.place, sorted({run[0], run[-1]}))) for run in runs[:3]]
-    return "; ".join(texts) + f"; and {len(runs) - 3} more stretches" * (len(runs) > 3)
+    if len(runs) > 3:
+        texts.append(f"and {len(runs) - 3} more stretches")
+    return "; ".join(texts)
 
 
 def with_errors_withheld(
@@ -31,20 +33,22 @@ def with_errors_withheld(
     """The datasets with NaN for errors that should not be believed, and the warning."""
     if options.islands < FEWEST_ISLANDS:
         return datasets, []
-    particles, names = (
-        options.islands * options.island_size,
-        ("log_likelihood", "filtered_mean", "predictive_mean"),
-    )
-    errors = {path: datasets[path].copy() for path in (f"estimates/{name}_se" for name in names)}
-    (whole, *of_means), doubted = errors.values(), []
+    particles = options.islands * options.island_size
+    paths = [f"estimates/{name}_se" for name in ("log_likelihood", "filtered_mean", "predictive_mean")]
+    errors = {path: datasets[path].copy() for path in paths}
+    whole = errors["estimates/log_likelihood_se"]
+    doubted = []
     for replicate, done in enumerate(np.isfinite(datasets["estimates/log_likelihood"]).sum(axis=1)):
-        if done and len(steps := np.flatnonzero(doubtful_rows(whole[replicate, :done], particles))):
+        if not done:
+            continue
+        steps = np.flatnonzero(doubtful_rows(whole[replicate, :done], particles))
+        if len(steps):
             doubted.append(steps)
-            for array in whole, *of_means:
+            for array in errors.values():
                 array[replicate, steps[0] :] = np.nan
     if not doubted:
         return datasets, []
-    share = f" in {len(doubted)} of {len(whole)} replicates" * (len(whole) > 1)
+    share = f" in {len(doubted)} of {len(whole)} replicates" if len(whole) > 1 else ""
     return datasets | errors, [
         f"the log-likelihood is unreliable{share}, and probably too low: it rests on very few particles at "
         f"{_stretches(series, doubted[0])}. Standard errors are withheld from there on. Look at those rows for "
@@ -58,10 +62,12 @@ def warnings(datasets: Arrays, series: Series, options: FilterOptions) -> Iterat
     least = np.array(min(5, total / 10))
     if options.across == "independent":  # each island's own ESS is at least 1, however bad the fit
         least = np.maximum(least, alive * min(2, options.island_size / 10))
-    if len(collapsed := np.flatnonzero((ess < least).any(axis=0))):
-        step, more = collapsed[0], f" and at {len(collapsed) - 1} later steps" * (len(collapsed) > 1)
+    collapsed = np.flatnonzero((ess < least).any(axis=0))
+    if len(collapsed):
+        step = collapsed[0]
+        more = f" and at {len(collapsed) - 1} later steps" if len(collapsed) > 1 else ""
         # With enough islands, the standard errors tell whether the log-likelihood has suffered.
-        unchecked = ", and the log-likelihood is unreliable" * (options.islands < FEWEST_ISLANDS)
+        unchecked = ", and the log-likelihood is unreliable" if options.islands < FEWEST_ISLANDS else ""
         yield (
             f"the ESS collapsed to {np.nanmin(ess[:, step]):.1f} of {total:,} particles at "
             f"{observed(series, step)}{more}. The states there are rough{unchecked}: look for an outlier or a "
@@ -77,9 +83,10 @@ def warnings(datasets: Arrays, series: Series, options: FilterOptions) -> Iterat
         ("estimates/smoothed_ess", "--smooth-lag", "a shorter lag, --trajectories"),
         ("estimates/trajectory_ess", "--trajectories", "log_transition_density if the model lacks it"),
     ):
-        if path in datasets and len(
-            steps := np.flatnonzero((datasets[path] < _FEWEST_HISTORIES).any(axis=0))
-        ):
+        if path not in datasets:
+            continue
+        steps = np.flatnonzero((datasets[path] < _FEWEST_HISTORIES).any(axis=0))
+        if len(steps):
             yield (
                 f"the histories of {what} have collapsed to fewer than {_FEWEST_HISTORIES} at {len(steps):,} "
                 f"row(s): {_stretches(series, steps)}. The smoothed spread is too small there. Use {mend}, "

@@ -1,41 +1,48 @@
 """Takes the replicates of a run through the filter, one after another, each on all ranks."""
 
-from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from ...analysis.points import parameters
+from ...analysis.view import Facts
 from ...collectors.checks import Checks
 from ...collectors.forecast import Forecast
 from ...collectors.quantiles import Quantiles
 from ...collectors.smoothing import Smoother
 from ...collectors.standard_errors import StandardErrors
 from ...collectors.trajectories import Trajectories, has_density
-from ...data.time.beyond_rows import future_note
+from ...data.time.beyond_rows import Future, future_note
 from ...errors import Extinction, InputError, RunError
+from ...exact.kalman import kalman, linear_form_of
 from ...filtering.collector import Collector
 from ...filtering.island_filter import IslandFilter
 from ...filtering.timing import PHASES, TimedFilter
 from ...kernels.streams import stream_key
-from ...lifecycle.memory import particle_bytes, result_bytes
-from ...lifecycle.method import Contents, Method
+from ...lifecycle.destinations import Resumed
+from ...lifecycle.method import Contents, Method, Request
 from ...lifecycle.setup import Setup, check_filter, check_varied_filter
 from ...lifecycle.team import Team
 from ...lifecycle.teams import Tasks, Teams
 from ...models.base import provides
-from ...options import OutputOptions
+from ...options.shared import Options
 from ...parallel.world import World, agreed
-from ...storage.result import Result
+from ...storage.record import Record
+from ...storage.state import Arrays
 from ..likelihood import Likelihood
 from . import diagnostics
 from .earlier_result import prepare_from
+from .memory import output_bytes, result_bytes, snapshot_bytes
+from .options import RunOptions
 from .saved_particles import saved_particles
 
 _BY_REPLICATE = "estimates/", "interactions/", "performance/islands_sent", "performance/bytes_sent"
+# The Kalman filter is a courtesy, so it runs only where it takes a moment: steps times states.
+_KALMAN_LIMIT = 20_000
 
 
-def collectors(outputs: OutputOptions, by_density: bool) -> list[Collector]:
+def collectors(outputs: RunOptions, by_density: bool) -> list[Collector]:
     chosen: list[Collector] = [StandardErrors()]
     if outputs.quantiles:
         chosen.append(Quantiles(outputs.quantiles, outputs.forecast))
@@ -50,103 +57,125 @@ def collectors(outputs: OutputOptions, by_density: bool) -> list[Collector]:
     return chosen
 
 
-class Run(Method):
-    """The snapshot named R is replicate R at its last row, from which it can take new rows."""
+def _has_new_rows(stored: Record, setup: Setup) -> bool:
+    """Or a covariate table with another future."""
+    now = setup.datasets()
+    paths = "data/time", "data/table_time", "data/table_covariates"
+    return not all(np.array_equal(stored.datasets.get(path, ()), now.get(path, ())) for path in paths)
 
-    kind, groups, unit = "run", (OutputOptions,), "steps"
+
+class Run(Method[RunOptions]):
+    """The snapshot named R is replicate R at its last row, from which it can take new rows.
+
+    `draws` are those of --from a fit: each parameter's values, by replicate and island.
+    """
+
+    unit = "steps"
     takes_new_rows = True
 
     @classmethod
-    def prepare(cls, world: World, options: Mapping[str, Any]) -> tuple[Setup, Mapping[str, Any]]:
-        if options.get("from_") is None:
-            return super().prepare(world, options)
-        return prepare_from(world, options)
+    def begin(cls, request: Request[RunOptions]) -> Self:
+        if request.options.own.from_ is None:
+            return super().begin(request)
+        setup, options, draws = prepare_from(request, cls.future(request.options.own))
+        return cls(setup, options, None, draws)
 
-    def __init__(self, setup: Setup, options: Mapping[str, Any], stored: Result | None) -> None:
-        super().__init__(setup, options, stored)
-        outputs = self._outputs = OutputOptions.pick(options)
-        check_filter(setup, self.filter_options, outputs)
-        if (idle := self.world.size - (islands := self.filter_options.islands)) > 0:
-            setup.warn(
-                f"{idle} of {self.world.size} ranks are idle, since there are only {islands} island(s)"
-            )
-        if outputs.checks and not (provides(setup.problem.model, "observe") and setup.series.columns):
-            raise agreed(InputError("--checks needs observations, and a model with the method observe"))
-        self._take_draws(options)
+    @classmethod
+    def future(cls, own: RunOptions) -> Future:
+        return Future(own.forecast, own.forecast_times)
+
+    def __init__(
+        self, setup: Setup, options: Options[RunOptions], resumed: Resumed | None, draws: Arrays | None = None
+    ) -> None:
+        super().__init__(setup, options, resumed)
+        stored = self.stored
+        self._outputs = options.own
+        self._problem = setup.problem
+        self._check()
+        self._draws = draws or {}
+        if stored and "parameter" in stored:
+            self._draws = {name: stored[f"parameters/{name}"] for name in parameters(stored)}
+        if self._draws:
+            self._take_draws()
+        else:
+            del self.config["from_"]
         if note := future_note(setup.series):
-            (setup.warn if outputs.forecast else setup.tell)(note)
-        self._rows, self._finished = len(setup.problem.timeline), np.zeros(outputs.replicates, np.int8)
+            if self._outputs.forecast:
+                setup.warn(note)
+            else:
+                setup.tell(note)
+        self._rows = len(setup.problem.timeline)
+        self._finished = np.zeros(self._outputs.replicates, np.int8)
         self._seconds = stored["performance/seconds"].tolist() if stored else [0.0] * (len(PHASES) + 1)
-        self._steps_done, self._keeps_last_row = 0, outputs.save_particles
+        self._steps_done = 0
+        self._keeps_last_row = self._outputs.save_particles
         self._failure: dict[str, Any] = {}
-        self._has_new_rows = stored is not None and any(
-            not np.array_equal(stored.datasets.get(path, ()), setup.datasets().get(path, ()))
-            for path in ("data/time", "data/table_time", "data/table_covariates")
-        )
-        # Over new rows, or into another future, every replicate goes on from its snapshot, so none counts as finished.
+        self._has_new_rows = stored is not None and _has_new_rows(stored, setup)
+        # Over new rows every replicate goes on from its snapshot, so none counts as finished.
         if stored and not self._has_new_rows:
             self._finished[: stored.replicates_done] = 1
             self.state = {path: a for path, a in stored.datasets.items() if path.startswith(_BY_REPLICATE)}
 
-    def _take_draws(self, options: Mapping[str, Any]) -> None:
-        """Those of --from a fit, if any."""
-        found = self.stored.datasets if self.stored else options.get("draws_by_island", {})
-        self._draws = {
-            path: a for path, a in found.items() if path == "parameter" or path.startswith("parameters/")
-        }
-        if self._draws:
-            check_varied_filter(self.setup, self.filter_options)
-            self.config["from_"] = options["from_"]
-            names = tuple(self._draws["parameter"].tolist())
-            self._values = np.stack([self._draws[f"parameters/{name}"] for name in names], axis=-1)
-            self._likelihood = Likelihood(self, names, self._values[0, :3], estimates_states=True)
-            self._likelihood.require_mixing("run --from a fit")
-            self.setup.tell("this log-likelihood is averaged over the posterior, so it is not the evidence")
+    def _check(self) -> None:
+        setup = self.setup
+        ranks = self.world.size
+        islands = self.filter_options.islands
+        for_outputs = output_bytes(setup.problem, self.filter_options, self._outputs, ranks)
+        check_filter(setup, self.filter_options, for_outputs)
+        if ranks > islands:
+            setup.warn(
+                f"{ranks - islands} of {ranks} ranks are idle, since there are only {islands} island(s)"
+            )
+        if self._outputs.checks and not (provides(setup.problem.model, "observe") and setup.series.columns):
+            raise agreed(InputError("--checks needs observations, and a model with the method observe"))
 
-    def first_options(self) -> dict[str, Any]:
-        return super().first_options() | {"draws_by_island": self._draws}
+    def _take_draws(self) -> None:
+        check_varied_filter(self.setup, self.filter_options)
+        self._values = np.stack(list(self._draws.values()), axis=-1)
+        self._likelihood = Likelihood(self, tuple(self._draws), self._values[0, :3], estimates_states=True)
+        self._likelihood.require_mixing("run --from a fit")
+        self._problem = self._likelihood.problem
+        self.setup.tell("this log-likelihood is averaged over the posterior, so it is not the evidence")
+
+    def anew(self) -> Self:
+        return type(self)(self.setup, self.options, None, self._draws)
 
     def bytes_needed(self, checkpointed: bool) -> tuple[int, int]:
-        outputs, sizes, problem = self._outputs, self.filter_options, self.setup.problem
         self._keeps_last_row |= checkpointed
-        state = particle_bytes(problem, outputs) * sizes.islands * sizes.island_size
-        state *= outputs.replicates if self._keeps_last_row else 1
-        return result_bytes(problem, outputs) + state * outputs.save_particles, state
+        snapshots = snapshot_bytes(self.setup.problem, self.filter_options, self._outputs)
+        if self._keeps_last_row:
+            snapshots *= self._outputs.replicates
+        result = result_bytes(self.setup.problem, self._outputs)
+        if self._outputs.save_particles:
+            result += snapshots
+        return result, snapshots
 
     def advance(self, teams: Teams) -> None:
-        if (
-            self._has_new_rows
-            and self.stored
-            and self.stored.steps_done > len(self.stored["data/observations"])
-        ):
-            teams.store.names.discard(f"running-{self.stored.replicates_done}")  # it had begun to forecast
+        stored = self.stored
+        if stored and self._has_new_rows and stored.steps_done > len(stored["data/observations"]):
+            teams.store.names.discard(f"running-{stored.replicates_done}")  # it had begun to forecast
         teams.share(Tasks("running", self._finished, 1, (), partial(self._replicate, teams)))
 
     def _filter(self, replicate: int, world: World) -> IslandFilter:
-        key, outputs = stream_key(self.seed, replicate), self._outputs
-        problem, calls = self.setup.problem, None
+        key = stream_key(self.seed, replicate)
+        calls = None
         if self._draws:
-            problem = self._likelihood.problem
-            calls = self._likelihood.island_calls(
-                self._values[replicate], self.filter_options.island_size, key
-            )
+            size = self.filter_options.island_size
+            calls = self._likelihood.island_calls(self._values[replicate], size, key)
+        by_density = not self._draws and has_density(self._problem.model)
+        further = collectors(self._outputs, by_density)
+        horizon = max(1, self._outputs.forecast)
         return TimedFilter(
-            self._seconds,
-            problem,
-            self.filter_options,
-            key,
-            world,
-            collectors(outputs, not self._draws and has_density(self.setup.problem.model)),
-            max(1, outputs.forecast),
-            calls,
+            self._seconds, self._problem, self.filter_options, key, world, further, horizon, calls
         )
 
     def _replicate(self, teams: Teams, team: Team, replicate: int) -> None:
         self._steps_done = 0
         run = team.hold(partial(self._filter, replicate), otherwise=str(replicate))
         try:
+            team.drive(run, until=self._rows)
             # Predicting past the last row changes the particles, and new rows must start from these.
-            if team.drive(run, until=self._rows).steps_done == self._rows and self._keeps_last_row:
+            if run.steps_done == self._rows and self._keeps_last_row:
                 teams.keep(str(replicate), run)
             team.drive(run)
             self._enter(run, replicate)
@@ -156,21 +185,23 @@ class Run(Method):
             self._steps_done = run.steps_done
         self._steps_done = 0
 
+    def _whole_length(self, path: str, values: np.ndarray) -> int:
+        """Of a dataset's first axis after the replicates'. A filter that has failed gives fewer steps."""
+        if "forecast" in path or "trajectories" in path:
+            return len(values)
+        return self._rows + 1 if "predictive" in path else self._rows
+
     def _enter(self, run: IslandFilter, replicate: int) -> None:
         for path, values in run.outputs().items():
             if path not in self.state:
-                length = (
-                    len(values)
-                    if "forecast" in path or "trajectories" in path
-                    else self._rows + ("predictive" in path)
-                )
-                shape = self._outputs.replicates, length, *values.shape[1:]
+                shape = self._outputs.replicates, self._whole_length(path, values), *values.shape[1:]
                 self.state[path] = np.full(shape, np.nan if values.dtype.kind == "f" else 0, values.dtype)
             self.state[path][replicate, : len(values)] = values
 
     def _explained(self, run: IslandFilter, replicate: int, error: RunError) -> RunError:
         """A failure of the filter in the user's terms. The steps before it are kept."""
-        text, step = str(error), run.steps_done
+        text = str(error)
+        step = run.steps_done
         if isinstance(error, Extinction):
             text = f"every particle has potential zero at {diagnostics.observed(self.setup.series, step)}"
         elif step == run.total_steps:  # the filter has ended, and tracing paths has failed
@@ -188,17 +219,21 @@ class Run(Method):
 
     def position(self) -> str:
         text = f"{min(self._steps_done, self._rows)} of {self._rows} steps"
-        text += f" of replicate {self._finished.sum()}" * (len(self._finished) > 1)
-        return text + ", during the forecast" * (self._steps_done > self._rows)
+        if len(self._finished) > 1:
+            text += f" of replicate {self._finished.sum()}"
+        if self._steps_done > self._rows:
+            text += ", during the forecast"
+        return text
 
     def _contents(self, teams: Teams, **attrs: Any) -> Contents:
+        datasets = dict(self.state)
+        if self._draws:
+            datasets |= {f"parameters/{name}": values for name, values in self._draws.items()}
+            datasets["parameter"] = np.array(list(self._draws))
         seconds = np.array(self._seconds)
         seconds[-1] += teams.watch.seconds_saving
-        datasets = (
-            self.state
-            | self._draws
-            | {"phase": np.array([*PHASES, "checkpoint"]), "performance/seconds": seconds}
-        )
+        datasets["phase"] = np.array([*PHASES, "checkpoint"])
+        datasets["performance/seconds"] = seconds
         if self._outputs.quantiles:
             datasets["quantile"] = np.array(self._outputs.quantiles)
         if self._outputs.forecast:
@@ -216,7 +251,7 @@ class Run(Method):
         contents.datasets.update(self._vetted())
         return contents
 
-    def _vetted(self) -> dict[str, np.ndarray]:
+    def _vetted(self) -> Arrays:
         datasets, notes = diagnostics.with_errors_withheld(self.state, self.setup.series, self.filter_options)
         for text in notes:
             self.setup.warn(text)
@@ -225,11 +260,22 @@ class Run(Method):
     def result(self, teams: Teams) -> Contents:
         for text in diagnostics.warnings(self.state, self.setup.series, self.filter_options):
             self.setup.warn(text)
-        note = diagnostics.standard_error_note(vetted := self._vetted(), self.filter_options)
+        vetted = self._vetted()
+        note = diagnostics.standard_error_note(vetted, self.filter_options)
         contents = self._contents(teams, standard_errors=note)
         contents.datasets.update(vetted)
         if self._outputs.save_particles:
-            layout = (self._likelihood.problem if self._draws else self.setup.problem).layout
-            count = len(self._finished)
-            contents.datasets.update(saved_particles(teams.store, layout, self.filter_options, count))
+            saved = saved_particles(
+                teams.store, self._problem.layout, self.filter_options, len(self._finished)
+            )
+            contents.datasets.update(saved)
         return contents
+
+    def further_facts(self) -> Facts:
+        problem = self._problem
+        form = None if self._draws else linear_form_of(problem.model, problem.timeline)
+        if form is None or len(problem.timeline) * len(problem.layout.names) > _KALMAN_LIMIT:
+            return {}
+        exact = kalman(form, problem.timeline.observations)
+        last = {"log_likelihood": exact.log_likelihood[-1], "predictive_mean": exact.predictive_mean[-1]}
+        return {"kalman": last}

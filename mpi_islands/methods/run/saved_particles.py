@@ -9,9 +9,9 @@ import numpy as np
 from ...calling.calls import Layout
 from ...filtering.population import linear_weights
 from ...filtering.records import island_weights
-from ...options import FilterOptions
+from ...options.shared import FilterOptions
 from ...storage.checkpoint import Checkpoint
-from ...storage.result import Streamed
+from ...storage.record import Streamed
 
 
 def saved_particles(

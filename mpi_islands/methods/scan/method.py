@@ -1,25 +1,29 @@
 """The likelihood at each point of a scan, many points to a sweep."""
 
+import math
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Self
 
 import numpy as np
 
+from ...analysis.points import parameters
 from ...errors import InputError, RunError
 from ...kernels.streams import stream_key
+from ...lifecycle.destinations import Resumed
 from ...lifecycle.memory import room_per_rank
-from ...lifecycle.method import SINGLE_NUMBERS, Contents, Method
-from ...lifecycle.setup import Setup, check_varied_filter, prepare_varied
+from ...lifecycle.method import Contents, Method, Request
+from ...lifecycle.setup import SINGLE_NUMBERS, Setup, check_varied_filter, prepare_varied
 from ...lifecycle.team import Team
 from ...lifecycle.teams import Tasks, Teams
 from ...models.fields import whole_numbers
-from ...options import ScanOptions
-from ...parallel.world import World, agreed
+from ...options.shared import Options
+from ...parallel.world import agreed
 from ...parameters.placeholders import sample_levels
 from ...parameters.space import expanded
-from ...storage.result import Result
+from ...storage.state import Arrays
 from ..likelihood import Likelihood, filters_in_a_block
+from .options import ScanOptions
 from .points import points_of, ranges
 
 
@@ -27,59 +31,67 @@ def _sample_rows(count: int) -> list[int]:
     return (sample_levels(1)[:, 0] * count).astype(int).tolist()
 
 
-class Scan(Method):
+class Scan(Method[ScanOptions]):
     """Where the model has failed and no particle is left, the file has NaN in place of -inf."""
 
-    kind, groups, unit = "scan", (ScanOptions,), "points"
+    unit = "points"
 
     @classmethod
-    def prepare(cls, world: World, options: Mapping[str, Any]) -> tuple[Setup, Mapping[str, Any]]:
-        room, given = room_per_rank(world), ScanOptions.pick(options)
-        points = world.on_root(lambda: points_of(given, room))
-        middles = {name: np.sort(values)[len(values) // 2] for name, values in points.items()}
-        rows = _sample_rows(min(map(len, points.values())))
-        samples = [{name: values[row] for name, values in points.items()} for row in rows]
-        setup = prepare_varied(world, options, [middles, *samples])
-        setup.other_inputs.append(given.points)
-        return setup, {**options, "table": points}
+    def begin(cls, request: Request[ScanOptions]) -> Self:
+        world = request.world
+        own = request.options.own
+        room = room_per_rank(world)
+        table = world.on_root(lambda: points_of(own, room))
+        middles = {name: np.sort(values)[len(values) // 2] for name, values in table.items()}
+        rows = _sample_rows(min(map(len, table.values())))
+        samples = [{name: values[row] for name, values in table.items()} for row in rows]
+        setup = prepare_varied(world, request.options, [middles, *samples])
+        setup.other_inputs.append(own.points)
+        return cls(setup, request.options, None, table)
 
-    def __init__(self, setup: Setup, options: Mapping[str, Any], stored: Result | None) -> None:
-        super().__init__(setup, options, stored)
-        given = ScanOptions.pick(options)
-        self.config["grid"] = {name: str(axis) for name, axis in ranges(given).items()}
-        self.config["points"] = (
-            os.path.abspath(given.points) if isinstance(given.points, str | os.PathLike) else None
+    def __init__(
+        self,
+        setup: Setup,
+        options: Options[ScanOptions],
+        resumed: Resumed | None,
+        table: Arrays | None = None,
+    ) -> None:
+        """`table` has the points of a new job: a column for each parameter."""
+        super().__init__(setup, options, resumed)
+        stored = self.stored
+        own = options.own
+        self.config["grid"] = {name: str(axis) for name, axis in ranges(own).items()}
+        is_file = isinstance(own.points, str | os.PathLike)
+        self.config["points"] = os.path.abspath(own.points) if is_file else None
+        self._table = table or {}
+        if stored:
+            self._table = {name: stored[f"points/{name}"] for name in parameters(stored)}
+        points = self.world.everywhere(
+            lambda: self._checked(self._table, "--grid" if own.grid else "--points")
         )
-        table = (
-            {name: stored[f"points/{name}"] for name in stored["parameter"].tolist()}
-            if stored
-            else options["table"]
-        )
-        points = self.world.everywhere(lambda: self._checked(table, "--grid" if given.grid else "--points"))
-        names, self._values = tuple(points), np.column_stack(list(points.values()))
-        self.state = {f"points/{name}": values for name, values in points.items()} | {
-            "parameter": np.array(names)
-        }
+        self._values = np.column_stack(list(points.values()))
+        self.state = {f"points/{name}": values for name, values in points.items()}
+        self.state["parameter"] = np.array(list(points))
         check_varied_filter(setup, self.filter_options)
 
         count = len(self._values)
         self._together = min(count, filters_in_a_block(setup.problem, self.filter_options))
         rows = np.unique([*_sample_rows(count), *self._values.argmin(axis=0), *self._values.argmax(axis=0)])
-        self._likelihood = Likelihood(self, names, self._values[rows], self._together > 1)
+        self._likelihood = Likelihood(self, tuple(points), self._values[rows], self._together > 1)
         if self._likelihood.is_odd:
             self._together = 1
         if stored and stored["work/estimates"].shape[1] != self._together:
             raise agreed(
                 InputError(f"the checkpoint cannot go on: {self.config[SINGLE_NUMBERS]}. Scan again")
             )
-        self._table = table
-        shape = -(-count // self._together), self._together
-        self._estimates, self._errors = self.array("work/estimates", shape), self.array("work/errors", shape)
-        self._turns = self.array("work/turns", shape[:1], 0, np.int64)
-        self._failures = self.texts("work/failures", shape[:1])
+        sweeps = math.ceil(count / self._together)
+        self._estimates = self.array("work/estimates", (sweeps, self._together))
+        self._errors = self.array("work/errors", (sweeps, self._together))
+        self._turns = self.array("work/turns", (sweeps,), 0, np.int64)
+        self._failures = self.texts("work/failures", (sweeps,))
 
-    def first_options(self) -> dict[str, Any]:
-        return super().first_options() | {"table": self._table}
+    def anew(self) -> Self:
+        return type(self)(self.setup, self.options, None, self._table)
 
     def _checked(self, table: Mapping[str, np.ndarray], flag: str) -> dict[str, np.ndarray]:
         points = expanded(self.setup.recipe, table, flag, may_be_whole=True)
@@ -88,7 +100,8 @@ class Scan(Method):
                 f"{flag} takes single numbers, each once: name an element, as in {next(iter(points))}"
             )
         for name in set(points) & whole_numbers(type(self.setup.problem.model)):
-            if (fractions := abs(points[name] - points[name].round()) > 1e-9).any():
+            fractions = abs(points[name] - points[name].round()) > 1e-9
+            if fractions.any():
                 raise InputError(
                     f"{name} is a whole number, but {flag} gives it {points[name][fractions][0]:g}"
                 )
@@ -115,9 +128,8 @@ class Scan(Method):
         return True
 
     def progress(self) -> tuple[float, float]:
-        return min(int((self._turns > self._together).sum()) * self._together, len(self._values)), len(
-            self._values
-        )
+        finished = int((self._turns > self._together).sum())
+        return min(finished * self._together, len(self._values)), len(self._values)
 
     def result(self, teams: Teams) -> Contents:
         count = len(self._values)
@@ -140,7 +152,5 @@ class Scan(Method):
                 f"at {unknown:,} of {count:,} points the standard error is withheld, and the log-likelihood is "
                 "unreliable and probably too low. If they matter, use more --islands (at least 8) and particles"
             )
-        datasets = {path: values for path, values in self.state.items() if not path.startswith("work/")}
-        return Contents(
-            datasets | {"estimates/log_likelihood": estimates, "estimates/log_likelihood_se": errors}, {}
-        )
+        scores = {"estimates/log_likelihood": estimates, "estimates/log_likelihood_se": errors}
+        return Contents(self.datasets_of_state() | scores, {})

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...errors import InputError
-from ...options import DataOptions, ScanOptions
+from ...options.shared import DataOptions
 from ...parameters.grids import Range
+from .options import ScanOptions
 
 # What our own tables have beside the parameters, so that an exported one can be scanned.
 _OURS = "point start chain draw accepted log_likelihood log_likelihood_se log_likelihood_estimate"
@@ -26,7 +27,8 @@ def _read(given: object) -> dict[str, np.ndarray]:
         raise InputError(f"{table.source} must have a header that names each parameter once")
     points = {table.names[k]: to_numbers(table, k, DataOptions()) for k in columns}
     for k, values in zip(columns, points.values(), strict=True):
-        for row in np.flatnonzero(~np.isfinite(values))[:1]:
+        if not np.isfinite(values).all():
+            row = int(np.isfinite(values).argmin())
             raise table.fault(row, k, "a point needs a finite value for every parameter")
     return points
 

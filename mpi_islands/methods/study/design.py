@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,47 +12,56 @@ from ...exact.constants import asymptotics
 from ...exact.grid import obstacle
 from ...exact.kalman import kalman, linear_form_of
 from ...lifecycle.setup import Setup
-from ...options import ACROSS, DataOptions, FilterOptions, ModelOptions, OutputOptions, declared, read_toml
+from ...options.config import read_toml
+from ...options.declaration import Option
+from ...options.shared import ACROSS, PROBLEM_OPTIONS, DataOptions, FilterOptions, ModelOptions
 from ...storage.state import Arrays
+from .datasets import AXES
 
-AXES = "island_size", "islands", "across", "within"
-_DEFAULTS = {"across": ["independent", "ess", "bootstrap"], "replicates": 20}
+_DEFAULT_RULES = ["independent", "ess", "bootstrap"]
+_REPLICATES = Option("replicates", int, "runs in each cell", 20, low=1)
 
 Cell = tuple[int, ...]  # a place along each of AXES
 
 
+def _axis(name: str, given: Any, path: str) -> list:
+    values = given if isinstance(given, list) else [given]
+    values = [PROBLEM_OPTIONS[name].parsed(value) for value in values]
+    if not values or len(set(values)) < len(values):
+        raise InputError(f"{name} in {path} must list at least one value, and none twice")
+    return values
+
+
 @dataclass(frozen=True)
 class Design:
-    """`options` are those of the file; `axes` has the checked values along each axis of the grid."""
+    """`filter` has what all cells share, and `axes` the values along each axis of the grid."""
 
-    options: dict[str, Any]
+    model: ModelOptions
+    data: DataOptions
+    filter: FilterOptions
     axes: dict[str, list]
     replicates: int
 
     @classmethod
     def read(cls, path: str) -> "Design":
-        options = _DEFAULTS | read_toml(path)
-        known = [*declared((ModelOptions, DataOptions, FilterOptions)), "replicates"]
-        for name in options:
+        given = {"across": _DEFAULT_RULES} | read_toml(path, PROBLEM_OPTIONS)
+        known = [*PROBLEM_OPTIONS, _REPLICATES.name]
+        for name in given:
             if name not in known:
                 raise unknown(f"key in {path}:", name, known)
-        axes = {}
-        for name in AXES:
-            given = options.pop(name, getattr(FilterOptions, name))
-            values = given if isinstance(given, list) else [given]
-            axes[name] = [getattr(FilterOptions.pick({name: value}), name) for value in values]
-            if not values or len(set(axes[name])) < len(values):
-                raise InputError(f"{name} in {path} must list at least one value, and none twice")
-        FilterOptions.pick(options)
-        return cls(options, axes, OutputOptions.pick(options).replicates)
+        axes = {name: _axis(name, given.pop(name, None), path) for name in AXES}
+        replicates = _REPLICATES.parsed(given.get(_REPLICATES.name))
+        return cls(
+            ModelOptions.pick(given), DataOptions.pick(given), FilterOptions.pick(given), axes, replicates
+        )
 
     def cells(self) -> Iterator[tuple[Cell, FilterOptions]]:
         for cell in itertools.product(*(range(len(values)) for values in self.axes.values())):
             values = {name: self.axes[name][k] for name, k in zip(AXES, cell, strict=True)}
-            yield cell, FilterOptions.pick(self.options | values)
+            yield cell, replace(self.filter, **values)
 
     def config(self) -> dict[str, Any]:
-        return FilterOptions.pick(self.options).plain() | self.axes | {"replicates": self.replicates}
+        return self.filter.plain() | self.axes | {"replicates": self.replicates}
 
 
 def _cell_seed(seed: int, options: FilterOptions) -> int:
@@ -84,18 +93,16 @@ def _exact_values(setup: Setup) -> dict[str, np.ndarray]:
 
 def empty_study(design: Design, setup: Setup, seed: int) -> Arrays:
     grid = tuple(len(values) for values in design.axes.values())
-    runs, width = (*grid, design.replicates), len(setup.problem.layout.names)
-    datasets = {name: np.array(values) for name, values in design.axes.items()}
-    return (
-        datasets
-        | _exact_values(setup)
-        | {
-            "estimates/predictive_mean": np.full((*runs, width), np.nan),
-            "estimates/filtered_mean": np.full((*runs, width), np.nan),
-            "estimates/log_likelihood": np.full(runs, np.nan),
-            "interactions/count": np.zeros(runs, np.int64),
-            "performance/seconds": np.zeros(runs),
-            "cells/done": np.zeros(runs, np.int8),
-            "cells/seed": np.reshape([_cell_seed(seed, options) for _, options in design.cells()], grid),
-        }
-    )
+    runs = (*grid, design.replicates)
+    width = len(setup.problem.layout.names)
+    return {
+        **{name: np.array(values) for name, values in design.axes.items()},
+        **_exact_values(setup),
+        "estimates/predictive_mean": np.full((*runs, width), np.nan),
+        "estimates/filtered_mean": np.full((*runs, width), np.nan),
+        "estimates/log_likelihood": np.full(runs, np.nan),
+        "interactions/count": np.zeros(runs, np.int64),
+        "performance/seconds": np.zeros(runs),
+        "cells/done": np.zeros(runs, np.int8),
+        "cells/seed": np.reshape([_cell_seed(seed, options) for _, options in design.cells()], grid),
+    }

@@ -1,41 +1,34 @@
 """Tells whether two study files belong to one study, and joins the parts of a job array."""
 
 import json
+import os
 
 import numpy as np
 
 from ...data.series import Series
 from ...errors import InputError
 from ...lifecycle.changes import data_change, option_change, source_change, table_change
-from ...options import DataOptions
-from ...storage.result import Result, read
-
-BY_RUN = (
-    "estimates/predictive_mean",
-    "estimates/filtered_mean",
-    "estimates/log_likelihood",
-    "interactions/count",
-    "performance/seconds",
-)
+from ...options.shared import DataOptions
+from ...storage.paths import check_writable
+from ...storage.record import Record, check_whole, read, write
+from .datasets import BY_RUN, SCHEMA
 
 
-def load_study(path: str) -> Result:
+def load_study(path: str) -> Record:
     study = read(path)
-    if study.kind != "study":
+    if study.kind != SCHEMA.kind:
         raise InputError(f"{path} exists, and holds a {study.kind}, not a study")
+    check_whole(study, SCHEMA, path)
     return study
 
 
-def difference(study: Result, config: dict, source: str, series: Series) -> str | None:
+def difference(study: Record, config: dict, source: str, series: Series) -> str | None:
     """How a study differs from one with this configuration. Files may have moved, if they are unchanged."""
 
     def comparable(options: dict) -> dict:
         defaults = json.loads(json.dumps(DataOptions().plain()))  # for options that an older release lacked
-        return (
-            defaults
-            | options
-            | {"data": None, "covariate_data": None, "model": options["model"].rpartition(":")[2]}
-        )
+        without_paths = {"data": None, "covariate_data": None, "model": options["model"].rpartition(":")[2]}
+        return defaults | options | without_paths
 
     stored = Series.stored(study)
     return (
@@ -47,7 +40,7 @@ def difference(study: Result, config: dict, source: str, series: Series) -> str 
     )
 
 
-def merge(paths: list[str]) -> Result:
+def _joined(paths: list[str]) -> Record:
     whole = load_study(paths[0])
     for path in paths[1:]:
         part = load_study(path)
@@ -60,3 +53,15 @@ def merge(paths: list[str]) -> Result:
         whole["performance/wall_seconds"][...] += part["performance/wall_seconds"]
     whole.attrs["complete"] = bool(np.all(whole["cells/done"]))
     return whole
+
+
+def merge_parts(paths: list[str], output: str | os.PathLike, overwrite: bool) -> Record:
+    check_writable(output, overwrite)
+    study = _joined(paths)
+    write(study, SCHEMA, output, overwrite=True)
+    if not study.complete:
+        done = study["cells/done"]
+        raise InputError(
+            f"these parts hold {done.sum()} of {done.size} runs. They are in {output}, which `study` can finish"
+        )
+    return study

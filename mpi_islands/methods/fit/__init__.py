@@ -1,0 +1,1 @@
+"""`fit`: the posterior of some parameters, by either of two samplers."""

@@ -1,0 +1,239 @@
+"""A fit by particle marginal Metropolis-Hastings: find the posterior, warm up in windows, and draw."""
+
+import math
+import shlex
+from dataclasses import replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from ....errors import RunError
+from ....kernels.streams import generator
+from ....lifecycle.destinations import Resumed
+from ....lifecycle.memory import rank_bytes, room_per_rank
+from ....lifecycle.method import Contents
+from ....lifecycle.setup import Setup, check_filter
+from ....lifecycle.team import Team
+from ....lifecycle.teams import Tasks, Teams
+from ....options.shared import Options
+from ....parallel.world import agreed
+from ...likelihood import Likelihood
+from ..options import FitOptions
+from ..posterior import Fit, Shape
+from . import convergence
+from .chain import Bundled, Chains
+from .start import candidates, locate
+from .target import Target
+
+# The windows of the warm-up start at these shares of it. Before each, the walk gets a new shape.
+_WINDOWS = 0.0, 0.2, 0.45, 0.8
+_PILOT_RUNS, _PILOT_POINTS = 20, 4
+_BEST_VARIANCE = 1.2  # of the log-likelihood
+_FEWEST_PARTICLES, _MOST_PARTICLES = 200, 200_000
+
+
+class Pmmh(Fit):
+    """`work/windows` counts the windows that have been prepared. `work/tunes` says that it chooses the sizes."""
+
+    unit = "iterations"
+    extendable = ("draws",)
+    sizes = {"islands": 10, "island_size": 100}
+
+    def __init__(self, setup: Setup, options: Options[FitOptions], resumed: Resumed | None) -> None:
+        super().__init__(setup, options, resumed)
+        sampling, sizes = self.sampling, self.filter_options
+        check_filter(setup, sizes)
+        is_first_format = self.stored is not None and self.stored.format_version == 1
+        may_share = sampling.chains > 1 and "epsilon-bound" not in (sizes.across, sizes.within)
+        self._likelihood = Likelihood(self, self.space.names, self.space.samples(), may_share)
+        self._target = Target(self._likelihood, sizes, self.space)
+        count, size, self._length = sampling.chains, len(self.space.names), sampling.warmup + sampling.draws
+        self._chains = Chains(
+            positions=self.array("chains/positions", (count, self._length + 1, size)),
+            log_likelihoods=self.array("chains/log_likelihoods", (count, self._length + 1)),
+            accepted=self.array("chains/accepted", (count, self._length + 1), 0, np.int8),
+            covariance=self.array("chains/covariance", (count, size, size)),
+            log_scale=self.array("chains/log_scale", (count,)),
+            iterations=self.array("chains/iterations", (count,), 0, np.int64),
+            failures=self.texts("work/chain-failures", (count,)),
+        )
+        self._noise = self.array("pilot/log_likelihood", (_PILOT_RUNS,))
+        self._tunes = self.array("work/tunes", (), not sizes.sizes_are_given, np.int8)
+        # Chains of the first release go on with the walks that they have.
+        is_begun = is_first_format and not np.isnan(self._chains.log_scale).any()
+        self._windows = self.array("work/windows", (), len(_WINDOWS) if is_begun else 0, np.int64)
+        self._turns, self._together = self._chains.iterations, 1
+
+    def anew(self) -> Self:
+        options = self.options
+        if self._tunes:  # a checkpoint has the size that tuning had reached
+            options = replace(options, filter=options.filter.with_sizes_open())
+        return type(self)(self.setup, options, None)
+
+    def _evaluate(self, teams: Teams, name: str, positions: np.ndarray) -> np.ndarray:
+        return self._target.evaluate(self, teams, f"{name}-{self._target.options.island_size}", positions)
+
+    def advance(self, teams: Teams) -> None:
+        warmup, chains = self.sampling.warmup, self._chains
+        if np.isnan(chains.log_scale).any():
+            self._begin(teams)
+        starts = [int(share * warmup) for share in _WINDOWS]
+        for window, (start, end) in enumerate(zip(starts, [*starts[1:], warmup], strict=True)):
+            if self._windows == window:
+                self._prepare_window(teams, window, start, is_skipped=window > 0 and start < 10)
+            # Noise alone rejects proposals, however short; aiming above what it allows would shrink them to nothing.
+            allowed = math.erfc(convergence.noise(self._noise) / 2)
+            self._iterate(teams, end, None, aim=0.3 * max(0.4, allowed))
+        self._iterate(teams, self._length, chains.pooled(warmup), None)
+        centre = self._kept(chains.positions).mean(axis=(0, 1))
+        self._closing_noise = self._evaluate(
+            teams, f"closing-{self._length}", np.tile(centre, (_PILOT_RUNS, 1))
+        )
+
+    def _begin(self, teams: Teams) -> None:
+        space, chains = self.space, self._chains
+        for attempt in range(3):
+            points = candidates(space, self.seed, attempt)
+            heights = self._evaluate(teams, f"candidates-{attempt}", points) + space.log_prior(points)
+            if heights.max() > -np.inf:
+                break
+        else:
+            cause = next(filter(None, self._failures()), "")
+            raise agreed(
+                RunError(
+                    "there is nowhere to start: at every value tried, the model refused its parameters or "
+                    "failed, or every particle had potential zero. Give a start with --param, or use more "
+                    f"particles. {cause}".rstrip()
+                )
+            )
+        best = points[heights.argmax()]
+        shape = locate(space, best, partial(self._evaluate, teams), self.seed, self.sampling.warmup)
+        # Apart, so that R-hat can show whether they have met. One that finds no likelihood comes closer.
+        count = len(chains.log_scale)
+        starts, estimates = np.tile(best, (count, 1)), np.full(count, -np.inf)
+        for attempt, reach in enumerate([1, 1, 0.5, 0.25, 0.1, 0, 0]):
+            lost = np.flatnonzero(estimates == -np.inf)
+            if len(lost):
+                jumps = shape.normals(len(lost), generator(self.seed, 0, 2, attempt))
+                starts[lost] = shape.centre + reach * jumps if reach else best
+                estimates[lost] = self._evaluate(teams, f"starts-{attempt}", starts[lost])
+        chains.positions[:, 0], chains.log_likelihoods[:, 0] = starts, estimates
+        chains.reshape_walk(shape.root @ shape.root.T)
+
+    def _prepare_window(self, teams: Teams, window: int, start: int, is_skipped: bool) -> None:
+        """Measure the noise where the chains are, and set the particles and the walk. The state changes last."""
+        if not is_skipped:
+            chains = Chains(*(array.copy() for array in self._chains))
+            if window:
+                chains.gather_strays(start, self.space.log_prior(chains.positions[:, : start + 1]))
+                if shape := chains.pooled(start):
+                    chains.reshape_walk(shape.root @ shape.root.T)
+            before, noise = self._target, self._noise
+            try:
+                if self._tunes or window in (0, len(_WINDOWS) - 1):
+                    noise = self._tuned(teams, window, start, chains)
+            finally:
+                after, self._target = self._target, before
+            for array, prepared in zip(self._chains, chains, strict=True):
+                array[...] = prepared
+            self._target, self._noise[:], self.config["island_size"] = after, noise, after.options.island_size
+            if window == len(_WINDOWS) - 1 or (window == 0 and self.sampling.warmup * _WINDOWS[-1] < 10):
+                advice = convergence.advice(noise, after.options.islands * after.options.island_size)
+                self.setup.tell(f"pilot at {self.space.describe(chains.positions[0, start])}: {advice}")
+        self._windows += 1
+
+    def _tuned(self, teams: Teams, window: int, start: int, chains: Chains) -> np.ndarray:
+        """The estimates of a pilot, at the size that is then the target's."""
+        points = chains.positions[np.arange(_PILOT_POINTS) % len(chains.positions), start]
+        for attempt in range(3):
+            repeated = points.repeat(_PILOT_RUNS, axis=0)
+            estimates = self._evaluate(teams, f"pilot-{window}", repeated).reshape(len(points), -1)
+            variances = np.array([convergence.noise(row) ** 2 for row in estimates])
+            typical, size = (
+                np.argsort(variances, kind="stable")[len(points) // 2],
+                self._target.options.island_size,
+            )
+            may_resize = self._tunes and self.sampling.warmup and attempt < 2
+            wanted = self._size_for(variances[typical]) if may_resize else size
+            if 0.67 < wanted / size < 1.3:
+                break
+            self._target = self._target.resized(wanted)
+        if attempt:  # a chain's estimate must come from the filter that it now uses
+            chains.log_likelihoods[:, start] = self._evaluate(
+                teams, f"again-{window}", chains.positions[:, start]
+            )
+        return estimates[typical]
+
+    def _size_for(self, variance: float) -> int:
+        options, room = self._target.options, room_per_rank(self.world)
+        particles = options.islands * options.island_size * np.clip(variance / _BEST_VARIANCE, 1 / 8, 4)
+        particles = np.clip(particles, _FEWEST_PARTICLES, _MOST_PARTICLES)
+        size = math.ceil(float(f"{particles / options.islands:.2g}"))  # a round number
+        needed = rank_bytes(self._likelihood.problem, self._target.resized(size).options, self.world.size)
+        return size if needed < room else min(size, options.island_size)
+
+    def _iterate(self, teams: Teams, goal: int, overall: Shape | None, aim: float | None) -> None:
+        """Take every chain to `goal`. The chains of one rank share a sweep, which changes none of their bits."""
+        chains, target, count = self._chains, self._target, self.sampling.chains
+        if chains.iterations.min() >= goal:
+            return
+        together = min(math.ceil(count / self.world.size), target.most_in_a_sweep())
+        self._together = together
+        name = f"chains-{together}"
+        # A sweep that was stopped with another company starts again. It is a small one.
+        teams.store.names -= {
+            n for n in teams.store.names if n.startswith("chains-") and not n.startswith(f"{name}-")
+        }
+        self._turns = np.minimum.reduceat(chains.iterations, np.arange(0, count, together))
+
+        def turn(team: Team, bundle: int) -> None:
+            chosen = range(bundle * together, min((bundle + 1) * together, count))
+            chains.advance(team, chosen, target, self.seed, overall, aim)
+
+        teams.share(
+            Tasks(name, self._turns, goal, [Bundled(array, together) for array in chains], turn),
+            target.options,
+        )
+
+    def progress(self) -> tuple[float, float]:
+        count = self.sampling.chains
+        return int(self._turns.repeat(self._together)[:count].sum()), count * self._length
+
+    def _kept(self, values: np.ndarray) -> np.ndarray:
+        return values[:, -self.sampling.draws :].copy()
+
+    def _failures(self) -> np.ndarray:
+        searching = [texts for path, texts in self.state.items() if path.startswith("work/failures/")]
+        return np.concatenate([self._chains.failures, *searching])
+
+    def _verdict(self) -> convergence.Verdict:
+        values = np.moveaxis(self.space.values(self._kept(self._chains.positions)), -1, 0)
+        return convergence.verdict(
+            dict(zip(self.space.names, values, strict=True)), self._kept(self._chains.accepted)
+        )
+
+    def needs_more(self) -> bool:
+        return bool(self._verdict().faults)
+
+    def result(self, teams: Teams) -> Contents:
+        chains = self._chains
+        faults, draws = self._verdict()
+        self._likelihood.warn_of_failure(self._failures())
+        if faults:
+            command = f"python -m mpi_islands resume {shlex.quote(teams.store.path)} --draws {draws}"
+            mend = (
+                f"Go on with: {command}"
+                if teams.store.is_written
+                else f"Use draws={draws}, and a checkpoint to go on from"
+            )
+            self.setup.warn(
+                f"the chains have not converged: {', '.join(faults)} ({convergence.WANTED}). {mend}"
+            )
+        datasets = self.posterior(self._kept(chains.positions)) | {
+            "sample_stats/accepted": self._kept(chains.accepted),
+            "sample_stats/log_likelihood_estimate": self._kept(chains.log_likelihoods),
+            "pilot/log_likelihood": self._noise,
+            "pilot/log_likelihood_at_posterior": self._closing_noise,
+        }
+        return Contents(datasets, {})

@@ -1,0 +1,104 @@
+"""A fit by SMC² as a job, on all ranks as one team. The algorithm is in `sampler`."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ....errors import InputError
+from ....kernels.streams import generator
+from ....lifecycle.destinations import Resumed
+from ....lifecycle.memory import rank_bytes
+from ....lifecycle.method import Contents
+from ....lifecycle.setup import Setup, check_varied_filter
+from ....lifecycle.team import Team
+from ....lifecycle.teams import Tasks, Teams
+from ....options.shared import Options
+from ....parallel.world import agreed
+from ...likelihood import Likelihood
+from ..options import FitOptions
+from ..posterior import Fit
+from .filters import KEPT, Purpose
+from .sampler import Sampler
+from .state import Stage
+
+_FEWEST_ISLANDS = 20
+
+
+class Smc2(Fit):
+    unit = "rows"
+    takes_new_rows = True
+    sizes = {"islands": 1000, "island_size": 100}
+
+    def __init__(self, setup: Setup, options: Options[FitOptions], resumed: Resumed | None) -> None:
+        super().__init__(setup, options, resumed)
+        if self.filter_options.islands < _FEWEST_ISLANDS:
+            text = f"under smc2 each island is one draw, so --islands must be at least {_FEWEST_ISLANDS}"
+            raise agreed(InputError(text))
+        check_varied_filter(setup, self.filter_options)
+        self._likelihood = Likelihood(self, self.space.names, self.space.samples())
+        self._likelihood.require_mixing("smc2")
+        self._sampler = Sampler(self, self._likelihood)
+        self._place = self._sampler.place
+        if lack := self._sampler.filters.lack_of_memory(self.filter_options.island_size):
+            raise agreed(InputError(lack))
+        self._keeps_islands = False
+        for name, prior in zip(self.space.names, self.space.priors, strict=True):
+            if (share := prior.share_beyond_floats()) > 0.01:
+                setup.warn(
+                    f"{share:.0%} of the prior of {name} lies beyond the range of floats, so the evidence is unreliable"
+                )
+
+    def bytes_needed(self, checkpointed: bool) -> tuple[int, int]:
+        self._keeps_islands = checkpointed
+        of_state, _ = super().bytes_needed(checkpointed)
+        options = replace(self.filter_options, island_size=self._place.size)
+        return of_state, of_state + 2 * rank_bytes(self._likelihood.problem, options, 1)
+
+    def advance(self, teams: Teams) -> None:
+        teams.share(Tasks("smc2", np.zeros(1, int), 1, (), partial(self._turn, teams)))
+
+    def _turn(self, teams: Teams, team: Team, task: int) -> None:
+        filters = self._sampler.filters
+        filters.work_with(team, teams.store)
+        self._sampler.go_on()
+        filters.note_failure(filters.islands())
+        if self._keeps_islands:
+            teams.keep(KEPT, filters.islands())
+            self._place.kept_size = self._place.size
+
+    def progress(self) -> tuple[float, float]:
+        is_between_rows = self._place.stage == Stage.EXTEND
+        finished = self._place.rows if is_between_rows else self._place.rows - 1
+        return finished, len(self.setup.problem.timeline)
+
+    def checkpoint(self, teams: Teams) -> Contents:
+        return Contents(self.state | self._place.datasets(), {})
+
+    def _vet(self, positions: np.ndarray) -> None:
+        """Warn if few values survived a row, or are left among the draws."""
+        count = len(positions)
+        distinct = self._sampler.history.distinct
+        too_few = distinct < max(_FEWEST_ISLANDS / 2, count / 20)
+        if too_few.any():
+            self.setup.warn(
+                f"only {distinct.min()} distinct parameter values of {count:,} survived "
+                f"{self.setup.series.place(int(distinct.argmin()))}, so the evidence is unreliable, and the "
+                "posterior may miss a part. Narrow the priors, or use more --islands"
+            )
+            self._sampler.evidence.errors[too_few.argmax() :] = np.nan
+        left = len(np.unique(positions, axis=0))
+        if left < count / 5:
+            self.setup.warn(
+                f"the {count:,} draws have only {left} distinct values: the moves were seldom accepted"
+            )
+
+    def result(self, teams: Teams) -> Contents:
+        cloud = self._sampler.cloud
+        random = generator(self.seed, Purpose.LAST)
+        drawn = random.permutation(self._sampler.resampled(random))
+        self._likelihood.warn_of_failure([self._sampler.filters.failure])
+        self._vet(cloud.positions[drawn])
+        datasets = self.datasets_of_state()
+        datasets["sample_stats/log_likelihood_estimate"] = cloud.logs[1, drawn][None]
+        return Contents(datasets | self.posterior(cloud.positions[drawn][None]), {})

@@ -1,0 +1,66 @@
+"""What the two samplers' results show alike."""
+
+from typing import Any
+
+import numpy as np
+
+from ...analysis.tables import Row, Table, from_rows, unused_name
+from ...analysis.view import Estimated, Facts, Line, View
+from .figures import MOST_PARAMETERS, pairs
+
+
+class FitView(View):
+    captions = {
+        "posterior": "ess is the bulk effective sample size, and r_hat the rank-normalised split R-hat."
+    }
+
+    def mixing(self, draws: np.ndarray) -> Row:
+        """How much the draws of one parameter are worth."""
+        raise NotImplementedError
+
+    def own_figures(self, posterior: dict[str, np.ndarray]) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def varied(self) -> list[str]:
+        return list(self.record.config["prior"])
+
+    def posterior(self) -> dict[str, np.ndarray]:
+        """Each parameter's draws, by chain."""
+        return {name: self.record[f"posterior/{name}"] for name in self.varied()}
+
+    def posterior_rows(self) -> list[Row]:
+        rows = []
+        for name, draws in self.posterior().items():
+            low, median, high = np.quantile(draws, [0.025, 0.5, 0.975])
+            moments = {"parameter": name, "mean": draws.mean(), "sd": draws.std(ddof=1)}
+            rows.append(moments | {"2.5%": low, "50%": median, "97.5%": high} | self.mixing(draws))
+        return rows
+
+    def lines(self, facts: Facts) -> list[Line]:
+        return [("priors", ", ".join(f"{name} ~ {text}" for name, text in facts["prior"].items()))]
+
+    def rows(self, facts: Facts) -> list[Row]:
+        return facts["posterior"]
+
+    def exported(self) -> Table:
+        fit = self.record
+        chain, draw = np.indices(fit["sample_stats/log_likelihood_estimate"].shape)
+        table = {"chain": chain.ravel(), "draw": draw.ravel()}
+        table |= {name: draws.ravel() for name, draws in self.posterior().items()}
+        for name in "accepted", "log_likelihood_estimate":
+            if f"sample_stats/{name}" in fit:
+                table[unused_name(name, table)] = fit[f"sample_stats/{name}"].ravel()
+        return table
+
+    def tables(self) -> dict[str, Table]:
+        return {"posterior": from_rows(self.posterior_rows())}
+
+    def figures(self) -> dict[str, Any]:
+        posterior = dict(list(self.posterior().items())[:MOST_PARAMETERS])
+        figures = self.own_figures(posterior)
+        if len(posterior) > 1:
+            figures["pairs"] = pairs(posterior)
+        return figures
+
+    def estimated(self) -> Estimated:
+        return Estimated(self.posterior(), are_draws=True)

@@ -1,0 +1,48 @@
+"""`run` as a command, a function and a kind of file."""
+
+from typing import Any
+
+from ...storage.schema import Schema
+from ..command import Command
+from .options import RunOptions
+from .view import RunView
+
+_AXES = {
+    "estimates/predictive_*": "replicate predicted_step state",
+    "estimates/filtered_quantiles": "replicate step quantile state",
+    "estimates/log_likelihood*": "replicate step",
+    "estimates/*_ess": "replicate step",
+    "estimates/check_*": "replicate step column",
+    "estimates/trajectories": "replicate trajectory step state",
+    "estimates/forecast_observation_quantiles": "replicate horizon quantile column",
+    "estimates/forecast_observation_*": "replicate horizon column",
+    "estimates/forecast_quantiles": "replicate horizon quantile state",
+    "estimates/forecast_*": "replicate horizon state",
+    "estimates/*": "replicate step state",
+    "parameters/*": "replicate island",
+    "interactions/*": "replicate step",
+    "particles/states": "replicate island particle component",
+    "particles/log_weights": "replicate island particle",
+    "performance/seconds": "phase",
+    "performance/*_sent": "replicate step",
+}
+
+
+def _method(options: RunOptions) -> Any:
+    from .method import Run
+
+    return Run
+
+
+COMMAND = Command(
+    purpose="filter data: estimate the states and the log-likelihood at given parameters",
+    example="--model sv --param alpha=0.97 --forecast 10 --quantiles 0.05 0.95 -o sv.h5",
+    holds="its `filtered_mean` and `predictive_mean` are by replicate, step and state, and its `log_likelihood`, "
+    "of the rows so far, by replicate and step. Each has a standard error, such as `filtered_mean_se`",
+    options=RunOptions,
+    schema=Schema(
+        "run", _AXES, required=("estimates/filtered_mean", "estimates/log_likelihood", "interactions/count")
+    ),
+    view=RunView,
+    method=_method,
+)

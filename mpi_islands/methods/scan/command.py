@@ -1,0 +1,31 @@
+"""`scan` as a command, a function and a kind of file."""
+
+from typing import Any
+
+from ...storage.schema import Schema
+from ..command import Command
+from .options import ScanOptions
+from .view import ScanView
+
+
+def _method(options: ScanOptions) -> Any:
+    from .method import Scan
+
+    return Scan
+
+
+COMMAND = Command(
+    purpose="give the log-likelihood over a grid or a table of parameters",
+    example="--model sv --grid alpha=0.9:0.99:10 --grid sigma=0.1:0.8:8",
+    details="A range of `grid` may also be a triple of numbers. `points` is a path, a dict of columns or a data frame.",
+    holds='its `log_likelihood` and `log_likelihood_se` are by point, as is each `result["points/NAME"]`',
+    options=ScanOptions,
+    schema=Schema(
+        "scan",
+        {"points/*": "point", "estimates/*": "point"},
+        required=("parameter", "estimates/log_likelihood"),
+    ),
+    view=ScanView,
+    method=_method,
+    defaults={"islands": 40, "island_size": 250},
+)
