@@ -126,7 +126,8 @@ def run(
     save_particles : bool, default False
         Keep the weighted particles of the last step.
     from_ : Result | str | PathLike[str] | None
-        Take the model, the data and the parameters from this result of `maximize` or `fit`.
+        Take the model, the data and the parameters from this result of `maximize` or `fit`. After a fit
+        the islands are independent, and by default 500 of 500 particles.
     param : Mapping[str, Any] | None
         A parameter of the model. Each is an entry "NAME": "VALUE".
     column : str | int | Iterable[str | int]
@@ -551,8 +552,8 @@ def maximize(
     skip_footer: int = 0,
     steps: int | None = None,
     data_seed: int | None = None,
-    islands: int = 8,
-    island_size: int = 250,
+    islands: int | None = None,
+    island_size: int | None = None,
     across: Literal["independent", "bootstrap", "epsilon", "epsilon-bound", "ess"] = "ess",
     within: Literal["bootstrap", "epsilon", "epsilon-bound", "ess"] = "ess",
     across_threshold: float = 0.5,
@@ -639,10 +640,10 @@ def maximize(
         Without data: how many steps (default: 100).
     data_seed : int | None
         Without data: their seed (default: 0).
-    islands : int, default 8
-        The number of islands, N2.
-    island_size : int, default 250
-        Particles in each island, N1.
+    islands : int | None
+        The number of islands, N2 (default: 8, or 100 for a model that needs single numbers).
+    island_size : int | None
+        Particles in each island, N1 (default: 250, or 10 for such a model).
     across : Literal['independent', 'bootstrap', 'epsilon', 'epsilon-bound', 'ess'], default 'ess'
         The selection rule across islands.
     within : Literal['bootstrap', 'epsilon', 'epsilon-bound', 'ess'], default 'ess'

@@ -30,6 +30,11 @@ def test_a_run_by_its_dates_and_its_names_as_text():
     assert "&lt;b&gt;y" in result._repr_html_() and "<b>" not in result._repr_html_()
 
 
+def test_a_dataset_that_is_named_like_its_axis_reaches_xarray():
+    result = run(config=EXAMPLES / "measles.toml", **SMALL)
+    assert np.array_equal(result.to_xarray()["data/table_row_"], result["data/table_row"])
+
+
 @pytest.mark.parametrize("path", sorted(FIXTURES.glob("*.h5")), ids=lambda path: path.stem)
 def test_every_kind_of_file_has_every_view(path, command):
     result = load(path)

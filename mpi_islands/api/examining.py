@@ -85,7 +85,8 @@ def check(given: Mapping[str, Any]) -> None:
         raise InputError(str(error)) from None
     for text in checked.warnings:
         log.warning(text)
-    layout, bound = problem.layout, provides(problem.model, "log_potential_bound")
+    layout = problem.layout
+    bound = provides(problem.model, "log_potential_bound")
     print(
         f"{type(problem.model).__name__} passed, over {checked.steps} steps and a prediction past the last row:"
     )

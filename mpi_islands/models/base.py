@@ -6,7 +6,7 @@ import math
 import weakref
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -57,7 +57,9 @@ class Step:
             raise InputError(f"substeps needs a max_dt above 0, not {max_dt}")
         length = self.dt * (1 - 1e-6) - 1e-14 * abs(self.time)
         count = max(math.ceil(length / max_dt), int(self.dt > 0))
-        dt, names, table = self.dt / max(count, 1), self._names, self._table
+        dt = self.dt / max(count, 1)
+        names = self._names
+        table = self._table
         ends = self.time - dt * np.arange(count - 1, -1, -1)
         covariates = [self.covariates] * count if table is None else table.at(ends - dt)
         return [
@@ -88,9 +90,17 @@ class Model:
             remember_arguments(model, copied(arguments), all_copied(keywords))
         return model
 
-    def initial(self, n: int, rng: Rng) -> np.ndarray:
-        """n draws of the state at the start, or else at step 0. It may take a `Step` as a third argument."""
-        raise NotImplementedError
+    if TYPE_CHECKING:  # this form lets a subclass take the step, or not
+
+        def initial(self, n: int, rng: Rng, *step: Any, **_: Any) -> np.ndarray:
+            """n draws of the state at the start, or else at step 0. It may take a `Step` as a third argument."""
+            raise NotImplementedError
+
+    else:
+
+        def initial(self, n: int, rng: Rng) -> np.ndarray:
+            """n draws of the state at the start, or else at step 0. It may take a `Step` as a third argument."""
+            raise NotImplementedError
 
     def transition(self, x: np.ndarray, step: Step, rng: Rng) -> np.ndarray:
         """Move each particle into `step`."""
@@ -123,7 +133,8 @@ class Model:
 
 def remember_arguments(model: Model, arguments: tuple, keywords: dict) -> None:
     """They are kept outside the instance, whose attributes are the user's."""
-    name, table = id(model), _made_from
+    name = id(model)
+    table = _made_from
     table[name] = weakref.ref(model, lambda _: table.pop(name, None)), arguments, keywords
 
 

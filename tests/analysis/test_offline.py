@@ -58,9 +58,12 @@ def test_a_users_text_stays_text(command, name):
 
 def test_everything_offline_works_without_mpi_or_the_compiler():
     files = [str(FIXTURES / f"v1-{kind}.h5") for kind in ("run", "study", "fit", "run-checkpoint")]
+    every_kind = [str(path) for path in FIXTURES.glob("v3-*.h5")]
     script = (
         "import sys\nsys.modules['mpi4py'] = sys.modules['numba'] = None\n"
         f"import mpi_islands\nfrom mpi_islands.cli.main import main\nfiles = {files}\nmpi_islands.load(files[0])\n"
+        f"mpi_islands.show(*{every_kind})\n"
+        f"[mpi_islands.figures(mpi_islands.load(path)) for path in {every_kind}]\n"
         "sys.exit(main(['show', files[0]]) + main(['export', files[0]]) + main(['report', *files, '-o', 'page']))"
     )
     assert not launch("-c", script, module=False, env=WITHOUT_MPI).stderr

@@ -125,11 +125,11 @@ def public_surface():
     for owner in "Model", "Result", "Step":
         members |= {f"{owner}.{name}": item for name, item in vars(members[owner]).items() if name[0] != "_"}
     for name, member in members.items():
-        found |= (
-            {name, *(f"{name}({p})" for p in inspect.signature(member).parameters)}
-            if inspect.isfunction(member)
-            else {name}
-        )
+        found.add(name)
+        if inspect.isfunction(member):
+            # A function that is made from options takes any keyword, so that it can name the nearest one.
+            any_keyword = filter(None, [inspect.getargs(member.__code__).varkw])
+            found |= {f"{name}({p})" for p in (*inspect.signature(member).parameters, *any_keyword)}
     return found
 
 

@@ -103,7 +103,5 @@ def test_bad_studies_are_refused(command, text, words, message):
 
 def test_the_papers_studies_have_the_papers_size():
     designs = [Design.read(ROOT / f"jobs/paper-{name}.toml") for name in ("lgm", "sv")]
-    work = sum(
-        m.islands * m.island_size * d.replicates * d.options["steps"] for d in designs for _, m in d.cells()
-    )
+    work = sum(m.islands * m.island_size * d.replicates * d.data.steps for d in designs for _, m in d.cells())
     assert work == 1111**2 * 5 * 250 * 120

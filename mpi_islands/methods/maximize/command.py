@@ -34,4 +34,8 @@ COMMAND = Command(
     view=MaximizeView,
     method=_method,
     defaults={"islands": 8, "island_size": 250},
+    chosen_by_method={
+        "islands": "8, or 100 for a model that needs single numbers",
+        "island_size": "250, or 10 for such a model",
+    },
 )

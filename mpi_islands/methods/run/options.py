@@ -30,7 +30,8 @@ class RunOptions(Group):
     from_: Any = option(
         None,
         object,
-        "take the model, the data and the parameters from this result of `maximize` or `fit`",
+        "take the model, the data and the parameters from this result of `maximize` or `fit`. After a fit the "
+        "islands are independent, and by default 500 of 500 particles",
         metavar="FILE",
         python_type="Result | str | PathLike[str]",
         names_a_file=True,
