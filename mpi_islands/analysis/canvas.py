@@ -8,7 +8,8 @@ from ..errors import InputError
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#F0E442"
-BLUE, ORANGE, GREEN, GREY = *COLOURS[:3], "#555555"
+BLUE, ORANGE, GREEN = COLOURS[:3]
+GREY = "#555555"
 LINE_STYLES = "-", "--", ":", "-."
 DEPTH = 20.0  # log units under the top that a figure of log-likelihoods shows
 
@@ -60,7 +61,8 @@ def wrapped_panels(count: int) -> tuple[Any, list[Any]]:
 
 def pair_panels(names: list[str]) -> tuple[Any, dict[tuple[str, str], Any]]:
     """A triangle of panels, by the names on their horizontal and vertical axes."""
-    count, panels = len(names) - 1, {}
+    count = len(names) - 1
+    panels = {}
     side = max(4.5, min(2.3 * count, 12))
     figure, axes = canvas(count, count, side + 0.5, side, sharex="col", sharey="row")
     for row in range(count):

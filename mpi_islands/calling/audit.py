@@ -5,6 +5,7 @@ type, may give another result in a batch. An audit changes no result unless it f
 schedule.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable
 
@@ -19,12 +20,15 @@ from .pieces import BlockValues, Piece
 _PERIOD = 251
 # Where each particle has its own values, an audit costs much of a step. After the first so many on a path, the
 # rows take their turns over some passes.
-_FIRST_AUDITS, _PASSES = 16, 32
+_FIRST_AUDITS = 16
+_PASSES = 32
 _MOST_PATHS = 1000
 _GOLDEN = 0.6180339887  # its multiples spread evenly from 0 to 1
 _PENALTY = -1e5  # a log-potential below this stands for -inf
 # How many sets of values are compared: in a sweep, after pooling, and in a search that has lost every particle.
-_USUAL_SETS, _POOLED_SETS, _LOST_SETS = 2, 4, 8
+_USUAL_SETS = 2
+_POOLED_SETS = 4
+_LOST_SETS = 8
 
 
 def _agree(found: np.ndarray, expected: np.ndarray) -> bool:
@@ -32,7 +36,8 @@ def _agree(found: np.ndarray, expected: np.ndarray) -> bool:
     if found.shape != expected.shape:
         return False
     tolerance = 1e-4 if found.dtype == np.float32 else 1e-8
-    found, expected = found.astype(float, copy=False), expected.astype(float, copy=False)
+    found = found.astype(float, copy=False)
+    expected = expected.astype(float, copy=False)
     if (abs(found - expected) < tolerance * abs(expected)).all() or (found == expected).all():
         return True
     scale = np.where(np.isfinite(expected), abs(expected), 0)
@@ -44,20 +49,23 @@ def _agree(found: np.ndarray, expected: np.ndarray) -> bool:
 def rules_all_out(method: str, found: np.ndarray) -> bool:
     """Whether a result looks like that of a guard, which one value can trip for the whole batch."""
     first = found.item(0)
-    if first != first:
+    if math.isnan(first):
         return bool(np.isnan(found).all())
     return first < _PENALTY and method == "log_potential" and bool((found == first).all())
 
 
 class Auditor:
     """One for a whole job. It audits every row on every new path of tests, and every call that pools particles.
+    In a search, where an audit costs more, the rows take turns.
 
     Code can branch on the particles only by pooling them. So a method that has never done so runs the same
     operations whenever its row and path are the same, and such calls need not be watched again.
     """
 
     def __init__(self, rows: int) -> None:
-        self._rows, self._calls, self._audits = rows, 0, 0
+        self._rows = rows
+        self._calls = 0
+        self._audits = 0
         self._visits: dict[tuple[str, int], bytearray] = {}  # by method and path, the calls at each row
         self._audited: Counter[tuple[str, int]] = Counter()
         self._always_watched: set[str] = set()
@@ -84,7 +92,8 @@ class Auditor:
 
     def is_due(self, batch: Batch, request: Request, found: np.ndarray, by_particle: bool) -> bool:
         """Whether a call that was watched needs an audit. It is counted."""
-        key, row = (request.method, batch.path), request.row
+        key = (request.method, batch.path)
+        row = request.row
         if batch.is_pooled or batch.dissenters or batch.needs_watching:
             self._always_watched.add(request.method)
         if key not in self._visits or row >= self._rows:
@@ -99,7 +108,8 @@ class Auditor:
 
     def _sets(self, piece: Piece, is_live: np.ndarray, how_many: int) -> list[int]:
         """Those that dissent; one from a corner of the values; and others from all over. They change each time."""
-        batch, live = piece.batch, np.flatnonzero(is_live)
+        batch = piece.batch
+        live = np.flatnonzero(is_live)
         assert batch
         dissenters = [k for k in batch.dissenters.values() if k is not None and is_live[k]]
         if not len(live):
@@ -126,9 +136,11 @@ class Auditor:
         is_gone: Callable[[np.ndarray], np.ndarray],
     ) -> None:
         """Raises ArraysDiffer unless single numbers give what arrays have `found`."""
-        batch, model = piece.batch, piece.model
+        batch = piece.batch
+        model = piece.model
         assert batch and model
-        firsts, key = piece.called[:: batch.repeats], (request.method, batch.path)
+        firsts = piece.called[:: batch.repeats]
+        key = (request.method, batch.path)
         if key in self._visits:
             self._audited[key] += 1
         if rules_all_out(request.method, found):  # an island dies only once, so all can be compared

@@ -60,7 +60,9 @@ class Calls:
     """A model, called on the particles of whole islands with those islands' random streams."""
 
     def __init__(self, model: Model, key: int, island_size: int, layout: Layout | None = None) -> None:
-        self.model, self._island_size, self._layout = model, island_size, layout
+        self.model = model
+        self._island_size = island_size
+        self._layout = layout
         self._rng: Any = BlockGenerator(key, island_size)
         self._fail: Callable[..., NoReturn] = fail
 
@@ -77,7 +79,8 @@ class Calls:
 
     def origin(self, islands: np.ndarray, timeline: Timeline) -> np.ndarray:
         """The states that the model's `initial` draws."""
-        count, purpose = self._count(islands), MUTATE if timeline.start is None else START
+        count = self._count(islands)
+        purpose = MUTATE if timeline.start is None else START
         after = (timeline.origin(),) if _takes_step(type(self.model).initial) else ()
         states = self._draw("initial", islands, 0, purpose, count, after=after)
         shape = (count, *(self._layout.shape if self._layout else np.shape(states)[1:2]))

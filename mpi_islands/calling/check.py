@@ -12,7 +12,8 @@ from .probe import faults_as_input, repeatable, require_alike
 from .problem import Problem
 
 MOST_STEPS = 50
-_SIZE, _ISLANDS = 201, np.arange(5)
+_SIZE = 201
+_ISLANDS = np.arange(5)
 
 Action = Callable[[np.ndarray, Step, np.ndarray], np.ndarray]  # of particles, their step and their islands
 
@@ -21,7 +22,8 @@ class ModelCheck:
     """Raises InputError at the first fault. `warnings` collects what is allowed but unwise."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._model = problem, problem.model
+        self._problem = problem
+        self._model = problem.model
         self._calls = Calls(problem.model, 1, _SIZE, problem.layout)
         self.steps = min(len(problem.timeline), MOST_STEPS)
         self.warnings: dict[str, None] = {}
@@ -53,7 +55,8 @@ class ModelCheck:
             raise InputError(f"in {type(self._model).__name__}.{method}, particles influence each other")
 
     def _weigh(self, x: np.ndarray, step: Step, weighed: bool) -> np.ndarray:
-        calls, logs = self._calls, np.zeros(len(x))
+        calls = self._calls
+        logs = np.zeros(len(x))
         if weighed:
             logs = self._tried("log_potential", lambda x, step, _: calls.log_potential(x, step), x, step)
         features = self._tried("observables", lambda x, step, _: calls.features(x, step), x, step)
@@ -69,7 +72,8 @@ class ModelCheck:
             raise InputError(f"observe returned {drawn.shape[1]} column(s), but the data have {columns}")
 
     def run(self) -> None:
-        timeline, random = self._problem.timeline, np.random.default_rng(0)
+        timeline = self._problem.timeline
+        random = np.random.default_rng(0)
         weighed = [*timeline.weighed(), False]
         with faults_as_input():
             x = self._calls.initial(_ISLANDS, timeline)

@@ -9,7 +9,8 @@ class Failures:
     """The first message, and for each group of the filter whether it had a failure. A checkpoint holds `arrays`."""
 
     def __init__(self, groups: int) -> None:
-        self.groups, self._text = np.zeros(groups, np.int8), np.zeros(_MOST_BYTES, np.uint8)
+        self.groups = np.zeros(groups, np.int8)
+        self._text = np.zeros(_MOST_BYTES, np.uint8)
         self.arrays = {"failed": self.groups, "failure": self._text}
 
     def any(self) -> bool:
@@ -21,7 +22,8 @@ class Failures:
 
     def replace(self, text: str) -> None:
         """A long message keeps its start and its end."""
-        encoded, half = text.encode(errors="replace"), _MOST_BYTES // 2 - 3
+        encoded = text.encode(errors="replace")
+        half = _MOST_BYTES // 2 - 3
         if len(encoded) > _MOST_BYTES:
             encoded = encoded[:half] + b"\n...\n" + encoded[-half:]
         self._text[:] = np.frombuffer(encoded.ljust(_MOST_BYTES, b"\0"), np.uint8)

@@ -14,9 +14,12 @@ class IslandCalls(VariedCalls):
 
     def set_values(self, values: np.ndarray, together: int = 1, first: int = 0) -> "IslandCalls":
         """Row 0 is for the run numbered `first`. A row of NaN has likelihood zero."""
-        self._values, self._together, self._first = values, together, first
+        self._values = values
+        self._together = together
+        self._first = first
         self._known: dict[bytes, BlockValues] = {}
-        self._rows_known, self._islands = 0, np.zeros(0, int)
+        self._rows_known = 0
+        self._islands = np.zeros(0, int)
         self._bounded: Model | Refusal | None = None
         return self
 
@@ -30,7 +33,9 @@ class IslandCalls(VariedCalls):
         if not has_losses and (
             islands is self._islands or (is_single and len(islands) == len(self._islands))
         ):
-            self._islands, self._lost, self._has_failed = islands, self._block.refused, False
+            self._islands = islands
+            self._lost = self._block.refused
+            self._has_failed = False
             return
         rows = self._group_of(islands)
         if has_losses and self.are_dead:

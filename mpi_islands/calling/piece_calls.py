@@ -41,7 +41,8 @@ class Failed(Exception):
     """The model raised `error`, or returned what it must not. The message is made only if it is wanted."""
 
     def __init__(self, model: Model, method: str, index: int, error: BaseException) -> None:
-        self.error, self._context = error, (model, method, index)
+        self.error = error
+        self._context = (model, method, index)
 
     def explained(self) -> IslandsError:
         if not self._context[1]:
@@ -62,7 +63,10 @@ def _fail(model: Model, method: str, index: int, error: BaseException) -> NoRetu
 class PieceCalls(Calls):
     def __init__(self, model: Model, key: int, island_size: int, layout: Layout) -> None:
         super().__init__(model, key, island_size, layout)
-        self._key, self._size, self._whole_islands, self._fail = key, island_size, self._rng, _fail
+        self._key = key
+        self._size = island_size
+        self._whole_islands = self._rng
+        self._fail = _fail
         self._batch: Batch | None = None
         self._piece: Piece | None = None
         self._called = 0
@@ -71,10 +75,14 @@ class PieceCalls(Calls):
         return self._called
 
     def _streams(self, piece: Piece) -> _Streams:
-        particles, size, rng = piece.particles, self._size, self._whole_islands
-        first, end = particles.item(0), particles.item(-1) + 1
+        particles = piece.particles
+        size = self._size
+        rng = self._whole_islands
+        first = particles.item(0)
+        end = particles.item(-1) + 1
         if first % size == end % size == 0 and end - first == len(particles) == len(piece.called):
-            islands, places = slice(first // size, end // size), slice(first, end)
+            islands = slice(first // size, end // size)
+            places = slice(first, end)
             return _Streams(islands, places, VaryingGenerator(rng, piece.batch) if piece.batch else rng)
         of_particles, within = np.divmod(piece.called, size)
         touched = np.flatnonzero(np.bincount(of_particles))
@@ -88,10 +96,13 @@ class PieceCalls(Calls):
 
     def _take(self, piece: Piece) -> None:
         assert piece.model is not None
-        self._piece, self.model, self._batch = piece, piece.model, piece.batch
+        self._piece = piece
+        self.model = piece.model
+        self._batch = piece.batch
         if piece.streams is None:
             piece.streams = self._streams(piece)
-        self._rng, self._called = piece.streams.rng, len(piece.called)
+        self._rng = piece.streams.rng
+        self._called = len(piece.called)
         if not self.model.batched:
             self._island_size = self._rng._island_size
 

@@ -87,7 +87,10 @@ class BlockValues:
     """
 
     def __init__(self, variation: Variation, values: np.ndarray, repeats: int, size: int) -> None:
-        self._variation, self.values, self.repeats, self._size = variation, values, repeats, size
+        self._variation = variation
+        self.values = values
+        self.repeats = repeats
+        self._size = size
         self.is_by_particle = repeats < size
         self.all = np.arange(values.shape[1] * repeats)
         self.refused: np.ndarray | None = None
@@ -146,26 +149,31 @@ class BlockValues:
 
     def _unmade(self, particles: np.ndarray) -> Piece:
         """A piece of arrays, without its model. It repeats a particle until no other axis has that length."""
-        count, repeats = max(len(particles), SMALL + 1), self.repeats
+        count = max(len(particles), SMALL + 1)
+        repeats = self.repeats
         while count in self._variation.lengths:
             count += 1
         called = particles
         if count > len(particles):
-            called, repeats = np.append(particles, particles[-1:].repeat(count - len(particles))), 1
+            called = np.append(particles, particles[-1:].repeat(count - len(particles)))
+            repeats = 1
         if len(called) == len(self.all) == len(particles):
             values = self.values
         else:
-            firsts, lasts = called[::repeats], called[repeats - 1 :: repeats]
+            firsts = called[::repeats]
+            lasts = called[repeats - 1 :: repeats]
             if repeats > 1 and (
                 count % repeats or (firsts % repeats).any() or (lasts - firsts >= repeats).any()
             ):
-                firsts, repeats = called, 1
+                firsts = called
+                repeats = 1
             values = self.values.take(firsts // self.repeats, axis=1)
         is_uniform = len(particles) == 1 if self.is_by_particle else bool((values == values[:, :1]).all())
         return Piece(None, particles, called, Batch(values.shape[1], repeats, is_uniform), values)
 
     def _with_arrays(self, particles: np.ndarray) -> list[Piece]:
-        found, pending = [], [particles]
+        found = []
+        pending = [particles]
         while pending:
             piece = self._unmade(pending.pop())
             assert piece.batch
@@ -223,7 +231,8 @@ class BlockValues:
         """By island, so that the verdict does not depend on an island's company."""
         edges = np.arange(0, len(self.all) + 1, self._size)
         if len(self.divisions) == _MOST_DIVISIONS + 1:
-            self._divided, uncounted = np.zeros(len(edges) - 1, int), self.divisions
+            self._divided = np.zeros(len(edges) - 1, int)
+            uncounted = self.divisions
         else:
             uncounted = self.divisions[-1:]
         for sides in uncounted:

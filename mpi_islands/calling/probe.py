@@ -41,7 +41,8 @@ def _global_state() -> tuple:
 
 def repeatable(model: Model, method: str, action: Callable[[], np.ndarray]) -> np.ndarray:
     """The result of `action`, which must use no random numbers but those that it is given."""
-    title, before = f"{type(model).__name__}.{method}", _global_state()
+    title = f"{type(model).__name__}.{method}"
+    before = _global_state()
     first = action().copy()
     if _global_state() != before:
         raise InputError(
@@ -57,7 +58,8 @@ def require_alike(model: Model, method: str, together: np.ndarray, apart: np.nda
     """Particles must get the same values whichever others they are computed with."""
     finite = np.isfinite(together) & np.isfinite(apart)
     tolerance = np.sqrt(np.finfo(together.dtype if together.dtype.kind == "f" else float).eps)
-    a, b = together[finite].astype(float), apart[finite].astype(float)
+    a = together[finite].astype(float)
+    b = apart[finite].astype(float)
     if not np.allclose(a, b, rtol=tolerance, atol=tolerance * np.abs(a).max(initial=0)):
         raise InputError(
             f"in {type(model).__name__}.{method}, particles influence each other: a particle's value changes "
@@ -66,7 +68,8 @@ def require_alike(model: Model, method: str, together: np.ndarray, apart: np.nda
 
 
 def _names(model: Model, shape: tuple[int, ...], observables: tuple[str, ...]) -> tuple[str, ...]:
-    width, given = shape[0] if shape else 1, model.state_names
+    width = shape[0] if shape else 1
+    given = model.state_names
     if width == 0:
         raise InputError(f"{type(model).__name__}.initial returned a state with no components")
     if given is None:
@@ -82,7 +85,8 @@ def _names(model: Model, shape: tuple[int, ...], observables: tuple[str, ...]) -
 
 
 def _try(model: Model, timeline: Timeline, size: int) -> Layout:
-    calls, count = Calls(model, 0, size), size * len(_ISLANDS)
+    calls = Calls(model, 0, size)
+    count = size * len(_ISLANDS)
 
     def checked(method: str, action: Callable[[slice, np.ndarray], np.ndarray]) -> np.ndarray:
         if is_built_in(model):  # which the test suite has checked

@@ -14,4 +14,3 @@ class Problem:
     model: Model
     layout: Layout
     timeline: Timeline
-    draws_observations: bool = False  # as a forecast does

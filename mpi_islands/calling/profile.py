@@ -20,8 +20,11 @@ from ..varying.places import is_users
 from .calls import Calls
 from .problem import Problem
 
-_ISLANDS, _SIZE = np.arange(40), 100
-_MOST_STEPS, _MOST_SECONDS, _WORTH_A_WORD = 20, 2.0, 0.05
+_ISLANDS = np.arange(40)
+_SIZE = 100
+_MOST_STEPS = 20
+_MOST_SECONDS = 2.0
+_WORTH_A_WORD = 0.05
 _ELEMENTARY = {f"{module}.{name}": name for module in ("np", "numpy") for name in vector.__all__}
 
 Place = tuple[str, int]  # a file and a line
@@ -46,7 +49,9 @@ class _LineClock:
         self.seconds: dict[Place, float] = defaultdict(float)
         self.advice: dict[Place, str] = {}
         self.arrays: dict[Place, set[str]] = {}  # the local names of arrays of particles, as a line first ran
-        self._files, self._stack, self._since = files, list[Place](), 0.0
+        self._files = files
+        self._stack = list[Place]()
+        self._since = 0.0
 
     def __call__(self, frame: FrameType, event: str, argument: Any) -> Any:
         code = frame.f_code
@@ -59,7 +64,8 @@ class _LineClock:
         if event != "call":
             self._stack.pop()
         if event != "return":
-            self._stack.append(place := (code.co_filename, frame.f_lineno))
+            place = code.co_filename, frame.f_lineno
+            self._stack.append(place)
             if place not in self.arrays:
                 self.arrays[place] = {name for name, value in frame.f_locals.items() if _has_particles(value)}
         self._since = perf_counter()
@@ -138,7 +144,8 @@ def _faster_form(code: str, name: str | None) -> str:
 
 def _filter(problem: Problem, steps: int) -> tuple[dict[str, float], int]:
     """A plain filter, since the cost of a draw depends on the states. Returns seconds by method, and its steps."""
-    timeline, calls = problem.timeline, Calls(problem.model, 1, _SIZE, problem.layout)
+    timeline = problem.timeline
+    calls = Calls(problem.model, 1, _SIZE, problem.layout)
     seconds: dict[str, float] = defaultdict(float)
 
     def timed(method: str, action: Callable[..., np.ndarray], *arguments: Any) -> np.ndarray:
@@ -147,7 +154,9 @@ def _filter(problem: Problem, steps: int) -> tuple[dict[str, float], int]:
         seconds[method] += perf_counter() - started
         return result
 
-    x, random, weighed = calls.initial(_ISLANDS, timeline), np.random.default_rng(0), timeline.weighed()
+    x = calls.initial(_ISLANDS, timeline)
+    random = np.random.default_rng(0)
+    weighed = timeline.weighed()
     for index in range(1, steps + 1):
         step = timeline.step(index)
         x = timed("transition", calls.transition, x, step, _ISLANDS)
@@ -175,7 +184,8 @@ def profile(problem: Problem) -> Profile:
         _filter(problem, steps)
     finally:
         sys.settrace(earlier)
-    lines, total = [], sum(clock.seconds.values())
+    lines = []
+    total = sum(clock.seconds.values())
     for (path, number), spent in sorted(clock.seconds.items(), key=lambda item: -item[1]):
         code = linecache.getline(path, number).strip()
         if spent >= _WORTH_A_WORD * total:

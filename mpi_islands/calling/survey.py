@@ -19,8 +19,12 @@ from .calls import Calls, Layout
 from .probe import probe
 from .problem import Problem
 
-_SIZE, _ISLAND, _FEW_ITEMS = 7, np.arange(1), 32
-_FEWEST_ROWS, _SOME_ROWS, _MOST_ROWS = 10, 60, 1000
+_SIZE = 7
+_ISLAND = np.arange(1)
+_FEW_ITEMS = 32
+_FEWEST_ROWS = 10
+_SOME_ROWS = 60
+_MOST_ROWS = 1000
 _ATOMS = int | float | str | np.generic | None
 
 
@@ -65,15 +69,18 @@ def _is_copied_whole(value: Any) -> bool:
 
 
 def _results(problem: Problem, model_for_a_call: Callable[[], Model], rows: int) -> list[np.ndarray]:
-    timeline, weighed = problem.timeline, problem.timeline.weighed()
+    timeline = problem.timeline
+    weighed = problem.timeline.weighed()
     calls = Calls(model_for_a_call(), 0, _SIZE, problem.layout)
-    results = [x := calls.origin(_ISLAND, timeline).copy()]
+    x = calls.origin(_ISLAND, timeline).copy()
+    results = [x]
     for step in map(timeline.step, range(min(len(timeline), rows))):
         if np.isnan(x).any() or not (results[-1] > -np.inf).any():  # a filter would have ended
             break
         if step.index or timeline.start is not None:
             calls.model = model_for_a_call()
-            results.append(x := calls.transition(x.copy(), step, _ISLAND).copy())
+            x = calls.transition(x.copy(), step, _ISLAND).copy()
+            results.append(x)
         if weighed[step.index]:
             calls.model = model_for_a_call()
             results.append(calls.log_potential(x, step).copy())
@@ -82,8 +89,10 @@ def _results(problem: Problem, model_for_a_call: Callable[[], Model], rows: int)
 
 def _remembers(problem: Problem, recipe: Recipe, names: Sequence[str], samples: np.ndarray) -> bool:
     """Whether a model that is made anew for each call gives other results than one that is kept."""
-    rows, own = _MOST_ROWS, np.array([recipe.value(name) for name in names])
-    for values in samples if np.isnan(own).any() else [own, *samples]:
+    rows = _MOST_ROWS
+    own = np.array([recipe.value(name) for name in names])
+    tried = list(samples) if np.isnan(own).any() else [own, *samples]
+    for values in tried:
         try:
             model = recipe.build(names, values)
             before = all_copied(_attributes(model))
@@ -139,7 +148,8 @@ def survey(problem: Problem, recipe: Recipe, names: Sequence[str], samples: np.n
         return Survey(problem.layout)
     found = Survey(problem.layout, _changed_fields(recipe, names, samples), _caches(problem, recipe))
     recipe = found.applied_to(recipe)
-    layout, oddity = problem.layout, None
+    layout = problem.layout
+    oddity = None
     for values in samples:
         with suppress(IslandsError):
             model = recipe.build(names, values)

@@ -18,9 +18,12 @@ from .pieces import Variation
 from .problem import Problem
 from .survey import survey
 
-_SIZE, _MOST_ROWS = 7, 1000
+_SIZE = 7
+_MOST_ROWS = 1000
 # The trial of a field, in `check`.
-_FEWEST_ROWS, _MOST_SECONDS, _MOST_ELEMENTS = 10, 0.5, 20
+_FEWEST_ROWS = 10
+_MOST_SECONDS = 0.5
+_MOST_ELEMENTS = 20
 
 
 def variation_of(problem: Problem, recipe: Recipe, names: tuple[str, ...], as_arrays: bool) -> Variation:
@@ -62,12 +65,16 @@ def _trial_values(recipe: Recipe, names: tuple[str, ...]) -> np.ndarray:
 def _obstacle_in_a_trial(problem: Problem, recipe: Recipe, names: tuple[str, ...]) -> str | None:
     if obstacle := known_obstacle(recipe, names):
         return obstacle
-    values, timeline, weighed = _trial_values(recipe, names), problem.timeline, problem.timeline.weighed()
+    values = _trial_values(recipe, names)
+    timeline = problem.timeline
+    weighed = problem.timeline.weighed()
     found = survey(problem, recipe, names, values[-2:])
     if found.oddity:
         return f"{one_at_a_time(recipe.model, found.oddity)}. maximize and smc2 refuse it"
-    layout, recipe = found.layout, found.applied_to(recipe)
-    variation, islands = variation_of(problem, recipe, names, True), np.arange(len(values))
+    layout = found.layout
+    recipe = found.applied_to(recipe)
+    variation = variation_of(problem, recipe, names, True)
+    islands = np.arange(len(values))
     spare = Calls(problem.model, 0, 2, layout).origin(islands[:1], timeline)[0]
     calls = IslandCalls(variation, 0, 2 * _SIZE, layout, Auditor(len(timeline)), spare, Failures(len(values)))
     calls.set_values(values)
@@ -98,7 +105,9 @@ def obstacles_in_trials(problem: Problem, recipe: Recipe) -> dict[str, str | Non
 
 def _differences(problem: Problem, one: Calls, other: Calls) -> Iterator[str]:
     """The methods at which two models differ, row after row."""
-    timeline, islands, weighed = problem.timeline, np.arange(2), problem.timeline.weighed()
+    timeline = problem.timeline
+    islands = np.arange(2)
+    weighed = problem.timeline.weighed()
     x = np.empty(0)
     for index in _rows_to_try(problem):
         step = timeline.step(index)

@@ -45,9 +45,12 @@ class VariedCalls(Calls):
         failures: Failures | None = None,
     ) -> None:
         super().__init__(variation.recipe.model, key, island_size, layout)
-        self._variation, self._auditor, self._shape = variation, auditor, layout
+        self._variation = variation
+        self._auditor = auditor
+        self._shape = layout
         self._calls = PieceCalls(self.model, key, island_size, layout)
-        self._spare_state, self.failures = spare_state, failures
+        self._spare_state = spare_state
+        self.failures = failures
         self.floor: float | None = None
         # By method, the path of its last call; None if that took several pieces.
         self._paths: dict[str, int | None] = {"transition": None, "log_potential": None}
@@ -61,7 +64,9 @@ class VariedCalls(Calls):
         )
 
     def use(self, islands: np.ndarray, block: BlockValues) -> None:
-        self._islands, self._block, self._lost = islands, block, block.refused
+        self._islands = islands
+        self._block = block
+        self._lost = block.refused
         self._has_failed = False  # in this step
         self._plain = block.whole if block.whole and block.whole.batch is None else None  # it needs no audit
 
@@ -94,7 +99,8 @@ class VariedCalls(Calls):
 
     def _is_routine(self, method: str, row: int) -> bool:
         """The usual case: one batch serves the block, and the call needs no watching."""
-        block, path = self._block, self._paths[method]
+        block = self._block
+        path = self._paths[method]
         if block.whole is None or block.whole.batch is None or path is None or self._has_failed:
             return False
         return self._auditor.is_routine(method, row, path, block.is_by_particle)
@@ -135,7 +141,8 @@ class VariedCalls(Calls):
     def _without_nan(self, x: np.ndarray, logs: np.ndarray, step: Step) -> np.ndarray:
         has_nan = np.isnan(x.reshape(len(x), -1)).any(axis=1)
         wrong = np.flatnonzero(has_nan | ~(logs < np.inf))
-        if len(live := wrong[~self._is_gone(wrong, step.index)]):
+        live = wrong[~self._is_gone(wrong, step.index)]
+        if len(live):
             first = x[live[:1]]
             self._note(live, lambda: faults.first_fault(self.model, step, first, logs[live[:1]], first))
         self._lose(wrong)
@@ -144,8 +151,12 @@ class VariedCalls(Calls):
         return self._with_neighbours(x, np.flatnonzero(has_nan))
 
     def _compute(self, request: Request) -> np.ndarray:
-        block, out, left_out = self._block, None, []
-        pending, block.divisions, self._paths[request.method] = block.pieces[::-1], [], None
+        block = self._block
+        out = None
+        left_out = []
+        pending = block.pieces[::-1]
+        block.divisions = []
+        self._paths[request.method] = None
         if self._has_failed:
             pending = [
                 part for piece in pending for part in self._without_the_gone(piece, request) or [piece]
@@ -177,7 +188,8 @@ class VariedCalls(Calls):
 
     def _blank(self, request: Request) -> np.ndarray:
         """What particles get that are not computed."""
-        count, layout = len(self._block.all), self._shape
+        count = len(self._block.all)
+        layout = self._shape
         if request.method == "initial":
             return np.full((count, *layout.shape), self._spare_state, layout.dtype)
         if request.method == "transition":
@@ -227,7 +239,8 @@ class VariedCalls(Calls):
 
     def _without_the_gone(self, piece: Piece, request: Request) -> list[Piece]:
         """The piece in parts, if some of its particles have no weight left; otherwise nothing."""
-        particles, is_gone = piece.particles, self._is_gone(piece.particles, request.row)
+        particles = piece.particles
+        is_gone = self._is_gone(piece.particles, request.row)
         if piece.model is None or not is_gone.any():
             return []
         return [*self._narrowed(piece, particles[~is_gone]), self._block.none(particles[is_gone])]
@@ -260,7 +273,8 @@ class VariedCalls(Calls):
 
     def _culprits(self, piece: Piece, request: Request, failure: Failed) -> np.ndarray | None:
         """Marks particles of a piece that the failure is due to. None if that takes smaller pieces to tell."""
-        count, batch = len(piece.particles), piece.batch
+        count = len(piece.particles)
+        batch = piece.batch
         wrong = getattr(failure.error, "wrong_parameters", None)
         if count == 1 or (wrong is not None and wrong.ndim == 0):
             return np.ones(count, bool)

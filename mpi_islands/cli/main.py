@@ -81,7 +81,8 @@ def _explain(error: IslandsError, is_own: bool) -> None:
 
 def main(words: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if words is None else words
-    handler, log = logging.StreamHandler(), logging.getLogger("mpi_islands")
+    handler = logging.StreamHandler()
+    log = logging.getLogger("mpi_islands")
     handler.setFormatter(_Messages())
     log.addHandler(handler)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name need not be text

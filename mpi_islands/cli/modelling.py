@@ -54,5 +54,6 @@ def _theory_text(found: dict[str, Any]) -> str:
 
 
 def theory(options: dict[str, Any]) -> None:
-    wants_json, found = options.pop("json", False), examining.theory(options)
+    wants_json = options.pop("json", False)
+    found = examining.theory(options)
     print(json.dumps(as_json(found), indent=2) if wants_json else _theory_text(found))

@@ -20,7 +20,8 @@ class Averages:
     """They are `predictive` if the values are stored before the step's potential."""
 
     def __init__(self, context: Context, width: int, predictive: bool = False) -> None:
-        self._width, self._by_island = width, np.zeros((context.exchange.held, 2 * width))
+        self._width = width
+        self._by_island = np.zeros((context.exchange.held, 2 * width))
         places = [(k, width + k, PRIOR_IN_ESTIMATES if predictive else IN_ESTIMATES) for k in range(width)]
         pool = self._pool = Pool(context.exchange, places)
         self._phases = Bound(_average, pool.bits, self._by_island, context.groups.own, pool.channels)

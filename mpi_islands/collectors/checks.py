@@ -10,7 +10,8 @@ from ..storage.state import Arrays
 from .averages import Averages
 from .quantiles import QuantileFinder
 
-_NAMES, _LEVELS = ("low", "median", "high", "rank"), (0.025, 0.5, 0.975)
+_NAMES = ("low", "median", "high", "rank")
+_LEVELS = (0.025, 0.5, 0.975)
 
 
 class Checks(Collector):
@@ -19,11 +20,9 @@ class Checks(Collector):
     previews = True
 
     def attach(self, context: Context) -> None:
-        self._calls, self._key, self._observed = (
-            context.calls,
-            context.key,
-            context.problem.timeline.observations,
-        )
+        self._calls = context.calls
+        self._key = context.key
+        self._observed = context.problem.timeline.observations
         rows, columns = self._observed.shape
         self._band = QuantileFinder(context, _LEVELS, columns, predictive=True)
         self._chances = Averages(context, 2 * columns, predictive=True)
@@ -32,7 +31,8 @@ class Checks(Collector):
     def preview(self, moved: Weighed, step: Step) -> None:
         if step.index >= len(self._observed):
             return
-        drawn, y = self._calls.observe(moved.x, step, moved.block.islands), self._observed[step.index]
+        drawn = self._calls.observe(moved.x, step, moved.block.islands)
+        y = self._observed[step.index]
         if drawn.shape[1] != len(y):
             raise RunError(f"observe returned {drawn.shape[1]} column(s), but the data have {len(y)}")
         self._band.store(moved, drawn)

@@ -17,7 +17,8 @@ class Forecast(Collector):
         self._levels = levels
 
     def attach(self, context: Context) -> None:
-        self._calls, self._estimates = context.calls, context.islands.estimates
+        self._calls = context.calls
+        self._estimates = context.islands.estimates
         self._rows, self._columns = context.problem.timeline.observations.shape
         horizon = context.steps - self._rows
         self.visits = self._columns > 0 and provides(context.problem.model, "observe")

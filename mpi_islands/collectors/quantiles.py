@@ -38,7 +38,8 @@ class QuantileFinder:
     def __init__(
         self, context: Context, levels: tuple[float, ...], width: int, predictive: bool = False
     ) -> None:
-        self._exchange, self._levels = context.exchange, np.array(levels)
+        self._exchange = context.exchange
+        self._levels = np.array(levels)
         self._island_weights = context.island_weights(predictive)
         self._weights = np.empty((context.exchange.held, context.options.island_size))
         self._keys = np.empty((*self._weights.shape, width), np.uint64)
@@ -74,7 +75,8 @@ class Quantiles(Collector):
     visits = True
 
     def __init__(self, levels: tuple[float, ...], horizon: int) -> None:
-        self._levels, self._horizon = levels, horizon
+        self._levels = levels
+        self._horizon = horizon
 
     def attach(self, context: Context) -> None:
         self._finder = QuantileFinder(context, self._levels, context.width)

@@ -8,7 +8,8 @@ sum of many small parts is sound. The thresholds were set on `scripts/hard_cases
 import numpy as np
 
 WINDOW = 10  # rows
-_LIMIT_AT_1000_PARTICLES, _POWER = 0.14, -0.43  # of the variance that one window may bring
+_LIMIT_AT_1000_PARTICLES = 0.14  # of the variance that one window may bring
+_POWER = -0.43  # of the particles, with which that limit falls
 _SPANS = {1: 0.6, WINDOW: 1.0, 4 * WINDOW: 1.3}  # so many rows may bring this multiple of it
 _WORST = 10  # in a long series they may bring half as much again as all windows do without the worst so many
 _LARGEST_ERROR = 1.5  # beyond it, the logarithm of an unbiased estimate is too low by most of its error

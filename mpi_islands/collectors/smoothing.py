@@ -21,15 +21,20 @@ class Smoother(Collector):
         self._lag = lag
 
     def attach(self, context: Context) -> None:
-        self._rows, self._estimates = len(context.problem.timeline), context.islands.estimates
+        self._rows = len(context.problem.timeline)
+        self._estimates = context.islands.estimates
         self._averages = Averages(context, self._lag * context.width)
         particles = context.exchange.held, context.options.island_size
         self._trails = np.zeros((*particles, self._lag, context.width))  # oldest first
         self._moments = np.zeros((self._rows, 2, context.width))
-        context.state.by_island["trails"], context.state.by_step["smoothed"] = self._trails, self._moments
-        self._context, self._weights = context, np.zeros(particles)
-        self._tags = context.state.by_island["tags"] = np.zeros((*particles, self._lag + 1), np.uint8)
-        self._ess = context.state.by_step["smoothed_ess"] = np.full(self._rows, np.nan)
+        context.state.by_island["trails"] = self._trails
+        context.state.by_step["smoothed"] = self._moments
+        self._context = context
+        self._weights = np.zeros(particles)
+        self._tags = np.zeros((*particles, self._lag + 1), np.uint8)
+        context.state.by_island["tags"] = self._tags
+        self._ess = np.full(self._rows, np.nan)
+        context.state.by_step["smoothed_ess"] = self._ess
 
     def visit(self, weighed: Weighed, step: Step) -> None:
         if step.index >= self._rows:
@@ -40,7 +45,8 @@ class Smoother(Collector):
             self._averages.store(weighed, trails)
             self._trails[block.rows, :, :-1] = trails[:, :, 1:]
             self._tags[block.rows, :, :-1] = self._tags[block.sources[:, None], weighed.ancestors, 1:]
-        size, self._weights[block.rows] = weighed.weights.shape[1], weighed.weights
+        size = weighed.weights.shape[1]
+        self._weights[block.rows] = weighed.weights
         self._tags[block.rows, :, -1] = (block.islands[:, None] * size + np.arange(size)) % 255 + 1
         self._trails[block.rows, :, -1] = weighed.features.reshape(*weighed.weights.shape, -1)
 
@@ -59,7 +65,8 @@ class Smoother(Collector):
         shares = self._context.island_weights() / self._weights.sum(axis=1)
         whole = np.floor(self._weights * shares[:, None] * 2.0**50).ravel()  # so that sums are exact
         bins = [np.bincount(self._tags[:, :, -1 - age].ravel(), whole, 256) for age in ages]
-        exchange.world.add_integers(sums := np.array(bins, np.int64).reshape(-1, 256))
+        sums = np.array(bins, np.int64).reshape(-1, 256)
+        exchange.world.add_integers(sums)
         tagged = sums[:, 1:].astype(float)  # an older release's checkpoint has no tags
         self._ess[step - ages] = tagged.sum(axis=1) ** 2 / (tagged**2).sum(axis=1)
 

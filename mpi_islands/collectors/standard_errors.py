@@ -23,10 +23,14 @@ from .reliability import doubtful_rows
 FEWEST_ISLANDS = 8
 # Effective numbers of lineages: below the first no error is given; below the second the younger
 # generation takes over, once it is SHORTEST_LAG steps old.
-FEWEST_LINEAGES, ENOUGH_LINEAGES, SHORTEST_LAG = 3.0, 40.0, 5
+FEWEST_LINEAGES = 3.0
+ENOUGH_LINEAGES = 40.0
+SHORTEST_LAG = 5
 _OLDER, _YOUNGER, _SPARE = range(3)
 # Powers of two. With many states, the means use fewer bundles, since each costs a sum for each state.
-_BUNDLES, _BUNDLES_FOR_MANY, _MANY_STATES = 128, 32, 4
+_BUNDLES = 128
+_BUNDLES_FOR_MANY = 32
+_MANY_STATES = 4
 _ONE = 2.0**61
 _YOUNGER_GAIN = 4  # the row of totals after those of `Islands.own`
 # The step at which the younger generation was born, the effective number of lineages, and the
@@ -172,11 +176,10 @@ def _record(
 
 class StandardErrors(Collector):
     def attach(self, context: Context) -> None:
-        (groups, count), self._width = context.groups.ancestors.shape, context.width
-        founders, gains = (
-            np.tile(np.arange(count, dtype=np.uint32), (3 * groups, 1)),
-            np.zeros((2 * groups, count)),
-        )
+        groups, count = context.groups.ancestors.shape
+        self._width = context.width
+        founders = np.tile(np.arange(count, dtype=np.uint32), (3 * groups, 1))
+        gains = np.zeros((2 * groups, count))
         tally = np.array([(0, count, 0)] * groups, _TALLY)
         self._by_group = np.full((groups, context.steps, 2 * context.width + 1), np.nan)
         self._errors = self._by_group[0]
@@ -186,16 +189,20 @@ class StandardErrors(Collector):
             "lineage_state": tally.view(float),
         }
         context.state.by_step["standard_errors"] = steps_first(self._by_group)
-        means = 2 * context.width * (context.steps > len(context.problem.timeline))
+        has_estimates = context.steps > len(context.problem.timeline)
+        means = 2 * context.width if has_estimates else 0
         bundles = min(count, _BUNDLES if context.width <= _MANY_STATES else _BUNDLES_FOR_MANY)
         shapes = (groups, 5, min(count, _BUNDLES)), (groups, means, bundles)
-        self._sums, self._gains = np.zeros(sum(map(math.prod, shapes)), np.int64), gains
+        self._sums = np.zeros(sum(map(math.prod, shapes)), np.int64)
+        self._gains = gains
         sums = Sums(*map(np.reshape, np.split(self._sums, [math.prod(shapes[0])]), shapes))
-        exchange, lineages = context.exchange, Lineages(founders, gains, tally)
+        exchange = context.exchange
+        lineages = Lineages(founders, gains, tally)
         self._record = Bound(
             _record, exchange.own, exchange.reports, context.groups, lineages, sums, self._by_group
         )
-        self._world, self._is_first = exchange.world, True
+        self._world = exchange.world
+        self._is_first = True
         self._particles = count * context.options.island_size
         self._possible = count >= FEWEST_ISLANDS
 
@@ -203,7 +210,8 @@ class StandardErrors(Collector):
         if not self._possible:
             return
         if self._is_first:  # a checkpoint of format 1 has a gain for each lineage, not each bundle
-            self._is_first, beyond = False, np.arange(_BUNDLES, self._gains.shape[1])
+            self._is_first = False
+            beyond = np.arange(_BUNDLES, self._gains.shape[1])
             np.add.at(self._gains.T, beyond % _BUNDLES, self._gains.T[beyond])
             self._gains[:, beyond] = 0
         self._record.call(step.index, True, self._world.size == 1)

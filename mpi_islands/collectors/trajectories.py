@@ -34,14 +34,13 @@ class Trajectories(Collector):
     visits = True
 
     def __init__(self, count: int, by_density: bool) -> None:
-        self._count, self._rivals = count, _RIVALS * by_density
+        self._count = count
+        self._rivals = _RIVALS * by_density
 
     def attach(self, context: Context) -> None:
-        self._context, self._size, self._rows = (
-            context,
-            context.options.island_size,
-            len(context.problem.timeline),
-        )
+        self._context = context
+        self._size = context.options.island_size
+        self._rows = len(context.problem.timeline)
         # A particle's last number is its parent's place among all particles.
         fields = [("weights", float, (self._size,)), ("particles", float, (self._size, context.width + 1))]
         record = np.dtype([("island", np.int64), ("share", float), *fields])
@@ -55,14 +54,17 @@ class Trajectories(Collector):
 
     def visit(self, weighed: Weighed, step: Step) -> None:
         if step.index < self._rows:
-            now, block = self._at(step.index), weighed.block
-            now["island"][block.rows], now["weights"][block.rows] = block.islands, weighed.weights
+            now = self._at(step.index)
+            block = weighed.block
+            now["island"][block.rows] = block.islands
+            now["weights"][block.rows] = weighed.weights
             now["particles"][block.rows, :, :-1] = weighed.features.reshape(*weighed.weights.shape, -1)
             now["particles"][block.rows, :, -1] = weighed.ancestors if step.index else 0
 
     def record(self, step: Step, redrawn: bool) -> None:
         if step.index < self._rows:
-            now, islands = self._at(step.index), self._context.islands
+            now = self._at(step.index)
+            islands = self._context.islands
             now["share"] = self._context.island_weights()
             parents = islands.ancestors[now["island"]] if redrawn else now["island"]
             now["particles"][:, :, -1] += parents[:, None] * float(self._size)
@@ -74,21 +76,27 @@ class Trajectories(Collector):
 
     def _fetch(self, row: int, known: np.ndarray, uniforms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The particles at the `known` places, then one drawn by weight for each pair of uniforms; and their places."""
-        now, count = self._at(row), self._context.options.islands
-        stored, shares = np.full(count, -1), np.zeros(count)
-        stored[now["island"]], shares[now["island"]] = np.arange(len(now)), now["share"]
+        now = self._at(row)
+        count = self._context.options.islands
+        stored = np.full(count, -1)
+        shares = np.zeros(count)
+        stored[now["island"]] = np.arange(len(now))
+        shares[now["island"]] = now["share"]
         ends = self._from_all_ranks(shares).cumsum()
         islands = np.append(known // self._size, ends.searchsorted((1 - uniforms[0]) * ends[-1]))
         own = np.flatnonzero(stored[islands] >= 0)
-        rows, drawn = stored[islands[own]], own >= len(known)
+        rows = stored[islands[own]]
+        drawn = own >= len(known)
         # In whole numbers, so that an island's sums do not depend on its company.
         running = (now["weights"] * (2.0**61 / (count * self._size))).astype(np.int64).cumsum()
-        after, places = running[self._size - 1 :: self._size], np.empty(len(own), np.int64)
+        after = running[self._size - 1 :: self._size]
+        places = np.empty(len(own), np.int64)
         before = np.append(0, after[:-1])[rows[drawn]]
         within = (uniforms[1, own[drawn] - len(known)] * (1 - 1e-15) * (after[rows[drawn]] - before)).astype(
             np.int64
         )
-        places[drawn], places[~drawn] = running.searchsorted(before + within, "right"), known[own[~drawn]]
+        places[drawn] = running.searchsorted(before + within, "right")
+        places[~drawn] = known[own[~drawn]]
         found = np.zeros((len(islands), self._context.width + 2))
         found[own, :-1] = now["particles"][rows, places % self._size]
         found[own, -1] = islands[own] * self._size + places % self._size
@@ -114,12 +122,14 @@ class Trajectories(Collector):
         return logs
 
     def outputs(self, steps: int) -> Arrays:
-        paths, count = (
-            np.full((self._count, self._rows, self._context.width), np.nan),
-            max(self._count, FEWEST_PATHS),
-        )
-        distinct, later = np.full(steps, np.nan), np.zeros((0, 1))
-        for row in reversed(range(self._rows)) if steps == self._rows else ():
+        paths = np.full((self._count, self._rows, self._context.width), np.nan)
+        count = max(self._count, FEWEST_PATHS)
+        distinct = np.full(steps, np.nan)
+        later = np.zeros((0, 1))
+        outputs = {"estimates/trajectories": paths, "estimates/trajectory_ess": distinct}
+        if steps < self._rows:  # the filter has failed
+            return outputs
+        for row in reversed(range(self._rows)):
             random = generator(self._context.key, TRACE, row)
             uniforms = random.random((2, count * self._rivals if len(later) else count))
             particles, places = self._fetch(row, later[:, -1].astype(np.int64), uniforms)
@@ -127,7 +137,8 @@ class Trajectories(Collector):
             if len(particles) > count:
                 logs = self._log_densities(row, particles, later)
                 chosen += count * (logs + random.gumbel(size=logs.shape)).argmax(axis=0)
-            later, sharing = particles[chosen], np.unique(places[chosen], return_counts=True)[1]
+            later = particles[chosen]
+            sharing = np.unique(places[chosen], return_counts=True)[1]
             paths[:, row] = later[: self._count, :-1]
             distinct[row] = count * (count - 1) / max(1, int(sharing @ (sharing - 1)))
-        return {"estimates/trajectories": paths, "estimates/trajectory_ess": distinct}
+        return outputs

@@ -10,7 +10,9 @@ import numpy as np
 from ..errors import InputError
 from .table import Table
 
-_LEAST_LINES, _ENDS, _SPARE = 5000, 300, 5
+_LEAST_LINES = 5000
+_ENDS = 300
+_SPARE = 5
 # Comments, control characters and blanks that are not ASCII are left to the general reader.
 _PLAIN = (
     bytes(set(range(32, 127)) - set(b"#%")) + b"\t\r\n" + bytes(set(range(128, 256)) - set(b"\xc2\xe2\xef"))
@@ -46,7 +48,8 @@ def read_bulk(raw: bytes, count: int, general: Callable[[bytes], Table]) -> Tabl
     start, stop = head.end(), len(raw)
     for _ in range(_ENDS):
         stop = raw.rfind(b"\n", start, stop - 1) + 1
-    middle, count = raw[start:stop], raw.count(b"\n", start, stop)
+    middle = raw[start:stop]
+    count = raw.count(b"\n", start, stop)
     try:
         table = general(raw[:start] + raw[stop:])
         join = int(table.lines.searchsorted(_ENDS + 1))
@@ -68,7 +71,8 @@ def read_bulk(raw: bytes, count: int, general: Callable[[bytes], Table]) -> Tabl
         rows = np.loadtxt(io.BytesIO(middle), fields, None, delimiter, quotechar='"', encoding="latin1")
     except (InputError, ValueError, TypeError):
         return None
-    has_blanks, has_quotes = b" " in middle or b"\t" in middle, b'"' in middle
+    has_blanks = b" " in middle or b"\t" in middle
+    has_quotes = b'"' in middle
     del middle
     if len(rows) != count or any(remark.startswith("ignored below") for remark in table.remarks):
         return None

@@ -62,7 +62,8 @@ def bare_number(cell: str) -> str:
     parts = _DRESSED.fullmatch(cell)
     if not parts or bool(parts[1]) != bool(parts[6]):
         return cell
-    return "-" * bool(parts[1]) + parts[2] + parts[3] + parts[5] + parts[4]
+    sign = "-" if parts[1] else ""
+    return sign + parts[2] + parts[3] + parts[5] + parts[4]
 
 
 def is_number(cell: str) -> bool:

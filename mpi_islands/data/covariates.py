@@ -10,15 +10,14 @@ from ..options.shared import DataOptions
 from .formats.choice import read_table
 from .numbers import to_numbers, warn_of_sentinels
 from .series import Series
-from .table import Table, plain_name
+from .table import Table, as_list, plain_name
 from .time.beyond_rows import axis_hint, calendar_dates, dates_to_times, describe
 from .time.clock import Clock, find_clock, holds, is_backwards, read_clock, tells_time
 from .units import check_one_unit
 
 
 def _names(options: DataOptions) -> list[str]:
-    given = options.covariate
-    names = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
+    names = as_list(options.covariate)
     if not all(isinstance(name, str | int) for name in names):
         raise InputError("with covariate_data, covariate names columns of that table; it cannot be values")
     return list(map(str, names))
@@ -34,7 +33,10 @@ def _clock(table: Table, options: DataOptions, chosen: list[int]) -> Clock:
         if found and found.is_dated:
             return found
         others = [k for k in range(len(table.names)) if k not in chosen]
-        columns = [found.column] if found else others if len(others) == 1 and chosen else []
+        if found:
+            columns = [found.column]
+        elif len(others) == 1 and chosen:
+            columns = others
     if not columns:
         listing = table.listing(list(range(len(table.names))))
         raise InputError(

@@ -1,6 +1,7 @@
 """A column of cells to floats, with NaN where missing. What is neither number nor mark is an error."""
 
 import re
+from collections import Counter
 from functools import reduce
 
 import numpy as np
@@ -15,7 +16,8 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SENTINELS = [-99999, -9999, -9999.9, -9999.99, -999, -999.9, -999.99, -99, -99.9, -99.99]
 _SENTINELS += [999, 999.9, 9999, 99999]
 # For each byte: 1 for a digit, 0 for the rest of a number, and 2 for anything else.
-_KINDS = bytes(1 if byte in b"0123456789" else 0 if byte in b"\0.,+-eE" else 2 for byte in range(256))
+_OF_A_NUMBER = dict.fromkeys(b"0123456789", 1) | dict.fromkeys(b"\0.,+-eE", 0)
+_KINDS = bytes(_OF_A_NUMBER.get(byte, 2) for byte in range(256))
 _TO_PYTHON = {
     ".": str.maketrans({",": None, " ": None, "'": None, "d": "e", "D": "e"}),
     ",": str.maketrans({".": None, " ": None, "'": None, "d": "e", "D": "e", ",": "."}),
@@ -24,8 +26,10 @@ _TO_PYTHON = {
 
 def _evidence(cells: list[str]) -> str | None:
     """The decimal mark that most of the cells which allow only one of the two allow."""
-    votes = sum(bool(NUMBER["."].fullmatch(cell)) - bool(NUMBER[","].fullmatch(cell)) for cell in cells)
-    return "." if votes > 0 else "," if votes < 0 else None
+    allowing = Counter(mark for cell in cells for mark in ".," if NUMBER[mark].fullmatch(cell))
+    if allowing["."] == allowing[","]:
+        return None
+    return "." if allowing["."] > allowing[","] else ","
 
 
 def _decimal_mark(table: Table, column: int, cells: list[str]) -> str:
@@ -83,10 +87,11 @@ def _from_text(table: Table, column: int, texts: list[str], options: DataOptions
             )
         cells = ["" if cell == ":" else cell for cell in map(bare_number, cells)]
     mark = options.decimal or _decimal_mark(table, column, cells)
-    valid, translation = NUMBER[mark].fullmatch, _TO_PYTHON[mark]
+    valid = NUMBER[mark].fullmatch
+    translation = _TO_PYTHON[mark]
     for row, cell in enumerate(cells):
         if cell and not valid(cell):
-            with_mark = f" with the decimal mark {mark!r}" * ("," in cell or mark == ",")
+            with_mark = f" with the decimal mark {mark!r}" if "," in cell or mark == "," else ""
             mend = "Mend it or, if it marks a missing value, name it with --missing"
             raise table.fault(row, column, f"{texts[row][:60]!r} is not a number{with_mark}. {mend}")
     if not options.decimal:
@@ -98,7 +103,8 @@ def _from_text(table: Table, column: int, texts: list[str], options: DataOptions
 
 def _from_packed(cells: Packed, options: DataOptions) -> np.ndarray | None:
     """A column of plain numbers and marks. None if it needs a closer look."""
-    marks, values = MISSING | {mark.strip().lower() for mark in options.missing}, cells.array.copy()
+    marks = MISSING | {mark.strip().lower() for mark in options.missing}
+    values = cells.array.copy()
     letters = Packed(values).bytes()
     kinds = np.frombuffer(values.tobytes().translate(_KINDS), np.uint8).reshape(letters.shape)
     odd = np.flatnonzero(reduce(np.bitwise_or, kinds.T) != 1)
@@ -120,13 +126,12 @@ def _from_packed(cells: Packed, options: DataOptions) -> np.ndarray | None:
 def to_numbers(table: Table, column: int, options: DataOptions) -> np.ndarray:
     cells = table.columns[column]
     if not isinstance(cells, np.ndarray):
-        plain, precision = (
-            _from_packed(cells, options) if isinstance(cells, Packed) else None,
-            np.dtype(float),
-        )
+        plain = _from_packed(cells, options) if isinstance(cells, Packed) else None
+        precision = np.dtype(float)
         values = _from_text(table, column, list(cells), options) if plain is None else plain
     elif cells.dtype.kind in "fiub":
-        values, precision = cells.astype(float), cells.dtype if cells.dtype.kind == "f" else np.dtype(float)
+        values = cells.astype(float)
+        precision = cells.dtype if cells.dtype.kind == "f" else np.dtype(float)
     else:
         raise table.fault(0, column, f"values of type {cells.dtype} are not real numbers")
     for mark in (bare_number(mark.strip()).replace(",", ".") for mark in options.missing):
@@ -139,9 +144,13 @@ def warn_of_sentinels(table: Table, column: int, values: np.ndarray) -> None:
     """Point out a value such as -999 that lies far from all the others."""
     suspect = np.isin(values.astype(np.float32), np.array(_SENTINELS, np.float32))
     rest = values[~suspect & np.isfinite(values)]
-    if len(others := rest[rest != -1]) and others.min() >= 0 and others.max() > 3:
-        suspect, rest = suspect | (values == -1), others
-    for value in np.unique(values[suspect]) if len(rest) else ():
+    others = rest[rest != -1]
+    if len(others) and others.min() >= 0 and others.max() > 3:
+        suspect = suspect | (values == -1)
+        rest = others
+    if not len(rest):
+        return
+    for value in np.unique(values[suspect]):
         if max(rest.min() - value, value - rest.max()) > np.ptp(rest) / 2 or value < 0 <= rest.min():
             table.notices.append(
                 f"{table.title(column)} holds {value:g} in {np.sum(values == value)} row(s), far from its other "

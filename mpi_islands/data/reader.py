@@ -14,18 +14,19 @@ from .formats.typed import from_memory
 from .layout.body import sample
 from .numbers import to_numbers, warn_of_sentinels
 from .series import Series, observation_names, transformed
-from .table import Table, plain_name
+from .table import Table, as_list, plain_name
 from .time.clock import Clock, find_clock, holds, is_backwards, read_clock, tells_time
 from .units import check_one_unit
 
 
 def _columns_of(table: Table, given: Any, name: str) -> list[int]:
     """The columns that an option names. Values that a Python caller gave instead become new columns."""
-    items = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
+    items = as_list(given)
     by_number = len(items) < len(table.lines) and all(isinstance(item, int | str) for item in items)
     if by_number or all(isinstance(item, str) for item in items):
         return [column for item in items for column in table.find(str(item))]
-    extra, first = from_memory(given), len(table.names)
+    extra = from_memory(given)
+    first = len(table.names)
     if len(extra.lines) != len(table.lines):
         raise InputError(f"{name} has {len(extra.lines)} rows, and the data have {len(table.lines)}")
     wanted = [k for k in range(len(extra.columns)) if k != extra.index]
@@ -93,7 +94,8 @@ def _series(table: Table, options: DataOptions, expected: int | None) -> Series:
             warn_of_sentinels(table, column, found)
         return np.column_stack(values) if values else np.empty((len(table.lines), 0))
 
-    observations, inputs = numbers(observed), numbers(covariates) if covariates else None
+    observations = numbers(observed)
+    inputs = numbers(covariates) if covariates else None
     clock: Clock | None = None
     timely = [column for column in timely if column not in observed]
     if timing:

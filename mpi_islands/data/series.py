@@ -85,7 +85,9 @@ class Series:
     @classmethod
     def stored(cls, record: Record) -> "Series":
         """The reverse of `datasets`, but for the future."""
-        datasets, config, table = record.datasets, record.config, None
+        datasets = record.datasets
+        config = record.config
+        table = None
         if "data/table_time" in datasets:
             source = os.path.basename(config["covariate_data"] or "covariate_data")
             times, values, lines = (datasets[f"data/table_{name}"] for name in ("time", "covariates", "row"))
@@ -141,7 +143,8 @@ def transformed(series: Series, options: DataOptions) -> Series:
         values = np.log(values)
     if options.transform in ("diff", "log-return"):
         scale = 100 if options.transform == "log-return" else 1
-        series, values = series.rows(slice(1, None)), scale * _differences(values)[1:]
+        series = series.rows(slice(1, None))
+        values = scale * _differences(values)[1:]
     if len(values) == 0:
         raise InputError(f"no rows of {series.source} are left to filter")
     if options.demean:

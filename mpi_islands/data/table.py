@@ -4,12 +4,14 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, unknown
 
-MOST_ROWS, MOST_BYTES = 10_000_000, 2**30
+MOST_ROWS = 10_000_000
+MOST_BYTES = 2**30
 
 Cells = Sequence[str] | np.ndarray  # text as it was written, or typed values
 
@@ -59,7 +61,9 @@ class Table:
 
     def listing(self, columns: list[int]) -> str:
         shown = [f"{k + 1} ({self.names[k] or f'starts with {self.columns[k][0]}'})" for k in columns[:20]]
-        return ", ".join(shown) + ", ..." * (len(columns) > 20)
+        if len(columns) > 20:
+            shown.append("...")
+        return ", ".join(shown)
 
     def fault(self, row: int, column: int, text: str) -> InputError:
         name = repr(self.names[column]) if self.names[column] else column + 1
@@ -82,3 +86,10 @@ class Table:
             return [int(wanted) - 1]
         allowed = [*filter(None, self.names[:40]), f"a number from 1 to {len(self.names)}"]
         raise InputError(f"{unknown(f'column in {self.source}:', wanted, allowed)}{self.hint}")
+
+
+def as_list(given: Any) -> list:
+    """The items of an option that may be one, several or None."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, list | tuple) else [given]

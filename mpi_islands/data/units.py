@@ -80,7 +80,8 @@ def _is_counter(cells: Cells) -> bool:
 
 
 def _is_part_of_time(table: Table, column: int) -> bool:
-    words, cells = set(words_of(table, column)), table.columns[column]
+    words = set(words_of(table, column))
+    cells = table.columns[column]
     return bool(words and words <= _PART_WORDS) or all(
         _PART_OF_TIME.fullmatch(str(c)) for c in sample(cells, 30)
     )
@@ -111,7 +112,8 @@ def _separating(candidates: dict[int, np.ndarray], times: np.ndarray) -> list[in
         )
         if (finer := _joined(joint, candidates[best])).max() == joint.max():
             break
-        chosen, joint = [*chosen, best], finer
+        chosen = [*chosen, best]
+        joint = finer
     return chosen if joint.max() + 1 >= 0.9 * len(times) else []
 
 

@@ -20,7 +20,8 @@ from .generator import BlockGenerator
 from .streams import refused
 from .varying import VaryingGenerator
 
-_NUMBER, _LARGEST_RATE = (float, int), 1e300
+_NUMBER = (float, int)
+_LARGEST_RATE = 1e300
 _MOST_KEPT = 16
 _varying_chances: dict[tuple, tuple] = {}
 
@@ -56,9 +57,11 @@ def _chances(rates: Sequence[Any], dt: Any) -> list[np.ndarray]:
     arrays = [real(value) for value in (*rates, dt)]
     shape = common_shape(arrays)
     *earlier, total, dts = [flat(array, shape) for array in arrays]
-    chances, allowed = [np.empty(shape) for _ in rates], True
+    chances = [np.empty(shape) for _ in rates]
+    allowed = True
     for rate, share in zip(earlier[::-1], chances[::-1], strict=False):
-        others, total = total, np.empty(share.size)
+        others = total
+        total = np.empty(share.size)
         allowed &= _compete(rate, others, total, share.ravel())
     if not (allowed and _leaving(total, dts, chances[0].ravel())):
         values = next(values for values in arrays if not (values >= 0).all())
@@ -118,12 +121,15 @@ def _leavers(rng: Any, n: Any, dt: Any, *rates: Any) -> tuple[np.ndarray, ...]:
 
 def _divided(rng: Any, n: np.ndarray, chances: list[np.ndarray]) -> tuple[np.ndarray, ...]:
     leaving, *shares = chances
-    in_floats, shape = n.dtype.kind == "f", common_shape([n, leaving])
+    in_floats = n.dtype.kind == "f"
+    shape = common_shape([n, leaving])
     if isinstance(rng, BlockGenerator):
-        binomial, shape = BlockGenerator._binomial, rng._shape("binomial", shape or rng._count)
+        binomial = BlockGenerator._binomial
+        shape = rng._shape("binomial", shape or rng._count)
     else:
         binomial = _by_numpy  # type: ignore[assignment]
-    left, counts = binomial(rng, n, leaving, shape, in_floats), []
+    left = binomial(rng, n, leaving, shape, in_floats)
+    counts = []
     for share in shares:
         counts.append(binomial(rng, left, share, shape, in_floats))
         left -= counts[-1]

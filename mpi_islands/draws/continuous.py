@@ -18,7 +18,8 @@ from ..kernels.streams import fill_normal, fill_uniform
 from .streams import BlockStreams, deliver, refusal, refused, require
 
 _NUMBER = (float, int)
-_NO_FACTORS, _ONE = np.empty(0), np.ones(())
+_NO_FACTORS = np.empty(0)
+_ONE = np.ones(())
 _ROOTS_KEPT = 8
 # The last few covariances that were shared by all particles, with their roots.
 _roots: list[tuple[np.ndarray, Matrix]] = []
@@ -50,15 +51,18 @@ class ContinuousDraws(BlockStreams):
                 return self._normal(loc, _NO_FACTORS, scale, self._shape("normal", size))
             if size is None and isinstance(loc, np.ndarray) and loc.dtype.kind in "fiu":
                 return self._normal(1.0, as_floats(np.asarray(loc)), scale, self._shape("normal", loc.shape))
-        loc, scale = real(loc), real(scale)
-        draws = self._standard(shape := self._shape("normal", size, loc.shape, scale.shape))
+        loc = real(loc)
+        scale = real(scale)
+        shape = self._shape("normal", size, loc.shape, scale.shape)
+        draws = self._standard(shape)
         if not _rescale(flat(loc, shape), flat(scale, shape), draws.ravel()):
             raise refused("rng.normal: scale < 0", scale < 0)
         return draws
 
     def _normal(self, mean: float, factors: np.ndarray, sd: float, shape: tuple[int, ...]) -> np.ndarray:
         # Spelt out, without `_fill`: with few particles, each call in Python shows.
-        out, tag = np.empty(shape), self._tag
+        out = np.empty(shape)
+        tag = self._tag
         fill_normal(
             self._key, self._islands, self._step, tag, float(mean), factors.ravel(), float(sd), out.ravel()
         )
@@ -80,7 +84,8 @@ class ContinuousDraws(BlockStreams):
 
     def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> np.ndarray:
         low, high = real(low), real(high)
-        draws, width = self._uniform(self._shape("uniform", size, low.shape, high.shape)), high - low
+        draws = self._uniform(self._shape("uniform", size, low.shape, high.shape))
+        width = high - low
         if (width < 0).any():
             raise refused("rng.uniform: high < low", width < 0)
         draws *= width
@@ -118,7 +123,8 @@ class ContinuousDraws(BlockStreams):
         return draws
 
     def gamma(self, shape: Any, scale: Any = 1.0, size: Any = None) -> np.ndarray:
-        shape, scale = real(shape), real(scale)
+        shape = real(shape)
+        scale = real(scale)
         return self._gamma(shape, scale, self._shape("gamma", size, shape.shape, scale.shape))
 
     def standard_gamma(
@@ -133,7 +139,8 @@ class ContinuousDraws(BlockStreams):
         return self.gamma(real(df) / 2, 2.0, size)
 
     def beta(self, a: Any, b: Any, size: Any = None) -> np.ndarray:
-        a, b = real(a), real(b)
+        a = real(a)
+        b = real(b)
         require("beta", a=(a, a > 0, "above 0"), b=(b, b > 0, "above 0"))
         shape = self._shape("beta", size, a.shape, b.shape)
         # In logarithms, since for small shapes both gammas underflow. Below 1e-300 only their ratio matters.
@@ -145,7 +152,8 @@ class ContinuousDraws(BlockStreams):
     def standard_t(self, df: Any, size: Any = None) -> np.ndarray:
         df = real(df)
         require("standard_t", df=(df, df > 0, "above 0"))
-        shape, half = self._shape("standard_t", size, df.shape), np.minimum(df, 1e100) / 2
+        shape = self._shape("standard_t", size, df.shape)
+        half = np.minimum(df, 1e100) / 2
         return self._standard(shape) * vector.exp(
             (vector.log(half) - self._gamma(half, _ONE, shape, True)) / 2
         )
@@ -154,7 +162,8 @@ class ContinuousDraws(BlockStreams):
         self, mean: Any, cov: Any, size: Any = None, check_valid: Any = None, tol: Any = None, **_: Any
     ) -> np.ndarray:
         """As NumPy's, but each particle may have its own mean and covariance, and an invalid one is an error."""
-        mean, cov = real(mean), real(cov)
+        mean = real(mean)
+        cov = real(cov)
         if cov.ndim < 2 or mean.shape[-1:] != cov.shape[-1:]:
             raise ValueError(f"rng.multivariate_normal: mean {mean.shape} does not fit cov {cov.shape}")
         shape = (*self._shape("multivariate_normal", size, mean.shape[:-1], cov.shape[:-2]), cov.shape[-1])

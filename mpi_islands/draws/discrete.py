@@ -26,17 +26,21 @@ class DiscreteDraws(ContinuousDraws):
         self, n: np.ndarray, p: np.ndarray, shape: tuple[int, ...], keep_floats: bool
     ) -> np.ndarray:
         if n.dtype.kind in "ib":
-            trials, kinds = flat(n.astype(np.int64, copy=False), shape).view(FLOAT), INTEGERS
+            trials = flat(n.astype(np.int64, copy=False), shape).view(FLOAT)
+            kinds = INTEGERS
         else:
-            trials, kinds = flat(real(n), shape), FLOATS if keep_floats else FLOATS_TO_INTEGERS
+            trials = flat(real(n), shape)
+            kinds = FLOATS if keep_floats else FLOATS_TO_INTEGERS
         counts = self._fill(fill_binomial, shape, trials, flat(p, shape), kinds)
         if counts is None:
-            is_count, chance = (n >= 0) & (n < 2**63) & (n % 1 == 0), (p, (p >= 0) & (p <= 1), "from 0 to 1")
+            is_count = (n >= 0) & (n < 2**63) & (n % 1 == 0)
+            chance = (p, (p >= 0) & (p <= 1), "from 0 to 1")
             raise refusal("binomial", n=(n, is_count, "a whole number, at least 0"), p=chance)
         return counts if kinds == FLOATS else counts.view(np.int64)
 
     def binomial(self, n: Any, p: Any, size: Any = None) -> np.ndarray:
-        n, p = np.asarray(n), real(p)
+        n = np.asarray(n)
+        p = real(p)
         return self._binomial(n, p, self._shape("binomial", size, n.shape, p.shape), False)
 
     def poisson(self, lam: Any = 1.0, size: Any = None) -> np.ndarray:
@@ -48,7 +52,8 @@ class DiscreteDraws(ContinuousDraws):
         return counts.view(np.int64)
 
     def negative_binomial(self, n: Any, p: Any, size: Any = None) -> np.ndarray:
-        n, p = real(n), real(p)
+        n = real(n)
+        p = real(p)
         require("negative_binomial", n=(n, n > 0, "above 0"), p=(p, (p > 0) & (p <= 1), "above 0, up to 1"))
         return self.poisson(
             self._gamma(n, (1 - p) / p, self._shape("negative_binomial", size, n.shape, p.shape))
@@ -56,9 +61,11 @@ class DiscreteDraws(ContinuousDraws):
 
     def multinomial(self, n: Any, pvals: Any, size: Any = None) -> np.ndarray:
         """As in NumPy, the last outcome has whatever chance the others leave."""
-        left, chances = np.asarray(n), real(pvals)
+        left = np.asarray(n)
+        chances = real(pvals)
         shape = self._shape("multinomial", size, left.shape, chances.shape[:-1])
-        rest, slack = 1 - chances[..., :-1].cumsum(axis=-1), 1e-12 if np.asarray(pvals).itemsize > 4 else 1e-6
+        rest = 1 - chances[..., :-1].cumsum(axis=-1)
+        slack = 1e-12 if np.asarray(pvals).itemsize > 4 else 1e-6
         require(
             "multinomial",
             n=(left, (left >= 0) & (left % 1 == 0), "a whole number, at least 0"),
@@ -69,7 +76,8 @@ class DiscreteDraws(ContinuousDraws):
         if rest.shape[-1]:  # it keeps its own digits if it only differs from the rest by rounding
             last = np.where(abs(last - rest[..., -1:]) <= slack, last, rest[..., -1:].clip(0))
         later = np.concatenate([last, chances[..., -2::-1]], axis=-1).cumsum(axis=-1)[..., ::-1]
-        counts, left = np.empty((*shape, chances.shape[-1]), np.int64), left.astype(np.int64)
+        counts = np.empty((*shape, chances.shape[-1]), np.int64)
+        left = left.astype(np.int64)
         for k in range(chances.shape[-1] - 1):
             counts[..., k] = self.binomial(left, chances[..., k] / np.maximum(later[..., k], 5e-324), shape)
             left = left - counts[..., k]
@@ -81,13 +89,17 @@ class DiscreteDraws(ContinuousDraws):
     ) -> np.ndarray:
         low, high = (0, low) if high is None else (low, high)
         if isinstance(high, int) and not endpoint:  # 2^63 and 2^64 are bounds that their types cannot hold
-            high, endpoint = high - 1, True
-        low, high, kind = _whole(low, "integers"), _whole(high, "integers"), np.dtype(dtype)
+            high = high - 1
+            endpoint = True
+        low = _whole(low, "integers")
+        high = _whole(high, "integers")
+        kind = np.dtype(dtype)
         shape = self._shape("integers", size, low.shape, high.shape)
         if not (low <= high if endpoint else low < high).all():
             raise ValueError("rng.integers: there is no number from low to high")
         least, most = (0, 1) if kind == np.bool_ else (np.iinfo(kind).min, np.iinfo(kind).max)
-        if low.size and high.size and (int(low.min()) < least or int(high.max()) - (not endpoint) > most):
+        highest_bound = most if endpoint else most + 1
+        if low.size and high.size and (int(low.min()) < least or int(high.max()) > highest_bound):
             raise ValueError(f"rng.integers: the bounds are outside the range of {kind}")
         # Unsigned arithmetic wraps round, which gives the right difference and the right sum.
         start = np.atleast_1d(low).astype(np.uint64)
@@ -116,7 +128,8 @@ class DiscreteDraws(ContinuousDraws):
             if chances.shape[-1:] != (count,):
                 raise ValueError(f"rng.choice: p has shape {chances.shape}, but there are {count} items")
             ends = chances.cumsum(axis=-1)
-            total, slack = ends[..., -1], 1e-7 if np.asarray(p).itemsize > 4 else 1e-3
+            total = ends[..., -1]
+            slack = 1e-7 if np.asarray(p).itemsize > 4 else 1e-3
             sums = {"sum(p)": (total, abs(total - 1) < slack, "1")}
             require("choice", p=(chances, chances >= 0, "at least 0"), **sums)
             points = self._uniform(self._shape("choice", size, total.shape))

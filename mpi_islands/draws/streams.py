@@ -12,14 +12,24 @@ from .numpy_draws import IslandGenerator
 UNBATCH = "Set `batched = False` in the model to be called island by island with a real Generator."
 
 
+def as_shape(size: Any) -> tuple[int, ...]:
+    """A draw's argument `size`."""
+    if size is None:
+        return ()
+    return tuple(size) if type(size) is tuple or np.iterable(size) else (size,)
+
+
 class BlockStreams:
     """Each draw in a step takes the next tag, and each island draws from its own stream."""
 
     def __init__(self, key: int, island_size: int) -> None:
-        self._key, self._island_size = key, island_size
+        self._key = key
+        self._island_size = island_size
 
     def _start(self, islands: np.ndarray, step: int, purpose: int) -> None:
-        self._islands, self._step, self._tag = islands, step, purpose
+        self._islands = islands
+        self._step = step
+        self._tag = purpose
         self._count = len(islands) * self._island_size
 
     @cached_property
@@ -31,9 +41,7 @@ class BlockStreams:
         return self._tag - 1
 
     def _shape(self, method: str, size: Any, *parameter_shapes: tuple[int, ...]) -> tuple[int, ...]:
-        shape: tuple[int, ...] = ()
-        if size is not None:
-            shape = size if type(size) is tuple else tuple(size) if np.iterable(size) else (size,)
+        shape = (size,) if type(size) is int else as_shape(size)
         for own in parameter_shapes:
             if own and own != shape:
                 both = np.broadcast_shapes(shape, own) if shape else own
@@ -51,7 +59,8 @@ class BlockStreams:
 
     def _fill(self, fill: Callable[..., Any], shape: tuple[int, ...], *parameters: Any) -> np.ndarray | None:
         """What a kernel draws; None if it refuses the parameters."""
-        out, tag = np.empty(shape), self._tag
+        out = np.empty(shape)
+        tag = self._tag
         self._tag = tag + 1
         return (
             None
@@ -61,7 +70,9 @@ class BlockStreams:
 
     def _each(self, draw: Callable[[np.random.Generator, slice], Any]) -> np.ndarray:
         """What NumPy draws for each island, given its generator and its place in the block."""
-        tag, at, size = self._next_tag(), self._numpy.at, self._island_size
+        tag = self._next_tag()
+        at = self._numpy.at
+        size = self._island_size
         islands = enumerate(self._islands.tolist())
         return np.concatenate(
             [draw(at(island, self._step, tag), slice(k * size, (k + 1) * size)) for k, island in islands]

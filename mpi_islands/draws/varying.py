@@ -13,6 +13,7 @@ from ..varying.values import batch_of
 from ..varying.watched import watched
 from .generator import BlockGenerator
 from .numpy_draws import BROADCASTING
+from .streams import as_shape
 
 # The parameters that come before `size`, of each draw in which they all broadcast.
 _PARAMETERS = {
@@ -46,7 +47,9 @@ class VaryingGenerator:
     """Hands each draw of `rng` its parameters as plain arrays."""
 
     def __init__(self, rng: BlockGenerator, batch: Batch) -> None:
-        self._rng, self._batch, self._start = rng, batch, rng._start
+        self._rng = rng
+        self._batch = batch
+        self._start = rng._start
 
     def _drawn(self, draw: Callable, *arguments: Any, **keywords: Any) -> Any:
         try:
@@ -78,12 +81,14 @@ class VaryingGenerator:
     def _broadcasting(self, draw: Callable, names: tuple[str, ...], arguments: tuple, keywords: dict) -> Any:
         if not keywords and len(arguments) <= len(names):  # with few particles, each call in Python shows
             return self._drawn(draw, *self._plain(arguments, ()))
-        if not keywords and len(arguments) == len(names) + 1 and type(size := arguments[-1]) is int:
-            return self._drawn(draw, *self._plain(arguments[:-1], (size,)), size)
-        leading, later = arguments[: len(names)], arguments[len(names) :]
+        if not keywords and len(arguments) == len(names) + 1 and type(arguments[-1]) is int:
+            count = arguments[-1]
+            return self._drawn(draw, *self._plain(arguments[:-1], (count,)), count)
+        leading = arguments[: len(names)]
+        later = arguments[len(names) :]
         named = [name for name in keywords if name in names]
         size = later[0] if later else keywords.get("size")
-        shape = () if size is None else tuple(size) if hasattr(size, "__len__") else (size,)
+        shape = as_shape(size)
         plain = self._plain([*leading, *(keywords[name] for name in named)], shape)
         keywords.update(zip(named, plain[len(leading) :], strict=True))
         return self._drawn(draw, *plain[: len(leading)], *later, **keywords)
@@ -91,7 +96,8 @@ class VaryingGenerator:
     def _other(self, draw: Callable, arguments: tuple, keywords: dict) -> Any:
         if batch_of([*arguments, *keywords.values()]) is None:
             return self._drawn(draw, *arguments, **keywords)
-        batch, axes = self._batch, _VECTORS.get(getattr(draw, "__name__", ""), {})
+        batch = self._batch
+        axes = _VECTORS.get(getattr(draw, "__name__", ""), {})
         given = inspect.signature(draw).bind(*arguments, **keywords).arguments if axes else {}
         varying = [name for name, value in given.items() if batch_of([value])]
         others = [np.shape(given[name]) for name in axes if name in given and name not in varying]

@@ -8,7 +8,8 @@ def predicted(constants: Mapping[str, Any], across: str, island_size: int, islan
     """Bias, variance and mean squared error for `independent`, or else for the double bootstrap."""
     particles = island_size * islands
     if across == "independent":
-        bias, variance = constants["B"] / island_size, constants["V"] / particles
+        bias = constants["B"] / island_size
+        variance = constants["V"] / particles
     else:
         bias = (constants["B"] + constants["B_tilde"]) / particles
         variance = (constants["V"] + constants["V_tilde"]) / particles

@@ -13,8 +13,10 @@ TOLERANCE = 1e-6
 
 def _constants(grid: GridFilter) -> dict[str, float]:
     """One pass backwards through the normalised semigroup Q(p, n), which acts on three functions."""
-    exact, levels = grid.exact(), grid.levels
-    n, mean = len(levels) - 1, exact.predictive_mean[-1, 0]
+    exact = grid.exact()
+    levels = grid.levels
+    n = len(levels) - 1
+    mean = exact.predictive_mean[-1, 0]
     error = levels[n].nodes - mean  # Q(p, n) applied to f - eta_n(f)
     one = np.ones_like(error)  # Q(p, n) applied to 1
     ones = np.ones_like(error)  # the sum over q from p to n of Q(p, q) applied to 1
@@ -22,7 +24,9 @@ def _constants(grid: GridFilter) -> dict[str, float]:
     for p in range(n, -1, -1):
         if p < n:
             semigroup = levels[p].potential[:, None] * grid.kernel(p + 1, levels[p + 1].nodes)
-            error, one, ones = semigroup @ error, semigroup @ one, 1 + semigroup @ ones
+            error = semigroup @ error
+            one = semigroup @ one
+            ones = 1 + semigroup @ ones
         bias, variance, drift = (levels[p].mass * error) @ np.column_stack([-one, error, ones])
         totals += bias, variance, (n - p) * bias + drift, (n - p) * variance
     values = exact.log_likelihood[-1], mean, exact.predictive_var[-1, 0], *totals

@@ -37,7 +37,10 @@ class GridFilter:
     """`levels` has one entry for each row, and one for the prediction past the last."""
 
     def __init__(self, model: Model, layout: Layout, timeline: Timeline, points: int) -> None:
-        self._model, self._shape, self._timeline, self._points = model, layout.shape, timeline, points
+        self._model = model
+        self._shape = layout.shape
+        self._timeline = timeline
+        self._points = points
         self._calls = Calls(model, 0, points)
         self._weighed = [*timeline.weighed(), False]  # the last also serves the start, step -1
         self.levels: list[Level] = []
@@ -52,7 +55,8 @@ class GridFilter:
         return values.reshape(-1, *self._shape)
 
     def _density(self, method: str, index: int, *arguments: object) -> np.ndarray:
-        values, count = np.asarray(call(self._model, method, index, *arguments), float), len(arguments[0])  # type: ignore[arg-type]
+        values = np.asarray(call(self._model, method, index, *arguments), float)
+        count = len(arguments[0])  # type: ignore[arg-type]
         if values.size != count or np.isnan(values).any():
             raise InputError(f"{method} must return one number for each state, and no NaN")
         return np.exp(values.ravel())
@@ -84,7 +88,8 @@ class GridFilter:
         ends = np.array([draws.min(), draws.max()], float)
         ends += np.array([-0.1, 0.1]) * np.ptp(ends)
         for _ in range(40):
-            level = self._weigh(index, (nodes := np.linspace(ends[0], ends[1], self._points)), predict(nodes))
+            nodes = np.linspace(ends[0], ends[1], self._points)
+            level = self._weigh(index, nodes, predict(nodes))
             both = np.array([level.mass, level.mass * level.potential])
             loaded = (both[:, [0, -1]] > _NEGLIGIBLE * both.max(axis=1, keepdims=True)).any(axis=0)
             if not loaded.any():

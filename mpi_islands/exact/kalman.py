@@ -21,9 +21,8 @@ class Exact:
 
 def linear_form_of(model: object, timeline: Timeline) -> LinearForm | None:
     """The model's matrices, if it is linear and Gaussian and the rows are one time unit apart."""
-    times = np.concatenate(
-        [[timeline.start] * (timeline.start is not None), timeline.times, timeline.future[:1]]
-    )
+    start = [] if timeline.start is None else [timeline.start]
+    times = np.concatenate([start, timeline.times, timeline.future[:1]])
     form = model.linear_form() if is_built_in(model) and (np.diff(times) == 1).all() else None  # type: ignore[attr-defined]
     if form is None or timeline.start is None:
         return form
@@ -36,8 +35,11 @@ def linear_form_of(model: object, timeline: Timeline) -> LinearForm | None:
 
 
 def kalman(form: LinearForm, observations: np.ndarray) -> Exact:
-    mean, cov = form.initial_mean, form.initial_cov
-    predicted, filtered, increments = [(mean, np.diag(cov))], [], np.zeros(len(observations))
+    mean = form.initial_mean
+    cov = form.initial_cov
+    predicted = [(mean, np.diag(cov))]
+    filtered = []
+    increments = np.zeros(len(observations))
     for step, y in enumerate(observations):
         seen = ~np.isnan(y)
         if seen.any():
@@ -45,12 +47,14 @@ def kalman(form: LinearForm, observations: np.ndarray) -> Exact:
             error = y[seen] - matrix @ mean
             spread = matrix @ cov @ matrix.T + form.observation_cov[np.ix_(seen, seen)]
             gain = np.linalg.solve(spread, matrix @ cov).T
-            mean, cov = mean + gain @ error, cov - gain @ spread @ gain.T
+            mean = mean + gain @ error
+            cov = cov - gain @ spread @ gain.T
             misfit = error @ np.linalg.solve(spread, error) + np.linalg.slogdet(spread)[1]
             increments[step] = -misfit / 2 - seen.sum() * LOG_ROOT_2PI
         filtered.append((mean, np.diag(cov)))
         mean = form.transition_matrix @ mean
         cov = form.transition_matrix @ cov @ form.transition_matrix.T + form.transition_cov
         predicted.append((mean, np.diag(cov)))
-    before, after = np.array(predicted), np.array(filtered)
+    before = np.array(predicted)
+    after = np.array(filtered)
     return Exact(before[:, 0], before[:, 1], after[:, 0], after[:, 1], increments.cumsum())

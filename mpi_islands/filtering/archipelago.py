@@ -163,7 +163,8 @@ class Archipelago:
         self._select = Bound(
             select, key, first, SCHEME_CODES[options.resampling], self.groups, workspace(count)
         )
-        self._may_select, self._are_equal = True, options.across == "independent"
+        self._may_select = True
+        self._are_equal = options.across == "independent"
 
     def weigh(self, step: int, table: np.ndarray, slots: np.ndarray, log_bound: float) -> bool:
         """Multiply in the islands' potentials. False if no weight is left."""
@@ -185,7 +186,8 @@ class Archipelago:
 
     def in_estimates(self, step: int) -> np.ndarray:
         """The weights of all islands of the first group after `step`, which this also enters for a checkpoint."""
-        weights, record = island_weights(self.groups.weights[0]), self.groups.records[0, step]
+        weights = island_weights(self.groups.weights[0])
+        record = self.groups.records[0, step]
         equal = (weights.log > -math.inf) / record["alive"]
         weights.in_estimates[:] = equal if self._are_equal else weights.relative * (1 / record["mass"])
         return weights.in_estimates

@@ -30,7 +30,8 @@ def _estimate(
 
 def estimator(exchange: Exchange, islands: Islands) -> Callable[[int], None]:
     """A function that records the estimates of the step that has just been weighed."""
-    at, width = columns(islands.estimates.shape[3]), islands.estimates.shape[3]
+    at = columns(islands.estimates.shape[3])
+    width = islands.estimates.shape[3]
     kinds = (at.predictive, PRIOR_IN_ESTIMATES), (at.filtered, IN_ESTIMATES)
     places = [(start + k, start + width + k, row) for start, row in kinds for k in range(width)]
     pool = Pool(exchange, [*places, (at.ess, at.ess, IN_ESTIMATES)])

@@ -62,8 +62,11 @@ class IslandFilter:
         first_group: int = 0,
         passengers: Passengers | None = None,
     ) -> None:
-        self.problem, self.steps_done, self.total_steps = problem, 0, len(problem.timeline) + horizon
-        layout, width = problem.layout, len(problem.layout.names)
+        self.problem = problem
+        self.steps_done = 0
+        self.total_steps = len(problem.timeline) + horizon
+        layout = problem.layout
+        width = len(problem.layout.names)
         self.exchange = Exchange(world, options.islands, columns(width).end, groups)
         self.calls = calls or Calls(problem.model, key, options.island_size, layout)
         self._population = Population(options, layout, self.exchange.held, key)
@@ -72,7 +75,8 @@ class IslandFilter:
         self._first_island = first_group * options.islands
         self._islands_sent = np.zeros(self.total_steps, np.int64)
 
-        particles, islands = self._population.particles, self._archipelago.groups
+        particles = self._population.particles
+        islands = self._archipelago.groups
         self.islands = group(islands, 0)
         self.state = FilterState(
             by_island={
@@ -95,7 +99,8 @@ class IslandFilter:
         self.passengers = passengers
         if passengers:
             passengers.attach(context)
-        self.collectors, self._visitors = collectors, [c for c in collectors if c.visits]
+        self.collectors = collectors
+        self._visitors = [c for c in collectors if c.visits]
         self._previewers = [c for c in collectors if c.previews]
         self._estimate = estimator(self.exchange, self.islands) if horizon else None
 
@@ -109,7 +114,8 @@ class IslandFilter:
 
     def _ship_islands(self, step: Step) -> list[Block]:
         order, sent = self.exchange.ship(self._archipelago.ancestors(), self.state.cargo())
-        self._islands_sent[step.index - 1], self._resting = sent, None
+        self._islands_sent[step.index - 1] = sent
+        self._resting = None
         return self._population.blocks(order, self._first_island)
 
     def _resting_blocks(self) -> list[Block]:
@@ -142,7 +148,8 @@ class IslandFilter:
             self._visit(block, x, features, step, False)
 
     def _visit(self, block: Block, x: np.ndarray, features: np.ndarray, step: Step, is_prior: bool) -> None:
-        weights, ancestors = self._population.block_weights(block, is_prior), self._population.ancestors
+        weights = self._population.block_weights(block, is_prior)
+        ancestors = self._population.ancestors
         weighed = Weighed(block, x, features, weights, ancestors[: len(block.rows)])
         if is_prior:
             for collector in self._previewers:
@@ -187,9 +194,11 @@ class IslandFilter:
 
     def outputs(self) -> Arrays:
         """Datasets by path, without the replicate axis, for the steps taken so far."""
-        steps, islands = min(self.steps_done, len(self.problem.timeline)), self.islands
+        steps = min(self.steps_done, len(self.problem.timeline))
+        islands = self.islands
         predicted = islands.estimates[: min(self.steps_done, steps + 1), 0]
-        filtered, records = islands.estimates[:steps, 1], islands.records[:steps]
+        filtered = islands.estimates[:steps, 1]
+        records = islands.records[:steps]
         island_bytes = sum(a.itemsize * math.prod(a.shape[1:]) for a in self.state.cargo())
         outputs = {
             "estimates/predictive_mean": predicted[:, 0],

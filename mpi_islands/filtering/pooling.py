@@ -98,8 +98,11 @@ class Pool:
     """`places` are as in `Channels`. Each part of a term has `bits` bits, so that no sum can overflow."""
 
     def __init__(self, exchange: Exchange, places: list[tuple[int, int, int]]) -> None:
-        count, self._world, self.bits = len(places), exchange.world, 62 - len(exchange.slots).bit_length()
-        terms, sums = np.empty((count, exchange.held)), np.zeros((count, 2), np.int64)
+        count = len(places)
+        self._world = exchange.world
+        self.bits = 62 - len(exchange.slots).bit_length()
+        terms = np.empty((count, exchange.held))
+        sums = np.zeros((count, 2), np.int64)
         self.channels = Channels(
             np.array(places, np.int64), terms, np.zeros(count), sums, np.zeros((2, count))
         )

@@ -39,11 +39,13 @@ class Population:
 
     def __init__(self, options: FilterOptions, layout: Layout, held: int, key: int) -> None:
         _keep_freed_memory()
-        size = self._size = options.island_size
+        size = options.island_size
+        self._size = size
         states = np.empty((held, size, *layout.shape), layout.dtype)
         self.particles = Particles(states, np.empty((held, size)), np.zeros(held))
         blocks = max(1, round(held / max(1, BLOCK_VALUES // (size * len(layout.names)))))
-        count = self._block_islands = max(1, -(-held // blocks))
+        count = max(1, -(-held // blocks))
+        self._block_islands = count
         self.ancestors = np.empty((count, size), INDEX)
         self._selected = np.empty((count * size, *layout.shape), layout.dtype)
         self._small = size <= small_islands.LARGEST_SIZE and layout.dtype == float and len(layout.names) == 1
@@ -61,16 +63,15 @@ class Population:
             out = Selected(self.ancestors, self._selected.ravel())
             self._select = Bound(small_islands.select_particles, key, flat, out)
         else:
-            scheme, out = (
-                SCHEME_CODES[options.resampling],
-                Selected(self.ancestors, as_bytes(self._selected, count)),
-            )
+            scheme = SCHEME_CODES[options.resampling]
+            out = Selected(self.ancestors, as_bytes(self._selected, count))
             select = large_islands.select_as_usual if usual else large_islands.select_particles
             self._select = Bound(select, key, scheme, work, raw, out)
 
     def blocks(self, order: np.ndarray, first_island: int) -> list[Block]:
         """Cut the rank's work, whose three rows are the fields of a `Block`, into blocks."""
-        (islands, rows, sources), count = order, self._block_islands
+        islands, rows, sources = order
+        count = self._block_islands
         islands += first_island
         parts = (slice(start, start + count) for start in range(0, len(rows), count))
         return [Block(islands[part], rows[part], sources[part]) for part in parts]
@@ -105,7 +106,8 @@ class Population:
     def block_weights(self, block: Block, is_prior: bool) -> np.ndarray:
         """The linear weights of a block, one row for each island: just before it is weighed, or after."""
         rows = block.sources if is_prior else block.rows
-        weights, epsilons = self.particles.weights[rows], self.particles.epsilons[rows]
+        weights = self.particles.weights[rows]
+        epsilons = self.particles.epsilons[rows]
         if is_prior:
             weights[epsilons != NO_SELECTION] = 1.0
         return linear_weights(weights, epsilons)

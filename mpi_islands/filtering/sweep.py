@@ -37,7 +37,8 @@ class VariedFilter(IslandFilter):
         assert calls.failures
         self.failures = calls.failures
         self.state.shared |= self.failures.arrays
-        archipelago, first = self._archipelago, self._first_island  # nothing may refer back to the filter
+        archipelago = self._archipelago  # nothing may refer back to the filter
+        first = self._first_island
         calls.are_dead = lambda islands, step: archipelago.are_dead(islands - first, step)
 
     def _mutate(self, block: Block, x: np.ndarray | None, step: Step) -> np.ndarray:

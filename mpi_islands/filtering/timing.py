@@ -22,7 +22,8 @@ class TimedFilter(IslandFilter):
 
     def __init__(self, seconds: list[float], *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._seconds, self._last = seconds, 0.0
+        self._seconds = seconds
+        self._last = 0.0
 
     def _lap(self, phase: int, result: Any = None) -> Any:
         """Charge the time since the last lap to a phase, and pass on its result."""

@@ -34,7 +34,9 @@ def option_change(old: Mapping[str, Any], new: Mapping[str, Any], what: str) -> 
 
 def data_change(old: Series, new: Series) -> str | None:
     """None if `new` starts with all the rows of `old`."""
-    count, before, after = len(old.lines), old.timeline(), new.timeline()
+    count = len(old.lines)
+    before = old.timeline()
+    after = new.timeline()
     if len(new.lines) < count:
         return f"the data have changed: there were {count} rows, and {new.source} has {len(new.lines)}"
     if change := table_change(old, new, whole=False):
@@ -57,7 +59,8 @@ def data_change(old: Series, new: Series) -> str | None:
 
 def table_change(old: Series, new: Series, whole: bool) -> str | None:
     """None if the covariate table still has the rows that `old` was filtered with or, if `whole`, all its rows."""
-    was, now = old.table, new.table
+    was = old.table
+    now = new.table
     if was is None or now is None:
         return None if was is now else "only one of the two has a covariate table"
     if old.covariate_names != new.covariate_names:

@@ -26,7 +26,8 @@ def check_destinations(
     options: JobOptions, inputs: tuple, result_bytes: int, checkpoint_bytes: int, previous: str | None
 ) -> JobOptions:
     """The options with absolute paths that can be written. `previous` is the checkpoint being resumed."""
-    output, checkpoint = options.output, options.checkpoint
+    output = options.output
+    checkpoint = options.checkpoint
     if output is not None:
         check_writable(output, options.overwrite, result_bytes, (*inputs, checkpoint, previous))
     if checkpoint is not None:

@@ -46,7 +46,8 @@ class Job:
         self._first_notes = list(self._setup.notes)
         previous = None
         if method.resumed:
-            previous, stored = method.resumed.path, method.resumed.stored
+            previous = method.resumed.path
+            stored = method.resumed.stored
             self._started -= float(stored["performance/wall_seconds"])
             self._setup.notes[:0] = [note for note in stored.notes if note not in self._first_notes]
 

@@ -64,7 +64,9 @@ def _control_groups() -> dict[str, tuple[int, int]]:
 
 def room_per_rank(world: World) -> int:
     """The least further memory that any rank can count on. A limit is shared only among the ranks under it."""
-    memory, host, groups = psutil.Process().memory_info(), os.uname().nodename, _control_groups()
+    memory = psutil.Process().memory_info()
+    host = os.uname().nodename
+    groups = _control_groups()
     neighbours = [
         (rss, names) for at, rss, names in world.collect((host, memory.rss, [*groups])) if at == host
     ]

@@ -7,7 +7,9 @@ from typing import Any
 
 import psutil
 
-_BAR_AFTER, _FIRST_LINE_AFTER, _LONGEST_SILENCE = 1.0, 10.0, 600.0
+_BAR_AFTER = 1.0
+_FIRST_LINE_AFTER = 10.0
+_LONGEST_SILENCE = 600.0
 _LAUNCHERS = "hydra_pmi_proxy", "mpiexec", "mpirun", "prterun", "prted", "orterun"
 
 
@@ -37,13 +39,15 @@ class Progress:
     def update(self, done: float, total: float) -> None:
         now = time.monotonic()
         if self._first is None:  # the pace is measured from here, past compilation and earlier jobs' work
-            self._first, self._started = done, now
+            self._first = done
+            self._started = now
         if now < self._due:
             return
         from tqdm import tqdm
 
         if not self._decided:
-            self._decided, self._due = True, self._started + self._silence
+            self._decided = True
+            self._due = self._started + self._silence
             if on_terminal():
                 width = None if sys.stderr.isatty() else 79
                 self._bar = tqdm(

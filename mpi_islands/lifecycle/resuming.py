@@ -32,14 +32,17 @@ def vet_model(refusal: str, stored: Record, given: Any = None) -> None:
 
     None of it runs before then, and a file that only the result names must be seen to define the model.
     """
-    model, place = stored.config["model"] if given is None else given, None
+    model = stored.config["model"] if given is None else given
+    place = None
     if not isinstance(model, str):
         found = origin(model) if isinstance(model, type) else describe(model)
         if "param" in found:
             _refuse(refusal, option_change(stored.config["param"], found["param"], "the parameter"))
-        name, source = found["model"], found["source"]
+        name = found["model"]
+        source = found["source"]
     elif model in BUILT_IN:
-        name, source = model, ""
+        name = model
+        source = ""
     elif not stored.model_source or "<locals>" in model:
         raise InputError(f"the model {model} cannot be imported. In Python: resume(checkpoint, model=...)")
     else:
@@ -47,7 +50,8 @@ def vet_model(refusal: str, stored: Record, given: Any = None) -> None:
             place = source_path(model)
         except InputError as error:
             raise InputError(f"{refusal}: {error}. If the model has moved, give --model") from None
-        name, source = model, read_source(place)
+        name = model
+        source = read_source(place)
     was, now = (text.rpartition(":")[2] for text in (stored.config["model"], name))
     if was != now:
         _refuse(refusal, f"the model was {was} and is now {now}")

@@ -14,7 +14,8 @@ _NETWORK_BYTES_A_SECOND = 1e9
 
 def writing_rate(folder: str) -> float:
     """Bytes a second at which rank 0 receives, writes, checksums and flushes a checkpoint there."""
-    piece, pieces = os.urandom(BUFFER_BYTES), 4
+    piece = os.urandom(BUFFER_BYTES)
+    pieces = 4
     with tempfile.TemporaryFile(dir=folder) as file:
         start = time.perf_counter()
         for _ in range(pieces):

@@ -140,10 +140,12 @@ def unobserved_rows(options: DataOptions) -> Series:
 
 
 def _without_data(model: Model, options: DataOptions) -> Series:
-    series, seed = unobserved_rows(options), options.data_seed or 0
+    series = unobserved_rows(options)
+    seed = options.data_seed or 0
     if provides(model, "observe"):
         observations = simulate(model, series.timeline(), seed)[1]
-        columns, source = observation_names(observations.shape[1]), f"data simulated with seed {seed}"
+        columns = observation_names(observations.shape[1])
+        source = f"data simulated with seed {seed}"
         series = replace(series, source=source, columns=columns, observations=observations)
     elif options.steps is None and series.times is None:
         raise InputError(
@@ -209,7 +211,7 @@ def prepare(
         return found, warnings, texts, layout, describe(model) | _plain_data_options(data)
 
     found, warnings, texts, layout, config = world.on_root(on_root)
-    problem = Problem(model, layout, found.timeline(), found.forecasts)
+    problem = Problem(model, layout, found.timeline())
     source = config.pop("source")
     setup = Setup(problem, found, config, source, texts, [], world, quiet, recipe)
     for remark in found.remarks:

@@ -22,8 +22,11 @@ class Team:
     """
 
     def __init__(self, world: World, stored: set[str], watch: Callable[[], int], signal: int) -> None:
-        self.world, self._stored, self._watch = world, stored, watch
-        self.signal, self.stepped = signal, False
+        self.world = world
+        self._stored = stored
+        self._watch = watch
+        self.signal = signal
+        self.stepped = False
         self.task = ""  # the name of the task in hand
         self.live: dict[str, Any] = {}
         self.to_restore: dict[str, IslandFilter] = {}  # by the name of their snapshots

@@ -21,7 +21,8 @@ from .team import Paused, Team
 from .watch import CHECKPOINT, GO_ON, Watch
 
 # A meeting costs each rank time in proportion to the number of teams.
-_ROUND_SECONDS, _SECONDS_FOR_EACH_TEAM = 0.25, 0.005
+_ROUND_SECONDS = 0.25
+_SECONDS_FOR_EACH_TEAM = 0.005
 
 
 @dataclass(frozen=True)
@@ -57,13 +58,15 @@ def _work_a_round(team: Team, tasks: Tasks, queue: Sequence[int]) -> _Report:
     report = _Report(GO_ON)
     try:
         for task in queue:
-            team.task, report.in_hand = f"{tasks.name}-{task}", task
+            team.task = f"{tasks.name}-{task}"
+            report.in_hand = task
             while tasks.turns[task] < tasks.goal:
                 is_last = tasks.work(team, task)
                 team.release()
                 tasks.turns[task] = tasks.goal if is_last else tasks.turns[task] + 1
                 report.turns[task] = tasks.turns[task]
-            report.finished[task], report.in_hand = [rows[task] for rows in tasks.rows], None
+            report.finished[task] = [rows[task] for rows in tasks.rows]
+            report.in_hand = None
             if team.signal != GO_ON:
                 break
     except Paused:
@@ -71,8 +74,11 @@ def _work_a_round(team: Team, tasks: Tasks, queue: Sequence[int]) -> _Report:
     except IslandsError as error:
         report.failure = error
         team.live.clear()  # halfway through a step
-    report.signal, report.stepped, report.restores = team.signal, team.stepped, bool(team.to_restore)
-    report.ended, team.ended = team.ended, []
+    report.signal = team.signal
+    report.stepped = team.stepped
+    report.restores = bool(team.to_restore)
+    report.ended = team.ended
+    team.ended = []
     return report
 
 
@@ -85,10 +91,15 @@ class Teams:
     def __init__(
         self, world: World, problem: Problem, store: Checkpoint, watch: Watch, met: Callable[[int], None]
     ) -> None:
-        self.store, self.watch, self.unsaved = store, watch, False
-        self._world, self._problem, self._met = world, problem, met
+        self.store = store
+        self.watch = watch
+        self.unsaved = False
+        self._world = world
+        self._problem = problem
+        self._met = met
         self._room = room_per_rank(world) if world.size > 1 else 0
-        self._signal, self._stepped = GO_ON, False
+        self._signal = GO_ON
+        self._stepped = False
 
     def share(self, tasks: Tasks, options: FilterOptions | None = None) -> None:
         """Finish the tasks. Their filters have these `options`; without any, all ranks work as one team."""
@@ -117,7 +128,8 @@ class Teams:
 
     def _count(self, options: FilterOptions, tasks: int) -> int:
         """As many teams as there are ranks, tasks and memory for: a team of one never communicates."""
-        count, ranks = min(self._world.size, tasks), self._world.size
+        count = min(self._world.size, tasks)
+        ranks = self._world.size
         while count > 1 and rank_bytes(self._problem, options, ranks // count) > self._room:
             count -= 1
         return count
@@ -161,7 +173,8 @@ class Teams:
             reports[0].signal = max(signal for signal, _ in everyone)
         for report in reports:
             for task, turns in report.turns.items():
-                tasks.turns[task], self.unsaved = turns, True
+                tasks.turns[task] = turns
+                self.unsaved = True
             if count > 1:
                 _enter(tasks, report.finished)
             self.store.names.difference_update(report.ended)

@@ -56,10 +56,13 @@ class Watch:
         size: int,
         share: float = math.inf,
     ) -> None:
-        self._interval, self._share = math.inf if interval is None else interval, share
+        self._interval = math.inf if interval is None else interval
+        self._share = share
         self._deadline = math.inf if max_time is None else started + max_time
-        self._saving_takes, self.seconds_saving = size / _ASSUMED_BYTES_A_SECOND, 0.0
-        self._looked, self._meeting = time.monotonic(), math.inf
+        self._saving_takes = size / _ASSUMED_BYTES_A_SECOND
+        self.seconds_saving = 0.0
+        self._looked = time.monotonic()
+        self._meeting = math.inf
         self._checkpoint = self._looked + self._interval
 
     def expect_saving(self, seconds: float) -> None:
@@ -71,7 +74,8 @@ class Watch:
     def signal(self) -> int:
         """Call once a step."""
         now = time.monotonic()
-        step_takes, self._looked = now - self._looked, now
+        step_takes = now - self._looked
+        self._looked = now
         if _received or now + 2 * (step_takes + self._saving_takes) + 0.5 >= self._deadline:
             return STOP
         if now >= self._checkpoint:
@@ -84,5 +88,6 @@ class Watch:
         yield
         self._looked = time.monotonic()
         took = self._looked - start
-        self._saving_takes, self.seconds_saving = max(self._saving_takes, took), self.seconds_saving + took
+        self._saving_takes = max(self._saving_takes, took)
+        self.seconds_saving = self.seconds_saving + took
         self._checkpoint = self._looked + max(self._interval, took / self._share)

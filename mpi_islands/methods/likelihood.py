@@ -74,8 +74,10 @@ class Likelihood:
         self._setup = setup
         problem = setup.problem if estimates_states else _without_observables(setup.problem)
         found = setup.world.on_root(lambda: survey(problem, setup.recipe, names, samples))
-        self.problem, self.names = replace(problem, layout=found.layout), names
-        self._oddity, self.is_odd = found.oddity, found.oddity is not None
+        self.problem = replace(problem, layout=found.layout)
+        self.names = names
+        self._oddity = found.oddity
+        self.is_odd = found.oddity is not None
         obstacle = setup.single_numbers or known_obstacle(setup.recipe, names)
         if found.oddity:
             obstacle = one_at_a_time(setup.recipe.model, found.oddity)
@@ -85,7 +87,8 @@ class Likelihood:
         self.as_arrays = may_share and not obstacle
         recipe = found.applied_to(setup.recipe)
         self._variation = variation_of(self.problem, recipe, names, self.as_arrays)
-        self._auditor, self._tolerates = Auditor(len(problem.timeline)), not estimates_states
+        self._auditor = Auditor(len(problem.timeline))
+        self._tolerates = not estimates_states
         self._spare_state = setup.world.on_root(self._a_sound_state)
 
     def _a_sound_state(self) -> np.ndarray:
@@ -102,7 +105,8 @@ class Likelihood:
 
     def holding(self, held: Mapping[str, Any]) -> "Likelihood":
         """The same as a function of the other parameters."""
-        recipe, other = self._variation.recipe, copy.copy(self)
+        recipe = self._variation.recipe
+        other = copy.copy(self)
         other.names = tuple(name for name in self.names if name not in held)
         given = recipe.changed({name: float(value) for name, value in held.items()})
         other._variation = self._variation._replace(recipe=replace(recipe, given=given), names=other.names)
@@ -111,7 +115,8 @@ class Likelihood:
     def by_numbers(self) -> "Likelihood":
         """The same for filters that have one row of values."""
         other = copy.copy(self)
-        other.as_arrays, other._variation = False, self._variation._replace(as_arrays=False)
+        other.as_arrays = False
+        other._variation = self._variation._replace(as_arrays=False)
         return other
 
     def _at(self, values: np.ndarray) -> "Likelihood":
@@ -167,7 +172,8 @@ class Likelihood:
         Row k has the random numbers of filter `first` + k under `key`, whichever others are in the sweep.
         """
         run = team.hold(partial(self._sweep, values, options, key, first, with_errors))
-        log_likelihoods, errors = np.full(len(values), -np.inf), np.full(len(values), np.nan)
+        log_likelihoods = np.full(len(values), -np.inf)
+        errors = np.full(len(values), np.nan)
         try:
             team.drive(run)
         except Extinction:

@@ -28,11 +28,13 @@ class CovariateTable:
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """A row for each time. Outside the table its first or last values hold."""
-        knots, last = self.times, len(self.times) - 1
+        knots = self.times
+        last = len(self.times) - 1
         rows = np.maximum(knots.searchsorted(times + self.slack, "right") - 1, 0)
         if not self.linear:
             return self.values[rows]
-        later, past = np.minimum(rows + 1, last), times - knots[rows]
+        later = np.minimum(rows + 1, last)
+        past = times - knots[rows]
         # At a row's own time the next plays no part, so rows that are added later change nothing.
         is_between = (past > self.slack) & (rows < last)
         gaps = np.where(rows < last, knots[later] - knots[rows], 1)

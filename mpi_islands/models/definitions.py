@@ -17,7 +17,8 @@ def _bases(statement: ast.AST) -> tuple[list[str], list[ast.AST]]:
     """The names that a statement gives to a class, and what that class may derive from."""
     if isinstance(statement, ast.ClassDef):
         return [statement.name], list(statement.bases)
-    if isinstance(statement, ast.Assign) and isinstance(call := statement.value, ast.Call):
+    if isinstance(statement, ast.Assign) and isinstance(statement.value, ast.Call):
+        call = statement.value
         maker = call.func.attr if isinstance(call.func, ast.Attribute) else _first_name(call.func)
         if maker in _CLASS_MAKERS:
             return [_first_name(target) for target in statement.targets], list(ast.walk(call))
@@ -48,7 +49,8 @@ def defines_model(source: str, title: str) -> bool:
         names, bases = _bases(statement)
         for name in names:
             sources[name] = {_first_name(base) for base in bases}
-    if not sources.get(title := title.rpartition(".")[2]):
+    title = title.rpartition(".")[2]
+    if not sources.get(title):
         return False
     for statement in statements:
         if isinstance(statement, ast.Assign):

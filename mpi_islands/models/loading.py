@@ -49,14 +49,17 @@ def source_path(name: str) -> Path:
         return Path(place).expanduser().resolve()
     if os.getcwd() not in sys.path:  # `python -m` looks there, so the installed command does too
         sys.path.append(os.getcwd())
-    parts, folders, origin = place.split("."), None, None
+    parts = place.split(".")
+    folders = None
+    origin = None
     for depth in range(1, len(parts) + 1):
         module = ".".join(parts[:depth])
         specs = (finder.find_spec(module, folders) for finder in sys.meta_path)
         spec = _importing(place, lambda specs=specs: next(filter(None, specs), None))  # type: ignore[misc]
         if spec is None:
             raise InputError(f"there is no module named {module!r}. For a file, write file.py:Class")
-        folders, origin = list(spec.submodule_search_locations or []), spec.origin
+        folders = list(spec.submodule_search_locations or [])
+        origin = spec.origin
     return Path(origin or place).resolve()
 
 

@@ -38,7 +38,7 @@ def split(name: str) -> tuple[str, tuple[int, ...]]:
 
 
 def joined(field: str, place: tuple[int, ...]) -> str:
-    return field + f"[{','.join(map(str, place))}]" * bool(place)
+    return f"{field}[{','.join(map(str, place))}]" if place else field
 
 
 def with_element(whole: Any, place: tuple[int, ...], value: Any) -> Any:
@@ -63,7 +63,8 @@ def _made_from_copies(kind: type[Model], given: Mapping[str, Any]) -> Model:
 
 def _given_to(model: Model) -> dict[str, Any]:
     """What an instance was made from, and any field that has been changed since."""
-    kind, fields = type(model), parameter_fields(model)
+    kind = type(model)
+    fields = parameter_fields(model)
     arguments, keywords = arguments_of(model)
     given = (
         dict(zip(list(inspect.signature(kind.__init__).parameters)[1:], arguments, strict=False)) | keywords
@@ -118,18 +119,21 @@ class Recipe:
     def whole(self, field: str) -> Any:
         """A field's value as it was given or, if it was left to the model, as the model has it."""
         value = self.given.get(field, default_of(parameter_fields(self.model)[field]))
-        own = getattr(self.model, "_whole_parameter", None)
-        return own(field) if own else getattr(self.model, field) if value is None else value
+        if own := getattr(self.model, "_whole_parameter", None):
+            return own(field)
+        return getattr(self.model, field) if value is None else value
 
     def _is_symmetric(self, field: str) -> bool:
         return field in getattr(self.model, "_symmetric", ())
 
     def expand(self, name: str, flag: str, may_be_whole: bool = False) -> list[str]:
         """The single numbers that a name stands for: itself, or every element of a vector or matrix."""
-        (field, place), fields = split(name), require_fields(type(self.model), name)
+        field, place = split(name)
+        fields = require_fields(type(self.model), name)
         if field not in fields:
             raise unknown(f"parameter in {flag}:", field, fields)
-        value, kind = self.whole(field), kind_of(fields[field])
+        value = self.whole(field)
+        kind = kind_of(fields[field])
         if kind == "int" and not may_be_whole:
             raise InputError(
                 f"{name} is declared an int, and {flag} moves through real numbers. Declare it a float and "
@@ -166,8 +170,9 @@ class Recipe:
             if place and field not in fresh:
                 given[field] = copied(self.whole(field))
                 fresh.add(field)
-            for where in {place, place[::-1]} if place and self._is_symmetric(field) else [place]:
-                given[field] = with_element(given.get(field), where, value)
+            given[field] = with_element(given.get(field), place, value)
+            if place != place[::-1] and self._is_symmetric(field):
+                given[field] = with_element(given[field], place[::-1], value)
         return given
 
     def build(self, names: Iterable[str], values: Iterable[Any]) -> Model:

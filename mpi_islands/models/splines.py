@@ -18,7 +18,8 @@ def _basis(time: Any, period: Any, count: int) -> np.ndarray:
     """At any time four splines are above zero. With fewer than four in all, one overlaps itself."""
     knots = np.asarray(time, float) / period % 1 * count
     cell = np.floor(knots)
-    past, rest = (knots - cell)[..., None], (cell + 1 - knots)[..., None]
+    past = (knots - cell)[..., None]
+    rest = (cell + 1 - knots)[..., None]
     heights = rest**3, 4 - past * past * (6 - 3 * past), 4 - rest * rest * (6 - 3 * rest), past**3
     ahead = (np.arange(count) - cell[..., None]) % count
     basis = np.zeros(ahead.shape)

@@ -49,7 +49,9 @@ class Timeline:
 
     def _missing(self) -> Any:
         columns = self.observations.shape[1]
-        return np.float64(np.nan) if columns == 1 else np.full(columns, np.nan) if columns else None
+        if columns == 0:
+            return None
+        return np.float64(np.nan) if columns == 1 else np.full(columns, np.nan)
 
     def _made(self, index: int, time: float, dt: float, y: Any) -> Step:
         if self.table is not None and not 0 <= index < len(self):

@@ -21,7 +21,8 @@ class Exchange:
     """
 
     def __init__(self, world: World, islands: int, columns: int, groups: int = 1) -> None:
-        self.world, self._together = world, islands
+        self.world = world
+        self._together = islands
         islands *= groups
         self.shares = placement.shares(islands, world.size)
         self.held = int(self.shares[world.rank])

@@ -13,7 +13,9 @@ from ..kernels.compiler import allocating_kernel, inline
 
 def shares(islands: int, ranks: int) -> np.ndarray:
     """How many islands each rank holds."""
-    return islands // ranks + (np.arange(ranks) < islands % ranks)
+    counts = np.full(ranks, islands // ranks)
+    counts[: islands % ranks] += 1
+    return counts
 
 
 def stride_of(held: np.ndarray) -> int:
@@ -51,7 +53,8 @@ def _largest_first(parents: np.ndarray, offspring: np.ndarray, tally: np.ndarray
 
 @allocating_kernel
 def _plan(ancestors: np.ndarray, slots: np.ndarray, held: np.ndarray, stride: int) -> tuple:
-    islands, ranks = len(slots), len(held)
+    islands = len(slots)
+    ranks = len(held)
     offspring = np.zeros(ranks * stride, np.int64)
     for ancestor in ancestors:
         offspring[slots[ancestor]] += 1
@@ -62,7 +65,8 @@ def _plan(ancestors: np.ndarray, slots: np.ndarray, held: np.ndarray, stride: in
             surplus[rank] += offspring[slot]
 
     # Each parent's offspring get a run of `homes`, filled from `cursor` on.
-    cursor, homes = np.empty_like(offspring), np.empty(islands, np.int64)
+    cursor = np.empty_like(offspring)
+    homes = np.empty(islands, np.int64)
     start = 0
     for slot in range(len(offspring)):
         cursor[slot] = start
@@ -70,9 +74,12 @@ def _plan(ancestors: np.ndarray, slots: np.ndarray, held: np.ndarray, stride: in
     sources = np.empty_like(offspring)
     sources[:] = -1
     shipments = np.empty((islands + ranks, 2), np.int64)
-    parents, ordered = np.empty(stride, np.int64), np.empty(stride, np.int64)
+    parents = np.empty(stride, np.int64)
+    ordered = np.empty(stride, np.int64)
     tally = np.empty(islands + 2, np.int64)
-    sent, receiver, vacancy = 0, 0, 0
+    sent = 0
+    receiver = 0
+    vacancy = 0
 
     # A rank with a surplus gives up its largest families, so that one message makes many copies.
     for rank in range(ranks):
@@ -91,8 +98,10 @@ def _plan(ancestors: np.ndarray, slots: np.ndarray, held: np.ndarray, stride: in
                     while offspring[vacancy] > 0:
                         vacancy += 1
                     if copy == 0:
-                        shipments[sent, 0], shipments[sent, 1] = parent, vacancy
-                    sources[vacancy], homes[cursor[parent]] = shipments[sent, 1], vacancy
+                        shipments[sent, 0] = parent
+                        shipments[sent, 1] = vacancy
+                    sources[vacancy] = shipments[sent, 1]
+                    homes[cursor[parent]] = vacancy
                     cursor[parent] += 1
                     vacancy += 1
                 sent += 1
@@ -108,7 +117,8 @@ def _plan(ancestors: np.ndarray, slots: np.ndarray, held: np.ndarray, stride: in
                 while copy > 0 and (offspring[vacancy] > 0 or sources[vacancy] >= 0):
                     vacancy += 1
                 home = vacancy if copy > 0 else parent
-                sources[home], homes[cursor[parent]] = parent, home
+                sources[home] = parent
+                homes[cursor[parent]] = home
                 cursor[parent] += 1
 
     new_slots = np.empty_like(slots)
@@ -134,7 +144,8 @@ def work_order(slots: np.ndarray, sources: np.ndarray, first: int, held: int, to
 
     Groups of `together` islands come in turn, and within each, copies precede the parent that they read.
     """
-    islands, starts = np.empty(held, np.int64), np.zeros(2 * (len(slots) // together) + 1, np.int64)
+    islands = np.empty(held, np.int64)
+    starts = np.zeros(2 * (len(slots) // together) + 1, np.int64)
     for island in range(len(slots)):
         if first <= slots[island] < first + held:
             islands[slots[island] - first] = island
@@ -148,6 +159,9 @@ def work_order(slots: np.ndarray, sources: np.ndarray, first: int, held: int, to
         starts[turn] += starts[turn - 1]
     order = np.empty((3, held), np.int64)
     for row in range(held):
-        place, starts[turns[row]] = starts[turns[row]], starts[turns[row]] + 1
-        order[0, place], order[1, place], order[2, place] = islands[row], row, sources[first + row] - first
+        place = starts[turns[row]]
+        starts[turns[row]] = starts[turns[row]] + 1
+        order[0, place] = islands[row]
+        order[1, place] = row
+        order[2, place] = sources[first + row] - first
     return order

@@ -34,7 +34,8 @@ def ship(world: World, shipments: np.ndarray, stride: int, arrays: Iterable[np.n
     requests: list[Any] = []
     for end, post in (1, world.comm.Irecv), (0, world.comm.Isend):
         mine = ranks[:, end] == world.rank
-        peers, my_rows = ranks[mine, 1 - end], rows[mine, end]
+        peers = ranks[mine, 1 - end]
+        my_rows = rows[mine, end]
         for peer in np.unique(peers).tolist():
             for array in arrays:
                 for length, offsets in messages(my_rows[peers == peer].tolist(), array[:1].nbytes):
@@ -46,7 +47,9 @@ def ship(world: World, shipments: np.ndarray, stride: int, arrays: Iterable[np.n
 
 def _pieces(world: World, array: np.ndarray, counts: Counts) -> Iterator[tuple[int, slice, np.ndarray]]:
     """The pieces that this rank handles: their rank, their place among all ranks' values, a buffer."""
-    flat, length, first = array.reshape(-1), BUFFER_BYTES // array.itemsize, 0
+    flat = array.reshape(-1)
+    length = BUFFER_BYTES // array.itemsize
+    first = 0
     for rank, count in counts.items():
         for start in range(0, count, length):
             stop = min(start + length, count)

@@ -20,7 +20,9 @@ from .hdf5 import Draft, opened
 from .state import Arrays, Snapshot
 
 # The groups of a snapshot that hold the three kinds of array in a FilterState.
-BY_ISLAND, BY_STEP, SHARED = "cargo", "history", "memory"
+BY_ISLAND = "cargo"
+BY_STEP = "history"
+SHARED = "memory"
 
 
 class _Part(NamedTuple):
@@ -32,7 +34,8 @@ class _Part(NamedTuple):
 
 
 def _part(snapshot: Snapshot, with_small: bool) -> _Part:
-    state, small = snapshot.state, {}
+    state = snapshot.state
+    small = {}
     if with_small:
         small = {"steps_done": np.array(snapshot.steps_done), "islands": snapshot.order}
         small |= {f"{SHARED}/{key}": array for key, array in state.shared.items()}
@@ -49,7 +52,9 @@ class Checkpoint:
     """
 
     def __init__(self, world: World, path: str, previous: str | None = None) -> None:
-        self.path, self._world, self._previous = path, world, previous
+        self.path = path
+        self._world = world
+        self._previous = previous
         self._draft: Any = None
         self.names: set[str] = world.on_root(self._stored_names) if previous else set()
 
@@ -108,7 +113,8 @@ class Checkpoint:
 
         def finish() -> str:
             self._begin()
-            draft, self._draft = self._draft, None
+            draft = self._draft
+            self._draft = None
             with draft.writing() as file, ExitStack() as stack:
                 write(file)
                 if earlier := sorted(self.names - set(file.get("snapshots", ()))):
@@ -174,7 +180,8 @@ def _small(group: Any, by_rank: dict[int, _Part]) -> Arrays:
 
 def _filled(snapshot: Snapshot, small: Arrays) -> Snapshot:
     """An array that an older release did not store keeps its first values."""
-    steps_done, state = int(small["steps_done"]), snapshot.state
+    steps_done = int(small["steps_done"])
+    state = snapshot.state
     for key, array in state.shared.items():
         array[...] = small.get(f"{SHARED}/{key}", array)
     for key, array in state.by_step.items():

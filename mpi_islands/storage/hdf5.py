@@ -16,7 +16,8 @@ from .paths import partial_name
 FORMAT_VERSION = 3
 # A sealed file starts with this line and the SHA-256 of everything after its user block. It is
 # checked before HDF5 parses a byte, since damaged metadata can crash the library.
-_SEAL, _USER_BLOCK = b"mpi_islands checkpoint sha256 ", 512
+_SEAL = b"mpi_islands checkpoint sha256 "
+_USER_BLOCK = 512
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -54,7 +55,9 @@ class Draft:
     """A file under a temporary name, which `commit` flushes to disk and renames."""
 
     def __init__(self, path: str | os.PathLike, sealed: bool = False) -> None:
-        self._name, self._path, self._sealed = path, Path(path).resolve(), sealed
+        self._name = path
+        self._path = Path(path).resolve()
+        self._sealed = sealed
         self._partial = partial_name(self._path)
         try:
             self._sink = _Sink(self._partial, "x+")
@@ -132,7 +135,8 @@ def opened(path: str | os.PathLike, verify: bool = True) -> Iterator[h5py.File]:
         _check_bytes(path)
     try:
         with open(path, "rb") as raw, h5py.File(raw, "r") as file:
-            version, kind = file.attrs.get("format_version"), file.attrs.get("kind")
+            version = file.attrs.get("format_version")
+            kind = file.attrs.get("kind")
             if version is None or not isinstance(kind, str) or not str(version).isdigit():
                 raise InputError(f"{path} is an HDF5 file, but not one that mpi_islands wrote")
             if int(version) > FORMAT_VERSION:

@@ -62,7 +62,9 @@ def aligned(arguments: Sequence[Any], batch: Batch, shape: tuple[int, ...] = ())
 
     Also whether they have the particles on an axis. If not, the batch's sets are on a new first axis.
     """
-    plain, shapes, varying = list(arguments), [shape], []
+    plain = list(arguments)
+    shapes = [shape]
+    varying = []
     for k, argument in enumerate(arguments):
         kind = type(argument)
         if issubclass(kind, Values) and argument._batch is batch:
@@ -136,7 +138,8 @@ def beside_particles(arguments: Sequence[Any], batch: Batch, has_particles: bool
 
 def among_numbers(arguments: Sequence[Any], batch: Batch) -> list[Any] | None:
     """`aligned` for arguments that are all single numbers, varying or not. None for any others."""
-    plain, varies = [], False
+    plain = []
+    varies = False
     for argument in arguments:
         kind = type(argument)
         if kind in NUMBERS:

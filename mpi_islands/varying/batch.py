@@ -10,7 +10,8 @@ from .places import Place, running_place
 # An array with at most this many values is never one of particles: a batch always has more particles.
 SMALL = 64
 # NumPy can make a varying number for each particle, one at a time. Every so many are counted while they live.
-SAMPLED, _MOST_VALUES = 64, 2**24
+SAMPLED = 64
+_MOST_VALUES = 2**24
 
 _MOST_RESULTS = 48
 
@@ -27,7 +28,8 @@ class Disagreement(Signal):
     """The model asked for one truth value. It is true for the sets of values in `side`, and false for the others."""
 
     def __init__(self, side: np.ndarray, place: Place) -> None:
-        self.side, self.place = side, place
+        self.side = side
+        self.place = place
 
 
 class Irregular(Signal):
@@ -39,7 +41,8 @@ class Irregular(Signal):
 
 class NeedsNumbers(Signal):
     def __init__(self, reason: int, place: Place | None) -> None:
-        self.reason, self.place = reason, place
+        self.reason = reason
+        self.place = place
 
 
 class Batch:
@@ -52,13 +55,19 @@ class Batch:
     """
 
     def __init__(self, width: int, repeats: int, is_uniform: bool) -> None:
-        self.width, self.repeats = width, repeats
-        self.count, self.shape = -1, (-1,)
+        self.width = width
+        self.repeats = repeats
+        self.count = -1
+        self.shape = (-1,)
         # Where all sets are alike, an audit cannot see them mixed. So that is a path of its own.
-        self.made, self.path, self._first_path = 0, int(is_uniform), 0
+        self.made = 0
+        self.path = int(is_uniform)
+        self._first_path = 0
         self.signal: Signal | None = None
         self.suspicion: NeedsNumbers | None = None  # it counts only if the call then returns
-        self.is_watching, self.is_pooled, self.needs_watching = False, False, False
+        self.is_watching = False
+        self.is_pooled = False
+        self.needs_watching = False
         self.pooled: Place | None = None
         self.dissenters: dict[Place | None, int | None] = {}
         self.crowded: Place | None = None  # the line at which most numbers were alive
@@ -68,14 +77,19 @@ class Batch:
         self._sample: WeakValueDictionary[int, Any] | None = None
 
     def end_making(self) -> None:
-        self.count, self._first_path = self.width * self.repeats, self.path
-        self.shape, self.most_results = (self.count,), _MOST_RESULTS
+        self.count = self.width * self.repeats
+        self._first_path = self.path
+        self.shape = (self.count,)
+        self.most_results = _MOST_RESULTS
 
     def begin_call(self, is_watching: bool) -> None:
         self.signal = self.suspicion = None
-        self.path, self.is_watching = self._first_path, is_watching
+        self.path = self._first_path
+        self.is_watching = is_watching
         if is_watching:
-            self.is_pooled, self.pooled, self.dissenters = False, None, {}
+            self.is_pooled = False
+            self.pooled = None
+            self.dissenters = {}
 
     def interrupt(self, signal: Signal) -> None:
         """Raise the call's first signal. A bare `except` may swallow it, so it is also kept.
@@ -97,7 +111,8 @@ class Batch:
 
     def note_pooling(self) -> None:
         if not self.is_pooled:
-            self.is_pooled, self.pooled = True, running_place()
+            self.is_pooled = True
+            self.pooled = running_place()
 
     def count_living(self, number: Any) -> None:
         """Stop a call before its numbers fill the memory."""
@@ -105,6 +120,7 @@ class Batch:
             self._sample = WeakValueDictionary()
         self._sample[self.made] = number
         if len(self._sample) > self._most_living:
-            self._most_living, self.crowded = len(self._sample), running_place()
+            self._most_living = len(self._sample)
+            self.crowded = running_place()
         if len(self._sample) * SAMPLED * max(self.width, 256) > _MOST_VALUES:
             self.needs_numbers(ONE_BY_ONE)

@@ -14,7 +14,9 @@ from .number import Varying, broadcasting
 
 def compiled(kernel: Kernel, *arguments: Any) -> Any:
     """It spells out the usual case, of numbers and values by particle: with few particles, each call shows."""
-    rows, shape, varying = [], None, []
+    rows = []
+    shape = None
+    varying = []
     for argument in arguments:
         kind = type(argument)
         if kind is float or kind is np.float64 or (kind is int and abs(argument) < 2**53):
@@ -32,7 +34,8 @@ def compiled(kernel: Kernel, *arguments: Any) -> Any:
     is_other = any([batch.shape != shape or batch.is_watching for batch in varying])
     if is_other or shape is None or len(rows) < len(arguments):
         return broadcasting(partial(elementwise, kernel), *arguments)
-    kernel(*rows, out := np.empty(shape))
+    out = np.empty(shape)
+    kernel(*rows, out)
     return out
 
 

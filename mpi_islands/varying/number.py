@@ -194,7 +194,8 @@ def _ufunc(batch: Batch | None, ufunc: np.ufunc, method: str, inputs: tuple, key
             return _delivered(found, keywords["out"][0], batch) if "out" in keywords else found
     is_plain_fold = not any(keywords.get(key) for key in ("dtype", "keepdims")) and "initial" not in keywords
     if method == "reduce" and ufunc in _FOLDS and is_plain_fold and keywords.get("where", True) is True:
-        vector, axis = as_objects(inputs[0]), keywords.get("axis", 0)
+        vector = as_objects(inputs[0])
+        axis = keywords.get("axis", 0)
         if "out" not in keywords and not isinstance(axis, tuple) and 0 < vector.size <= SMALL:
             return _folded(ufunc, vector, axis if vector.ndim else None, batch)
     if method in ("accumulate", "outer") and ufunc in (np.add, np.multiply) and "out" not in keywords:
@@ -226,7 +227,8 @@ def _function(batch: Batch, function: Any, arguments: tuple, keywords: dict) -> 
     first: Any = arguments[0] if arguments else None
     if function is np.clip and len(arguments) == 1 and keywords.keys() <= {"a_min", "a_max", "min", "max"}:
         ends = (keywords.get(f"a_{end}", keywords.get(end)) for end in ("min", "max"))
-        arguments, keywords = (first, *ends), {}
+        arguments = (first, *ends)
+        keywords = {}
     broadcast = _ELEMENTWISE.get(function, 0)
     if 0 < broadcast <= len(arguments) and batch_of([*arguments[broadcast:], *keywords.values()]) is None:
         places = [k for k in range(broadcast) if arguments[k] is not None]

@@ -35,16 +35,23 @@ def _as_count(values: Any) -> Any:
 
 
 def _operator(operation: Callable, is_reflected: bool = False) -> Callable:
-    may_raise, is_order, is_bitwise = operation in _MAY_RAISE, operation in _ORDERS, operation in _BITWISE
+    may_raise = operation in _MAY_RAISE
+    is_order = operation in _ORDERS
+    is_bitwise = operation in _BITWISE
 
     def method(self: "PythonNumber", other: Any) -> Any:
-        kind, batch, own, is_python = type(other), self._batch, self._values, self._is_python
+        kind = type(other)
+        batch = self._batch
+        own = self._values
+        is_python = self._is_python
         if kind is type(self) and other._batch is batch:
-            theirs, is_python = other._values, is_python and other._is_python
+            theirs = other._values
+            is_python = is_python and other._is_python
         elif kind in PYTHON_NUMBERS:
             theirs = other
         elif kind is np.float64:
-            theirs, is_python = other, False
+            theirs = other
+            is_python = False
         elif (
             kind is np.ndarray
             and other.shape == batch.shape
@@ -116,7 +123,9 @@ class PythonNumber(Values):
         return _PYTHON_TYPES.get(dtype.kind, dtype.type) if self._is_python else dtype.type
 
     def __bool__(self) -> bool:
-        flags, batch, caller = self._values, self._batch, sys._getframe(1)
+        flags = self._values
+        batch = self._batch
+        caller = sys._getframe(1)
         true = np.count_nonzero(flags)
         if 0 < true < flags.size:
             batch.interrupt(
@@ -124,7 +133,8 @@ class PythonNumber(Values):
             )
             return bool(flags[0])
         # A set, so that a loop's length does not count.
-        batch.path |= 2 << (2 * caller.f_lineno + bool(true)) % 1021
+        branch = 2 * caller.f_lineno + 1 if true else 2 * caller.f_lineno
+        batch.path |= 2 << branch % 1021
         return bool(true)
 
     def __invert__(self) -> "PythonNumber":
@@ -138,23 +148,43 @@ class PythonNumber(Values):
     def __deepcopy__(self, seen: Any) -> "PythonNumber":
         return self
 
-    __add__, __radd__ = _operator(operator.add), _operator(operator.add, True)
-    __sub__, __rsub__ = _operator(operator.sub), _operator(operator.sub, True)
-    __mul__, __rmul__ = _operator(operator.mul), _operator(operator.mul, True)
-    __truediv__, __rtruediv__ = _operator(operator.truediv), _operator(operator.truediv, True)
-    __floordiv__, __rfloordiv__ = _operator(operator.floordiv), _operator(operator.floordiv, True)
-    __mod__, __rmod__ = _operator(operator.mod), _operator(operator.mod, True)
-    __pow__, __rpow__ = _operator(operator.pow), _operator(operator.pow, True)
-    __and__, __rand__ = _operator(operator.and_), _operator(operator.and_, True)
-    __or__, __ror__ = _operator(operator.or_), _operator(operator.or_, True)
-    __xor__, __rxor__ = _operator(operator.xor), _operator(operator.xor, True)
-    __lt__, __le__ = _operator(operator.lt), _operator(operator.le)
-    __gt__, __ge__ = _operator(operator.gt), _operator(operator.ge)
-    __eq__, __ne__ = _operator(operator.eq), _operator(operator.ne)
-    __neg__, __pos__ = _sign_operator(operator.neg), _sign_operator(operator.pos)
+    __add__ = _operator(operator.add)
+    __radd__ = _operator(operator.add, True)
+    __sub__ = _operator(operator.sub)
+    __rsub__ = _operator(operator.sub, True)
+    __mul__ = _operator(operator.mul)
+    __rmul__ = _operator(operator.mul, True)
+    __truediv__ = _operator(operator.truediv)
+    __rtruediv__ = _operator(operator.truediv, True)
+    __floordiv__ = _operator(operator.floordiv)
+    __rfloordiv__ = _operator(operator.floordiv, True)
+    __mod__ = _operator(operator.mod)
+    __rmod__ = _operator(operator.mod, True)
+    __pow__ = _operator(operator.pow)
+    __rpow__ = _operator(operator.pow, True)
+    __and__ = _operator(operator.and_)
+    __rand__ = _operator(operator.and_, True)
+    __or__ = _operator(operator.or_)
+    __ror__ = _operator(operator.or_, True)
+    __xor__ = _operator(operator.xor)
+    __rxor__ = _operator(operator.xor, True)
+    __lt__ = _operator(operator.lt)
+    __le__ = _operator(operator.le)
+    __gt__ = _operator(operator.gt)
+    __ge__ = _operator(operator.ge)
+    __eq__ = _operator(operator.eq)
+    __ne__ = _operator(operator.ne)
+    __neg__ = _sign_operator(operator.neg)
+    __pos__ = _sign_operator(operator.pos)
     __abs__ = _sign_operator(operator.abs)
-    __float__, __hash__ = _conversion(float, CONVERTED), _conversion(hash, CONVERTED)
-    __int__, __round__ = _conversion(int, ROUNDED), _conversion(round, ROUNDED)
-    __floor__, __ceil__ = _conversion(math.floor, ROUNDED), _conversion(math.ceil, ROUNDED)
-    __trunc__, __divmod__ = _conversion(math.trunc, ROUNDED), _conversion(divmod, ROUNDED)
-    __str__, __repr__, __format__ = _spelling(str), _spelling(repr), _spelling(format)
+    __float__ = _conversion(float, CONVERTED)
+    __hash__ = _conversion(hash, CONVERTED)
+    __int__ = _conversion(int, ROUNDED)
+    __round__ = _conversion(round, ROUNDED)
+    __floor__ = _conversion(math.floor, ROUNDED)
+    __ceil__ = _conversion(math.ceil, ROUNDED)
+    __trunc__ = _conversion(math.trunc, ROUNDED)
+    __divmod__ = _conversion(divmod, ROUNDED)
+    __str__ = _spelling(str)
+    __repr__ = _spelling(repr)
+    __format__ = _spelling(format)

@@ -17,7 +17,9 @@ class Values:
     __slots__ = ("_values", "_batch", "_is_python", "_spread", "__weakref__")
 
     def __init__(self, values: Any, batch: Batch, is_python: bool = False) -> None:
-        self._values, self._batch, self._is_python = values, batch, is_python
+        self._values = values
+        self._batch = batch
+        self._is_python = is_python
         self._spread: Any = None
         batch.made += 1
         if batch.made % SAMPLED == 0:
@@ -29,7 +31,8 @@ class Values:
 
     def _by_particle(self) -> Any:
         if self._spread is None:
-            values, repeats = self._values, self._batch.repeats
+            values = self._values
+            repeats = self._batch.repeats
             self._spread = values.repeat(repeats) if values.ndim and repeats > 1 else values
         return self._spread
 
@@ -41,7 +44,8 @@ class Vector:
 def first_varying(arguments: Iterable[Any]) -> Any:
     """The first varying number among the arguments, or in a vector among them. None if there is none."""
     for argument in arguments:
-        kind, found = type(argument), None
+        kind = type(argument)
+        found = None
         if issubclass(kind, Values):
             found = argument
         elif issubclass(kind, np.ndarray) and argument.dtype.hasobject:

@@ -92,7 +92,8 @@ class Watched(np.ndarray):
         return found if found is NotImplemented or function in _NOT_OF_VALUES else self._seen(found)
 
     def _asked(self, name: str, arguments: tuple, keywords: dict) -> Any:
-        plain, batch = np.asarray(self), self.batch
+        plain = np.asarray(self)
+        batch = self.batch
         answer = getattr(plain, name)(*arguments, **keywords)
         if batch is None:
             return answer
@@ -100,7 +101,9 @@ class Watched(np.ndarray):
             return watched(answer, batch)
         if answer.ndim or batch.count not in plain.shape:
             batch.note_pooling()
-        elif batch.dissenters.setdefault(place := running_place()) is None and answer == (name == "any"):
+            return answer
+        place = running_place()
+        if batch.dissenters.setdefault(place) is None and answer == (name == "any"):
             by_set = np.moveaxis(plain, plain.shape.index(batch.count), 0).reshape(batch.width, -1)
             dissents = getattr(by_set, name)(axis=1) != answer
             if dissents.any():

@@ -21,7 +21,8 @@ _UNREAD = {b"CDF\x05": "netCDF of the kind CDF-5", b"\x28\xb5\x2f\xfd": "zstd", 
 
 def _read_file(path: str, source: str, options: DataOptions, depth: int = 0) -> Table:
     with open(path, "rb") as file:
-        head, size = file.read(520), os.fstat(file.fileno()).st_size
+        head = file.read(520)
+        size = os.fstat(file.fileno()).st_size
         typed = next((reader for mark, reader in _TYPED.items() if head.startswith(mark)), None)
         if typed := read_hdf5 if _HDF5 in (head[:8], head[512:]) else typed:
             numbered_choice(source, "table", ["the only one"], options.table)

@@ -41,7 +41,8 @@ class _Variable(NamedTuple):
 
 
 def _numbers(variable: _Variable, values: np.ndarray) -> np.ndarray:
-    kind, attrs = values.dtype, variable.attrs
+    kind = values.dtype
+    attrs = variable.attrs
     seen_as = np.dtype(kind.str.replace("i", "u")) if variable.text("_Unsigned") == "true" else kind
 
     def given(*names: str) -> np.ndarray:
@@ -54,10 +55,12 @@ def _numbers(variable: _Variable, values: np.ndarray) -> np.ndarray:
     if variable.axes and "_FillValue" not in attrs and kind.str[1:] in _FILLS:
         lost |= values == kind.type(_FILLS[kind.str[1:]])
     values = values.view(seen_as)
-    for low in given("valid_range", "valid_min")[:1]:
-        lost |= values < low
-    for high in given("valid_max", "valid_range")[-1:]:
-        lost |= values > high
+    lows = given("valid_range", "valid_min")
+    highs = given("valid_max", "valid_range")
+    if len(lows):
+        lost |= values < lows[0]
+    if len(highs):
+        lost |= values > highs[-1]
     if not lost.any() and not {"scale_factor", "add_offset"} & set(attrs):
         return values
     return np.where(lost, np.nan, values * attrs.get("scale_factor", 1.0) + attrs.get("add_offset", 0.0))
@@ -86,7 +89,9 @@ def _decoded(variable: _Variable) -> np.ndarray:
 def _table(source: str, variables: Mapping[str, _Variable], options: DataOptions) -> Table:
     """The variables named by the options and, in their groups, the others of the same length."""
     timing = {v.axes[0] for v in variables.values() if len(v.axes) == 1 and " since " in v.text("units")}
-    bounds, shapes, firsts = {v.text("bounds") for v in variables.values()}, {}, {}
+    bounds = {v.text("bounds") for v in variables.values()}
+    shapes = {}
+    firsts = {}
     for name, variable in variables.items():
         shape = list(variable.stored.shape)
         first = firsts[name] = next((k for k, axis in enumerate(variable.axes) if axis in timing), 0)

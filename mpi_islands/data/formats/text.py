@@ -16,7 +16,8 @@ from ..layout.body import Grid, Row, sample, to_table
 from ..layout.sections import chosen_section
 from ..table import MOST_ROWS, Table, too_large
 
-_BLANK, _NONE = " ", "\0"
+_BLANK = " "
+_NONE = "\0"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -45,10 +46,8 @@ def _decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, str]:
             raise InputError(
                 f"{source} is not text in {encoding} ({error}). Is it whole? See --encoding"
             ) from None
-        text, hint = (
-            raw.decode("cp1252", "replace"),
-            ". The file is not UTF-8; if its names look wrong, give --encoding",
-        )
+        text = raw.decode("cp1252", "replace")
+        hint = ". The file is not UTF-8; if its names look wrong, give --encoding"
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if control := re.search(_CONTROL, text):
         if (
@@ -84,7 +83,8 @@ def _score(lines: list[str], delimiter: str) -> tuple[float, int]:
         return sum(map(str.isdigit, text))
 
     # Blanks also split names and dates, so uneven rows count against them far more.
-    weights = [1 if len(row) == width else 0.5 * (delimiter != _BLANK) for row in rows]
+    of_uneven = 0 if delimiter == _BLANK else 0.5
+    weights = [1 if len(row) == width else of_uneven for row in rows]
     good = sum(
         w * digits(cell) for row, w in zip(rows, weights, strict=True) for cell in row if is_value(cell)
     )
@@ -113,9 +113,8 @@ def _two_columns(source: str, lines: list[str], numeric: list[str]) -> bool:
 
 def _delimiter(source: str, lines: list[str], options: DataOptions) -> str:
     if options.delimiter is not None:
-        chosen = {"tab": "\t", "\\t": "\t", "blank": _BLANK, "space": _BLANK}.get(
-            options.delimiter, options.delimiter
-        )
+        by_name = {"tab": "\t", "\\t": "\t", "blank": _BLANK, "space": _BLANK}
+        chosen = by_name.get(options.delimiter, options.delimiter)
         if len(chosen) != 1 or chosen in '"\r\n':
             raise InputError(
                 f"--delimiter must be one character, 'tab' or 'blank', not {options.delimiter!r}"
@@ -126,32 +125,29 @@ def _delimiter(source: str, lines: list[str], options: DataOptions) -> str:
         return next((mark for mark in "\t;," if mark in lines[-1]), _NONE)
     tried = {mark: _score(numeric, mark) for mark in ("\t", ";", "|", ",", _BLANK)}
     scores = {mark: score for mark, (score, width) in tried.items() if width > 1}
-    single = sum(is_number(line.strip(_STRIPPED + '"')) for line in numeric) > max(
-        len(numeric) / 2, 0.9 * (len(numeric) - 3)
-    )
+    lone_numbers = sum(is_number(line.strip(_STRIPPED + '"')) for line in numeric)
+    single = lone_numbers > max(len(numeric) / 2, 0.9 * (len(numeric) - 3))
     best = max(scores, key=lambda mark: round(scores[mark], 1), default=_NONE)
     if best == _NONE or scores[best] < _score(numeric, _NONE)[0] - 0.05:
         return _NONE
     if best == "," and single and (found := [line for line in numeric if is_number(line.strip())]):
         whole = options.decimal or any("," not in line for line in found)
         return "," if not whole and _two_columns(source, lines, found) else _NONE
-    if (
-        best == _BLANK
-        and single
-        and len(found := [line for line in lines[:50] if is_number(line.strip())]) > 3
-    ):
-        start = lines.index(found[0])  # 1 120 is one number if the header has one name, or 963 stands alone
-        return (
-            _NONE
-            if min(len(line.split()) for line in lines[max(0, start - 1) : start + len(found)]) == 1
-            else best
-        )
+    if best == _BLANK and single:
+        found = [line for line in lines[:50] if is_number(line.strip())]
+        if len(found) > 3:
+            start = lines.index(found[0])
+            with_header = lines[max(0, start - 1) : start + len(found)]
+            # 1 120 is one number if the header has one name, or 963 stands alone.
+            if min(len(line.split()) for line in with_header) == 1:
+                return _NONE
     return best
 
 
 def _rows(source: str, lines: list[str], numbers: list[int], delimiter: str) -> tuple[list[Row], list[int]]:
     rows: list[Row] = []
-    places, consumed = [], 0
+    places = []
+    consumed = 0
     try:
         for count, row in _split(lines, delimiter):
             swallowed = [_one(line, delimiter) for line in lines[consumed + 1 : count][:50]]
@@ -182,7 +178,9 @@ def read_text(raw: bytes, source: str, options: DataOptions) -> Table:
 def _read(raw: bytes, source: str, options: DataOptions) -> Table:
     text, hint = _decode(raw, source, options.encoding)
     every = re.split(r"\r*\n|\r", text.rstrip("\r\n"))
-    lines, numbers, comments = [], [], {}
+    lines = []
+    numbers = []
+    comments = {}
     for number, line in enumerate(
         every[options.skip_rows : max(0, len(every) - options.skip_footer)], options.skip_rows + 1
     ):

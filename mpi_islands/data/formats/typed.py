@@ -95,7 +95,8 @@ def _shared(column: Any) -> list:
 
 def from_memory(data: Any) -> Table:
     """An array, a dict of columns, or a pandas Series or DataFrame, with its index if named, dates or years."""
-    source, indexed = "the data", False
+    source = "the data"
+    indexed = False
     try:
         if hasattr(data, "iloc"):
             frame = data if hasattr(data, "columns") else data.to_frame(data.name or "y")

@@ -53,7 +53,8 @@ def _xlsx(raw: bytes, source: str, wanted: str | None) -> tuple[list[list[str]],
         )
 
     sheet = book[_choose(source, wanted, [sheet.title for sheet in book.worksheets], head)]
-    rows, has_percent = [], False
+    rows = []
+    has_percent = False
     for saved in sheet.iter_rows():
         rows.append([_text(cell.value) for cell in saved])
         has_percent = has_percent or any(
@@ -78,9 +79,10 @@ def _other(raw: bytes, source: str, wanted: str | None) -> tuple[list[list[str]]
         source,
         wanted,
         book.sheet_names,
-        lambda t: book.get_sheet_by_name(t).to_python(nrows=200) * (t in shown),
+        lambda t: book.get_sheet_by_name(t).to_python(nrows=200) if t in shown else [],
     )
-    if (sheet := book.get_sheet_by_name(title)).height > MOST_ROWS:
+    sheet = book.get_sheet_by_name(title)
+    if sheet.height > MOST_ROWS:
         raise too_large(source, f"{sheet.height:,} rows")
     content = zipfile.Path(io.BytesIO(raw), "content.xml") if raw.startswith(b"PK") else None
     has_percent = content is not None and content.exists() and b'type="percentage"' in content.read_bytes()
@@ -104,5 +106,6 @@ def read_workbook(raw: bytes, source: str, options: DataOptions, kind: str) -> T
     used = {k for row in kept.values() for k, cell in enumerate(row) if cell} or {0}
     padded = [(row + [""] * (max(used) + 1 - len(row)))[min(used) : max(used) + 1] for row in kept.values()]
     table = to_table(chosen_section(Grid(source, padded, list(kept), "\t", {}), options.table), options)
-    table.notices += ["cells shown as percentages are read as they are stored: 5% is 0.05"] * has_percent
+    if has_percent:
+        table.notices.append("cells shown as percentages are read as they are stored: 5% is 0.05")
     return table

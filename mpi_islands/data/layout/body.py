@@ -34,7 +34,8 @@ def _used(row: Row) -> int:
 def time_across(header: Row) -> list[int]:
     """The columns of a header that are periods, if there are at least three in a run beside labels."""
     periods = {k: period for k, cell in enumerate(header) if (period := period_named(cell))}
-    columns, rest = list(periods), [cell for k, cell in enumerate(header) if k not in periods]
+    columns = list(periods)
+    rest = [cell for k, cell in enumerate(header) if k not in periods]
     if len(columns) < 3 or columns[0] != columns[-1] + 1 - len(columns) or any(map(is_value, rest)):
         return []
     if all(map(str.isdecimal, periods.values())):
@@ -70,9 +71,15 @@ class _Shape:
         rows = [row for row in rows if is_value(row[0])] if is_value(rows[-1][0]) else rows
         self.width = max(Counter(map(len, reversed(rows))).items(), key=lambda item: item[1])[0]
         columns = zip(*(row for row in rows if len(row) == self.width), strict=True)
-        votes = [sum(1 if is_value(c) else 0 if self.is_gap(c) else -1 for c in cells) for cells in columns]
+        votes = [sum(map(self._vote, cells)) for cells in columns]
         self.values = [k for k, vote in enumerate(votes) if vote >= 0]
         self.filled = [k for k, vote in enumerate(votes) if vote > 0] or self.values
+
+    def _vote(self, cell: str) -> int:
+        """For its column being one of values, or against."""
+        if is_value(cell):
+            return 1
+        return 0 if self.is_gap(cell) else -1
 
     def is_gap(self, cell: str) -> bool:
         return is_missing(cell) or cell.lower() in self._marks
@@ -171,22 +178,24 @@ def _ignored(grid: Grid, rows: range, where: str) -> list[str]:
     if not rows:
         return []
     text = " ".join(filter(None, grid.rows[rows[0]]))
-    more = f" and {len(rows) - 1} more" * (len(rows) > 1)
-    return [
-        f"ignored {where} the table: line {grid.lines[rows[0]]} ({text[:40]!r}{'...' * (len(text) > 40)}){more}"
-    ]
+    more = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
+    cut = "..." if len(text) > 40 else ""
+    return [f"ignored {where} the table: line {grid.lines[rows[0]]} ({text[:40]!r}{cut}){more}"]
 
 
 def _empty_lines(grid: Grid, body: list[Row], lines: list[int], first: int) -> list[int]:
     gaps = set(np.setdiff1d(np.arange(first, lines[-1]), lines).tolist()) - set(grid.comments)
-    for line, row in zip(lines, body, strict=True) if gaps else ():
+    if not gaps:
+        return []
+    for line, row in zip(lines, body, strict=True):
         gaps.difference_update(range(line, line + 1 + "".join(row).count("\n")))  # a cell of several lines
     return sorted(gaps)
 
 
 def _numeric_header(body: list[Row], line: int) -> list[str]:
     """A year, or the 0 that pandas writes, may be the name of a column of fractions."""
-    name, values = body[0][-1], [row[-1] for row in body[1:20]]
+    name = body[0][-1]
+    values = [row[-1] for row in body[1:20]]
     if (
         re.fullmatch(r"0|(19|20)\d\d", name)
         and values
@@ -202,7 +211,8 @@ def _wide(grid: Grid) -> Table | None:
     """A table whose header is made of periods, which would otherwise be taken for values."""
     for start, header in enumerate(grid.rows[:-1][:50]):
         if across := time_across(header):
-            width, below = _used(header), range(start + 1, len(grid.rows))
+            width = _used(header)
+            below = range(start + 1, len(grid.rows))
             rows = [
                 k
                 for k in below
@@ -215,7 +225,8 @@ def _wide(grid: Grid) -> Table | None:
                 or (_used(above) == width and all(above[across[0] : width]))
             ):
                 return None  # it is a row of values under a header
-            body, lines = [grid.rows[k] for k in rows], [grid.lines[k] for k in rows]
+            body = [grid.rows[k] for k in rows]
+            lines = [grid.lines[k] for k in rows]
             _check_widths(grid, body, lines, width, across[0] + 1)
             columns: list = [[row[k] if k < len(row) else "" for row in body] for k in range(width)]
             return Table(
@@ -243,7 +254,8 @@ def to_table(grid: Grid, options: DataOptions, quoted: bool = False) -> Table:
     marks = {mark.strip().lower() for mark in options.missing}
     shape = _Shape(grid, marks)
     start, stop = _bounds(grid, shape)
-    body, lines = grid.rows[start:stop], grid.lines[start:stop]
+    body = grid.rows[start:stop]
+    lines = grid.lines[start:stop]
     headers = _header(grid, shape, start, body, quoted)
     width = max(shape.width, _used(headers[0])) if headers else shape.width
     # Only a delimited row may leave out trailing cells, and only those that hold no values.
@@ -264,7 +276,8 @@ def to_table(grid: Grid, options: DataOptions, quoted: bool = False) -> Table:
     if higher and not all(names[1:width]) and all(cell and not is_value(cell) for cell in higher[-1][1:]):
         names = higher[-1]
     notices = [] if headers else _numeric_header(body, lines[0])
-    remarks = _ignored(grid, range(max(0, start - (level + 1) * bool(headers))), "above")
+    top = start - (level + 1) if headers else start
+    remarks = _ignored(grid, range(max(0, top)), "above")
     remarks += _ignored(grid, range(stop, len(grid.rows)), "below")
 
     columns = [[row[k] if k < len(row) else "" for row in body] for k in range(width)]
@@ -273,7 +286,8 @@ def to_table(grid: Grid, options: DataOptions, quoted: bool = False) -> Table:
     if empty and "" in marks:
         order = np.argsort(lines + empty).tolist()
         columns = [[cells[k] if k < len(cells) else "" for k in order] for cells in columns]
-        lines, empty = sorted(lines + empty), []
+        lines = sorted(lines + empty)
+        empty = []
     names = [" ".join(name.split()) for name in names[:width]]
     table = Table(
         grid.source, names, list(columns), np.array(lines), aliases, grid.delimiter, notices, remarks

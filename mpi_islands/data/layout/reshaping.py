@@ -24,9 +24,10 @@ def texts(cells: Cells) -> np.ndarray:
 
 def listed(values: np.ndarray, most: int = 12) -> str:
     distinct = list(dict.fromkeys(values.tolist()))
-    return ", ".join(map(repr, distinct[:most])) + f" and {len(distinct) - most:,} more" * (
-        len(distinct) > most
-    )
+    text = ", ".join(map(repr, distinct[:most]))
+    if len(distinct) > most:
+        text += f" and {len(distinct) - most:,} more"
+    return text
 
 
 def where_flags(table: Table, columns: list[int], row: int = 0) -> str:
@@ -87,18 +88,21 @@ def _long(table: Table, name: str, times: list[str], columns: list[int]) -> Tabl
     )
 
 
+def _distinct_names(table: Table, column: int) -> int:
+    cells = table.columns[column]
+    return 0 if is_number(str(cells[0])) else len(set(texts(cells)))
+
+
 def _from_wide(table: Table, across: list[int]) -> Table:
     labels = [k for k in range(len(table.names)) if k not in across]
     if len(table.lines) > 1:
         chosen: list[int] = []
         alike = np.ones(len(table.lines), bool)
-        for k in sorted(
-            labels,
-            key=lambda k: -len(set(texts(table.columns[k]))) * (not is_number(str(table.columns[k][0]))),
-        ):
+        for k in sorted(labels, key=lambda k: -_distinct_names(table, k)):
             values = texts(table.columns[k])
             if (values[alike] != values[0]).any():
-                chosen, alike = [*chosen, k], alike & (values == values[0])
+                chosen = [*chosen, k]
+                alike = alike & (values == values[0])
         text = (
             f"{table.source} has time across its columns, and a series in each of {len(table.lines):,} rows"
         )
@@ -142,10 +146,10 @@ def _stacked(table: Table, year: int, years: list[str], columns: list[int], endi
         )
         years = years[::-1]
     long = _long(table, "value", [year + ending for year in years for ending in endings], columns)
-    for k in set(range(columns[0])) - {
-        year
-    }:  # such as a station, which may show that there are several series
-        long.fixed += [len(long.names)] * (len(set(texts(table.columns[k]))) == 1)
+    # Other labels, such as a station, may show that there are several series.
+    for k in set(range(columns[0])) - {year}:
+        if len(set(texts(table.columns[k]))) == 1:
+            long.fixed.append(len(long.names))
         long.names.append(table.title(k))
         long.columns.append(texts(table.columns[k]).repeat(len(columns)).tolist())
     long.remarks.append(
@@ -160,7 +164,8 @@ def selected(table: Table, options: DataOptions, where_it_can: bool) -> Table:
             continue
         column = table.find(name)[0]
         rows = _matching(table, column, value)
-        table.columns, table.lines = [_taken(cells, rows) for cells in table.columns], table.lines[rows]
+        table.columns = [_taken(cells, rows) for cells in table.columns]
+        table.lines = table.lines[rows]
         table.fixed.append(column)
     asked = {plain_name(name) for name in options.column}
     # Periods that are named are wanted as columns. A number may be a slip, as the header was once read as data.

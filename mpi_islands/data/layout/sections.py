@@ -8,7 +8,8 @@ from ..cells import is_missing, is_value
 from ..table import numbered_choice
 from .body import Grid, sample, time_across
 
-_YEAR, _MONTH = r"(1[5-9]|2[01])\d\d", "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_YEAR = r"(1[5-9]|2[01])\d\d"
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _FREQUENCY = re.compile(
     rf"(?P<yearly>{_YEAR}([- ]?m13)?)|(?P<quarterly>{_YEAR}[- ]?q[1-4]|q[1-4][- ]{_YEAR})"
     rf"|(?P<monthly>{_YEAR}([- ]?m?(0[1-9]|1[012])|[- ]?m\d|[- ]{_MONTH})|{_MONTH}[- ]{_YEAR})"
@@ -26,21 +27,26 @@ def _tables(grid: Grid) -> list[tuple[str, Grid]]:
     has_values = [any(map(is_value, row)) or all(map(is_missing, row)) for row in grid.rows]
     found = []
     for is_body, run in groupby(range(len(grid.rows)), has_values.__getitem__):
-        if not is_body or len(body := list(run)) < 2 or not body[0]:
+        body = list(run)
+        if not is_body or len(body) < 2 or not body[0]:
             continue
-        first, last, above = grid.rows[body[0]], grid.rows[body[-1]], grid.rows[body[0] - 1]
+        first = grid.rows[body[0]]
+        last = grid.rows[body[-1]]
+        above = grid.rows[body[0] - 1]
         has_header = sum(map(bool, above)) >= max(1, len(first) - 1) and len(first) >= len(above) > 1
         is_timed = is_value(first[0]) or sum(map(is_value, first)) > 1
         if len(first) == len(last) > 1 and is_timed and (has_header or time_across(first)):
             has_title = body[0] > 1 and not has_values[body[0] - 2]
-            title = " ".join(filter(None, grid.rows[body[0] - 1 - has_title]))[:40]
+            heading = grid.rows[body[0] - 2] if has_title else above
+            title = " ".join(filter(None, heading))[:40]
             label = f"lines {grid.lines[body[0]]} to {grid.lines[body[-1]]}, {title!r}"
             found.append((label, _part(grid, [body[0] - 1, *body])))
     return found
 
 
 def _frequency(cell: str) -> str | None:
-    return (found := _FREQUENCY.fullmatch(cell)) and found.lastgroup
+    found = _FREQUENCY.fullmatch(cell)
+    return found.lastgroup if found else None
 
 
 def _frequencies(grid: Grid) -> list[tuple[str, Grid]]:
@@ -65,7 +71,9 @@ def _frequencies(grid: Grid) -> list[tuple[str, Grid]]:
 def chosen_section(grid: Grid, wanted: int | None) -> Grid:
     tables = _tables(grid) if grid.rows else []
     found = []
-    for label, table in tables if len(tables) > 1 else [("the only one", grid)]:
+    if len(tables) < 2:
+        tables = [("the only one", grid)]
+    for label, table in tables:
         parts = _frequencies(table) if table.rows else []
         found += parts if len(parts) > 1 else [(label, table)]
     return found[numbered_choice(grid.source, "tables", [label for label, _ in found], wanted)][1]

@@ -54,7 +54,8 @@ def _weeks(years: list[int], weeks: list[int], is_mmwr: bool) -> list[str] | Non
 
     def first(year: int) -> date:
         fourth = date(year, 1, 4)
-        return fourth - timedelta((fourth.weekday() + is_mmwr) % 7)
+        days_into_week = fourth.isoweekday() % 7 if is_mmwr else fourth.weekday()
+        return fourth - timedelta(days_into_week)
 
     starts = [first(year) + timedelta(weeks=week - 1) for year, week in zip(years, weeks, strict=True)]
     exist = all(first(year) <= start < first(year + 1) for year, start in zip(years, starts, strict=True))
@@ -68,7 +69,8 @@ def assemble(table: Table, parts: dict[str, int]) -> list[str] | None:
     except InputError:
         return None
     years = found["year"]
-    years += np.where(years < 40, 2000, 1900) * (years < 100)
+    is_short = years < 100
+    years[is_short] += np.where(years[is_short] < 40, 2000, 1900)
     if "month" in found:
         values = [found.get(part, np.full(len(years), part == "day")) for part in list(_NAMES)[:5]]
         return [

@@ -79,7 +79,8 @@ def axis_hint(series: Series) -> str:
 def with_start(series: Series, options: DataOptions) -> Series:
     if options.start_time is None:
         return series
-    start, first = _time(series, options.start_time, "--start-time", options), series.timeline().times[0]
+    start = _time(series, options.start_time, "--start-time", options)
+    first = series.timeline().times[0]
     if not start < first:
         where = f"before the first row, at {describe(series, first)}"
         raise InputError(f"--start-time must be {where}, not {options.start_time}{axis_hint(series)}")
@@ -120,7 +121,8 @@ def _last_gap(series: Series) -> float:
 
 def with_future(series: Series, options: DataOptions, wanted: Future) -> Series:
     """Add the times past the last row. Every run predicts one step, which is the first of any forecast."""
-    times, count = series.timeline().times, max(1, wanted.steps)
+    times = series.timeline().times
+    count = max(1, wanted.steps)
     known = calendar_dates(None if series.dates is None else series.dates[-400:])
     if known is not None and count > 1_000_000:
         known = None  # past the last year that can be written

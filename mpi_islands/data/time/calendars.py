@@ -14,7 +14,8 @@ def usual(gaps: np.ndarray) -> np.ndarray:
 
 def _by_months(days: np.ndarray, count: int) -> np.ndarray | None:
     months = days.astype("datetime64[M]")
-    steps, gaps = np.diff(months), np.diff(days)
+    steps = np.diff(months)
+    gaps = np.diff(days)
     if not (steps > np.timedelta64(0, "M")).all():
         return None
     coming = months[-1] + usual(steps) * np.arange(1, count + 1)

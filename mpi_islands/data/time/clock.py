@@ -22,7 +22,8 @@ _CALENDAR = {"year", "yr", "yyyy", "yy", "fy", "date", "datetime", "timestamp"}
 _CALENDAR |= {"jahr", "datum", "année", "annee", "año", "fecha"}
 TIME_WORDS = _CALENDAR | {"time", "day", "month", "week", "quarter", "hour", "period"}
 TIME_WORDS |= {"step", "index", "doy", "epoch"}
-_DAY, _SERIAL_ORIGIN = np.timedelta64(1, "D"), np.datetime64("1899-12-30")
+_DAY = np.timedelta64(1, "D")
+_SERIAL_ORIGIN = np.datetime64("1899-12-30")
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,8 @@ def _rough_numbers(table: Table, column: int) -> np.ndarray:
 
 
 def _are_compact_dates(values: np.ndarray) -> bool:
-    month, day = values // 100 % 100, values % 100
+    month = values // 100 % 100
+    day = values % 100
     valid = (
         (values % 1 == 0)
         & (values > 1.5e7)
@@ -75,7 +77,8 @@ def _are_compact_dates(values: np.ndarray) -> bool:
 
 def tells_time(table: Table, column: int) -> bool:
     """Dates, years and counters, which are never taken for observations unless the user names them."""
-    cells, words = table.columns[column], words_of(table, column)
+    cells = table.columns[column]
+    words = words_of(table, column)
     if holds(cells, "dates") or holds(cells, "clocks") or (words and set(words) <= TIME_WORDS):
         return True
     if column == table.index or column in parts_of(table).values():
@@ -208,7 +211,8 @@ def is_backwards(table: Table, clock: Clock, needed: bool) -> bool:
             f"the rows run newest first by {table.title(clock.column)}; they were put in time order"
         )
     if not needed and len(steps):
-        usual, row = np.median(steps), int(steps.argmax()) + 1
+        usual = np.median(steps)
+        row = int(steps.argmax()) + 1
         name = "date" if clock.column in parts_of(table).values() else table.names[clock.column]
         name = shlex.quote(name) if name else str(clock.column + 1)
         if 0 < np.mean(steps == 0) < 0.3:

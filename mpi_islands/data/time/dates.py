@@ -30,7 +30,8 @@ _CLOCKS = [
 ]
 _AT = re.compile(r"(?:t|,?\s+)(?=\d\d?:\d\d)")
 _PERIOD = re.compile(r"(\d{4}) ([qmw]) (\d\d?)|(q) (\d) (\d{4})")
-_EPOCH, _TICK = datetime(1970, 1, 1), timedelta(microseconds=1)
+_EPOCH = datetime(1970, 1, 1)
+_TICK = timedelta(microseconds=1)
 
 
 def _parser(formats: tuple[str, ...] | list[str]) -> Callable[[str], datetime]:
@@ -53,14 +54,17 @@ def _parser(formats: tuple[str, ...] | list[str]) -> Callable[[str], datetime]:
 
 def _read(cells: Sequence[str], order: str | None) -> np.ndarray | int:
     """The dates in UTC, or else the first row that is not one."""
-    parse_day, parse_clock = _parser((*_NUMERIC.get(order or "", ()), *_UNAMBIGUOUS)), _parser(_CLOCKS)
+    parse_day = _parser((*_NUMERIC.get(order or "", ()), *_UNAMBIGUOUS))
+    parse_clock = _parser(_CLOCKS)
     known_days: dict[str, datetime] = {}
 
     def day_of(text: str) -> datetime:
         parts = re.findall(r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
         words = " ".join(part if part.isdigit() else part[:3] for part in parts)
         if period := _PERIOD.fullmatch(words):
-            year, unit, number = int(period[1] or period[6]), period[2] or "q", int(period[3] or period[5])
+            year = int(period[1] or period[6])
+            unit = period[2] or "q"
+            number = int(period[3] or period[5])
             if unit == "w":
                 return datetime.fromisocalendar(year, number, 1)
             return datetime(year, 3 * number - 2 if unit == "q" else number, 1)
@@ -92,10 +96,12 @@ def _read(cells: Sequence[str], order: str | None) -> np.ndarray | int:
 
 def _read_packed(cells: Packed, order: str | None) -> np.ndarray | int:
     """As `_read`, which is given each distinct day and time of day once."""
-    ticks, colons = np.zeros(len(cells), np.int64), np.strings.find(cells.array, b":").astype(np.int16)
+    ticks = np.zeros(len(cells), np.int64)
+    colons = np.strings.find(cells.array, b":").astype(np.int16)
     for colon in np.flatnonzero(np.bincount(colons + 1)).tolist():
         rows = slice(None) if (colons == colon - 1).all() else np.flatnonzero(colons == colon - 1)
-        letters, cut = cells.bytes()[rows], colon - 3 if colon > 3 else cells.array.itemsize
+        letters = cells.bytes()[rows]
+        cut = colon - 3 if colon > 3 else cells.array.itemsize
         days = np.ascontiguousarray(letters[:, :cut]).view(f"S{cut}").ravel()
         starts = np.flatnonzero(np.append(True, days[1:] != days[:-1]))
         found = _read([re.sub(r"((?<=\d)T|,? *)$", "", day) for day in Packed(days[starts])], order)
@@ -128,11 +134,9 @@ def to_dates(table: Table, column: int, cells: Sequence[str], order: str | None)
     orders: list[str | None] = [order]
     if start and not order:
         # Nobody writes month.day.year with dots.
-        orders = (
-            ["dmy"]
-            if start[1] == "."
-            else ["dmy", "mdy", *["ymd"] * (len(start[2]) == 2 and start[1] == "-")]
-        )
+        orders = ["dmy"] if start[1] == "." else ["dmy", "mdy"]
+        if start[1] == "-" and len(start[2]) == 2:
+            orders.append("ymd")
     readings = [
         _read_packed(cells, order) if isinstance(cells, Packed) else _read(cells, order) for order in orders
     ]
@@ -159,6 +163,8 @@ def as_text(dates: np.ndarray) -> np.ndarray:
     clocks = np.arange(86_400).astype("datetime64[s]").astype("U19").view(spelt.dtype)["f1"]
     for start in range(0, len(dates), 2**15):
         days, seconds = np.divmod(rounded[start : start + 2**15].view(np.int64), 86_400)
-        (distinct, places), part = np.unique(days, return_inverse=True), spelt[start : start + 2**15]
-        part["f0"], part["f1"] = distinct.astype("datetime64[D]").astype("U10")[places], clocks[seconds]
+        distinct, places = np.unique(days, return_inverse=True)
+        part = spelt[start : start + 2**15]
+        part["f0"] = distinct.astype("datetime64[D]").astype("U10")[places]
+        part["f1"] = clocks[seconds]
     return spelt.view("U19")

@@ -54,18 +54,21 @@ def profile_interval(
     place = values.searchsorted(at_best)
     if 0 < place < len(values) and abs(values - at_best).min() > 0.2 * (values[place] - values[place - 1]):
         # A peak that falls between two values would otherwise be cut off.
-        values, log_likelihoods = np.insert(values, place, at_best), np.insert(log_likelihoods, place, best)
+        values = np.insert(values, place, at_best)
+        log_likelihoods = np.insert(log_likelihoods, place, best)
         errors = np.insert(errors, place, np.nan_to_num(errors, nan=1.0).min())
     finite = np.flatnonzero(np.isfinite(log_likelihoods))
     if len(finite) < 2:
         return None
     near = np.flatnonzero(log_likelihoods[finite] > log_likelihoods[finite].max() - _NEAR)
     used = finite[max(near[0] - 1, 0) : near[-1] + 2]
-    x, noise = values[used], np.nan_to_num(errors[used], nan=1.0).clip(max=1.0)
+    x = values[used]
+    noise = np.nan_to_num(errors[used], nan=1.0).clip(max=1.0)
     y = np.maximum(log_likelihoods[used], log_likelihoods[used].max() - 2 * _NEAR)
     at = np.linspace(x[0], x[-1], 2001)
     curve = _smoothed(x, y, noise, at)
-    top, scatter = y > curve.max() - _NEAR / 2, y - np.interp(x, at, curve)
+    top = y > curve.max() - _NEAR / 2
+    scatter = y - np.interp(x, at, curve)
     inflation = 1.0
     if top.any():
         inflation = _inflation(x[top], y[top], noise[top] ** 2 + np.mean(scatter[top] ** 2) + 1e-8)

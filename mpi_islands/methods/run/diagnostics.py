@@ -57,7 +57,8 @@ def with_errors_withheld(
 
 
 def warnings(datasets: Arrays, series: Series, options: FilterOptions) -> Iterator[str]:
-    ess, alive = datasets["interactions/particle_ess"], datasets["interactions/islands_alive"]
+    ess = datasets["interactions/particle_ess"]
+    alive = datasets["interactions/islands_alive"]
     total = options.islands * options.island_size
     least = np.array(min(5, total / 10))
     if options.across == "independent":  # each island's own ESS is at least 1, however bad the fit

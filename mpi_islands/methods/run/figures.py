@@ -11,17 +11,20 @@ from ...storage.record import Record
 from .checks import costliest_rows
 from .tables import with_future
 
-_MOST_PANELS, _MOST_POINTS = 4, 5000
+_MOST_PANELS = 4
+_MOST_POINTS = 5000
 _BAND = "low", "median", "high"
 
 
 def _times(run: Record) -> tuple[np.ndarray, np.ndarray, str]:
     """The horizontal axis for the rows and for the forecast, and its label."""
-    times, label = with_future(run, "time"), "time" if run.config["time_column"] else "step"
+    times = with_future(run, "time")
+    label = "time" if run.config["time_column"] else "step"
     if "data/date" in run:
         for kind, name in ("datetime64[ms]", "date"), (float, "time"):
             with suppress(ValueError):
-                times, label = with_future(run, "date").astype(kind), name
+                times = with_future(run, "date").astype(kind)
+                label = name
     times, future = np.split(times, [len(run["data/time"])])
     if not len(future):  # as in a file of format 1
         gap = np.median(np.diff(times)) if len(times) > 1 else np.ones((), (times - times).dtype)
@@ -33,13 +36,15 @@ def _band(panel: Any, times: np.ndarray, run: Record, stem: str, k: int, colour:
     """A mean, between its outer quantiles if the run has them, else two standard deviations either side."""
     every = slice(None, None, len(times) // _MOST_POINTS + 1)
     mean = run[f"estimates/{stem}_mean"][0, every, k]
-    if f"estimates/{stem}_quantiles" in run and len(levels := run["quantile"]) > 1:
+    if f"estimates/{stem}_quantiles" in run and len(run["quantile"]) > 1:
+        levels = run["quantile"]
         low, high = run[f"estimates/{stem}_quantiles"][0, every, :, k].T[[levels.argmin(), levels.argmax()]]
         width = f"{levels.min() * 100:g}–{levels.max() * 100:g}%"
     else:
         low, high = mean + np.array([[-2], [2]]) * np.sqrt(run[f"estimates/{stem}_var"][0, every, k])
         width = "± 2 sd"
-    style, marker = "--" if "forecast" in stem else "-", "o" if len(mean) == 1 else ""
+    style = "--" if "forecast" in stem else "-"
+    marker = "o" if len(mean) == 1 else ""
     panel.fill_between(times[every], low, high, color=colour, alpha=0.22, linewidth=0)
     panel.plot(
         times[every], mean, style, marker=marker, color=colour, linewidth=1.3, label=f"{label}, {width}"

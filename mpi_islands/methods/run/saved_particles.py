@@ -18,7 +18,8 @@ def saved_particles(
     store: Checkpoint, layout: Layout, options: FilterOptions, replicates: int
 ) -> dict[str, Streamed]:
     """States, and log-weights whose exponentials sum to 1 over all of a replicate's particles."""
-    size, width = options.island_size, math.prod(layout.shape)
+    size = options.island_size
+    width = math.prod(layout.shape)
     batch = max(1, 2**20 // (size * width))
 
     def states(group: Any, rows: slice) -> np.ndarray:

@@ -119,7 +119,8 @@ class Scan(Method[ScanOptions]):
             raise agreed(RunError(f"the model failed at every point. {self._failures[0]}"))
 
     def _turn(self, team: Team, task: int) -> bool:
-        values, key = self._values[task * self._together :][: self._together], stream_key(self.seed, task, 0)
+        values = self._values[task * self._together :][: self._together]
+        key = stream_key(self.seed, task, 0)
         found = self._likelihood.estimate(team, values, self.filter_options, key, with_errors=True)
         has_no_value = found.has_failed & (found.log_likelihoods == -np.inf)
         self._estimates[task, : len(values)] = np.where(has_no_value, np.nan, found.log_likelihoods)

@@ -71,7 +71,9 @@ def _cell_seed(seed: int, options: FilterOptions) -> int:
 
 
 def _exact_values(setup: Setup) -> dict[str, np.ndarray]:
-    model, layout, timeline = setup.problem.model, setup.problem.layout, setup.problem.timeline
+    model = setup.problem.model
+    layout = setup.problem.layout
+    timeline = setup.problem.timeline
     values: dict[str, Any] = {}
     if obstacle(model, layout) is None:
         try:

@@ -11,7 +11,8 @@ from .statistics import StudyStatistics
 
 def _box_plots(statistics: StudyStatistics) -> Any:
     """The paper's figure. Each panel has its own scale, since the spread falls a thousandfold across them."""
-    study, (rows, columns, *rule_shape) = statistics.study, statistics.runs.shape
+    study = statistics.study
+    rows, columns, *rule_shape = statistics.runs.shape
     rules = list(np.ndindex(*rule_shape))
     width = max(6.0, 0.6 + columns * max(2.6, 0.45 * len(rules)))
     figure, axes = canvas(rows, columns, width, 1.6 + 2.1 * rows)
@@ -41,10 +42,8 @@ def _against_theory(statistics: StudyStatistics) -> Any:
     study = statistics.study
     figure, axes = canvas(1, 2, 10, 4.4)
     sizes, islands = np.meshgrid(study["island_size"], study["islands"], indexing="ij")
-    within, spread = (
-        study["within"].tolist().index("bootstrap"),
-        1.1 ** (np.argsort(np.argsort(islands)) - (islands.shape[1] - 1) / 2),
-    )
+    within = study["within"].tolist().index("bootstrap")
+    spread = 1.1 ** (np.argsort(np.argsort(islands)) - (islands.shape[1] - 1) / 2)
     for rule, colour, marker, style in ("independent", BLUE, "o", "-"), ("bootstrap", ORANGE, "s", "--"):
         if rule not in study["across"]:
             continue
@@ -55,7 +54,8 @@ def _against_theory(statistics: StudyStatistics) -> Any:
                 continue
             # With one island nothing interacts, and the limit for many islands does not apply.
             keep = np.isfinite(measured.value[cell]) & ((islands > 1) | (rule == "independent"))
-            values, errors = (measured.value[cell] * scale)[keep], (2 * measured.se[cell] * scale)[keep]
+            values = (measured.value[cell] * scale)[keep]
+            errors = (2 * measured.se[cell] * scale)[keep]
             panel.errorbar(
                 (sizes * spread)[keep],
                 values,

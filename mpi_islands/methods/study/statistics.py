@@ -27,9 +27,11 @@ class StudyStatistics:
     """Bias and variance are those of the first state's last predictive mean; `mse` adds up all states."""
 
     def __init__(self, study: Record) -> None:
-        self.study, done = study, study["cells/done"] == 1
+        self.study = study
+        done = study["cells/done"] == 1
         means = study["estimates/predictive_mean"]
-        self.runs, self.died = done.sum(axis=-1), (done & np.isnan(means[..., 0])).sum(axis=-1)
+        self.runs = done.sum(axis=-1)
+        self.died = (done & np.isnan(means[..., 0])).sum(axis=-1)
         self.is_exact = "exact/predictive_mean" in study
         self.reference = self._stand_in(means)
         if self.is_exact:
@@ -47,7 +49,8 @@ class StudyStatistics:
     def _stand_in(self, means: np.ndarray) -> np.ndarray:
         """The average of the finished cells of least bias, for a model without an exact answer."""
         study = self.study
-        sizes, islands = study["island_size"][:, None, None, None], study["islands"][:, None, None]
+        sizes = study["island_size"][:, None, None, None]
+        islands = study["islands"][:, None, None]
         # The bias falls with the island size alone for independent islands, else with all particles.
         quality = sizes * np.where(study["across"][:, None] == "independent", 1, islands)
         quality = np.where(self.runs > self.died, quality, 0)
@@ -61,15 +64,14 @@ class StudyStatistics:
             return None
         base = np.s_[:, :, [rules.index("bootstrap")]]
         with np.errstate(all="ignore"):
-            ratio, relative = (
-                self.variance.value / self.variance.value[base],
-                self.variance.se / self.variance.value,
-            )
+            ratio = self.variance.value / self.variance.value[base]
+            relative = self.variance.se / self.variance.value
         return Measured(100 * (1 - ratio), 100 * ratio * np.hypot(relative, relative[base]))
 
     def theory(self, quantity: str) -> np.ndarray:
         """The limit of "bias" or "variance" in the cells that the theorems cover; NaN in the others."""
-        study, out = self.study, np.full(self.runs.shape, np.nan)
+        study = self.study
+        out = np.full(self.runs.shape, np.nan)
         if "exact/B" in study and study.config["resampling"] == "multinomial":
             constants = {name: study[f"exact/{name}"] for name in ("B", "V", "B_tilde", "V_tilde")}
             for cell in np.ndindex(out.shape):

@@ -135,7 +135,8 @@ class LinearGaussian(Builtin):
 
     def log_potential(self, x: np.ndarray, step: Step) -> np.ndarray:
         y = np.atleast_1d(step.y)
-        whitened = self._whitened(seen := ~np.isnan(y))
+        seen = ~np.isnan(y)
+        whitened = self._whitened(seen)
         errors = whitened.states.times(x)
         errors -= whitened.data @ y[seen]
         return whitened.constant + whitened.halving.times(errors**2)[:, 0]

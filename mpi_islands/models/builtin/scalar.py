@@ -71,7 +71,8 @@ class _NoisyAutoregression(_Autoregression):
         raise NotImplementedError
 
     def log_potential(self, x: np.ndarray, step: Step) -> np.ndarray:
-        if type(sd := self.noise()) is Varying:
+        sd = self.noise()
+        if type(sd) is Varying:
             return densities.normal(step.y, x, sd)
         out = np.empty(len(x))
         _gaussian_potential(as_floats(x), float(step.y), float(sd), out)
@@ -84,7 +85,8 @@ class _NoisyAutoregression(_Autoregression):
         return rng.normal(x, self.noise())
 
     def linear_form(self) -> LinearForm:
-        (mean, spread), (coefficient, sd) = self.start(), self.move(1.0)
+        mean, spread = self.start()
+        coefficient, sd = self.move(1.0)
         entries = spread**2, coefficient, sd**2, 1, self.noise() ** 2
         return LinearForm(np.array([mean], float), *(np.array([[entry]], float) for entry in entries))
 
@@ -108,7 +110,8 @@ class LinearGaussianScalar(_NoisyAutoregression):
         return self.sigma_v
 
     def warnings(self, values: np.ndarray) -> list[str]:
-        spread, typical = math.hypot(self.start()[1], self.sigma_v), np.median(np.abs(values))
+        spread = math.hypot(self.start()[1], self.sigma_v)
+        typical = np.median(np.abs(values))
         if typical < 5 * spread:
             return []
         return [
@@ -172,9 +175,11 @@ class StochasticVolatility(_Autoregression):
         return 2 * vector.log(self.beta)
 
     def log_potential(self, x: np.ndarray, step: Step) -> np.ndarray:
-        out, beta = np.empty(len(x)), self.beta
+        out = np.empty(len(x))
+        beta = self.beta
         if type(beta) is Varying:
-            x, beta = x + self._shift, 1.0
+            x = x + self._shift
+            beta = 1.0
         _volatility_potential(as_floats(x), float(step.y), float(beta), out)
         return out
 

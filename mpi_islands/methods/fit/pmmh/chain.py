@@ -28,7 +28,8 @@ class Chains(NamedTuple):
     failures: np.ndarray
 
     def reshape_walk(self, covariance: np.ndarray) -> None:
-        self.covariance[:], self.log_scale[:] = covariance, math.log(2.38 / math.sqrt(len(covariance)))
+        self.covariance[:] = covariance
+        self.log_scale[:] = math.log(2.38 / math.sqrt(len(covariance)))
 
     def _propose(
         self, k: int, i: int, overall: Shape | None, random: np.random.Generator
@@ -55,12 +56,15 @@ class Chains(NamedTuple):
         randoms = [generator(seed, k, _PROPOSAL, i) for k in chosen]
         pairs = [self._propose(k, i, overall, random) for k, random in zip(chosen, randoms, strict=True)]
         log_ratios = [log_ratio for _, log_ratio in pairs]
-        proposals, due = np.array([proposal for proposal, _ in pairs]), self.iterations[own] == i
+        proposals = np.array([proposal for proposal, _ in pairs])
+        due = self.iterations[own] == i
         priors = target.space.log_prior(np.array([self.positions[own, i], proposals]))
-        wanted, key = due & (priors[1] > -np.inf), stream_key(seed, 0, _FILTER, i)
+        wanted = due & (priors[1] > -np.inf)
+        key = stream_key(seed, 0, _FILTER, i)
         estimates, failure = target.log_likelihoods(team, proposals, wanted, key, chosen.start)
         for j in np.flatnonzero(due).tolist():
-            k, chance = chosen[j], 0.0
+            k = chosen[j]
+            chance = 0.0
             if estimates[j] > -np.inf:
                 # The current estimate is kept, never drawn again: that is what makes the chain exact.
                 gain = estimates[j] + priors[1, j] + log_ratios[j] - self.log_likelihoods[k, i] - priors[0, j]
@@ -71,11 +75,13 @@ class Chains(NamedTuple):
             self.log_likelihoods[k, i + 1] = estimates[j] if accepted else self.log_likelihoods[k, i]
             if aim is not None:
                 self.log_scale[k] += 2 * (chance - aim) / (i + 4) ** 0.6
-            self.iterations[k], self.failures[k] = i + 1, self.failures[k] or failure
+            self.iterations[k] = i + 1
+            self.failures[k] = self.failures[k] or failure
 
     def pooled(self, end: int) -> Shape | None:
         """The shape of the later half of all chains up to an iteration, if they have moved enough to show it."""
-        recent, size = slice(end // 2, end + 1), self.positions.shape[2]
+        recent = slice(end // 2, end + 1)
+        size = self.positions.shape[2]
         moves = int(self.accepted[:, recent].sum())
         if moves < 5 * size + 5:
             return None
@@ -91,17 +97,16 @@ class Chains(NamedTuple):
         best = heights.argmax()
         for k in np.flatnonzero(heights < heights[best] - 10 - self.positions.shape[2]):
             earlier = end - k * (end // 4) // len(heights)
-            self.positions[k, end], self.log_likelihoods[k, end] = (
-                self.positions[best, earlier],
-                self.log_likelihoods[best, earlier],
-            )
+            self.positions[k, end] = self.positions[best, earlier]
+            self.log_likelihoods[k, end] = self.log_likelihoods[best, earlier]
 
 
 class Bundled:
     """An array by chain, seen as rows of `together` chains."""
 
     def __init__(self, array: np.ndarray, together: int) -> None:
-        self._array, self._together = array, together
+        self._array = array
+        self._together = together
 
     def __getitem__(self, bundle: int) -> np.ndarray:
         return self._array[bundle * self._together : (bundle + 1) * self._together]

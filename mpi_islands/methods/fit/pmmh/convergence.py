@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-LARGEST_R_HAT, SMALLEST_ESS = 1.05, 100
+LARGEST_R_HAT = 1.05
+SMALLEST_ESS = 100
 WANTED = f"wanted: R-hat up to {LARGEST_R_HAT}, ESS of {SMALLEST_ESS} or more"
 
 
@@ -31,7 +32,8 @@ def r_hat(draws: np.ndarray) -> float:
 
 def effective_size(draws: np.ndarray) -> float:
     scores = _normal_scores(draws)
-    (within, whole), length = _variances(scores), scores.shape[1]
+    within, whole = _variances(scores)
+    length = scores.shape[1]
     if not within > 1e-20:
         return float(len(draws))
     spectrum = np.fft.rfft(scores - scores.mean(axis=1, keepdims=True), 2 * length)
@@ -48,9 +50,12 @@ class Verdict(NamedTuple):
 
 
 def verdict(posterior: dict[str, np.ndarray], accepted: np.ndarray) -> Verdict:
-    faults, factor, length = [], 2.0, accepted.shape[1]
+    faults = []
+    factor = 2.0
+    length = accepted.shape[1]
     for name, draws in posterior.items():
-        mixing, size = r_hat(draws), effective_size(draws)
+        mixing = r_hat(draws)
+        size = effective_size(draws)
         if mixing > LARGEST_R_HAT or size < SMALLEST_ESS:
             faults.append(
                 f"{name} has R-hat {mixing:.2f}" if mixing > LARGEST_R_HAT else f"{name} has ESS {size:.0f}"

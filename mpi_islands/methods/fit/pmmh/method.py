@@ -28,9 +28,11 @@ from .target import Target
 
 # The windows of the warm-up start at these shares of it. Before each, the walk gets a new shape.
 _WINDOWS = 0.0, 0.2, 0.45, 0.8
-_PILOT_RUNS, _PILOT_POINTS = 20, 4
+_PILOT_RUNS = 20
+_PILOT_POINTS = 4
 _BEST_VARIANCE = 1.2  # of the log-likelihood
-_FEWEST_PARTICLES, _MOST_PARTICLES = 200, 200_000
+_FEWEST_PARTICLES = 200
+_MOST_PARTICLES = 200_000
 
 
 class Pmmh(Fit):
@@ -42,13 +44,16 @@ class Pmmh(Fit):
 
     def __init__(self, setup: Setup, options: Options[FitOptions], resumed: Resumed | None) -> None:
         super().__init__(setup, options, resumed)
-        sampling, sizes = self.sampling, self.filter_options
+        sampling = self.sampling
+        sizes = self.filter_options
         check_filter(setup, sizes)
         is_first_format = self.stored is not None and self.stored.format_version == 1
         may_share = sampling.chains > 1 and "epsilon-bound" not in (sizes.across, sizes.within)
         self._likelihood = Likelihood(self, self.space.names, self.space.samples(), may_share)
         self._target = Target(self._likelihood, sizes, self.space)
-        count, size, self._length = sampling.chains, len(self.space.names), sampling.warmup + sampling.draws
+        count = sampling.chains
+        size = len(self.space.names)
+        self._length = sampling.warmup + sampling.draws
         self._chains = Chains(
             positions=self.array("chains/positions", (count, self._length + 1, size)),
             log_likelihoods=self.array("chains/log_likelihoods", (count, self._length + 1)),
@@ -63,7 +68,8 @@ class Pmmh(Fit):
         # Chains of the first release go on with the walks that they have.
         is_begun = is_first_format and not np.isnan(self._chains.log_scale).any()
         self._windows = self.array("work/windows", (), len(_WINDOWS) if is_begun else 0, np.int64)
-        self._turns, self._together = self._chains.iterations, 1
+        self._turns = self._chains.iterations
+        self._together = 1
 
     def anew(self) -> Self:
         options = self.options
@@ -75,7 +81,8 @@ class Pmmh(Fit):
         return self._target.evaluate(self, teams, f"{name}-{self._target.options.island_size}", positions)
 
     def advance(self, teams: Teams) -> None:
-        warmup, chains = self.sampling.warmup, self._chains
+        warmup = self.sampling.warmup
+        chains = self._chains
         if np.isnan(chains.log_scale).any():
             self._begin(teams)
         starts = [int(share * warmup) for share in _WINDOWS]
@@ -92,7 +99,8 @@ class Pmmh(Fit):
         )
 
     def _begin(self, teams: Teams) -> None:
-        space, chains = self.space, self._chains
+        space = self.space
+        chains = self._chains
         for attempt in range(3):
             points = candidates(space, self.seed, attempt)
             heights = self._evaluate(teams, f"candidates-{attempt}", points) + space.log_prior(points)
@@ -111,14 +119,16 @@ class Pmmh(Fit):
         shape = locate(space, best, partial(self._evaluate, teams), self.seed, self.sampling.warmup)
         # Apart, so that R-hat can show whether they have met. One that finds no likelihood comes closer.
         count = len(chains.log_scale)
-        starts, estimates = np.tile(best, (count, 1)), np.full(count, -np.inf)
+        starts = np.tile(best, (count, 1))
+        estimates = np.full(count, -np.inf)
         for attempt, reach in enumerate([1, 1, 0.5, 0.25, 0.1, 0, 0]):
             lost = np.flatnonzero(estimates == -np.inf)
             if len(lost):
                 jumps = shape.normals(len(lost), generator(self.seed, 0, 2, attempt))
                 starts[lost] = shape.centre + reach * jumps if reach else best
                 estimates[lost] = self._evaluate(teams, f"starts-{attempt}", starts[lost])
-        chains.positions[:, 0], chains.log_likelihoods[:, 0] = starts, estimates
+        chains.positions[:, 0] = starts
+        chains.log_likelihoods[:, 0] = estimates
         chains.reshape_walk(shape.root @ shape.root.T)
 
     def _prepare_window(self, teams: Teams, window: int, start: int, is_skipped: bool) -> None:
@@ -129,15 +139,19 @@ class Pmmh(Fit):
                 chains.gather_strays(start, self.space.log_prior(chains.positions[:, : start + 1]))
                 if shape := chains.pooled(start):
                     chains.reshape_walk(shape.root @ shape.root.T)
-            before, noise = self._target, self._noise
+            before = self._target
+            noise = self._noise
             try:
                 if self._tunes or window in (0, len(_WINDOWS) - 1):
                     noise = self._tuned(teams, window, start, chains)
             finally:
-                after, self._target = self._target, before
+                after = self._target
+                self._target = before
             for array, prepared in zip(self._chains, chains, strict=True):
                 array[...] = prepared
-            self._target, self._noise[:], self.config["island_size"] = after, noise, after.options.island_size
+            self._target = after
+            self._noise[:] = noise
+            self.config["island_size"] = after.options.island_size
             if window == len(_WINDOWS) - 1 or (window == 0 and self.sampling.warmup * _WINDOWS[-1] < 10):
                 advice = convergence.advice(noise, after.options.islands * after.options.island_size)
                 self.setup.tell(f"pilot at {self.space.describe(chains.positions[0, start])}: {advice}")
@@ -150,10 +164,8 @@ class Pmmh(Fit):
             repeated = points.repeat(_PILOT_RUNS, axis=0)
             estimates = self._evaluate(teams, f"pilot-{window}", repeated).reshape(len(points), -1)
             variances = np.array([convergence.noise(row) ** 2 for row in estimates])
-            typical, size = (
-                np.argsort(variances, kind="stable")[len(points) // 2],
-                self._target.options.island_size,
-            )
+            typical = np.argsort(variances, kind="stable")[len(points) // 2]
+            size = self._target.options.island_size
             may_resize = self._tunes and self.sampling.warmup and attempt < 2
             wanted = self._size_for(variances[typical]) if may_resize else size
             if 0.67 < wanted / size < 1.3:
@@ -166,7 +178,8 @@ class Pmmh(Fit):
         return estimates[typical]
 
     def _size_for(self, variance: float) -> int:
-        options, room = self._target.options, room_per_rank(self.world)
+        options = self._target.options
+        room = room_per_rank(self.world)
         particles = options.islands * options.island_size * np.clip(variance / _BEST_VARIANCE, 1 / 8, 4)
         particles = np.clip(particles, _FEWEST_PARTICLES, _MOST_PARTICLES)
         size = math.ceil(float(f"{particles / options.islands:.2g}"))  # a round number
@@ -175,7 +188,9 @@ class Pmmh(Fit):
 
     def _iterate(self, teams: Teams, goal: int, overall: Shape | None, aim: float | None) -> None:
         """Take every chain to `goal`. The chains of one rank share a sweep, which changes none of their bits."""
-        chains, target, count = self._chains, self._target, self.sampling.chains
+        chains = self._chains
+        target = self._target
+        count = self.sampling.chains
         if chains.iterations.min() >= goal:
             return
         together = min(math.ceil(count / self.world.size), target.most_in_a_sweep())

@@ -16,7 +16,8 @@ from ..posterior import Shape, tempering_step
 Evaluate = Callable[[str, np.ndarray], np.ndarray]  # the log-likelihoods at positions, under a name
 
 _SEARCH = 2**20  # in place of a chain's number, in keys
-_MOST_GENERATIONS, _REPEATS = 40, 8
+_MOST_GENERATIONS = 40
+_REPEATS = 8
 _LADDER = 0.0, 2.3, -2.3, 4.6, -4.6, 9.2, -9.2
 
 
@@ -39,20 +40,24 @@ def _robust_variance(values: np.ndarray) -> float:
 
 def locate(space: Space, best: np.ndarray, evaluate: Evaluate, seed: int, warmup: int) -> Shape:
     """From the `best` of the candidates. The shorter the warm-up, the fewer generations there may be."""
-    size, settled = len(best), 0
-    count, shape = 32 + 8 * size, Shape(best, np.diag(space.spreads / 2))
+    size = len(best)
+    settled = 0
+    count = 32 + 8 * size
+    shape = Shape(best, np.diag(space.spreads / 2))
     for generation in range(min(_MOST_GENERATIONS, warmup // 10)):
         drawn = shape.centre + shape.normals(count, generator(seed, _SEARCH, 100 + generation))
         estimates = evaluate(
             f"generation-{generation}", np.vstack([drawn, np.tile(shape.centre, (_REPEATS, 1))])
         )
-        gaps, repeats = drawn - shape.centre, estimates[count:][np.isfinite(estimates[count:])]
+        gaps = drawn - shape.centre
+        repeats = estimates[count:][np.isfinite(estimates[count:])]
         gains = estimates[:count] + space.log_prior(drawn) + shape.squared_lengths(gaps) / 2
         alive = np.isfinite(gains)
         if alive.sum() < 3:
             shape = Shape(shape.centre, shape.root / 4)
             continue
-        gaps, logs = gaps[alive], gains[alive] - gains[alive].max()
+        gaps = gaps[alive]
+        logs = gains[alive] - gains[alive].max()
         power = tempering_step(np.zeros(len(logs)), logs, 1.0, min(count / 4, 0.7 * len(logs)))
         weights = np.exp(logs * power)
         weights /= weights.sum()

@@ -45,21 +45,18 @@ class Target:
 
     def evaluate(self, owner: Method, teams: Teams, name: str, positions: np.ndarray) -> np.ndarray:
         """An estimate at each position, on all teams. They are kept in the owner's state under `name`."""
-        count, together = len(positions), min(self.most_in_a_sweep(), 8)
+        count = len(positions)
+        together = min(self.most_in_a_sweep(), 8)
         # An earlier release may have chosen otherwise.
         if owner.stored is not None and f"work/{name}" in owner.stored:
             together = owner.stored[f"work/{name}"].shape[1]
         estimates = owner.array(f"work/{name}", (-(-count // together), together))
-        failures, wanted = (
-            owner.texts(f"work/failures/{name}", (len(estimates),)),
-            self.space.log_prior(positions) > -np.inf,
-        )
+        failures = owner.texts(f"work/failures/{name}", (len(estimates),))
+        wanted = self.space.log_prior(positions) > -np.inf
 
         def turn(team: Team, task: int) -> None:
-            own, key = (
-                slice(task * together, (task + 1) * together),
-                stream_key(owner.seed, task, *name.encode()),
-            )
+            own = slice(task * together, (task + 1) * together)
+            key = stream_key(owner.seed, task, *name.encode())
             found, failures[task] = self.log_likelihoods(team, positions[own], wanted[own], key)
             estimates[task, : len(found)] = found
 

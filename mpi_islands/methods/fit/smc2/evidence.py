@@ -31,7 +31,9 @@ class Evidence:
         self._founders[:] = self._founders[ancestors]
         shares = np.bincount(self._founders) / len(ancestors)
         if shares @ shares * _FEWEST_LINEAGES > 1:
-            self._founders[:], self._gains[:] = np.arange(len(ancestors)), 0
+            self._founders[:] = np.arange(len(ancestors))
+            self._gains[:] = 0
 
     def record(self, row: int) -> None:
-        self.by_row[row], self.errors[row] = self._sums[0], np.sqrt(abs(self._sums[1]))
+        self.by_row[row] = self._sums[0]
+        self.errors[row] = np.sqrt(abs(self._sums[1]))
