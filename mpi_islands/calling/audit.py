@@ -147,8 +147,10 @@ class Auditor:
             how_many = _LOST_SETS if block.is_by_particle else batch.width
         elif batch.is_pooled:
             how_many = _POOLED_SETS
+        elif block.is_by_particle and self._audited[key] > _FIRST_AUDITS:
+            how_many = 1
         else:
-            how_many = 1 if block.is_by_particle and self._audited[key] > _FIRST_AUDITS else _USUAL_SETS
+            how_many = _USUAL_SETS
         for chosen in self._sets(piece, ~is_gone(firsts), how_many):
             start = firsts[chosen] - firsts[chosen] % block.repeats
             first, end = piece.particles.searchsorted([start, start + block.repeats])

@@ -134,9 +134,9 @@ def _faster_form(code: str, name: str | None) -> str:
         return ""
     x = np.linspace(0.1, 3, _SIZE * len(_ISLANDS))
     arguments = (x, 0.9) if name == "power" else (x,)
-    ratio = _best_time(lambda: getattr(np, name)(*arguments)) / _best_time(
-        lambda: getattr(vector, name)(*arguments)
-    )
+    by_numpy = _best_time(lambda: getattr(np, name)(*arguments))
+    by_ours = _best_time(lambda: getattr(vector, name)(*arguments))
+    ratio = by_numpy / by_ours
     if ratio > 1.2:
         return f"mpi_islands.vector.{name} is {ratio:.1f} times as fast as NumPy's here"
     return f"mpi_islands.vector.{name} gains little here, but much on processors without AVX-512"

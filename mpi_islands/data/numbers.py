@@ -69,10 +69,11 @@ def _check_stray_separator(table: Table, column: int, cells: list[str], mark: st
     """Among numbers such as 1.25, a lone 1,234 is more likely a slip than a thousand times larger."""
     other = "," if mark == "." else "."
     rows = [row for row, cell in enumerate(cells) if other in cell and _EITHER.fullmatch(cell)]
-    with_decimals = sum(mark in cell for cell in cells) if rows else 0
-    if with_decimals > 0.8 * sum(map(bool, cells)) and not any(
-        mark in cell and other in cell for cell in cells
-    ):
+    if not rows:
+        return
+    with_decimals = [cell for cell in cells if mark in cell]
+    are_usual = len(with_decimals) > 0.8 * sum(map(bool, cells))
+    if are_usual and not any(other in cell for cell in with_decimals):
         text = f"{cells[rows[0]]} lacks the decimal mark {mark!r} of its neighbours. Mend it, or confirm with --decimal"
         raise table.fault(rows[0], column, text)
 
@@ -151,7 +152,8 @@ def warn_of_sentinels(table: Table, column: int, values: np.ndarray) -> None:
     if not len(rest):
         return
     for value in np.unique(values[suspect]):
-        if max(rest.min() - value, value - rest.max()) > np.ptp(rest) / 2 or value < 0 <= rest.min():
+        distance = max(rest.min() - value, value - rest.max())
+        if distance > np.ptp(rest) / 2 or value < 0 <= rest.min():
             table.notices.append(
                 f"{table.title(column)} holds {value:g} in {np.sum(values == value)} row(s), far from its other "
                 f"values. It is read as an observation; if it marks a missing one, add --missing {value:g}"

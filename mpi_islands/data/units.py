@@ -74,9 +74,8 @@ def _joined(*codes: np.ndarray) -> np.ndarray:
 
 
 def _is_counter(cells: Cells) -> bool:
-    return [str(cell) for cell in cells[:2]] in (["0", "1"], ["1", "2"]) and _codes(cells).max() + 1 == len(
-        cells
-    )
+    first_two = [str(cell) for cell in cells[:2]]
+    return first_two in (["0", "1"], ["1", "2"]) and _codes(cells).max() + 1 == len(cells)
 
 
 def _is_part_of_time(table: Table, column: int) -> bool:

@@ -50,10 +50,9 @@ def _decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, str]:
         hint = ". The file is not UTF-8; if its names look wrong, give --encoding"
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if control := re.search(_CONTROL, text):
-        if (
-            len(re.findall(_CONTROL, text[:2000])) > 0.02 * min(len(text), 2000) + 2
-            and "\n" not in text[: control.start()]
-        ):
+        opening = text[:2000]
+        are_many = len(re.findall(_CONTROL, opening)) > 0.02 * len(opening) + 2
+        if are_many and "\n" not in text[: control.start()]:
             raise InputError(f"{source} is not text, nor of any other format that is read")
         line = len(re.findall(r"\r*\n|\r", text[: control.start()])) + 1
         name = "a NUL byte" if control[0] == "\0" else f"the control character {control[0]!r}"
@@ -151,10 +150,10 @@ def _rows(source: str, lines: list[str], numbers: list[int], delimiter: str) -> 
     try:
         for count, row in _split(lines, delimiter):
             swallowed = [_one(line, delimiter) for line in lines[consumed + 1 : count][:50]]
-            if any(
-                len(cells) == len(rows[-1] if rows else cells) and is_value(cells[0]) for cells in swallowed
-            ):
-                raise csv.Error
+            for cells in swallowed:
+                is_as_wide = not rows or len(cells) == len(rows[-1])
+                if is_as_wide and is_value(cells[0]):  # a row of data lies within the quotes
+                    raise csv.Error
             if any(row) or row == [""]:
                 rows.append(row)
                 places.append(numbers[consumed])
@@ -165,7 +164,10 @@ def _rows(source: str, lines: list[str], numbers: list[int], delimiter: str) -> 
 
 
 def read_text(raw: bytes, source: str, options: DataOptions) -> Table:
-    if (count := max(raw.count(b"\n"), raw.count(b"\r") if b"\r" in raw else 0)) > MOST_ROWS + 1000:
+    count = raw.count(b"\n")
+    if b"\r" in raw:
+        count = max(count, raw.count(b"\r"))
+    if count > MOST_ROWS + 1000:
         raise too_large(source, f"{count:,} lines")
 
     def general(part: bytes) -> Table:

@@ -24,6 +24,10 @@ def _text(value: Any) -> str:
     return "" if value is None else str(value).strip()
 
 
+def _has_a_number(row: Iterable) -> bool:
+    return any(isinstance(value, int | float) for value in row)
+
+
 def _choose(source: str, wanted: str | None, titles: list[str], head: Callable[[str], Iterable]) -> str:
     """`head` gives a sheet's first rows, and none if it is hidden."""
     if wanted is not None:
@@ -31,7 +35,7 @@ def _choose(source: str, wanted: str | None, titles: list[str], head: Callable[[
         if not named and not (wanted.isdecimal() and 1 <= int(wanted) <= len(titles)):
             raise unknown(f"sheet in {source}:", wanted, titles)
         return named[0] if named else titles[int(wanted) - 1]
-    filled = [t for t in titles if sum(any(isinstance(v, int | float) for v in row) for row in head(t)) > 1]
+    filled = [title for title in titles if sum(map(_has_a_number, head(title))) > 1]
     if len(filled) > 1:
         raise InputError(f"{source} has several sheets of numbers: {', '.join(filled)}. Give --sheet")
     return (filled or titles)[0]
@@ -104,7 +108,8 @@ def read_workbook(raw: bytes, source: str, options: DataOptions, kind: str) -> T
     numbered = list(enumerate(rows, 1))[options.skip_rows : max(0, len(rows) - options.skip_footer)]
     kept = {line: row for line, row in numbered if any(row) and not row[0].startswith("# ")}
     used = {k for row in kept.values() for k, cell in enumerate(row) if cell} or {0}
-    padded = [(row + [""] * (max(used) + 1 - len(row)))[min(used) : max(used) + 1] for row in kept.values()]
+    start, stop = min(used), max(used) + 1
+    padded = [(row + [""] * (stop - len(row)))[start:stop] for row in kept.values()]
     table = to_table(chosen_section(Grid(source, padded, list(kept), "\t", {}), options.table), options)
     if has_percent:
         table.notices.append("cells shown as percentages are read as they are stored: 5% is 0.05")

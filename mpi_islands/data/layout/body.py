@@ -96,9 +96,8 @@ class _Shape:
     def is_damaged(self, row: Row) -> bool:
         """Meant as a row of the body, although it does not fit."""
         first = self._cells(row)[0] if self.filled else ""
-        if len(row) > 1.5 * self.width + 1 or (
-            len(row) != self.width and sum(len(c) > 2 and c.isalpha() for c in row) > 1
-        ):
+        words = [cell for cell in row if len(cell) > 2 and cell.isalpha()]
+        if len(row) > 1.5 * self.width + 1 or (len(row) != self.width and len(words) > 1):
             return False  # a sentence that starts with a number
         if len(row) == self.width and any(map(is_value, self._cells(row))) and re.search(r"\d\d", first):
             return True  # such as "2021 est." beside a value
@@ -141,12 +140,9 @@ def _bounds(grid: Grid, shape: _Shape) -> tuple[int, int]:
     if start is None:
         raise InputError(f"{grid.source} has no row made of numbers. Check --delimiter and --missing")
     stop = next(k + 1 for k in range(len(rows) - 1, -1, -1) if shape.fits(rows[k]))
-    if (
-        rows[start][0] == ""
-        and rows[start][1:] == [str(k) for k in range(shape.width - 1)]
-        and stop > start + 1
-    ):
-        start += 1  # pandas numbers the columns that have no names
+    header_of_pandas = ["", *map(str, range(shape.width - 1))]  # it numbers the columns that have no names
+    if list(rows[start]) == header_of_pandas and stop > start + 1:
+        start += 1
     while start > 0 and shape.is_damaged(rows[start - 1]):
         if len(rows[start - 1]) < shape.width and start == 1:
             break  # a count or a year above a table without a header
@@ -207,17 +203,17 @@ def _numeric_header(body: list[Row], line: int) -> list[str]:
     return []
 
 
+def _is_value_or_mark(cell: str) -> bool:
+    return is_value(cell) or (cell != "" and is_missing(cell))
+
+
 def _wide(grid: Grid) -> Table | None:
     """A table whose header is made of periods, which would otherwise be taken for values."""
     for start, header in enumerate(grid.rows[:-1][:50]):
         if across := time_across(header):
             width = _used(header)
             below = range(start + 1, len(grid.rows))
-            rows = [
-                k
-                for k in below
-                if any(is_value(c) or (c and is_missing(c)) for c in grid.rows[k][across[0] :])
-            ]
+            rows = [k for k in below if any(map(_is_value_or_mark, grid.rows[k][across[0] :]))]
             above = grid.rows[start - 1] if start else []
             if (
                 not rows

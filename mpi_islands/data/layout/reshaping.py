@@ -32,12 +32,14 @@ def listed(values: np.ndarray, most: int = 12) -> str:
 
 def where_flags(table: Table, columns: list[int], row: int = 0) -> str:
     """The options that choose the rows like this one."""
-    names = [
-        name if (name := table.names[k]) and table.names.count(name) == 1 and "=" not in name else k + 1
-        for k in columns
-    ]
-    values = [texts(table.columns[k][row : row + 1])[0] for k in columns]
-    return " ".join(f"--where {shlex.quote(f'{n}={v}')}" for n, v in zip(names, values, strict=True))
+    flags = []
+    for k in columns:
+        name = table.names[k]
+        if not name or table.names.count(name) > 1 or "=" in name:
+            name = str(k + 1)
+        value = texts(table.columns[k][row : row + 1])[0]
+        flags.append("--where " + shlex.quote(f"{name}={value}"))
+    return " ".join(flags)
 
 
 def _taken(cells: Cells, rows: np.ndarray) -> Cells:
@@ -59,7 +61,8 @@ def _matching(table: Table, column: int, wanted: str) -> np.ndarray:
             f"no row of {table.source} has {table.title(column)} = {wanted!r}. It has {listed(values)}"
         )
     letters = {v: re.sub(r"\W", "", plain_name(v)) for v in {wanted, *values.tolist()} if not is_number(v)}
-    if near := sorted(v for v in letters if letters[v] == letters.get(wanted) and v not in (wanted, *alike)):
+    with_its_letters = {value for value in letters if letters[value] == letters.get(wanted)}
+    if near := sorted(with_its_letters - {wanted, *alike}):
         table.notices.append(
             f"--where keeps the rows of {wanted!r}, and leaves out those of {listed(np.array(near))}"
         )

@@ -59,4 +59,5 @@ def following(dates: np.ndarray, count: int) -> np.ndarray:
         for calendar in _by_months, _by_weekdays:
             if (coming := calendar(days, count)) is not None:
                 return coming + (dates[-1] - days[-1])
-    return dates[-1] + (usual(np.diff(dates)) if len(dates) > 1 else _DAY) * np.arange(1, count + 1)
+    gap = usual(np.diff(dates)) if len(dates) > 1 else _DAY
+    return dates[-1] + gap * np.arange(1, count + 1)

@@ -164,17 +164,14 @@ def find_clock(table: Table, columns: list[int], options: DataOptions) -> Clock 
     for column in columns:
         if holds(table.columns[column], "dates"):
             return read_clock(table, column, options, needed=False)
-    if (
-        (parts := parts_of(table))
-        and set(parts.values()) <= set(columns)
-        and (days := assemble(table, parts))
-    ):
+    parts = parts_of(table)
+    if parts and set(parts.values()) <= set(columns) and (days := assemble(table, parts)):
         clock = _dated(table, parts["year"], days, options, needed=False)
         # Weeks of a season, such as 40 to 20, may go under one year.
-        is_season = (
-            "week" in parts and len(set(days)) == len(days) and len(set(np.sign(np.diff(clock.times)))) > 1
-        )
-        if not is_season or np.sum(np.diff(clock.times) < -300) != np.sum(np.diff(clock.times) < 0):
+        gaps = np.diff(clock.times)
+        is_season = "week" in parts and len(set(days)) == len(days) and len(set(np.sign(gaps))) > 1
+        goes_back_only_by_years = (gaps[gaps < 0] < -300).all()
+        if not (is_season and goes_back_only_by_years):
             return clock
     # Years come before a mere row number, which says nothing about the order of time.
     columns = sorted(
