@@ -3,6 +3,7 @@
 Editors and type checkers read them from `__init__.pyi`, which `scripts/write_signatures.py` writes.
 """
 
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -23,6 +24,9 @@ _HOMES = {
     "rng": ("Rng",),
 }
 __all__ = ["__version__", *_MODULES, *(name for names in _HOMES.values() for name in names)]
+
+# A program may have pickled a Result of release 0.1.0 or 0.2.0, which names this module as its home.
+sys.modules[f"{__name__}.storage.result"] = sys.modules[__name__]
 
 
 def __getattr__(name: str) -> Any:

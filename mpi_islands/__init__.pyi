@@ -7,14 +7,24 @@ from typing import Any, Literal
 
 import numpy as np
 
-from . import densities, vector
-from .api.files import export, figures, merge, report, show, tables
-from .api.result import Result, load
-from .draws.compartments import euler_multinomial
-from .errors import InputError, RunError, Stopped
-from .models.base import Model, Step
-from .models.splines import periodic_basis
-from .rng import Rng
+from . import densities as densities
+from . import vector as vector
+from .api.files import export as export
+from .api.files import figures as figures
+from .api.files import merge as merge
+from .api.files import report as report
+from .api.files import show as show
+from .api.files import tables as tables
+from .api.result import Result as Result
+from .api.result import load as load
+from .draws.compartments import euler_multinomial as euler_multinomial
+from .errors import InputError as InputError
+from .errors import RunError as RunError
+from .errors import Stopped as Stopped
+from .models.base import Model as Model
+from .models.base import Step as Step
+from .models.splines import periodic_basis as periodic_basis
+from .rng import Rng as Rng
 
 __version__: str
 __all__ = [
@@ -82,7 +92,7 @@ def run(
     skip_rows: int = 0,
     skip_footer: int = 0,
     steps: int | None = None,
-    data_seed: int | None = None,
+    data_seed: int | np.integer | None = None,
     islands: int = 100,
     island_size: int = 1000,
     across: Literal["independent", "bootstrap", "epsilon", "epsilon-bound", "ess"] = "ess",
@@ -90,7 +100,7 @@ def run(
     across_threshold: float = 0.5,
     within_threshold: float = 0.5,
     resampling: Literal["systematic", "multinomial", "stratified", "residual"] = "systematic",
-    seed: int | None = None,
+    seed: int | np.integer | None = None,
     output: str | PathLike[str] | None = None,
     overwrite: bool = False,
     quiet: bool = False,
@@ -170,7 +180,7 @@ def run(
         Lines to ignore at the end of the file.
     steps : int | None
         Without data: how many steps (default: 100).
-    data_seed : int | None
+    data_seed : int | np.integer | None
         Without data: their seed (default: 0).
     islands : int, default 100
         The number of islands, N2.
@@ -186,7 +196,7 @@ def run(
         `ess` resamples particles below this fraction.
     resampling : Literal['systematic', 'multinomial', 'stratified', 'residual'], default 'systematic'
         The scheme, at both levels.
-    seed : int | None
+    seed : int | np.integer | None
         Of the random numbers (default: fresh, and recorded).
     output : str | PathLike[str] | None
         The result file (default: a fresh name on the command line, and none in Python).
@@ -246,7 +256,7 @@ def fit(
     skip_rows: int = 0,
     skip_footer: int = 0,
     steps: int | None = None,
-    data_seed: int | None = None,
+    data_seed: int | np.integer | None = None,
     islands: int | None = None,
     island_size: int | None = None,
     across: Literal["independent", "bootstrap", "epsilon", "epsilon-bound", "ess"] = "ess",
@@ -254,7 +264,7 @@ def fit(
     across_threshold: float = 0.5,
     within_threshold: float = 0.5,
     resampling: Literal["systematic", "multinomial", "stratified", "residual"] = "systematic",
-    seed: int | None = None,
+    seed: int | np.integer | None = None,
     output: str | PathLike[str] | None = None,
     overwrite: bool = False,
     quiet: bool = False,
@@ -327,7 +337,7 @@ def fit(
         Lines to ignore at the end of the file.
     steps : int | None
         Without data: how many steps (default: 100).
-    data_seed : int | None
+    data_seed : int | np.integer | None
         Without data: their seed (default: 0).
     islands : int | None
         The number of islands, N2 (default: 10 under pmmh, 1000 under smc2).
@@ -344,7 +354,7 @@ def fit(
         `ess` resamples particles below this fraction.
     resampling : Literal['systematic', 'multinomial', 'stratified', 'residual'], default 'systematic'
         The scheme, at both levels.
-    seed : int | None
+    seed : int | np.integer | None
         Of the random numbers (default: fresh, and recorded).
     output : str | PathLike[str] | None
         The result file (default: a fresh name on the command line, and none in Python).
@@ -399,7 +409,7 @@ def scan(
     skip_rows: int = 0,
     skip_footer: int = 0,
     steps: int | None = None,
-    data_seed: int | None = None,
+    data_seed: int | np.integer | None = None,
     islands: int = 40,
     island_size: int = 250,
     across: Literal["independent", "bootstrap", "epsilon", "epsilon-bound", "ess"] = "ess",
@@ -407,7 +417,7 @@ def scan(
     across_threshold: float = 0.5,
     within_threshold: float = 0.5,
     resampling: Literal["systematic", "multinomial", "stratified", "residual"] = "systematic",
-    seed: int | None = None,
+    seed: int | np.integer | None = None,
     output: str | PathLike[str] | None = None,
     overwrite: bool = False,
     quiet: bool = False,
@@ -475,7 +485,7 @@ def scan(
         Lines to ignore at the end of the file.
     steps : int | None
         Without data: how many steps (default: 100).
-    data_seed : int | None
+    data_seed : int | np.integer | None
         Without data: their seed (default: 0).
     islands : int, default 40
         The number of islands, N2.
@@ -491,7 +501,7 @@ def scan(
         `ess` resamples particles below this fraction.
     resampling : Literal['systematic', 'multinomial', 'stratified', 'residual'], default 'systematic'
         The scheme, at both levels.
-    seed : int | None
+    seed : int | np.integer | None
         Of the random numbers (default: fresh, and recorded).
     output : str | PathLike[str] | None
         The result file (default: a fresh name on the command line, and none in Python).
@@ -551,7 +561,7 @@ def maximize(
     skip_rows: int = 0,
     skip_footer: int = 0,
     steps: int | None = None,
-    data_seed: int | None = None,
+    data_seed: int | np.integer | None = None,
     islands: int | None = None,
     island_size: int | None = None,
     across: Literal["independent", "bootstrap", "epsilon", "epsilon-bound", "ess"] = "ess",
@@ -559,7 +569,7 @@ def maximize(
     across_threshold: float = 0.5,
     within_threshold: float = 0.5,
     resampling: Literal["systematic", "multinomial", "stratified", "residual"] = "systematic",
-    seed: int | None = None,
+    seed: int | np.integer | None = None,
     output: str | PathLike[str] | None = None,
     overwrite: bool = False,
     quiet: bool = False,
@@ -638,7 +648,7 @@ def maximize(
         Lines to ignore at the end of the file.
     steps : int | None
         Without data: how many steps (default: 100).
-    data_seed : int | None
+    data_seed : int | np.integer | None
         Without data: their seed (default: 0).
     islands : int | None
         The number of islands, N2 (default: 8, or 100 for a model that needs single numbers).
@@ -654,7 +664,7 @@ def maximize(
         `ess` resamples particles below this fraction.
     resampling : Literal['systematic', 'multinomial', 'stratified', 'residual'], default 'systematic'
         The scheme, at both levels.
-    seed : int | None
+    seed : int | np.integer | None
         Of the random numbers (default: fresh, and recorded).
     output : str | PathLike[str] | None
         The result file (default: a fresh name on the command line, and none in Python).
@@ -749,7 +759,7 @@ def check(
     skip_rows: int = 0,
     skip_footer: int = 0,
     steps: int | None = None,
-    data_seed: int | None = None,
+    data_seed: int | np.integer | None = None,
     config: str | PathLike[str] | None = None,
 ) -> None:
     """Test a model for common faults, and show where its time goes.
@@ -804,7 +814,7 @@ def check(
         Lines to ignore at the end of the file.
     steps : int | None
         Without data: how many steps (default: 100).
-    data_seed : int | None
+    data_seed : int | np.integer | None
         Without data: their seed (default: 0).
     config : str | PathLike[str] | None
         A file with any of these options; those given directly win.
@@ -879,8 +889,8 @@ def simulate(
     data: Any = None,
     *,
     steps: int | None = None,
-    data_seed: int | None = None,
-    seed: int | None = None,
+    data_seed: int | np.integer | None = None,
+    seed: int | np.integer | None = None,
     states: bool = False,
     output: str | PathLike[str] | None = None,
     overwrite: bool = False,
@@ -913,9 +923,9 @@ def simulate(
         The rows at whose times and covariates to simulate.
     steps : int | None
         Without data: how many steps (default: 100).
-    data_seed : int | None
+    data_seed : int | np.integer | None
         Default: 0, as for `run` without data.
-    seed : int | None
+    seed : int | np.integer | None
         The same as `data_seed`.
     states : bool, default False
         Give the true states as well.
@@ -993,7 +1003,7 @@ def theory(
     skip_rows: int = 0,
     skip_footer: int = 0,
     steps: int | None = None,
-    data_seed: int | None = None,
+    data_seed: int | np.integer | None = None,
     config: str | PathLike[str] | None = None,
 ) -> dict[str, Any]:
     """Give exact values, and say whether islands should interact.
@@ -1050,7 +1060,7 @@ def theory(
         Lines to ignore at the end of the file.
     steps : int | None
         Without data: how many steps (default: 100).
-    data_seed : int | None
+    data_seed : int | np.integer | None
         Without data: their seed (default: 0).
     config : str | PathLike[str] | None
         A file with any of these options; those given directly win.

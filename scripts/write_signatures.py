@@ -48,8 +48,9 @@ def ruff(text, *words):
 def stub_text():
     homes = dict(mpi_islands._HOMES)
     functions = [getattr(mpi_islands, name) for name in homes.pop(MADE_FROM_OPTIONS)]
-    imports = [f"from . import {', '.join(mpi_islands._MODULES)}"]
-    imports += [f"from .{module} import {', '.join(names)}" for module, names in homes.items()]
+    homes[""] = mpi_islands._MODULES
+    # Some editors take a stub's import for private unless it has `as`.
+    imports = [f"from .{module} import {name} as {name}" for module, names in homes.items() for name in names]
     lines = [*imports, "", "__version__: str", f"__all__ = {sorted(mpi_islands.__all__)}", ""]
     text = HEAD + "\n".join([*lines, *map(definition, functions)])
     return ruff(ruff(text, "check", "--select", "I", "--fix"), "format")

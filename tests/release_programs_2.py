@@ -1,5 +1,6 @@
 """A program written against release 67c6e82. It writes a result and a checkpoint of every kind into this folder."""
 
+import pickle
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -73,7 +74,8 @@ if __name__ == "__main__":
         stop_after(2, f"run-{name}.state", mpi_islands.run, from_=f"{name}-Decay.h5", **outputs)
 
     Path("study.toml").write_text("steps = 6\nislands = [2, 9]\nisland_size = 5\nreplicates = 3\nseed = 1\n")
-    mpi_islands.study("study.toml", output="study.h5", quiet=True)
+    study = mpi_islands.study("study.toml", output="study.h5", quiet=True)
+    Path("result.pickle").write_bytes(pickle.dumps(study))
     mpi_islands.study("study.toml", output="study.state", part="2/2", quiet=True)
     for name in JOBS:
         mpi_islands.export(f"{name}-Decay.h5", f"{name}.csv")

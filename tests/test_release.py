@@ -124,6 +124,12 @@ def test_the_second_releases_program_gives_its_results(second, name):
     assert_as_the_second_release(*(load(folder / f"{name}.h5") for folder in second), name)
 
 
+def test_a_result_that_a_program_pickled_under_it_loads(second):
+    code = "import pickle; print(pickle.load(open('result.pickle', 'rb')).summary())"
+    done = finish(start("-c", code, module=False, cwd=second[0], env={"PYTHONPATH": str(ROOT)}))
+    assert done.stdout == load(second[0] / "study.h5").summary() + "\n", done.stderr
+
+
 def test_its_files_open_and_its_tables_keep_their_columns(second):
     old, new = second
     for path in [*old.glob("*.h5"), *old.glob("*.state")]:

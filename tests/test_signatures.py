@@ -11,6 +11,7 @@ import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 
+import jedi
 import numpy as np
 import pytest
 import write_signatures
@@ -66,6 +67,12 @@ def test_a_default_that_is_not_given_leaves_a_configuration_file_its_say():
     assert (config["islands"], config["island_size"]) == (3, 1000)
 
 
+def test_an_argument_by_place_is_not_offered_as_a_keyword():
+    with pytest.raises(mpi_islands.InputError, match="Allowed") as raised:
+        mpi_islands.resume("state.h5", seed=1)
+    assert "source" not in str(raised.value)
+
+
 def test_arguments_by_place_are_counted():
     with pytest.raises(TypeError, match=r"run\(\): too many"):
         mpi_islands.run("lgm", [1.0], 3)
@@ -117,6 +124,22 @@ def test_the_stub_is_up_to_date():
     )
 
 
+def test_an_editor_completes_names_keywords_and_draws(monkeypatch, tmp_path):
+    monkeypatch.setattr(jedi.settings, "cache_directory", str(tmp_path))
+
+    def completed(code):
+        project = jedi.Project(ROOT)
+        script = jedi.Script(
+            f"import mpi_islands\n{code}", project=project, environment=jedi.InterpreterEnvironment()
+        )
+        return {completion.name for completion in script.complete()}
+
+    assert set(mpi_islands.__all__) <= completed("mpi_islands.")
+    assert {"islands=", "island_size="} <= completed("mpi_islands.maximize(isl")
+    assert "to_pandas" in completed("mpi_islands.run().to_")
+    assert "normal" in completed("def draw(rng: mpi_islands.Rng): rng.no")
+
+
 # The manual shows some methods without their class.
 AROUND_METHODS = """
 import numpy as np
@@ -141,6 +164,7 @@ class Walk(Model):
     def initial(self, n: int, rng: Rng) -> np.ndarray:
         return rng.normal(size=n)
 
+mpi_islands.run("sv", seed=np.int64(3))
 Walk().initial(5, np.random.default_rng())
 text: str = mpi_islands.maximize(Walk, [1.0], search={"a": "uniform(0,1)"}, initial_value="a").summary()
 """

@@ -60,7 +60,7 @@ class View:
 
     def exported(self) -> Table:
         """The table of `export` and `to_pandas`."""
-        raise InputError(f"a {self.record.kind} has no table to export")
+        raise InputError(f"a result of `{self.record.kind}` has no table to export")
 
     def indexed(self, frame: Any) -> Any:
         """That table as a data frame, with the index that suits it."""

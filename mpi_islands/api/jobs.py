@@ -19,6 +19,7 @@ from ..methods.command import Command
 from ..options.config import checked_names, merged, read_config, read_toml
 from ..options.declaration import flag
 from ..options.shared import DataOptions, FilterOptions, JobOptions, ModelOptions, Options
+from ..options.usage import Usage
 from ..parallel.launch import launched_size
 from ..parallel.world import World, agreed, joined
 from ..storage.paths import fresh_name, same_file
@@ -27,6 +28,17 @@ from ..storage.schema import CHECKPOINT
 from .catalogue import COMMANDS, CONFIG_KEYS, USAGES, command_of, look_at, read
 from .result import Result
 from .usages import LENGTHS, RESUME
+
+
+def _checked(usage: Usage, given: Mapping[str, Any]) -> dict[str, Any]:
+    keywords = dict(given)
+    by_place = {}
+    for argument in usage.arguments:
+        by_place[argument.name] = keywords.pop(argument.name, None)
+        if by_place[argument.name] is None:
+            raise InputError(f"{usage.name} needs {argument.help}")
+    allowed = [*usage.options(), *(option.name for option in usage.python_only)]
+    return by_place | checked_names(keywords, allowed)
 
 
 def _read_checkpoint(path: str) -> Record:
@@ -75,11 +87,7 @@ class Invocation:
     def carry_out(self, name: str, given: Mapping[str, Any]) -> Result:
         """`name` is a method's, or `resume`."""
         usage = RESUME if name == RESUME.name else USAGES[name]
-        allowed = [*usage.options(), *(option.name for option in (*usage.arguments, *usage.python_only))]
-        given = self.world.everywhere(lambda: checked_names(given, allowed))
-        for argument in usage.arguments:
-            if argument.name not in given:
-                raise agreed(InputError(f"{name} needs {argument.help}"))
+        given = self.world.everywhere(lambda: _checked(usage, given))
         with computing():
             command = self._resume(given) if usage is RESUME else self._start(name, given)
             job = Job(self.method, command.schema, self.started)

@@ -60,7 +60,7 @@ def read_config(
         logging.getLogger("mpi_islands").warning(f"the configuration file {path} sets no option")
     for name in values:
         if name not in of_any_command:
-            raise unknown(f"key in {path}:", name, known)
+            raise unknown(f"key in {path}:", name, [key for key in known if key != CONFIG.name])
     return {name: value for name, value in values.items() if name in known}
 
 

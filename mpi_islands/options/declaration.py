@@ -68,7 +68,10 @@ def _finite_number(value: Any) -> int | float | None:
 
 @dataclass(frozen=True)
 class Option:
-    """`kind` is int, float, bool, str, Path, Time, dict for NAME=VALUE pairs, or object for anything."""
+    """`kind` is int, float, bool, str, Path, Time, dict for NAME=VALUE pairs, or object for anything.
+
+    A bool is off unless it is given.
+    """
 
     name: str
     kind: type

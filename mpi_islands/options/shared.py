@@ -10,6 +10,7 @@ from .declaration import Group, Time, option
 ACROSS = "independent", "bootstrap", "epsilon", "epsilon-bound", "ess"
 WITHIN = ACROSS[1:]
 SCHEMES = "systematic", "multinomial", "stratified", "residual"
+_SEED = {"high": 2**63 - 1, "python_type": "int | np.integer"}
 _SIZES = frozenset({"islands", "island_size"})
 
 
@@ -76,7 +77,7 @@ class DataOptions(Group):
     skip_rows: int = option(0, int, "lines to ignore at the top of the file")
     skip_footer: int = option(0, int, "lines to ignore at the end of the file")
     steps: int | None = option(None, int, "without data: how many steps (default: 100)", low=1, high=10**7)
-    data_seed: int | None = option(None, int, "without data: their seed (default: 0)", high=2**63 - 1)
+    data_seed: int | None = option(None, int, "without data: their seed (default: 0)", **_SEED)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -94,9 +95,7 @@ class FilterOptions(Group):
     across_threshold: float = option(0.5, float, "`ess` resamples islands below this fraction", high=1)
     within_threshold: float = option(0.5, float, "`ess` resamples particles below this fraction", high=1)
     resampling: str = option("systematic", str, "the scheme, at both levels", choices=SCHEMES)
-    seed: int | None = option(
-        None, int, "of the random numbers (default: fresh, and recorded)", high=2**63 - 1
-    )
+    seed: int | None = option(None, int, "of the random numbers (default: fresh, and recorded)", **_SEED)
 
     def seeded(self) -> Self:
         return self if self.seed is not None else replace(self, seed=secrets.randbits(48))

@@ -177,3 +177,17 @@ def test_a_profile_with_a_cliff_beside_its_peak_is_closed():
     values, scores = np.linspace(0.02, 0.23, 8), np.array([-1200, -1, -3, -4.8, -6.5, -7.9, -9.4, -19])
     low, high = profile_interval(values, scores, np.array([30] + [0.02] * 7), 0, 0.037).interval
     assert 0.02 < low < 0.037 and 0.06 < high < 0.07
+
+
+@pytest.mark.parametrize("data", [np.array([0.5, -1.0, 2.0, 0.3]), None], ids=["array", "simulated"])
+def test_a_run_from_a_search_never_swaps_its_rows_for_simulated_ones(data):
+    sizes = dict(islands=8, island_size=10, seed=1)
+    search = maximize("lgm", data, search={"phi": "uniform(-1,1)"}, starts=1, iterations=2, **sizes)
+    same = run(from_=search, demean=False, transform="none", missing=[], **sizes)
+    assert np.array_equal(same.observations, search.observations)
+    for changed in {"demean": True}, {"start_time": -1}, {"covariate_data": {"time": [0, 200], "c": [1, 2]}}:
+        with pytest.raises(
+            InputError, match="needs --data: the result has its rows only as they were filtered"
+        ):
+            run(from_=search, **changed, **sizes)
+    assert len(run(from_=search, steps=7, **sizes).observations) == 7

@@ -3,6 +3,7 @@
 import json
 import os
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ...lifecycle.setup import Setup, prepare
 from ...models.base import Model
 from ...models.fields import replayed
 from ...models.recipe import split
+from ...options.declaration import flag
 from ...options.shared import DataOptions, ModelOptions, Options
 from ...parallel.world import agreed
 from ...storage.record import Record
@@ -44,16 +46,28 @@ def _model(stored: Record, source: str, estimated: Estimated, own: ModelOptions)
     return replace(own, param=replayed(texts, stored.config["param"]) | estimates | own.param)
 
 
-def _data(stored: Record, own: DataOptions) -> tuple[DataOptions, Series | None]:
+def _is_as_stored(value: Any, stored: Any) -> bool:
+    """Arrays and tables that are given in Python are not stored."""
+    return stored is not None and isinstance(value, str | int | tuple | list | dict) and value == stored
+
+
+def _data(stored: Record, source: str, own: DataOptions) -> tuple[DataOptions, Series | None]:
     """The file's own rows, unless others are given. A data file is then read as that one's was."""
-    earlier = {name: value for name, value in stored.config.items() if name in DataOptions.declared()}
-    if not own.given:
-        return own.with_defaults(earlier), Series.stored(stored)
+    earlier = DataOptions().plain()
+    earlier |= {name: value for name, value in stored.config.items() if name in earlier}
     if "steps" in own.given or not isinstance(own.data, str | os.PathLike | None):
         return own, None
     if "data" in own.given:
-        earlier |= {"steps": None, "data_seed": None}
-    return own.with_defaults(earlier), None
+        return own.with_defaults(earlier | {"steps": None, "data_seed": None}), None
+    if "data_seed" in own.given or (own.given and earlier["data"] is not None):
+        return own.with_defaults(earlier), None
+    as_stored = DataOptions.pick(earlier)
+    for name in sorted(own.given):
+        if not _is_as_stored(getattr(own, name), getattr(as_stored, name)):
+            raise InputError(
+                f"{flag(name)} needs --data: {source} has its rows only as they were filtered, and names no data file"
+            )
+    return as_stored, Series.stored(stored)
 
 
 def _over_the_posterior(
@@ -95,7 +109,7 @@ def prepare_from(request: Request[RunOptions], future: Future) -> tuple[Setup, O
             )
         if "model" not in options.model.given:
             vet_model(f"cannot use the model of {source} (name it with --model)", view.record)
-        return view.record, estimated, *_data(view.record, options.data)
+        return view.record, estimated, *_data(view.record, source, options.data)
 
     stored, estimated, data, series = world.on_root(on_root)
     chosen = world.everywhere(lambda: _model(stored, source, estimated, options.model))
