@@ -87,6 +87,35 @@ def test_local_ranks_give_the_same_bits_and_the_users_traceback():
         run(Local(), np.zeros(12), ranks=2, **SMALL)
 
 
+WITH_CACHES = """
+import functools, dataclasses, mpi_islands
+
+@functools.cache
+def power(k):
+    return 0.5 * power(k - 1) if k else 1.0
+
+@dataclasses.dataclass
+class Cached(mpi_islands.Model):
+    a: float = 0.5
+    sd = functools.cached_property(lambda self: 2 * self.a)
+
+    def initial(self, n, rng): return rng.normal(size=n)
+    def transition(self, x, step, rng): return x * power(step.index)
+    def log_potential(self, x, step): return mpi_islands.densities.normal(step.y, x, self.sd)
+
+for ranks in 1, 2:
+    print(mpi_islands.run(Cached(), [0.0, 1.0], islands=4, seed=1, ranks=ranks).log_likelihood.tolist())
+"""
+
+
+@pytest.mark.launches
+def test_local_ranks_take_a_scripts_cached_functions_and_properties():
+    done = finish(start("-c", WITH_CACHES, module=False))
+    assert done.returncode == 0, done.stderr
+    alone, apart = done.stdout.splitlines()
+    assert alone == apart
+
+
 LONG = "import mpi_islands; mpi_islands.run(steps=10**5, ranks=2)"
 
 

@@ -37,6 +37,7 @@ class Variation(NamedTuple):
     names: tuple[str, ...]
     as_arrays: bool
     lengths: frozenset[int] = frozenset()
+    is_odd: bool = False  # each filter has one model, and the state that suits it
 
     def made(self, given: dict[str, Any]) -> Model | Refusal:
         """The model, unless it refuses these parameters."""

@@ -1,11 +1,11 @@
 """Tries a model at some values of the parameters that a job will vary, for what its defaults cannot show."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import Field, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from itertools import repeat
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,32 +13,29 @@ from ..errors import IslandsError
 from ..models.base import Model
 from ..models.builtin.base import is_built_in
 from ..models.copies import all_copied
-from ..models.fields import default_of, parameter_fields, same
+from ..models.fields import same
 from ..models.recipe import Recipe
+from ..models.timeline import Timeline
 from .calls import Calls, Layout
 from .probe import probe
 from .problem import Problem
+from .trial import ISLAND, MOST_ROWS, SIZE, Watcher, attributes, trial
 
-_SIZE = 7
-_ISLAND = np.arange(1)
-_FEW_ITEMS = 32
 _FEWEST_ROWS = 10
-_SOME_ROWS = 60
-_MOST_ROWS = 1000
-_ATOMS = int | float | str | np.generic | None
+CHANGES_SHAPE = "the shape of its state changes with the parameters"
+_REMEMBERS = "it keeps values on `self` from one call to the next, which belong in the state or a covariate"
 
 
 class Survey(NamedTuple):
+    """`changed_fields` are those whose given list or array the model changes as it is made."""
+
     layout: Layout  # with a type that holds the state at all the values
-    changed_fields: frozenset[str] = (
-        frozenset()
-    )  # those whose given list or array the model changes as it is made
-    caches: frozenset[str] = frozenset()  # fields that the model has filled itself, at other values
+    changed_fields: frozenset[str] = frozenset()
     oddity: str | None = None  # why each filter needs a model of its own from start to end, if it does
+    fault: str | None = None  # why no method can vary its parameters
 
     def applied_to(self, recipe: Recipe) -> Recipe:
-        given = {name: value for name, value in recipe.given.items() if name not in self.caches}
-        return replace(recipe, given=given, changed_fields=self.changed_fields)
+        return replace(recipe, changed_fields=self.changed_fields)
 
 
 def _changed_fields(recipe: Recipe, names: Sequence[str], samples: np.ndarray) -> frozenset[str]:
@@ -52,115 +49,84 @@ def _changed_fields(recipe: Recipe, names: Sequence[str], samples: np.ndarray) -
     return frozenset(changed)
 
 
-def _attributes(model: Model) -> dict[str, Any]:
-    """Without the cached properties that are numbers or arrays, whose coming is no change."""
-    slots = (name for kind in type(model).__mro__ for name in vars(kind).get("__slots__", ()))
-    found = vars(model) | {name: getattr(model, name, None) for name in slots}
-    cached = {name for name in found if isinstance(getattr(type(model), name, None), cached_property)}
-    return {k: v for k, v in found.items() if k not in cached or not isinstance(v, _ATOMS | np.ndarray)}
-
-
-def _is_copied_whole(value: Any) -> bool:
-    """Whether any change to it would show against a copy."""
-    if type(value) in (list, tuple, dict):
-        items = value.values() if type(value) is dict else value
-        return len(value) <= _FEW_ITEMS and all(map(_is_copied_whole, items))
-    return isinstance(value, _ATOMS) or (type(value) is np.ndarray and value.size <= _FEW_ITEMS)
-
-
-def _results(problem: Problem, model_for_a_call: Callable[[], Model], rows: int) -> list[np.ndarray]:
-    timeline = problem.timeline
-    weighed = problem.timeline.weighed()
-    calls = Calls(model_for_a_call(), 0, _SIZE, problem.layout)
-    x = calls.origin(_ISLAND, timeline).copy()
-    results = [x]
-    for step in map(timeline.step, range(min(len(timeline), rows))):
-        if np.isnan(x).any() or not (results[-1] > -np.inf).any():  # a filter would have ended
-            break
-        if step.index or timeline.start is not None:
-            calls.model = model_for_a_call()
-            x = calls.transition(x.copy(), step, _ISLAND).copy()
-            results.append(x)
-        if weighed[step.index]:
-            calls.model = model_for_a_call()
-            results.append(calls.log_potential(x, step).copy())
-    return results
-
-
 def _remembers(problem: Problem, recipe: Recipe, names: Sequence[str], samples: np.ndarray) -> bool:
     """Whether a model that is made anew for each call gives other results than one that is kept."""
-    rows = _MOST_ROWS
+    rows = MOST_ROWS
     own = np.array([recipe.value(name) for name in names])
-    tried = list(samples) if np.isnan(own).any() else [own, *samples]
-    for values in tried:
-        try:
-            model = recipe.build(names, values)
-            before = all_copied(_attributes(model))
-            kept = _results(problem, repeat(model).__next__, rows)
-        except IslandsError:
+    for values in own, *samples:
+        if np.isnan(values).any() or not recipe.accepts(names, values):
             continue
-        if not same(before, _attributes(model)):
-            compared = rows
-        else:
-            compared = 0 if all(map(_is_copied_whole, before.values())) else _SOME_ROWS
-            rows = compared or _FEWEST_ROWS  # it is unlikely to change at other values
-        if not compared:
-            continue
-        try:
-            renewed = _results(problem, partial(recipe.build, names, values), compared)
-            if not same(kept[: len(renewed)], renewed):
+        is_probed = values is own
+        watcher = Watcher(recipe.build(names, values))
+        kept = trial(problem, watcher.look, rows, is_probed)
+        watcher.look(at_all=True)
+        if watcher.changed:
+            renewed = trial(problem, partial(recipe.build, names, values), rows, is_probed)
+            if not same(kept.results, renewed.results):
                 return True
-        except IslandsError:
-            return True
+        elif kept.is_whole:
+            rows = _FEWEST_ROWS  # it is unlikely to change at other values
     return False
 
 
-def _starts_empty(field: Field) -> bool:
-    default = default_of(field)
-    return isinstance(default, dict | list | set) and not default
+def _shares_a_cache(
+    problem: Problem, recipe: Recipe, names: Sequence[str], samples: np.ndarray
+) -> str | None:
+    """The fault of a dict on the class, in which the models of different values find each other's entries."""
+    kind = type(recipe.model)
+    on_the_class = {
+        name for base in kind.__mro__ for name, value in vars(base).items() if type(value) is dict
+    }
+    accepted = [values for values in samples if recipe.accepts(names, values)][:2]
+    for name in sorted(on_the_class - attributes(recipe.model).keys()):
+        if name.startswith("__"):
+            continue
+        entries = []
+        results = []
+        for values in accepted:
+            model = recipe.build(names, values)
+            vars(model)[name] = {}
+            results.append(trial(problem, repeat(model).__next__, _FEWEST_ROWS).results)
+            entries.append(vars(model)[name])
+        if len(entries) < 2 or all(
+            same(entries[1].get(key, value), value) for key, value in entries[0].items()
+        ):
+            continue
+        sharing = [
+            trial(problem, repeat(recipe.build(names, v)).__next__, _FEWEST_ROWS).results for v in accepted
+        ]
+        if not same(results, sharing):
+            return (
+                f"{kind.__name__}.{name} belongs to the class, so what it keeps for one value of the parameters is "
+                "used for all. Make it in __post_init__"
+            )
+    return None
 
 
-def _caches(problem: Problem, recipe: Recipe) -> frozenset[str]:
-    """Fields that start empty, that the model fills, and whose given contents make no difference to it.
-
-    An instance that has been used holds what it cached for its own values, and that looks like a parameter.
-    """
-    found = set()
-    for name, field in parameter_fields(recipe.model).items():
-        given = recipe.given.get(name)
-        if isinstance(given, dict | list | set) and given and _starts_empty(field):
-            with suppress(IslandsError):
-                fresh = replace(recipe, given={k: v for k, v in recipe.given.items() if k != name}).build(
-                    [], []
-                )
-                with_it, without = (
-                    _results(problem, repeat(model).__next__, _MOST_ROWS)
-                    for model in (recipe.build([], []), fresh)
-                )
-                if len(getattr(fresh, name)) and same(with_it, without):
-                    found.add(name)
-    return frozenset(found)
+def state_shape(model: Model, timeline: Timeline) -> tuple[int, ...]:
+    return Calls(model, 0, SIZE).origin(ISLAND, timeline).shape[1:]
 
 
 def survey(problem: Problem, recipe: Recipe, names: Sequence[str], samples: np.ndarray) -> Survey:
     """`samples` are rows of values. Those at which the model fails are passed over."""
     if is_built_in(recipe.model):  # which the test suite has checked
         return Survey(problem.layout)
-    found = Survey(problem.layout, _changed_fields(recipe, names, samples), _caches(problem, recipe))
+    found = Survey(problem.layout, _changed_fields(recipe, names, samples))
     recipe = found.applied_to(recipe)
     layout = problem.layout
     oddity = None
     for values in samples:
         with suppress(IslandsError):
             model = recipe.build(names, values)
-            if Calls(model, 0, _SIZE).origin(_ISLAND, problem.timeline).shape[1:] != layout.shape:
-                oddity = "the shape of its state changes with the parameters"
+            if state_shape(model, problem.timeline) != layout.shape:
+                oddity = CHANGES_SHAPE
             elif layout.dtype != np.float64:  # a default that is written 2 can make a state of integers
                 layout = replace(
                     layout, dtype=np.result_type(layout.dtype, probe(model, problem.timeline).dtype)
                 )
-    if oddity is None and _remembers(replace(problem, layout=layout), recipe, names, samples):
-        oddity = (
-            "it keeps values on `self` from one call to the next, which belong in the state or a covariate"
-        )
-    return found._replace(layout=layout, oddity=oddity)
+    problem = replace(problem, layout=layout)
+    if oddity is None and _remembers(problem, recipe, names, samples):
+        oddity = _REMEMBERS
+    return found._replace(
+        layout=layout, oddity=oddity, fault=_shares_a_cache(problem, recipe, names, samples)
+    )

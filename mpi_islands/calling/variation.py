@@ -69,6 +69,8 @@ def _obstacle_in_a_trial(problem: Problem, recipe: Recipe, names: tuple[str, ...
     timeline = problem.timeline
     weighed = problem.timeline.weighed()
     found = survey(problem, recipe, names, values[-2:])
+    if found.fault:
+        return f"{found.fault}. Until then these methods refuse it"
     if found.oddity:
         return f"{one_at_a_time(recipe.model, found.oddity)}. maximize and smc2 refuse it"
     layout = found.layout

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import ArraysDiffer, IslandsError
 from ..kernels.arrays import FLOAT
 from ..kernels.weights import are_sound
 from ..models.base import Step
@@ -16,12 +17,13 @@ from ..models.timeline import Timeline
 from ..varying.batch import RAISED, SMALL, Disagreement, Irregular, NeedsNumbers, Signal
 from ..varying.places import place_of
 from . import faults
-from .advice import arrays_differ, first_line
+from .advice import arrays_differ, first_line, one_at_a_time
 from .audit import Auditor, rules_all_out
 from .calls import Calls, Layout
 from .failures import Failures
 from .piece_calls import Failed, PieceCalls, Request
-from .pieces import BlockValues, Piece, Variation
+from .pieces import BlockValues, Piece, Refusal, Variation
+from .survey import CHANGES_SHAPE, state_shape
 
 # If the model fails for each of so many particles of an island, it is taken to fail for all.
 _TRIALS = 32
@@ -267,9 +269,23 @@ class VariedCalls(Calls):
             )
         if self.failures is None:
             raise (error := failure.explained()) from error.__cause__
+        if request.timeline is not None:
+            self._check_shape(culprits[0], request.timeline)
         self._note(culprits, failure.explained)
         self._has_failed = True
         return [*self._narrowed(piece, particles[~is_culprit]), self._block.none(culprits)]
+
+    def _check_shape(self, particle: int, timeline: Timeline) -> None:
+        """After `initial` has failed. A state of another shape is no fault of the values, but needs its own filter."""
+        model = self._variation.with_numbers(self._block.values_of(particle))
+        if self._variation.is_odd or isinstance(model, Refusal):
+            return
+        try:
+            shape = state_shape(model, timeline)
+        except IslandsError:
+            return
+        if shape != self._shape.shape:
+            raise ArraysDiffer(one_at_a_time(model, CHANGES_SHAPE))
 
     def _culprits(self, piece: Piece, request: Request, failure: Failed) -> np.ndarray | None:
         """Marks particles of a piece that the failure is due to. None if that takes smaller pieces to tell."""

@@ -116,17 +116,21 @@ class Job:
 
     def _with_arrays_or_without(self, in_memory: bool) -> Record:
         """If arrays differ, nothing that they gave is kept, so the bits do not depend on where that was found."""
-        try:
-            return self._to_its_end(in_memory)
-        except ArraysDiffer as found:
-            # The rest is outside this handler, whose traceback holds the filters.
-            self._setup.single_numbers = str(found)
-        self._store.abandon()
-        self._store.names.clear()
-        self._setup.notes[:] = self._first_notes
-        self._method = self._method.anew()
-        self._method.bytes_needed(self._periodic)
-        return self._to_its_end(in_memory)
+        causes = set()
+        while True:
+            try:
+                return self._to_its_end(in_memory)
+            except ArraysDiffer as found:
+                if str(found) in causes:
+                    raise
+                causes.add(str(found))
+                self._setup.single_numbers = str(found)
+            # This is outside the handler, whose traceback holds the filters.
+            self._store.abandon()
+            self._store.names.clear()
+            self._setup.notes[:] = self._first_notes
+            self._method = self._method.anew()
+            self._method.bytes_needed(self._periodic)
 
     def _to_its_end(self, in_memory: bool) -> Record:
         method = self._method

@@ -5,6 +5,7 @@ The call and its outcome pass through a private temporary folder. Result files n
 
 import codecs
 import dataclasses
+import functools
 import io
 import linecache
 import marshal
@@ -32,6 +33,7 @@ from ..parallel.launch import launched_rank, launched_size, start_mpi
 from .watch import catching_signals, stop_was_asked
 
 _FOLDER = "MPI_ISLANDS_CALL"
+_CACHED_FUNCTION: Any = type(functools.cache(len))
 _FOREIGN = "SLURM_", "PMI_", "PMIX_", "PBS_", "LSB_", "PE_HOSTFILE", "HYDRA_HOST_FILE", "MPLBACKEND"
 _SETTINGS = {
     "HYDRA_LAUNCHER": "fork",
@@ -82,6 +84,10 @@ def _launcher() -> str:
     return str(forker) if os.access(forker, os.X_OK) else found
 
 
+def _cached(function: Callable, parameters: dict[str, Any]) -> Callable:
+    return functools.lru_cache(**parameters)(function)
+
+
 def _pack(call: Callable[[], Any], folder: Path) -> None:
     import cloudpickle
 
@@ -92,6 +98,12 @@ def _pack(call: Callable[[], Any], folder: Path) -> None:
                 models.append((item, (arguments, keywords)))
             if isinstance(item, CodeType):  # with its file's name, for tracebacks
                 return marshal.loads, (marshal.dumps(item),)
+            if type(item) is functools.cached_property:  # whose lock cannot be sent
+                return functools.cached_property, (item.func,), {"attrname": item.attrname}
+            if (
+                type(item) is _CACHED_FUNCTION and item.__module__ == "__main__"
+            ):  # which the ranks cannot import
+                return _cached, (item.__wrapped__, item.cache_parameters())
             # A class that is sent whole would otherwise bring its own copy of this mark.
             if item is dataclasses.MISSING:
                 return getattr, (dataclasses, "MISSING")

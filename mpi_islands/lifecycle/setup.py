@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..calling.instances import Extras, confirmed, suspects
 from ..calling.probe import probe
 from ..calling.problem import Problem
 from ..calling.simulate import simulate
@@ -17,7 +18,7 @@ from ..data.series import Series, observation_names, transformed
 from ..data.time.beyond_rows import NO_FORECAST, Future, with_future, with_start
 from ..errors import InputError, IslandsError
 from ..models.base import Model, provides
-from ..models.builtin.base import Builtin
+from ..models.builtin.base import Builtin, is_built_in
 from ..models.fields import replay
 from ..models.loading import describe, load_recipe
 from ..models.recipe import Recipe
@@ -59,6 +60,7 @@ class Setup:
     world: World
     quiet: bool
     recipe: Recipe
+    extras: Extras  # of a model that was given as an instance
     other_inputs: list[Any] = field(default_factory=list)
     single_numbers: str | None = None  # the note on why, once the model is known to need them
 
@@ -191,6 +193,28 @@ def _plain_data_options(options: DataOptions) -> dict[str, Any]:
     return plain
 
 
+def _extras_of(model: Model, data: DataOptions, series: Series | None) -> Extras:
+    recipe = load_recipe(model, {})
+    if is_built_in(model) or not any(suspected := suspects(recipe)):
+        return Extras()
+    try:
+        timeline = with_future(series or obtain_series(model, data), data, NO_FORECAST).timeline()
+        return confirmed(Problem(model, probe(model, timeline), timeline), recipe, suspected)
+    except IslandsError:  # the job says what is wrong, unless its own values mend it
+        return Extras()
+
+
+def refuse_settings(model: Model, extras: Extras) -> None:
+    """For a job that makes the model anew, which would lose them."""
+    if extras.settings:
+        raise agreed(
+            InputError(
+                f"this {type(model).__name__} differs in {', '.join(sorted(extras.settings))} from one that is made "
+                "from its parameters, as it must be for other values. Declare what you set as a field of the dataclass"
+            )
+        )
+
+
 def prepare(
     world: World,
     chosen: ModelOptions,
@@ -200,7 +224,12 @@ def prepare(
     future: Future = NO_FORECAST,
 ) -> Setup:
     """Load the model on every rank; read the data, unless their `series` is given, and try the model on rank 0."""
-    recipe = world.everywhere(lambda: load_recipe(chosen.model, chosen.param))
+    extras = Extras()
+    if isinstance(chosen.model, Model):
+        extras = world.on_root(lambda: _extras_of(chosen.model, data, series))
+    if chosen.param:
+        refuse_settings(chosen.model, extras)
+    recipe = world.everywhere(lambda: load_recipe(chosen.model, chosen.param, extras.caches))
     model = recipe.model
 
     def on_root() -> tuple:
@@ -213,7 +242,7 @@ def prepare(
     found, warnings, texts, layout, config = world.on_root(on_root)
     problem = Problem(model, layout, found.timeline())
     source = config.pop("source")
-    setup = Setup(problem, found, config, source, texts, [], world, quiet, recipe)
+    setup = Setup(problem, found, config, source, texts, [], world, quiet, recipe, extras)
     for remark in found.remarks:
         setup.tell(remark)
     for warning in warnings:

@@ -16,7 +16,7 @@ from ..calling.failures import Failures
 from ..calling.island_calls import IslandCalls
 from ..calling.probe import probe
 from ..calling.problem import Problem
-from ..calling.survey import survey
+from ..calling.survey import CHANGES_SHAPE, survey
 from ..calling.variation import known_obstacle, variation_of
 from ..calling.varied import VariedCalls
 from ..collectors.standard_errors import StandardErrors
@@ -24,7 +24,7 @@ from ..errors import Extinction, InputError, IslandsError
 from ..filtering.population import BLOCK_VALUES
 from ..filtering.sweep import VariedFilter
 from ..lifecycle.method import Method
-from ..lifecycle.setup import SINGLE_NUMBERS
+from ..lifecycle.setup import SINGLE_NUMBERS, refuse_settings
 from ..lifecycle.team import Team
 from ..options.shared import FilterOptions
 from ..parallel.world import World, agreed
@@ -72,8 +72,13 @@ class Likelihood:
     ) -> None:
         setup = owner.setup
         self._setup = setup
+        refuse_settings(setup.recipe.model, setup.extras)
         problem = setup.problem if estimates_states else _without_observables(setup.problem)
         found = setup.world.on_root(lambda: survey(problem, setup.recipe, names, samples))
+        if found.fault:
+            raise agreed(InputError(found.fault))
+        if setup.single_numbers == one_at_a_time(setup.recipe.model, CHANGES_SHAPE):  # as the job has found
+            found = found._replace(oddity=CHANGES_SHAPE)
         self.problem = replace(problem, layout=found.layout)
         self.names = names
         self._oddity = found.oddity
@@ -86,7 +91,9 @@ class Likelihood:
             setup.tell(obstacle)
         self.as_arrays = may_share and not obstacle
         recipe = found.applied_to(setup.recipe)
-        self._variation = variation_of(self.problem, recipe, names, self.as_arrays)
+        self._variation = variation_of(self.problem, recipe, names, self.as_arrays)._replace(
+            is_odd=self.is_odd
+        )
         self._auditor = Auditor(len(problem.timeline))
         self._tolerates = not estimates_states
         self._spare_state = setup.world.on_root(self._a_sound_state)

@@ -7,7 +7,7 @@ import dataclasses
 import functools
 import inspect
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -61,17 +61,19 @@ def _made_from_copies(kind: type[Model], given: Mapping[str, Any]) -> Model:
     return instantiate(kind, all_copied(given, however_long=given))
 
 
+def arguments_by_name(model: Model) -> dict[str, Any]:
+    """Those of the call that made an instance."""
+    arguments, keywords = arguments_of(model)
+    _, *names = inspect.signature(type(model).__init__).parameters
+    return dict(zip(names, arguments, strict=False)) | keywords
+
+
 def _given_to(model: Model) -> dict[str, Any]:
     """What an instance was made from, and any field that has been changed since."""
     kind = type(model)
     fields = parameter_fields(model)
-    arguments, keywords = arguments_of(model)
-    given = (
-        dict(zip(list(inspect.signature(kind.__init__).parameters)[1:], arguments, strict=False)) | keywords
-    )
-    given = {
-        name: getattr(model, name) for name, f in fields.items() if default_of(f) is dataclasses.MISSING
-    } | given
+    required = [name for name, field in fields.items() if default_of(field) is dataclasses.MISSING]
+    given = {name: getattr(model, name) for name in required} | arguments_by_name(model)
     for _ in fields:
         again = _made_from_copies(kind, given)
         changed = next(
@@ -93,15 +95,21 @@ class Recipe:
 
     @classmethod
     @due_to_values()
-    def of(cls, source: Model | type[Model], parameters: Mapping[str, Any]) -> "Recipe":
-        """From a class or an instance, and parameters that may be text and may name elements."""
+    def of(
+        cls, source: Model | type[Model], parameters: Mapping[str, Any], caches: Collection[str] = ()
+    ) -> "Recipe":
+        """From a class or an instance, and parameters that may be text and may name elements.
+
+        `caches` are fields of the instance that are no parameters.
+        """
         kind = source if isinstance(source, type) else type(source)
         elements = {name: value for name, value in parameters.items() if split(name)[1]}
         given = converted(kind, {name: value for name, value in parameters.items() if name not in elements})
         if isinstance(source, type):
             recipe = cls(_made_from_copies(kind, given), given)
         else:
-            whole = (_given_to(source) if parameter_fields(source) else {}) | given
+            own = _given_to(source) if parameter_fields(source) else {}
+            whole = {name: value for name, value in own.items() if name not in caches} | given
             recipe = cls(_made_from_copies(kind, whole) if given else source, whole)
         if not elements:
             return recipe

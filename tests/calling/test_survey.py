@@ -1,0 +1,191 @@
+"""What a model keeps on itself. The models have exact likelihoods, at any number of particles, unless they count."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from mpi_islands import InputError, Model, Stopped, check, densities, fit, maximize, resume, run, scan
+
+SMALL = dict(islands=2, island_size=5, seed=1)
+Y = np.array([1.0, 2.0, 0.5, 1.5])
+GRID = {"level": "0:3:4"}
+PRIOR = {"level": "uniform(0, 3)"}
+
+
+def exact(means, sd=1.0):
+    return pytest.approx([stats.norm.logpdf(Y, mean, sd).sum() for mean in means])
+
+
+@dataclass
+class Still(Model):
+    level: float = 0.5
+
+    def initial(self, n, rng):
+        return np.zeros(n)
+
+    def transition(self, x, step, rng):
+        return x
+
+    def log_potential(self, x, step):
+        return densities.normal(step.y, x + self.mean(step), 1.0)
+
+    def mean(self, step):
+        return self.level
+
+
+@dataclass
+class Lazy(Still):
+    cached: float | None = None
+
+    def mean(self, step):
+        if self.cached is None:
+            self.cached = self.level
+        return self.cached
+
+
+@dataclass
+class InADict(Still):
+    cached: dict = field(default_factory=dict)
+
+    def mean(self, step):
+        return self.cached.setdefault(step.dt, self.level)
+
+
+@pytest.mark.parametrize("kind", [Lazy, InADict])
+def test_a_used_instance_forgets_what_it_has_cached(kind):
+    model = kind()
+    run(model, Y, **SMALL)
+    assert model.cached
+    assert scan(model, Y, grid=GRID, **SMALL).log_likelihood == exact([0, 1, 2, 3])
+    assert run(model, Y, param={"level": 2}, **SMALL).log_likelihood[:, -1] == exact([2])
+    with pytest.raises(Stopped):
+        scan(model, Y, grid=GRID, checkpoint="state.h5", max_time=0, **SMALL)
+    assert resume("state.h5", model=model).log_likelihood == exact([0, 1, 2, 3])
+
+
+def test_a_field_that_the_user_has_set_is_no_cache():
+    passed, set_later = Lazy(cached=0.5), Lazy()
+    set_later.cached = 2.0
+    assert scan(passed, Y, grid=GRID, **SMALL).log_likelihood == exact([0.5] * 4)
+    assert scan(set_later, Y, grid=GRID, **SMALL).log_likelihood == exact([2] * 4)
+
+
+class Policy:
+    shift = 0.0
+    since = None
+
+
+@dataclass
+class Shifted(Still):
+    offset = 0.0
+
+    def __post_init__(self):
+        self.scale = 1.0
+        self.policy = Policy()
+
+    def mean(self, step):
+        return self.scale * self.level + self.offset + self.policy.shift
+
+
+@pytest.mark.parametrize("name", ["scale", "offset", "policy"])
+def test_an_attribute_that_was_set_on_an_instance_is_never_lost_in_silence(name):
+    model = Shifted(1.0)
+    model.remark = "this changes nothing"
+    assert scan(model, Y, grid=GRID, **SMALL).log_likelihood == exact([0, 1, 2, 3])
+    if name == "policy":
+        model.policy.shift = 1.0
+    else:
+        setattr(model, name, getattr(model, name) + 1)
+    assert run(model, Y, **SMALL).log_likelihood[:, -1] == exact([2])
+    with pytest.raises(InputError, match=f"differs in .*{name}"):
+        scan(model, Y, grid=GRID, **SMALL)
+    with pytest.raises(InputError, match=f"differs in .*{name}"):
+        run(model, Y, param={"level": 2}, **SMALL)
+
+
+def test_a_cache_on_the_class_is_refused_unless_its_keys_hold_the_parameters(capsys):
+    class Shared(Still):
+        cached = {}
+
+        def mean(self, step):
+            return self.cached.setdefault(step.dt, self.level)
+
+    class Keyed(Still):
+        cached = {}
+        table = {"offset": 1.0}
+
+        def mean(self, step):
+            return self.cached.setdefault(float(self.level), float(self.level)) + self.table["offset"]
+
+    with pytest.raises(InputError, match="Shared.cached belongs to the class"):
+        scan(Shared, Y, grid=GRID, **SMALL)
+    check(Shared, Y)
+    assert "Shared.cached belongs to the class" in capsys.readouterr().out
+    assert scan(Keyed, Y, grid=GRID, **SMALL).log_likelihood == exact([1, 2, 3, 4])
+
+
+@dataclass
+class Alarm(Model):
+    """Counts, nine tenths of which are reported, so that a few particles soon all die."""
+
+    level: float = 1.0  # at which the alarm has no effect
+
+    def __post_init__(self):
+        self.policy = Policy()
+
+    def initial(self, n, rng):
+        self.policy.since = None
+        return rng.poisson(20.0, n)
+
+    def transition(self, x, step, rng):
+        is_on = self.policy.since is not None and step.index > self.policy.since
+        return rng.poisson(20 * self.level if is_on else 20.0, len(x))
+
+    def log_potential(self, x, step):
+        if self.policy.since is None and step.y >= 33:
+            self.policy.since = step.index
+        return densities.binomial(step.y, x, 0.9)
+
+
+def test_memory_is_found_deep_in_an_object_and_after_the_trials_particles_have_died():
+    y = np.tile([18.0, 29.0, 15.0], 60)
+    y[150] = 33
+    with pytest.raises(InputError, match="smc2 cannot take Alarm, since it keeps values"):
+        fit(Alarm, y, prior={"level": "uniform(0.5, 1.5)"}, method="smc2", islands=20, seed=1)
+
+
+def test_the_trial_keeps_its_particles_near_the_data():
+    """Without selection they would wander off, to where a simulation of each event would never return."""
+    farthest = []
+
+    class Walk(Still):
+        def transition(self, x, step, rng):
+            farthest.append(abs(x).max())
+            return rng.normal(x, 1.0)
+
+    scan(Walk, np.zeros(1000), grid={"level": "0:1:2"}, islands=1, island_size=50, seed=1)
+    assert max(farthest) < 12
+
+
+@dataclass
+class Longer(Still):
+    def initial(self, n, rng):
+        return np.zeros((n, 3 if 1.05 < self.level < 1.35 else 2))
+
+    def log_potential(self, x, step):
+        return densities.normal(step.y, x[:, 0] + self.level, 1.0)
+
+
+def test_a_shape_that_changes_only_at_values_that_no_trial_had():
+    values = np.linspace(0, 3, 31)
+    found = scan(Longer, Y, points={"level": values}, **SMALL)
+    assert found.log_likelihood == exact(values)
+    assert "the shape of its state changes" in found.config["single_numbers"]
+    with pytest.raises(InputError, match="smc2 cannot take Longer, since the shape"):
+        fit(Longer, Y, prior=PRIOR, method="smc2", islands=100, seed=1)
+    with pytest.raises(InputError, match="maximize cannot take Longer, since the shape"):
+        maximize(Longer, Y, search=PRIOR, iterations=10, seed=1)
+    chains = fit(Longer, Y, prior=PRIOR, warmup=20, draws=50, **SMALL)
+    assert (abs(chains.level - 1.2) < 0.15).any() and not any("failed" in note for note in chains.notes)
