@@ -9,7 +9,7 @@ from scipy import stats
 from mpi_islands import InputError, Model, Stopped, check, densities, fit, maximize, resume, run, scan
 
 SMALL = dict(islands=2, island_size=5, seed=1)
-Y = np.array([1.0, 2.0, 0.5, 1.5])
+Y = np.array([1.0, 2.0, 0.5, 1.7])
 GRID = {"level": "0:3:4"}
 PRIOR = {"level": "uniform(0, 3)"}
 
