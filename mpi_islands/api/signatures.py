@@ -7,6 +7,7 @@ from inspect import Parameter, Signature
 from pathlib import Path
 from typing import Any
 
+from ..models.instances import in_use
 from ..options.declaration import Option, Time
 from ..options.usage import Usage
 
@@ -104,7 +105,9 @@ def public_function(usage: Usage, action: Callable[[dict[str, Any]], Any]) -> Ca
             leading = by_place.bind(*arguments, **named).arguments
         except TypeError as error:
             raise TypeError(f"{usage.name}(): {error}") from None
-        return action(leading | options)
+        given = leading | options
+        with in_use(given.get("model")):
+            return action(given)
 
     function.__module__ = "mpi_islands"
     function.__name__ = usage.name

@@ -1,76 +1,89 @@
-"""What an instance holds beyond its parameters. It matters when the model is made anew with other values."""
+"""Warnings for a job that is given an instance, and makes it anew with other values."""
 
+import inspect
+import re
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import Field, replace
-from typing import NamedTuple
+from typing import Any
 
 from ..models.base import Model
-from ..models.fields import default_of, parameter_fields, same
+from ..models.copies import all_copied
+from ..models.fields import default_of, instantiate, parameter_fields, same
+from ..models.instances import as_the_user_left_it
 from ..models.recipe import Recipe, arguments_by_name
 from .problem import Problem
-from .trial import Watcher, attributes, digest, trial
+from .trial import FEWEST_ROWS, Watcher, digest, trial
+
+_ABSENT = object()
 
 
-class Extras(NamedTuple):
-    """`caches` are fields that the model has filled itself. They hold what it found for its own values, and look
-    like parameters. `settings` are other attributes, which someone has set since it was made."""
+def _likeness(value: Any) -> Any:
+    """Of what cannot be looked into, such as an open file, its text without addresses."""
+    if callable(value):
+        value = inspect.unwrap(value)
+    return digest(value) or re.sub(r"0x[0-9a-f]+", "", repr(value))
 
-    caches: frozenset[str] = frozenset()
-    settings: frozenset[str] = frozenset()
+
+def _is_alike(value: Any, other: Any) -> bool:
+    if value is other or other is _ABSENT:
+        return value is other
+    return _likeness(value) == _likeness(other)
+
+
+def _set_attributes(instance: Model) -> list[str]:
+    """Those that are no fields, and are neither as it was first made nor as its present fields would make them."""
+    fields = parameter_fields(instance)
+    others = {name: value for name, value in as_the_user_left_it(instance).items() if name not in fields}
+    if not others:
+        return []
+    for given in Recipe.of(instance, {}).given, arguments_by_name(instance):
+        with suppress(Exception):
+            made = instantiate(type(instance), all_copied(given))
+            others = {
+                k: value for k, value in others.items() if not _is_alike(value, getattr(made, k, _ABSENT))
+            }
+        if not others:
+            break
+    return sorted(others)
 
 
 def _starts_empty(field: Field) -> bool:
     default = default_of(field)
-    return isinstance(default, dict | list | set) and not default
+    return default is None or (isinstance(default, dict | list | set) and not default)
 
 
-def suspects(recipe: Recipe) -> Extras:
-    """Of the recipe of an instance: all that may be such."""
-    model = recipe.model
-    fields = parameter_fields(model)
-    if not fields:  # it is never made anew
-        return Extras()
-    passed = arguments_by_name(model)
-    caches = set()
-    for name in fields.keys() & recipe.given.keys():
-        was_set_later = name not in passed and not same(recipe.given[name], default_of(fields[name]))
-        if was_set_later or _starts_empty(fields[name]):
-            caches.add(name)
-    anew = attributes(recipe.build([], []))
-    settings = {
+def _possible_caches(problem: Problem, recipe: Recipe, overruled: Collection[str]) -> list[str]:
+    """Fields that have a value, and that the model fills itself if they have none."""
+    filled = {
         name
-        for name, value in attributes(model).items()
-        if name not in fields and (name not in anew or digest(value) != digest(anew[name]))
+        for name, field in parameter_fields(recipe.model).items()
+        if name in recipe.given and _starts_empty(field) and not same(recipe.given[name], default_of(field))
     }
-    return Extras(frozenset(caches), frozenset(settings))
-
-
-def _tried(problem: Problem, model: Model) -> tuple[list, set[str]]:
-    """A trial's results, and the attributes that the model changed or gained in it."""
-    before = set(attributes(model))
-    watcher = Watcher(model)
-    results = trial(problem, watcher.look, is_safe=True).results
+    filled.difference_update(overruled)
+    without = replace(
+        recipe, given={name: value for name, value in recipe.given.items() if name not in filled}
+    )
+    if not filled or not without.accepts([], []):
+        return []
+    watcher = Watcher(without.build([], []))
+    trial(problem, watcher.look, FEWEST_ROWS)
     watcher.look(at_all=True)
-    return results, watcher.changed | (set(attributes(model)) - before)
+    return sorted(filled & watcher.changed)
 
 
-def _is_a_cache(problem: Problem, recipe: Recipe, name: str, expected: list) -> bool:
-    """Whether the model, made without it, fills it and gives the same."""
-    without = replace(recipe, given={key: value for key, value in recipe.given.items() if key != name})
-    if not without.accepts([], []):
-        return False
-    results, changed = _tried(problem, without.build([], []))
-    return name in changed and same(results, expected)
-
-
-def confirmed(problem: Problem, recipe: Recipe, suspected: Extras) -> Extras:
-    """Those that trials bear out. A setting counts only if it changes the results."""
-    expected, own_work = _tried(problem, recipe.build([], []))
-    caches = {name for name in suspected.caches if _is_a_cache(problem, recipe, name, expected)}
-    settings = suspected.settings - own_work
-    if settings:
-        with_them = recipe.build([], [])
-        for name in settings:
-            object.__setattr__(with_them, name, getattr(recipe.model, name))
-        if same(_tried(problem, with_them)[0], expected):
-            settings = frozenset()
-    return Extras(frozenset(caches), settings)
+def remaking_warnings(
+    instance: Model, problem: Problem, recipe: Recipe, overruled: Collection[str]
+) -> Iterator[str]:
+    """`overruled` are the parameters that the job sets."""
+    title = type(instance).__name__
+    if names := _set_attributes(instance):
+        yield (
+            f"{title} is made anew from its fields for other values, and then differs from your instance in "
+            f"{', '.join(names)}. What you have set there is NOT used: declare it as a field of the dataclass"
+        )
+    if names := _possible_caches(problem, recipe, overruled):
+        yield (
+            f"{title} would fill {', '.join(names)} itself, but your instance has a value there, which is kept at "
+            "all values of the parameters. If that is a cache, the result is wrong: pass a new instance"
+        )

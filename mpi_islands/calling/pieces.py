@@ -18,6 +18,7 @@ from .advice import arrays_differ
 
 # How often tests of the parameters may divide one island, in one call. Each part costs the island's draws.
 _MOST_DIVISIONS = 32
+_MOST_KEPT = 32  # models of a block, for its audits
 
 
 class Refusal(NamedTuple):
@@ -94,6 +95,7 @@ class BlockValues:
         self._size = size
         self.is_by_particle = repeats < size
         self.all = np.arange(values.shape[1] * repeats)
+        self._of_one_set: dict[tuple[float, ...], Model | Refusal] = {}
         self.refused: np.ndarray | None = None
         self.divisions: list[list[np.ndarray]] = []  # in the present call
         if repeats == size and np.isnan(values[0]).any():
@@ -133,7 +135,13 @@ class BlockValues:
         return Piece(None if isinstance(model, Refusal) else model, particles, called)
 
     def with_one_set(self, particles: np.ndarray) -> Piece:
-        return self.with_model(self._variation.with_numbers(self.values_of(particles[0]).tolist()), particles)
+        """Its model is kept for the next time, since making one may take long."""
+        values = tuple(self.values_of(particles[0]).tolist())
+        if values not in self._of_one_set:
+            if len(self._of_one_set) == _MOST_KEPT:
+                self._of_one_set.popitem()
+            self._of_one_set[values] = self._variation.with_numbers(values)
+        return self.with_model(self._of_one_set[values], particles)
 
     def with_numbers(self, particles: np.ndarray) -> list[Piece]:
         """A piece for each run of particles with the same values."""

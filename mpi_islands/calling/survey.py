@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import repeat
+from itertools import pairwise, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +14,15 @@ from ..models.base import Model
 from ..models.builtin.base import is_built_in
 from ..models.copies import all_copied
 from ..models.fields import same
+from ..models.instances import class_caches
 from ..models.recipe import Recipe
 from ..models.timeline import Timeline
 from .calls import Calls, Layout
 from .probe import probe
 from .problem import Problem
-from .trial import ISLAND, MOST_ROWS, SIZE, Watcher, attributes, trial
+from .trial import FEWEST_ROWS, ISLAND, MOST_ROWS, SIZE, Watcher, trial
 
-_FEWEST_ROWS = 10
+_SOME_ROWS = 60
 CHANGES_SHAPE = "the shape of its state changes with the parameters"
 _REMEMBERS = "it keeps values on `self` from one call to the next, which belong in the state or a covariate"
 
@@ -60,12 +61,13 @@ def _remembers(problem: Problem, recipe: Recipe, names: Sequence[str], samples: 
         watcher = Watcher(recipe.build(names, values))
         kept = trial(problem, watcher.look, rows, is_probed)
         watcher.look(at_all=True)
-        if watcher.changed:
-            renewed = trial(problem, partial(recipe.build, names, values), rows, is_probed)
-            if not same(kept.results, renewed.results):
+        if watcher.changed or not watcher.sees_all:
+            compared = rows if watcher.changed else min(rows, _SOME_ROWS)
+            renewed = trial(problem, partial(recipe.build, names, values), compared, is_probed)
+            if not same(kept.results[: len(renewed.results)], renewed.results):
                 return True
-        elif kept.is_whole:
-            rows = _FEWEST_ROWS  # it is unlikely to change at other values
+        if kept.is_whole and not watcher.changed:  # it is unlikely to change at other values
+            rows = FEWEST_ROWS if watcher.sees_all else _SOME_ROWS
     return False
 
 
@@ -73,33 +75,28 @@ def _shares_a_cache(
     problem: Problem, recipe: Recipe, names: Sequence[str], samples: np.ndarray
 ) -> str | None:
     """The fault of a dict on the class, in which the models of different values find each other's entries."""
-    kind = type(recipe.model)
-    on_the_class = {
-        name for base in kind.__mro__ for name, value in vars(base).items() if type(value) is dict
-    }
-    accepted = [values for values in samples if recipe.accepts(names, values)][:2]
-    for name in sorted(on_the_class - attributes(recipe.model).keys()):
-        if name.startswith("__"):
-            continue
-        entries = []
-        results = []
-        for values in accepted:
-            model = recipe.build(names, values)
-            vars(model)[name] = {}
-            results.append(trial(problem, repeat(model).__next__, _FEWEST_ROWS).results)
-            entries.append(vars(model)[name])
-        if len(entries) < 2 or all(
-            same(entries[1].get(key, value), value) for key, value in entries[0].items()
-        ):
-            continue
-        sharing = [
-            trial(problem, repeat(recipe.build(names, v)).__next__, _FEWEST_ROWS).results for v in accepted
-        ]
-        if not same(results, sharing):
-            return (
-                f"{kind.__name__}.{name} belongs to the class, so what it keeps for one value of the parameters is "
-                "used for all. Make it in __post_init__"
-            )
+
+    def results(values: np.ndarray) -> list | None:
+        if not recipe.accepts(names, values):
+            return None
+        return trial(problem, repeat(recipe.build(names, values)).__next__, FEWEST_ROWS).results
+
+    for name, cache in class_caches(type(recipe.model)).items():
+        entries = dict(cache)
+        try:
+            for first, second in pairwise(samples):
+                cache.clear()
+                alone = results(second)
+                cache.clear()
+                results(first)
+                if not same(results(second), alone):
+                    return (
+                        f"{type(recipe.model).__name__}.{name} belongs to the class, so what it keeps for one value "
+                        "of the parameters is used for all. Make it in __post_init__"
+                    )
+        finally:
+            cache.clear()
+            cache.update(entries)
     return None
 
 

@@ -1,9 +1,9 @@
 """A very small filter, which shows what a model does to itself as it is called."""
 
-import pickle
+import io
+import math
 import zlib
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,13 +12,17 @@ import numpy as np
 
 from ..errors import IslandsError
 from ..models.base import Model, Step
+from ..models.instances import attributes
 from .calls import Calls
 from .problem import Problem
 
 SIZE = 7
 ISLAND = np.arange(1)
 MOST_ROWS = 1000
-_FEW_BYTES = 10_000  # a larger attribute is looked at only at the end
+FEWEST_ROWS = 10
+_FEW_BYTES = 10_000
+_SAMPLE = 256
+_ATOMS = int | float | str | None
 
 
 class Outcome(NamedTuple):
@@ -28,51 +32,74 @@ class Outcome(NamedTuple):
 
 class Digest(NamedTuple):
     size: int
-    checksums: tuple[int, ...]
+    checksum: int
+    is_sampled: bool
+
+
+class _Pickler(cloudpickle.Pickler):
+    """Of a large array it takes both ends, and some values between."""
+
+    is_sampled = False
+
+    def reducer_override(self, item: Any) -> Any:
+        if not isinstance(item, np.ndarray):
+            return super().reducer_override(item)
+        values = np.asarray(item)
+        if values.size > 3 * _SAMPLE:
+            self.is_sampled = True
+            flat = values.flat
+            values = np.concatenate([flat[:_SAMPLE], flat[:: values.size // _SAMPLE], flat[-_SAMPLE:]])
+        content = values.tolist() if values.dtype.hasobject else values.tobytes()
+        return tuple, ((item.shape, item.dtype.str, content),)
 
 
 def digest(value: Any) -> Digest | None:
-    """It changes with any part of the value, at any depth. None if the value cannot be looked into."""
-    for dumps in pickle.dumps, cloudpickle.dumps:
-        with suppress(Exception):
-            arrays: list[pickle.PickleBuffer] = []  # which are thus not copied
-            content = dumps(value, 5, buffer_callback=arrays.append)
-            parts = [memoryview(content), *(array.raw() for array in arrays)]
-            return Digest(sum(part.nbytes for part in parts), tuple(map(zlib.crc32, parts)))
-    return None
-
-
-def attributes(model: Model) -> dict[str, Any]:
-    slots = (name for kind in type(model).__mro__ for name in vars(kind).get("__slots__", ()))
-    return vars(model) | {name: getattr(model, name, None) for name in slots}
+    """It changes with the value, at any depth. None if the value cannot be looked into."""
+    content = io.BytesIO()
+    pickler = _Pickler(content)
+    try:
+        pickler.dump(value)
+    except Exception:
+        return None
+    return Digest(content.tell(), zlib.crc32(content.getbuffer()), pickler.is_sampled)
 
 
 class Watcher:
-    """`changed` are the attributes that a model has been seen to change, or that cannot be looked into.
-
-    A cached property changes nothing by its coming.
-    """
+    """`changed` are the attributes that a model has been seen to change. A cached property's coming is no change."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
         self._first = attributes(model)
         self._digests = {name: digest(value) for name, value in self._first.items()}
-        self.changed = {name for name, found in self._digests.items() if found is None}
+        self._looks = 0
+        self.changed: set[str] = set()
+
+    @property
+    def sees_all(self) -> bool:
+        """Whether no change can have escaped it."""
+        return all(d and d.size <= _FEW_BYTES and not d.is_sampled for d in self._digests.values())
 
     def look(self, at_all: bool = False) -> Model:
-        """Returns the model."""
+        """Returns the model. Unless `at_all`, an attribute is looked at the less often, the larger it is."""
+        self._looks += 1
         for name, value in attributes(self._model).items():
-            if name in self.changed or (type(value) is float and value is self._first.get(name)):
+            if name in self.changed or (isinstance(value, _ATOMS) and value is self._first.get(name, self)):
                 continue
-            if name not in self._digests and self._is_cached(name):
+            if name in self._digests:
+                if self._has_changed(name, value, at_all):
+                    self.changed.add(name)
+            elif isinstance(getattr(type(self._model), name, None), cached_property):
                 self._digests[name] = digest(value)
-            before = self._digests.get(name)
-            if before is None or ((at_all or before.size < _FEW_BYTES) and digest(value) != before):
+            else:
                 self.changed.add(name)
         return self._model
 
-    def _is_cached(self, name: str) -> bool:
-        return isinstance(getattr(type(self._model), name, None), cached_property)
+    def _has_changed(self, name: str, value: Any, at_all: bool) -> bool:
+        before = self._digests[name]
+        if before is None:
+            return value is not self._first.get(name, value)
+        is_due = at_all or self._looks % math.ceil(before.size / _FEW_BYTES) == 0
+        return is_due and digest(value) != before
 
 
 def _selected(x: np.ndarray, logs: np.ndarray) -> np.ndarray | None:

@@ -29,6 +29,7 @@ import psutil
 
 from ..errors import InputError, IslandsError, RunError
 from ..models.base import arguments_of, remember_arguments
+from ..models.instances import last_use, remember_use
 from ..parallel.launch import launched_rank, launched_size, start_mpi
 from .watch import catching_signals, stop_was_asked
 
@@ -94,8 +95,8 @@ def _pack(call: Callable[[], Any], folder: Path) -> None:
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, item: Any) -> Any:
             arguments, keywords = arguments_of(item)
-            if arguments or keywords:
-                models.append((item, (arguments, keywords)))
+            if arguments or keywords or last_use(item):
+                models.append((item, (arguments, keywords), last_use(item)))
             if isinstance(item, CodeType):  # with its file's name, for tracebacks
                 return marshal.loads, (marshal.dumps(item),)
             if type(item) is functools.cached_property:  # whose lock cannot be sent
@@ -208,8 +209,10 @@ def serve() -> None:
             start_mpi()  # only from then on does every launcher end the other ranks when one dies
         unpickler = pickle.Unpickler(io.BytesIO(work))
         call = unpickler.load()
-        for model, made in unpickler.load():
+        for model, made, use in unpickler.load():
             remember_arguments(model, *made)
+            if use:
+                remember_use(model, use)
         try:
             outcome = call()
         except IslandsError as error:

@@ -3,14 +3,14 @@
 import json
 import logging
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ..calling.instances import Extras, confirmed, suspects
+from ..calling.instances import remaking_warnings
 from ..calling.probe import probe
 from ..calling.problem import Problem
 from ..calling.simulate import simulate
@@ -21,7 +21,7 @@ from ..models.base import Model, provides
 from ..models.builtin.base import Builtin, is_built_in
 from ..models.fields import replay
 from ..models.loading import describe, load_recipe
-from ..models.recipe import Recipe
+from ..models.recipe import Recipe, split
 from ..options.declaration import flag
 from ..options.shared import DataOptions, FilterOptions, ModelOptions, Options
 from ..parallel.world import World, agreed
@@ -60,7 +60,6 @@ class Setup:
     world: World
     quiet: bool
     recipe: Recipe
-    extras: Extras  # of a model that was given as an instance
     other_inputs: list[Any] = field(default_factory=list)
     single_numbers: str | None = None  # the note on why, once the model is known to need them
 
@@ -193,28 +192,6 @@ def _plain_data_options(options: DataOptions) -> dict[str, Any]:
     return plain
 
 
-def _extras_of(model: Model, data: DataOptions, series: Series | None) -> Extras:
-    recipe = load_recipe(model, {})
-    if is_built_in(model) or not any(suspected := suspects(recipe)):
-        return Extras()
-    try:
-        timeline = with_future(series or obtain_series(model, data), data, NO_FORECAST).timeline()
-        return confirmed(Problem(model, probe(model, timeline), timeline), recipe, suspected)
-    except IslandsError:  # the job says what is wrong, unless its own values mend it
-        return Extras()
-
-
-def refuse_settings(model: Model, extras: Extras) -> None:
-    """For a job that makes the model anew, which would lose them."""
-    if extras.settings:
-        raise agreed(
-            InputError(
-                f"this {type(model).__name__} differs in {', '.join(sorted(extras.settings))} from one that is made "
-                "from its parameters, as it must be for other values. Declare what you set as a field of the dataclass"
-            )
-        )
-
-
 def prepare(
     world: World,
     chosen: ModelOptions,
@@ -222,14 +199,13 @@ def prepare(
     quiet: bool = False,
     series: Series | None = None,
     future: Future = NO_FORECAST,
+    varied: Collection[str] = (),
 ) -> Setup:
-    """Load the model on every rank; read the data, unless their `series` is given, and try the model on rank 0."""
-    extras = Extras()
-    if isinstance(chosen.model, Model):
-        extras = world.on_root(lambda: _extras_of(chosen.model, data, series))
-    if chosen.param:
-        refuse_settings(chosen.model, extras)
-    recipe = world.everywhere(lambda: load_recipe(chosen.model, chosen.param, extras.caches))
+    """Load the model on every rank; read the data, unless their `series` is given, and try the model on rank 0.
+
+    `varied` are the parameters that the job will give other values.
+    """
+    recipe = world.everywhere(lambda: load_recipe(chosen.model, chosen.param))
     model = recipe.model
 
     def on_root() -> tuple:
@@ -242,9 +218,12 @@ def prepare(
     found, warnings, texts, layout, config = world.on_root(on_root)
     problem = Problem(model, layout, found.timeline())
     source = config.pop("source")
-    setup = Setup(problem, found, config, source, texts, [], world, quiet, recipe, extras)
+    setup = Setup(problem, found, config, source, texts, [], world, quiet, recipe)
     for remark in found.remarks:
         setup.tell(remark)
+    overruled = [split(name)[0] for name in (*chosen.param, *varied)]
+    if overruled and isinstance(chosen.model, Model) and not is_built_in(model):
+        warnings += world.on_root(lambda: list(remaking_warnings(chosen.model, problem, recipe, overruled)))
     for warning in warnings:
         setup.warn(warning)
     return setup
@@ -258,7 +237,7 @@ def prepare_varied(world: World, options: Options, samples: Sequence[Mapping[str
 
     def prepared(standing_in: Callable[..., ModelOptions], values: Mapping[str, float]) -> Setup:
         chosen = world.everywhere(lambda: standing_in(options.model, values))
-        return prepare(world, chosen, options.data, options.job.quiet)
+        return prepare(world, chosen, options.data, options.job.quiet, varied=values.keys())
 
     try:
         return prepared(with_placeholders, samples[0])

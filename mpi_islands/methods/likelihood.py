@@ -24,7 +24,7 @@ from ..errors import Extinction, InputError, IslandsError
 from ..filtering.population import BLOCK_VALUES
 from ..filtering.sweep import VariedFilter
 from ..lifecycle.method import Method
-from ..lifecycle.setup import SINGLE_NUMBERS, refuse_settings
+from ..lifecycle.setup import SINGLE_NUMBERS
 from ..lifecycle.team import Team
 from ..options.shared import FilterOptions
 from ..parallel.world import World, agreed
@@ -72,7 +72,6 @@ class Likelihood:
     ) -> None:
         setup = owner.setup
         self._setup = setup
-        refuse_settings(setup.recipe.model, setup.extras)
         problem = setup.problem if estimates_states else _without_observables(setup.problem)
         found = setup.world.on_root(lambda: survey(problem, setup.recipe, names, samples))
         if found.fault:

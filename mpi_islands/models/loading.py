@@ -7,7 +7,7 @@ import inspect
 import os
 import sys
 import tokenize
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -112,14 +112,12 @@ def model_class(name: str) -> type[Model]:
     raise unknown(f"model class in {place}:", title, classes)
 
 
-def load_recipe(
-    model: str | Model | type[Model], parameters: Mapping[str, Any], caches: Collection[str] = ()
-) -> Recipe:
+def load_recipe(model: str | Model | type[Model], parameters: Mapping[str, Any]) -> Recipe:
     """The model that a name, a class or an instance stands for, with these parameters."""
     found = model_class(model) if isinstance(model, str) else model
     if not (isinstance(found, Model) or (isinstance(found, type) and issubclass(found, Model))):
         raise InputError(f"a model must be a name or a subclass of mpi_islands.Model, not {found!r}")
-    recipe = Recipe.of(found, parameters, caches)
+    recipe = Recipe.of(found, parameters)
     for method in "initial", "transition", "log_potential":
         if not provides(recipe.model, method):
             raise InputError(f"the model {type(recipe.model).__name__} has no method {method}")

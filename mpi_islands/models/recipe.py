@@ -7,7 +7,7 @@ import dataclasses
 import functools
 import inspect
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ from .fields import (
     same,
     whole_numbers,
 )
+from .instances import as_the_user_left_it, class_caches
 
 _ELEMENT = re.compile(r"\s*(\w+)\s*\[\s*(\d+(?:\s*,\s*\d+)*)\s*\]\s*")
 
@@ -69,19 +70,18 @@ def arguments_by_name(model: Model) -> dict[str, Any]:
 
 
 def _given_to(model: Model) -> dict[str, Any]:
-    """What an instance was made from, and any field that has been changed since."""
-    kind = type(model)
+    """What an instance was made from, and any field that the user has changed since."""
     fields = parameter_fields(model)
+    left = as_the_user_left_it(model)
+    values = {name: left[name] if name in left else getattr(model, name) for name in fields}
     required = [name for name, field in fields.items() if default_of(field) is dataclasses.MISSING]
-    given = {name: getattr(model, name) for name in required} | arguments_by_name(model)
+    given = {name: values[name] for name in required} | arguments_by_name(model)
     for _ in fields:
-        again = _made_from_copies(kind, given)
-        changed = next(
-            (name for name in fields if not same(getattr(again, name), getattr(model, name))), None
-        )
-        if changed is None or given.get(changed) is getattr(model, changed):
+        again = _made_from_copies(type(model), given)
+        changed = next((name for name in fields if not same(getattr(again, name), values[name])), None)
+        if changed is None or given.get(changed) is values[changed]:
             break
-        given[changed] = getattr(model, changed)
+        given[changed] = values[changed]
     return given
 
 
@@ -95,21 +95,16 @@ class Recipe:
 
     @classmethod
     @due_to_values()
-    def of(
-        cls, source: Model | type[Model], parameters: Mapping[str, Any], caches: Collection[str] = ()
-    ) -> "Recipe":
-        """From a class or an instance, and parameters that may be text and may name elements.
-
-        `caches` are fields of the instance that are no parameters.
-        """
+    def of(cls, source: Model | type[Model], parameters: Mapping[str, Any]) -> "Recipe":
+        """From a class or an instance, and parameters that may be text and may name elements."""
         kind = source if isinstance(source, type) else type(source)
+        class_caches(kind)
         elements = {name: value for name, value in parameters.items() if split(name)[1]}
         given = converted(kind, {name: value for name, value in parameters.items() if name not in elements})
         if isinstance(source, type):
             recipe = cls(_made_from_copies(kind, given), given)
         else:
-            own = _given_to(source) if parameter_fields(source) else {}
-            whole = {name: value for name, value in own.items() if name not in caches} | given
+            whole = (_given_to(source) if parameter_fields(source) else {}) | given
             recipe = cls(_made_from_copies(kind, whole) if given else source, whole)
         if not elements:
             return recipe

@@ -1,6 +1,8 @@
 """What a model keeps on itself. The models have exact likelihoods, at any number of particles, unless they count."""
 
-from dataclasses import dataclass, field
+import threading
+from dataclasses import dataclass, field, replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,6 +18,10 @@ PRIOR = {"level": "uniform(0, 3)"}
 
 def exact(means, sd=1.0):
     return pytest.approx([stats.norm.logpdf(Y, mean, sd).sum() for mean in means])
+
+
+def about_the_model(result):
+    return [note for note in result.notes if "your instance" in note]
 
 
 @dataclass
@@ -65,11 +71,46 @@ def test_a_used_instance_forgets_what_it_has_cached(kind):
     assert resume("state.h5", model=model).log_likelihood == exact([0, 1, 2, 3])
 
 
-def test_a_field_that_the_user_has_set_is_no_cache():
+def test_a_field_that_the_user_has_set_is_kept_though_the_model_would_fill_it_alike():
     passed, set_later = Lazy(cached=0.5), Lazy()
+    run(set_later, Y, **SMALL)
     set_later.cached = 2.0
     assert scan(passed, Y, grid=GRID, **SMALL).log_likelihood == exact([0.5] * 4)
     assert scan(set_later, Y, grid=GRID, **SMALL).log_likelihood == exact([2] * 4)
+    assert run(InADict(cached={1.0: 0.5}), Y, param={"level": 2}, **SMALL).log_likelihood[:, -1] == exact(
+        [0.5]
+    )
+
+
+@pytest.mark.parametrize("kind", [Lazy, InADict])
+def test_a_cache_that_a_copy_has_passed_on_is_named(kind):
+    used = kind()
+    run(used, Y, **SMALL)
+    assert not about_the_model(scan(used, Y, grid=GRID, **SMALL))
+    (note,) = about_the_model(scan(replace(used), Y, grid=GRID, **SMALL))
+    assert "would fill cached itself" in note
+
+
+@pytest.mark.launches
+def test_local_ranks_know_what_an_instance_has_cached():
+    @dataclass
+    class Local(Model):
+        level: float = 0.5
+        cached: float | None = None
+
+        def initial(self, n, rng):
+            return np.zeros(n)
+
+        def transition(self, x, step, rng):
+            return x
+
+        def log_potential(self, x, step):
+            self.cached = self.level if self.cached is None else self.cached
+            return densities.normal(step.y, x + self.cached, 1.0)
+
+    used = Local()
+    run(used, Y, **SMALL)
+    assert scan(used, Y, grid=GRID, ranks=2, **SMALL).log_likelihood == exact([0, 1, 2, 3])
 
 
 class Policy:
@@ -83,6 +124,7 @@ class Shifted(Still):
 
     def __post_init__(self):
         self.scale = 1.0
+        self.twice = 2 * self.level
         self.policy = Policy()
 
     def mean(self, step):
@@ -91,18 +133,19 @@ class Shifted(Still):
 
 @pytest.mark.parametrize("name", ["scale", "offset", "policy"])
 def test_an_attribute_that_was_set_on_an_instance_is_never_lost_in_silence(name):
-    model = Shifted(1.0)
-    model.remark = "this changes nothing"
-    assert scan(model, Y, grid=GRID, **SMALL).log_likelihood == exact([0, 1, 2, 3])
+    model = Shifted(0.0)
+    model.level = 1.0
+    found = scan(model, Y, grid=GRID, **SMALL)
+    assert found.log_likelihood == exact([0, 1, 2, 3]) and not about_the_model(found)
     if name == "policy":
         model.policy.shift = 1.0
     else:
         setattr(model, name, getattr(model, name) + 1)
-    assert run(model, Y, **SMALL).log_likelihood[:, -1] == exact([2])
-    with pytest.raises(InputError, match=f"differs in .*{name}"):
-        scan(model, Y, grid=GRID, **SMALL)
-    with pytest.raises(InputError, match=f"differs in .*{name}"):
-        run(model, Y, param={"level": 2}, **SMALL)
+    as_it_is = run(model, Y, **SMALL)
+    assert as_it_is.log_likelihood[:, -1] == exact([2]) and not about_the_model(as_it_is)
+    for remade in scan(model, Y, grid=GRID, **SMALL), run(model, Y, param={"level": 2}, **SMALL):
+        (note,) = about_the_model(remade)
+        assert f"differs from your instance in {name}." in note
 
 
 def test_a_cache_on_the_class_is_refused_unless_its_keys_hold_the_parameters(capsys):
@@ -154,6 +197,38 @@ def test_memory_is_found_deep_in_an_object_and_after_the_trials_particles_have_d
     y[150] = 33
     with pytest.raises(InputError, match="smc2 cannot take Alarm, since it keeps values"):
         fit(Alarm, y, prior={"level": "uniform(0.5, 1.5)"}, method="smc2", islands=20, seed=1)
+
+
+@pytest.mark.parametrize(
+    "table", [np.zeros(10**5), list(range(10**4)), threading.Lock()], ids=["array", "list", "lock"]
+)
+def test_memory_is_found_beside_what_is_too_large_to_watch_or_cannot_be(table):
+    """It ends as it began."""
+
+    class Lagged(Still):
+        def __post_init__(self):
+            self.helper = SimpleNamespace(table=table, last=0.0)
+
+        def mean(self, step):
+            last = self.helper.last if step.index else 0.0
+            if step.y != 9:  # so that calling it again at the first row changes nothing
+                self.helper.last = step.y
+            return self.level * last
+
+    with pytest.raises(InputError, match="since it keeps values"):
+        fit(dataclass(Lagged), [9.0, 2.0, 3.0, 0.0], prior=PRIOR, method="smc2", islands=20, seed=1)
+
+
+def test_audits_do_not_make_a_model_for_every_row():
+    made = []
+
+    @dataclass
+    class Counted(Still):
+        def __post_init__(self):
+            made.append(self)
+
+    scan(Counted, np.zeros(500), grid=GRID, **SMALL)
+    assert len(made) < 50
 
 
 def test_the_trial_keeps_its_particles_near_the_data():

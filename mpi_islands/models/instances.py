@@ -1,0 +1,84 @@
+"""What a user's instance holds, apart from what our calls of it have written there.
+
+A model may fill a field with a cache. That is no parameter: a model for other values must start without it.
+"""
+
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from .base import Model
+from .copies import all_copied
+from .fields import same
+
+
+class Use(NamedTuple):
+    """An instance's attributes as the user had left them before its last job, and after it. None until it ends."""
+
+    before: dict[str, Any]
+    after: dict[str, Any] | None
+
+
+_uses: dict[int, tuple[Any, Use]] = {}  # by an instance's id, with a weak reference that removes the entry
+
+
+_class_caches: weakref.WeakKeyDictionary[type, dict[str, dict]] = weakref.WeakKeyDictionary()
+
+
+def class_caches(kind: type[Model]) -> dict[str, dict]:
+    """The dicts on a class that were empty when this was first asked, as it is before any model is made."""
+    if kind not in _class_caches:
+        members = {name: value for base in kind.__mro__[::-1] for name, value in vars(base).items()}
+        _class_caches[kind] = {
+            name: value
+            for name, value in members.items()
+            if isinstance(value, dict) and not value and not name.startswith("__")
+        }
+    return _class_caches[kind]
+
+
+def attributes(model: Model) -> dict[str, Any]:
+    slots = (name for kind in type(model).__mro__ for name in vars(kind).get("__slots__", ()))
+    return vars(model) | {name: getattr(model, name, None) for name in slots}
+
+
+def last_use(model: Any) -> Use | None:
+    return _uses[id(model)][1] if id(model) in _uses else None
+
+
+def remember_use(model: Model, use: Use) -> None:
+    key = id(model)
+    table = _uses
+    table[key] = weakref.ref(model, lambda _: table.pop(key, None)), use
+
+
+def as_the_user_left_it(model: Model) -> dict[str, Any]:
+    """Its attributes. One that a job changed, and nobody since, is as it was before."""
+    use = last_use(model)
+    found = attributes(model)
+    if use is None:
+        return found
+    after = dict(found) if use.after is None else use.after
+    for name in after.keys() & found.keys():
+        if not same(after[name], found[name]):
+            continue
+        if name not in use.before:
+            del found[name]
+        elif not same(use.before[name], found[name]):
+            found[name] = use.before[name]
+    return found
+
+
+@contextmanager
+def in_use(model: Any) -> Iterator[None]:
+    """Round a job, which may be given an instance."""
+    if not isinstance(model, Model):
+        yield
+        return
+    before = all_copied(as_the_user_left_it(model))
+    remember_use(model, Use(before, None))
+    try:
+        yield
+    finally:
+        remember_use(model, Use(before, all_copied(attributes(model))))
