@@ -23,17 +23,25 @@ JOBS = {
     "fit": (mpi_islands.fit, dict(prior={"phi": "uniform(-1,1)"}, chains=2, warmup=5, draws=6)),
 }
 
-with tempfile.TemporaryDirectory() as folder:
-    os.chdir(folder)
-    for name, (job, options) in JOBS.items():
-        state = f"{name}-checkpoint.h5"
-        with suppress(mpi_islands.Stopped):
-            job(**COMMON | options, checkpoint=state, max_time=0)
-        for _ in range(3):
+
+def write_fixtures():
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        for name, (job, options) in JOBS.items():
+            state = f"{name}-checkpoint.h5"
             with suppress(mpi_islands.Stopped):
-                mpi_islands.resume(state, max_time=0)
-        job(**COMMON | options).save(f"{name}.h5")
-    Path("study.toml").write_text("steps = 6\nislands = [2, 8]\nisland_size = 5\nreplicates = 3\nseed = 1\n")
-    main(["study", "study.toml", "--quiet"])
-    for path in Path().glob("*.h5"):
-        shutil.copy(path, FIXTURES / f"v{FORMAT_VERSION}-{path.name}")
+                job(**COMMON | options, checkpoint=state, max_time=0)
+            for _ in range(3):
+                with suppress(mpi_islands.Stopped):
+                    mpi_islands.resume(state, max_time=0)
+            job(**COMMON | options).save(f"{name}.h5")
+        Path("study.toml").write_text(
+            "steps = 6\nislands = [2, 8]\nisland_size = 5\nreplicates = 3\nseed = 1\n"
+        )
+        main(["study", "study.toml", "--quiet"])
+        for path in Path().glob("*.h5"):
+            shutil.copy(path, FIXTURES / f"v{FORMAT_VERSION}-{path.name}")
+
+
+if __name__ == "__main__":
+    write_fixtures()
