@@ -35,7 +35,7 @@ class Trajectories(Collector):
 
     def __init__(self, count: int, by_density: bool) -> None:
         self._count = count
-        self._rivals = _RIVALS * by_density
+        self._rivals = _RIVALS if by_density else 0
 
     def attach(self, context: Context) -> None:
         self._context = context
