@@ -13,6 +13,7 @@ import numpy as np
 from ..errors import IslandsError
 from ..models.base import Model, Step
 from ..models.instances import attributes
+from ..parameters.resampling import systematic
 from .calls import Calls
 from .problem import Problem
 
@@ -108,8 +109,7 @@ def _selected(x: np.ndarray, logs: np.ndarray) -> np.ndarray | None:
     if not is_sound.any():
         return None
     logs = np.where(is_sound, logs, -np.inf)
-    ends = np.exp(logs - logs.max()).cumsum()
-    return x[ends.searchsorted((np.arange(SIZE) + 0.5) * ends[-1] / SIZE)]
+    return x[systematic(np.exp(logs - logs.max()), 0.5)]
 
 
 def trial(

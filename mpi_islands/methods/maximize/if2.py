@@ -20,8 +20,8 @@ from ...models.base import Step
 from ...options.shared import FilterOptions
 from ...parallel.world import World
 from ...parameters.priors import Prior
+from ...parameters.resampling import systematic
 from ..likelihood import Likelihood
-from ..resampling import systematic
 
 # In place of a potential of zero. Where a row rules out every particle, the pass goes on from those
 # that lasted longest, which gives the next pass a better start.

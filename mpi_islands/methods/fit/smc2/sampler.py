@@ -8,8 +8,8 @@ from ....errors import RunError
 from ....filtering.steered import SteeredFilter
 from ....kernels.streams import generator
 from ....parallel.world import agreed
+from ....parameters.resampling import systematic
 from ...likelihood import Likelihood
-from ...resampling import systematic
 from ..posterior import Fit, effective_number, tempering_step
 from .evidence import Evidence
 from .filters import Filters, Purpose

@@ -1,4 +1,4 @@
-"""Resampling a method's own population of parameter values."""
+"""Resampling outside the filter's kernels: of a method's parameter values, or of a trial's few particles."""
 
 import numpy as np
 
