@@ -8,10 +8,9 @@ from dataclasses import Field, replace
 from typing import Any
 
 from ..models.base import Model
-from ..models.copies import all_copied
-from ..models.fields import default_of, instantiate, parameter_fields, same
+from ..models.fields import default_of, parameter_fields, same
 from ..models.instances import as_the_user_left_it
-from ..models.recipe import Recipe, arguments_by_name
+from ..models.recipe import Recipe, arguments_by_name, made_from_copies
 from .problem import Problem
 from .trial import FEWEST_ROWS, Watcher, digest, trial
 
@@ -39,7 +38,7 @@ def _set_attributes(instance: Model) -> list[str]:
         return []
     for given in Recipe.of(instance, {}).given, arguments_by_name(instance):
         with suppress(Exception):
-            made = instantiate(type(instance), all_copied(given))
+            made = made_from_copies(type(instance), given)
             others = {
                 k: value for k, value in others.items() if not _is_alike(value, getattr(made, k, _ABSENT))
             }

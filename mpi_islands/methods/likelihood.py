@@ -81,7 +81,6 @@ class Likelihood:
         self.problem = replace(problem, layout=found.layout)
         self.names = names
         self._oddity = found.oddity
-        self.is_odd = found.oddity is not None
         obstacle = setup.single_numbers or known_obstacle(setup.recipe, names)
         if found.oddity:
             obstacle = one_at_a_time(setup.recipe.model, found.oddity)
@@ -91,11 +90,15 @@ class Likelihood:
         self.as_arrays = may_share and not obstacle
         recipe = found.applied_to(setup.recipe)
         self._variation = variation_of(self.problem, recipe, names, self.as_arrays)._replace(
-            is_odd=self.is_odd
+            is_odd=found.oddity is not None
         )
         self._auditor = Auditor(len(problem.timeline))
         self._tolerates = not estimates_states
         self._spare_state = setup.world.on_root(self._a_sound_state)
+
+    @property
+    def is_odd(self) -> bool:
+        return self._variation.is_odd
 
     def _a_sound_state(self) -> np.ndarray:
         """For particles that have lost theirs. A model might never return from one that it could not have made."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import weakref
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
@@ -12,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError, unknown
 from ..rng import Rng
+from .beside import Beside
 from .copies import all_copied, copied
 from .covariates import CovariateTable
 
@@ -68,8 +68,7 @@ class Step:
         ]
 
 
-# By an instance's id: a weak reference that removes the entry, and the arguments that it was made from.
-_made_from: dict[int, tuple[Any, tuple, dict]] = {}
+_made_from: Beside[tuple[tuple, dict]] = Beside()
 
 
 class Model:
@@ -132,15 +131,12 @@ class Model:
 
 
 def remember_arguments(model: Model, arguments: tuple, keywords: dict) -> None:
-    """They are kept outside the instance, whose attributes are the user's."""
-    name = id(model)
-    table = _made_from
-    table[name] = weakref.ref(model, lambda _: table.pop(name, None)), arguments, keywords
+    _made_from.set(model, (arguments, keywords))
 
 
 def arguments_of(model: Model) -> tuple[tuple, dict]:
     """Those of the call that made an instance. A copy has none."""
-    return _made_from.get(id(model), (None, (), {}))[1:]
+    return _made_from.get(model) or ((), {})
 
 
 def provides(model: Model, method: str) -> bool:

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from .base import Model
+from .beside import Beside
 from .copies import all_copied
 from .fields import same
 
@@ -20,22 +21,25 @@ class Use(NamedTuple):
     after: dict[str, Any] | None
 
 
-_uses: dict[int, tuple[Any, Use]] = {}  # by an instance's id, with a weak reference that removes the entry
-
-
+_uses: Beside[Use] = Beside()
 _class_caches: weakref.WeakKeyDictionary[type, dict[str, dict]] = weakref.WeakKeyDictionary()
 
 
+def note_class_caches(kind: type[Model]) -> None:
+    """Before any job has made a model of this class, and so has had the chance to fill them."""
+    if kind in _class_caches:
+        return
+    members = {name: value for base in kind.__mro__[::-1] for name, value in vars(base).items()}
+    _class_caches[kind] = {
+        name: value
+        for name, value in members.items()
+        if isinstance(value, dict) and not value and not name.startswith("__")
+    }
+
+
 def class_caches(kind: type[Model]) -> dict[str, dict]:
-    """The dicts on a class that were empty when this was first asked, as it is before any model is made."""
-    if kind not in _class_caches:
-        members = {name: value for base in kind.__mro__[::-1] for name, value in vars(base).items()}
-        _class_caches[kind] = {
-            name: value
-            for name, value in members.items()
-            if isinstance(value, dict) and not value and not name.startswith("__")
-        }
-    return _class_caches[kind]
+    """The dicts on a class that were empty when they were noted."""
+    return _class_caches.get(kind, {})
 
 
 def attributes(model: Model) -> dict[str, Any]:
@@ -44,13 +48,11 @@ def attributes(model: Model) -> dict[str, Any]:
 
 
 def last_use(model: Any) -> Use | None:
-    return _uses[id(model)][1] if id(model) in _uses else None
+    return _uses.get(model)
 
 
 def remember_use(model: Model, use: Use) -> None:
-    key = id(model)
-    table = _uses
-    table[key] = weakref.ref(model, lambda _: table.pop(key, None)), use
+    _uses.set(model, use)
 
 
 def as_the_user_left_it(model: Model) -> dict[str, Any]:

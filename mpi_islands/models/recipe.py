@@ -26,7 +26,7 @@ from .fields import (
     same,
     whole_numbers,
 )
-from .instances import as_the_user_left_it, class_caches
+from .instances import as_the_user_left_it, note_class_caches
 
 _ELEMENT = re.compile(r"\s*(\w+)\s*\[\s*(\d+(?:\s*,\s*\d+)*)\s*\]\s*")
 
@@ -58,7 +58,7 @@ def with_element(whole: Any, place: tuple[int, ...], value: Any) -> Any:
     return copy
 
 
-def _made_from_copies(kind: type[Model], given: Mapping[str, Any]) -> Model:
+def made_from_copies(kind: type[Model], given: Mapping[str, Any]) -> Model:
     return instantiate(kind, all_copied(given, however_long=given))
 
 
@@ -77,7 +77,7 @@ def _given_to(model: Model) -> dict[str, Any]:
     required = [name for name, field in fields.items() if default_of(field) is dataclasses.MISSING]
     given = {name: values[name] for name in required} | arguments_by_name(model)
     for _ in fields:
-        again = _made_from_copies(type(model), given)
+        again = made_from_copies(type(model), given)
         changed = next((name for name in fields if not same(getattr(again, name), values[name])), None)
         if changed is None or given.get(changed) is values[changed]:
             break
@@ -98,14 +98,14 @@ class Recipe:
     def of(cls, source: Model | type[Model], parameters: Mapping[str, Any]) -> "Recipe":
         """From a class or an instance, and parameters that may be text and may name elements."""
         kind = source if isinstance(source, type) else type(source)
-        class_caches(kind)
+        note_class_caches(kind)
         elements = {name: value for name, value in parameters.items() if split(name)[1]}
         given = converted(kind, {name: value for name, value in parameters.items() if name not in elements})
         if isinstance(source, type):
-            recipe = cls(_made_from_copies(kind, given), given)
+            recipe = cls(made_from_copies(kind, given), given)
         else:
             whole = (_given_to(source) if parameter_fields(source) else {}) | given
-            recipe = cls(_made_from_copies(kind, whole) if given else source, whole)
+            recipe = cls(made_from_copies(kind, whole) if given else source, whole)
         if not elements:
             return recipe
         names = [name for wanted in elements for name in recipe.expand(wanted, "--param")]
@@ -113,7 +113,7 @@ class Recipe:
             given = recipe.changed(dict(zip(names, map(float, elements.values()), strict=True)))
         except (TypeError, ValueError):
             raise InputError(f"{', '.join(elements)} must each be one number") from None
-        return cls(_made_from_copies(kind, given), given)
+        return cls(made_from_copies(kind, given), given)
 
     @functools.cached_property
     def _whole_numbers(self) -> set[str]:
