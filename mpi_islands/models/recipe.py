@@ -123,7 +123,8 @@ class Recipe:
         """A field's value as it was given or, if it was left to the model, as the model has it."""
         value = self.given.get(field, default_of(parameter_fields(self.model)[field]))
         if own := getattr(self.model, "_whole_parameter", None):
-            return own(field)
+            # `given` may have changed since the model was made, as when an element is held.
+            return np.asarray(value, float) if np.shape(value) == own(field).shape else own(field)
         return getattr(self.model, field) if value is None else value
 
     def _is_symmetric(self, field: str) -> bool:
