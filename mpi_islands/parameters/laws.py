@@ -32,6 +32,8 @@ def as_text(name: str, prior: Any) -> str:
     """A frozen SciPy distribution is spelt scipy.NAME(ARGS), so that a checkpoint can hold it."""
     if isinstance(prior, str):
         return prior
+    if type(prior).__name__ == "dirichlet_frozen":
+        return f"dirichlet({', '.join(repr(float(weight)) for weight in prior.alpha)})"
     family = prior.dist if hasattr(prior, "dist") else prior
     in_scipy = family is not prior and isinstance(family, stats.rv_continuous) and hasattr(stats, family.name)
     if not in_scipy or type(getattr(stats, family.name)) is not type(family):
@@ -54,7 +56,7 @@ def distribution(name: str, text: str) -> Any:
     elif family in _FAMILIES:
         arguments, make = _FAMILIES[family]
     else:
-        raise unknown(f"prior for {name}:", family, _FAMILIES)
+        raise unknown(f"prior for {name}:", family, [*_FAMILIES, "dirichlet"])
     try:
         with np.errstate(all="ignore"):
             law = make(*map(float, call[2].split(",")))

@@ -45,7 +45,10 @@ def _present_value(source: Any, given: Mapping[str, Any], field: str) -> Any:
 
 
 def with_values(chosen: ModelOptions, values: Mapping[str, Any]) -> ModelOptions:
-    """The options, with these values in place of any others. A vector's name stands for all its elements."""
+    """The options, with these values in place of any others. A vector's name stands for all its elements.
+
+    A value that is a tuple has one for each element of a row.
+    """
     source = _source(chosen)
     given = {name: value for name, value in chosen.param.items() if name not in values}
     for name, value in values.items():
@@ -58,6 +61,7 @@ def with_values(chosen: ModelOptions, values: Mapping[str, Any]) -> ModelOptions
             continue
         for element in np.ndindex(np.shape(whole)):
             if not place or element == place:
-                whole = with_element(whole, element, value)
+                own = value[element[-1] % len(value)] if isinstance(value, tuple) else value
+                whole = with_element(whole, element, own)
         given[field] = whole
     return dataclasses.replace(chosen, param=given)

@@ -33,12 +33,16 @@ class Prior:
         above = np.log(value - self.low) if math.isfinite(self.low) else 0.0
         return above - (np.log(self.high - value) if math.isfinite(self.high) else 0.0)
 
+    def inside(self) -> tuple[float, float]:
+        """The least and the greatest value that have a position."""
+        low = self.low + max(1e-290, 1e-15 * abs(self.low)) if math.isfinite(self.low) else -1e290
+        high = self.high - max(1e-290, 1e-15 * abs(self.high)) if math.isfinite(self.high) else 1e290
+        return low, high
+
     def position_at(self, level: Any) -> Any:
         """That of a quantile. One that rounds to a bound is moved just inside."""
         with np.errstate(all="ignore"):
-            low = self.low + max(1e-290, 1e-15 * abs(self.low)) if math.isfinite(self.low) else -1e290
-            high = self.high - max(1e-290, 1e-15 * abs(self.high)) if math.isfinite(self.high) else 1e290
-            return self.position(np.clip(self._distribution.ppf(level), low, high))
+            return self.position(np.clip(self._distribution.ppf(level), *self.inside()))
 
     def value(self, position: Any) -> Any:
         if math.isfinite(self.low) and math.isfinite(self.high):
@@ -56,6 +60,14 @@ class Prior:
             found = self._distribution.logpdf(value) + jacobian
         # Rounding can put a value on the boundary.
         return np.where((self.low < value) & (value < self.high) & (found < np.inf), found, -np.inf)[()]
+
+    def log_share_inside(self, values: np.ndarray) -> np.ndarray:
+        """The sum, over its bounds, of the log of the law's share between a value and that bound. None is under -20."""
+        below = self._distribution.cdf(values)
+        shares = [
+            share for share, bound in ((below, self.low), (1 - below, self.high)) if math.isfinite(bound)
+        ]
+        return sum((np.log(share + 2e-9) for share in shares), np.zeros_like(values))
 
     def spread(self) -> float:
         """About one prior standard deviation of the position."""

@@ -4,25 +4,34 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..errors import InputError
 from ..models.recipe import Recipe, split
 from .laws import as_text
 from .placeholders import sample_levels
 from .priors import Prior
+from .shares import dirichlet_weights, laws_of_amounts, marginal_laws, shares_among
 
 # Datasets and axes that stand beside the parameters in a file.
 _RESERVED = "chain", "draw", "log_likelihood", "log_likelihood_se"
 
 
-def samples_of(laws: Mapping[str, Any]) -> list[dict[str, float]]:
-    """A few sets of values: the medians, and then some from all over the laws."""
-    priors = {name: Prior(name, as_text(name, law)) for name, law in laws.items()}
+def samples_of(laws: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """A few sets of values: the medians, and then some from all over the laws. Shares always have their means."""
+    priors = {}
+    shares = {}
+    for name, law in laws.items():
+        text = as_text(name, law)
+        if weights := dirichlet_weights(name, text):
+            shares[name] = tuple(weight / sum(weights) for weight in weights)
+        else:
+            priors[name] = Prior(name, text)
     samples = [{name: prior.typical() for name, prior in priors.items()}]
     for levels in sample_levels(len(priors)):
         pairs = zip(priors.items(), levels, strict=True)
         samples.append({name: float(prior.value(prior.position_at(level))) for (name, prior), level in pairs})
-    return samples
+    return [sample | shares for sample in samples]
 
 
 def expanded(
@@ -40,13 +49,20 @@ def expanded(
 
 
 class Space:
-    """A position has a coordinate on the real line for each of `names`, on its last axis."""
+    """A position has a coordinate on the real line for each of `names`, on its last axis.
+
+    `priors` are the independent laws of the coordinates, and `marginals` those of the values. They differ for `shares`.
+    """
 
     def __init__(self, recipe: Recipe, laws: Mapping[str, Any], flag: str) -> None:
         self.recipe = recipe
         self.texts = expanded(recipe, {name: as_text(name, law) for name, law in laws.items()}, flag)
         self.names = tuple(self.texts)
-        self.priors = [Prior(name, text) for name, text in self.texts.items()]
+        self.shares = shares_among(self.texts)
+        self.priors = [Prior(name, text) for name, text in laws_of_amounts(self.texts).items()]
+        self.marginals = self.priors
+        if self.shares:
+            self.marginals = [Prior(name, text) for name, text in marginal_laws(self.texts).items()]
         self.spreads = np.array([prior.spread() for prior in self.priors])
 
     def _each(self, method: str, columns: np.ndarray) -> np.ndarray:
@@ -54,11 +70,17 @@ class Space:
         return np.stack([getattr(prior, method)(column) for prior, column in pairs], axis=-1)
 
     def values(self, positions: np.ndarray) -> np.ndarray:
-        return self._each("value", positions)
+        values = self._each("value", positions)
+        for columns, _ in self.shares:
+            values[..., columns] = special.softmax(positions[..., columns], axis=-1)
+        return values
 
     def positions(self, values: Sequence[float] | np.ndarray) -> np.ndarray:
         """NaN for a value outside its law's support."""
-        return self._each("position", np.asarray(values, float))
+        amounts = np.array(values, float)
+        for columns, weights in self.shares:
+            amounts[..., columns] *= sum(weights)
+        return self._each("position", amounts)
 
     def at_levels(self, levels: np.ndarray) -> np.ndarray:
         """The positions of the laws' quantiles."""

@@ -49,7 +49,7 @@ class PmmhView(FitView):
                 style = {"color": COLOURS[k % 7], "linestyle": LINE_STYLES[k % 4], "linewidth": 0.8}
                 trace.plot(chain, label=f"chain {k}" if k < _MOST_IN_LEGEND else None, **style)
             trace.set(xlabel="draw after warm-up", ylabel=literal(name))
-            beside_its_prior(density, name, draws, self.record.config["prior"][name])
+            beside_its_prior(density, name, draws, self.record.config["prior"])
         for panel in axes[0]:
             legend_above(panel)
         return {"traces and posteriors": figure}

@@ -45,7 +45,7 @@ class Smc2View(FitView):
     def _posteriors(self, posterior: dict[str, np.ndarray]) -> Any:
         figure, panels = wrapped_panels(len(posterior))
         for panel, (name, draws) in zip(panels, posterior.items(), strict=True):
-            beside_its_prior(panel, name, draws, self.record.config["prior"][name])
+            beside_its_prior(panel, name, draws, self.record.config["prior"])
         legend_above(panels[0])
         return figure
 
