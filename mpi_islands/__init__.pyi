@@ -535,9 +535,10 @@ def maximize(
     *,
     search: Mapping[str, Any] | None = None,
     starts: int = 8,
-    iterations: int = 100,
+    iterations: int | None = None,
+    rounds: int | None = None,
     initial_value: str | Iterable[str] = (),
-    profile: Mapping[str, Any] | None = None,
+    profile: str | Iterable[str] | Mapping[str, Any] | None = None,
     step_size: Mapping[str, Any] | None = None,
     cooling: float | None = None,
     param: Mapping[str, Any] | None = None,
@@ -580,10 +581,11 @@ def maximize(
     config: str | PathLike[str] | None = None,
     comm: Any = None,
 ) -> Result:
-    """Find the maximum likelihood, and profiles, by iterated filtering.
+    """Find the maximum likelihood estimates, with intervals and profiles.
 
     A law of `search` is text such as "uniform(1, 80)", or a frozen SciPy distribution. It also bounds
-    the search. The range of `profile` may also be a triple of numbers.
+    the search. `profile` takes a name, a list of names, or a dict of ranges, each of which is text, a
+    triple of numbers, or None to have it chosen.
 
     Parameters
     ----------
@@ -595,13 +597,15 @@ def maximize(
         A parameter to estimate, and the law of its starts. Each is an entry "NAME": "DIST(ARGS)".
     starts : int, default 8
         Independent searches.
-    iterations : int, default 100
-        Passes over the data in each search.
+    iterations : int | None
+        Passes over the data in each search (default: until it slows or falls behind, and at most 100).
+    rounds : int | None
+        The most rounds of the finish, or 0 for none (default: until little is left to gain).
     initial_value : str | Iterable[str]
         A parameter that acts only through `initial`.
-    profile : Mapping[str, Any] | None
-        Also maximise with one parameter held at these values. Each is an entry "NAME":
-        "LOW:HIGH:COUNT".
+    profile : str | Iterable[str] | Mapping[str, Any] | None
+        Also maximise with this parameter held at some values, which it chooses unless they are given.
+        Each is an entry "NAME[": "LOW:HIGH:COUNT]".
     step_size : Mapping[str, Any] | None
         A parameter's first step, on the log or logit scale. Each is an entry "NAME": "SD".
     cooling : float | None
@@ -690,7 +694,8 @@ def maximize(
     -------
     Result
         `result["best/NAME"]` is an estimate, and `result["best/log_likelihood"]` the score of the best
-        values. With a profile, `result["profile/interval"]` is its 95% interval.
+        values. `result["intervals/NAME"]` is an approximate 95% interval, and
+        `result["profiles/NAME/interval"]` that of a profile.
     """
 
 def study(
@@ -828,6 +833,7 @@ def resume(
     covariate_data: Any = None,
     draws: int | None = None,
     iterations: int | None = None,
+    rounds: int | None = None,
     model: str | Model | type[Model] | None = None,
     output: str | PathLike[str] | None = None,
     overwrite: bool = False,
@@ -854,6 +860,8 @@ def resume(
         Lengthen the chains of a fit to so many.
     iterations : int | None
         Lengthen the searches of `maximize` to so many.
+    rounds : int | None
+        Let the finish of `maximize` take so many.
     model : str | Model | type[Model] | None
         The unchanged model, if it has moved or cannot be imported, as in a notebook.
     output : str | PathLike[str] | None

@@ -13,15 +13,18 @@ from .tables import dates_or_numbers, unused_name
 from .view import View
 
 
-def to_pandas(view: View) -> Any:
+def to_pandas(view: View, title: str | None) -> Any:
     pandas = extra("pandas", "frames", "to_pandas")
+    if title is not None:
+        return pandas.DataFrame(view.table(title))
     return view.indexed(pandas.DataFrame(view.exported()))
 
 
 def _axes(schema: Schema, path: str, count: int) -> tuple[str, ...]:
     name = path.rpartition("/")[2]
     if (declared := schema.dimensions(path)) is not None:
-        return declared
+        # xarray cannot tell two axes of one name apart.
+        return tuple(f"{axis}_2" if axis in declared[:k] else axis for k, axis in enumerate(declared))
     if count == 1 and schema.is_scale(path):
         return (name,)
     return tuple(f"{name}_{k}" for k in range(count))  # a checkpoint's working state
@@ -39,6 +42,9 @@ def to_xarray(record: Record, schema: Schema) -> Any:
     nodes = {f"/{group}": xarray.Dataset(variables) for group, variables in groups.items()}
     nodes["/"].attrs.update(record.attrs)
     for node in nodes.values():
+        for axis in node.dims:
+            if axis.endswith("_2") and axis[:-2] in node.dims:
+                node.coords[axis] = record[axis[:-2]]
         if "data/date" in record and "step" in node.dims and "date" not in node:
             node.coords["date"] = "step", dates_or_numbers(record["data/date"])
     return xarray.DataTree.from_dict(nodes)

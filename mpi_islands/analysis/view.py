@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, unknown
 from ..storage.record import Record
 from .formatting import aligned
 from .tables import Row, Table
@@ -69,6 +69,12 @@ class View:
     def tables(self) -> dict[str, Table]:
         """Those of the report, by title."""
         return {}
+
+    def table(self, title: str) -> Table:
+        tables = self.tables()
+        if title not in tables:
+            raise unknown("table", title, tables)
+        return tables[title]
 
     def figures(self) -> dict[str, Any]:
         """Those of the report, by title."""

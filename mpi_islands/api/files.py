@@ -16,7 +16,7 @@ from .result import Result
 
 
 def show(*results: Result | str | os.PathLike) -> None:
-    """Print the summaries of results or files, and compare the evidence of several fits."""
+    """Print the summaries of results or files, and compare several fits by their evidence, or searches by AIC."""
     views = {}
     for k, given in enumerate(results, 1):
         name = f"result {k}" if isinstance(given, Result) else os.fspath(given)
@@ -35,14 +35,22 @@ def show(*results: Result | str | os.PathLike) -> None:
 
 
 def export(
-    result: Result | str | os.PathLike, output: str | os.PathLike | None = None, *, overwrite: bool = False
+    result: Result | str | os.PathLike,
+    output: str | os.PathLike | None = None,
+    *,
+    overwrite: bool = False,
+    table: str | None = None,
 ) -> str:
-    """Write a result's estimates to the CSV file `output`, by default a fresh name. Returns that name."""
+    """Write a result's estimates to the CSV file `output`, by default a fresh name. Returns that name.
+
+    `table` is the title of one of the report's tables to write instead, such as a search's "estimates".
+    """
     source = None if isinstance(result, Result) else result
-    table = look_at(result).exported()
+    view = look_at(result)
+    columns = view.exported() if table is None else view.table(table)
     path = os.fspath(output or fresh_name(Path(source or "result").stem, ".csv"))
     check_writable(path, overwrite, inputs=(source,))
-    write_csv(table, path)
+    write_csv(columns, path)
     return path
 
 

@@ -59,7 +59,7 @@ def _options_to_resume(command: Command, resumed: Resumed, given: Mapping[str, A
         if name not in command.method(own).extendable:
             raise InputError(f"{flag(name)} does not apply to this checkpoint of a {command.name}")
         longer = replace(own, **{name: given[name]})
-        if getattr(longer, name) < getattr(own, name):
+        if getattr(longer, name) < (getattr(own, name) or 0):
             raise InputError(f"{flag(name)} can only grow: it was {getattr(own, name)}")
         own = longer
     return Options(

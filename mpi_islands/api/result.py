@@ -49,9 +49,12 @@ class Result(Record):
     def _repr_html_(self) -> str:
         return frames.as_html(view_of(self))
 
-    def to_pandas(self) -> Any:
-        """The table of `export`, as a DataFrame. That of a run is indexed by the data's dates or times."""
-        return frames.to_pandas(view_of(self))
+    def to_pandas(self, table: str | None = None) -> Any:
+        """The table of `export`, as a DataFrame. That of a run is indexed by the data's dates or times.
+
+        `table` is the title of one of the report's tables to give instead, such as a search's "estimates".
+        """
+        return frames.to_pandas(view_of(self), table)
 
     def to_xarray(self) -> Any:
         """A DataTree with the groups of the file, and named axes."""

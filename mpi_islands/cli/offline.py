@@ -29,7 +29,9 @@ def show(options: dict[str, Any]) -> None:
 
 
 def export(options: dict[str, Any]) -> None:
-    path = files.export(options["file"], options.get("output"), overwrite="overwrite" in options)
+    path = files.export(
+        options["file"], options.get("output"), overwrite="overwrite" in options, table=options.get("table")
+    )
     print(f"written to {path}")
 
 

@@ -29,7 +29,7 @@ def _help(option: Option) -> str:
     text = option.help
     if option.choices:
         text += f": {' | '.join(option.choices)}"
-    if (option.many or option.kind is dict) and not (option.in_a_row or option.once):
+    if (option.many or option.kind is dict) and not option.in_a_row:
         text += "; repeatable"
     if option.default:
         text += f" (default: {option.default})"

@@ -12,6 +12,9 @@ _FILE = Option("file", Path, "a result", metavar="FILE", required=True)
 _FILES = Option("files", Path, "results or checkpoints", metavar="FILE", required=True, in_a_row=True)
 _PARTS = replace(_FILES, name="parts", help="the files of the study's parts", metavar="PART")
 _FOLDER = Option("output", Path, "the folder (default: a fresh name)", metavar="DIR", short_flag="-o")
+_TABLE = Option(
+    "table", str, "one of the report's tables instead, such as a search's estimates", metavar="TITLE"
+)
 _WHOLE = Option("output", Path, "the file of the whole study", metavar="FILE", short_flag="-o", required=True)
 
 
@@ -29,9 +32,17 @@ EVERY_USAGE = (
     Usage("models", "list the built-in models and their parameters", ""),
     CHECK,
     SIMULATE,
-    _offline("show", "summarise files of mpi_islands, and compare their evidence", "run.h5", _FILES, JSON),
     _offline(
-        "export", "write a result's estimates as a table", "run.h5 -o run.csv", _FILE, CSV_OUTPUT, OVERWRITE
+        "show", "summarise files of mpi_islands, and compare their evidence or AIC", "run.h5", _FILES, JSON
+    ),
+    _offline(
+        "export",
+        "write a result's estimates as a table",
+        "run.h5 -o run.csv",
+        _FILE,
+        CSV_OUTPUT,
+        _TABLE,
+        OVERWRITE,
     ),
     _offline(
         "report", "draw figures, and one page that holds them", "run.h5 -o pages", _FILES, _FOLDER, OVERWRITE

@@ -137,7 +137,7 @@ class Job:
         progress = Progress(f" {method.unit}", self._options.quiet or self._world.rank > 0)
 
         def met(signal: int) -> None:
-            progress.update(*method.progress())
+            progress.update(*method.progress(), method.news)
             if signal >= CHECKPOINT:
                 self._save(teams)
             if signal == STOP:

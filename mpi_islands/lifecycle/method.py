@@ -99,8 +99,12 @@ class Method(Generic[Own]):
         raise NotImplementedError
 
     def progress(self) -> tuple[float, float]:
-        """The work done, and all of it."""
+        """The work done, and all of it, which is infinite if it cannot be foreseen."""
         raise NotImplementedError
+
+    def news(self) -> str:
+        """What it is doing and has found so far, if that is worth a line a minute. Only rank 0's is shown."""
+        return ""
 
     def position(self) -> str:
         """How far it has come, to follow the words "stopped after"."""

@@ -1,8 +1,10 @@
 """Progress on standard error: a bar on a terminal, an occasional line in a log."""
 
+import math
 import os
 import sys
 import time
+from collections.abc import Callable
 from typing import Any
 
 import psutil
@@ -10,6 +12,7 @@ import psutil
 _BAR_AFTER = 1.0
 _FIRST_LINE_AFTER = 10.0
 _LONGEST_SILENCE = 600.0
+_LONGEST_SILENCE_WITH_NEWS = 55.0
 _LAUNCHERS = "hydra_pmi_proxy", "mpiexec", "mpirun", "prterun", "prted", "orterun"
 
 
@@ -36,7 +39,7 @@ class Progress:
         self._bar: Any = None
         self._decided = False
 
-    def update(self, done: float, total: float) -> None:
+    def update(self, done: float, total: float, news: Callable[[], str] = str) -> None:
         now = time.monotonic()
         if self._first is None:  # the pace is measured from here, past compilation and earlier jobs' work
             self._first = done
@@ -51,7 +54,8 @@ class Progress:
             if on_terminal():
                 width = None if sys.stderr.isatty() else 79
                 self._bar = tqdm(
-                    total=total,
+                    total=total if math.isfinite(total) else None,
+                    bar_format=None if math.isfinite(total) else "{elapsed}{postfix}",
                     initial=done,
                     unit=self._unit,
                     unit_scale=True,
@@ -59,15 +63,26 @@ class Progress:
                     ncols=width,
                 )
         if self._bar is not None:
+            self._bar.set_postfix_str(news(), refresh=not math.isfinite(total))
             self._bar.update(done - self._bar.n)
             self._due = now + 0.1
-        elif now >= self._due and done > self._first:
-            elapsed = now - self._started
-            left = tqdm.format_interval(elapsed * (total - done) / (done - self._first))
-            text = f"{done / total:.0%} done after {tqdm.format_interval(elapsed)}, about {left} left"
-            print(f"mpi_islands: {text}", file=sys.stderr, flush=True)
-            self._silence = min(2 * self._silence, _LONGEST_SILENCE)
+        elif now >= self._due and (done > self._first or news()):
+            self._print_a_line(now - self._started, done - self._first, done, total, news())
+            longest = _LONGEST_SILENCE_WITH_NEWS if news() else _LONGEST_SILENCE
+            self._silence = min(2 * self._silence, longest)
             self._due = now + self._silence
+
+    def _print_a_line(self, elapsed: float, gained: float, done: float, total: float, news: str) -> None:
+        """In the time `elapsed`, so much of the work that is done was `gained`."""
+        from tqdm import tqdm
+
+        text = f"after {tqdm.format_interval(elapsed)}"
+        if math.isfinite(total) and gained > 0:
+            left = tqdm.format_interval(elapsed * (total - done) / gained)
+            text = f"{done / total:.0%} done {text}, about {left} left"
+        if news:
+            text += f": {news}"
+        print(f"mpi_islands: {text}", file=sys.stderr, flush=True)
 
     def __enter__(self) -> "Progress":
         return self

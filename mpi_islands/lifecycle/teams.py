@@ -35,7 +35,7 @@ class Tasks:
 
     name: str  # for their snapshots
     turns: np.ndarray
-    goal: int
+    goal: int | np.ndarray  # for all, or for each
     rows: Sequence[Any]
     work: Callable[[Team, int], bool | None]
 
@@ -60,10 +60,11 @@ def _work_a_round(team: Team, tasks: Tasks, queue: Sequence[int]) -> _Report:
         for task in queue:
             team.task = f"{tasks.name}-{task}"
             report.in_hand = task
-            while tasks.turns[task] < tasks.goal:
+            goal = tasks.goal[task] if isinstance(tasks.goal, np.ndarray) else tasks.goal
+            while tasks.turns[task] < goal:
                 is_last = tasks.work(team, task)
                 team.release()
-                tasks.turns[task] = tasks.goal if is_last else tasks.turns[task] + 1
+                tasks.turns[task] = goal if is_last else tasks.turns[task] + 1
                 report.turns[task] = tasks.turns[task]
             report.finished[task] = [rows[task] for rows in tasks.rows]
             report.in_hand = None

@@ -88,8 +88,8 @@ class Likelihood:
         if obstacle and may_share:
             setup.tell(obstacle)
         self.as_arrays = may_share and not obstacle
-        recipe = found.applied_to(setup.recipe)
-        self._variation = variation_of(self.problem, recipe, names, self.as_arrays)._replace(
+        self.recipe = found.applied_to(setup.recipe)
+        self._variation = variation_of(self.problem, self.recipe, names, self.as_arrays)._replace(
             is_odd=found.oddity is not None
         )
         self._auditor = Auditor(len(problem.timeline))

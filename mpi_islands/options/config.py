@@ -79,5 +79,6 @@ def merged(
     values = {**config, **given}
     for name, value in config.items():
         if known[name].kind is dict:
-            values[name] = as_pairs(name, value) | as_pairs(flag(name), values[name])
+            bare = known[name].takes_bare_names
+            values[name] = as_pairs(name, value, bare) | as_pairs(flag(name), values[name], bare)
     return values

@@ -25,17 +25,17 @@ def flag(name: str) -> str:
     return "--" + name.rstrip("_").replace("_", "-")
 
 
-def as_pairs(label: str, value: Any) -> dict[str, Any]:
-    """A mapping, or one or more texts NAME=VALUE, as a dict."""
+def as_pairs(label: str, value: Any, takes_bare_names: bool = False) -> dict[str, Any]:
+    """A mapping, or one or more texts NAME=VALUE, as a dict. A bare NAME has the value None."""
     if isinstance(value, Mapping):
         return dict(value)
     items = value if isinstance(value, list | tuple) else [value]
     pairs = {}
     for item in items:
         key, equals, text = str(item).partition("=")
-        if not equals:
+        if not equals and not takes_bare_names:
             raise InputError(f"{label} takes NAME=VALUE, not {item!r}")
-        pairs[key.strip()] = text.strip()
+        pairs[key.strip()] = text.strip() if equals else None
     return pairs
 
 
@@ -82,7 +82,7 @@ class Option:
     high: float = LARGEST
     excludes_ends: bool = False
     many: bool = False  # its flag may be repeated; unless its kind is object, its value is then a tuple
-    once: bool = False  # it takes only one NAME=VALUE
+    takes_bare_names: bool = False  # NAME, as well as NAME=VALUE
     in_a_row: bool = False  # one flag may be followed by several values
     metavar: str = ""
     short_flag: str = ""
@@ -109,7 +109,7 @@ class Option:
         if self.kind in (int, float):
             return self.number(label, value)
         if self.kind is dict:
-            return as_pairs(label, value)
+            return as_pairs(label, value, self.takes_bare_names)
         if self.kind is Time:
             return _as_time(label, value)
         if self.kind is bool:

@@ -31,6 +31,7 @@ class Schema:
     axes: Mapping[str, str]
     required: tuple[str, ...] = ()  # a result that lacks one of these is damaged
     own_scales: tuple[str, ...] = ()
+    scales_in_subgroups: tuple[str, ...] = ()  # axes that have a scale in each GROUP/NAME/
     foremost: tuple[str, ...] = ()  # the groups that `result.name` looks in first
     is_own_checkpoint: bool = False  # the job saves into its result, and repeating the command goes on
 
@@ -40,10 +41,14 @@ class Schema:
 
     def is_scale(self, path: str) -> bool:
         group, _, name = path.rpartition("/")
+        if name in self.scales_in_subgroups and group.count("/") == 1:
+            return True
         return not group or (group in self.own_scales and name in (_axes(self, path) or ()))
 
     def scale_path(self, path: str, dimension: str) -> str:
         group = path.rpartition("/")[0]
+        if dimension in self.scales_in_subgroups:
+            return "/".join([*path.split("/")[:2], dimension])
         return f"{group}/{dimension}" if group in self.own_scales else dimension
 
 

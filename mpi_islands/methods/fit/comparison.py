@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...analysis.comparing import with_the_same_data
 from ...analysis.tables import Row
 from ...analysis.view import Comparison
 from ...storage.record import Record
@@ -11,20 +12,14 @@ from ...storage.record import Record
 
 def _comparable(fits: Mapping[str, Record]) -> tuple[dict[str, Record], list[str]]:
     """Those with an evidence, of the same data as the first such; and why each of the others is left out."""
-    with_evidence = [name for name, fit in fits.items() if "evidence/log_evidence" in fit]
+    with_evidence = {name: fit for name, fit in fits.items() if "evidence/log_evidence" in fit}
     if len(fits) < 2 or not with_evidence:
         return {}, []
-    first = with_evidence[0]
-    kept = {}
-    notes = []
-    for name, fit in fits.items():
-        if name not in with_evidence:
-            notes.append(f"{name} is left out: only smc2 gives an evidence")
-        elif not np.array_equal(fit["data/observations"], fits[first]["data/observations"], equal_nan=True):
-            notes.append(f"{name} is left out: its observations are not those of {first}")
-        else:
-            kept[name] = fit
-    return kept, notes
+    kept, notes = with_the_same_data(with_evidence)
+    without = [
+        f"{name} is left out: only smc2 gives an evidence" for name in fits if name not in with_evidence
+    ]
+    return kept, without + notes
 
 
 def _ranked(fits: Mapping[str, Record]) -> list[Row]:

@@ -4,6 +4,7 @@ from typing import Any
 
 from ...storage.schema import Schema
 from ..command import Command
+from .comparison import compare_by_aic
 from .options import MaximizeOptions
 from .view import MaximizeView
 
@@ -13,6 +14,16 @@ _AXES = {
     "traces/*": "start iteration",
     "profile/interval": "end",
     "profile/*": "profile_point",
+    "profiles/*/ends/*": "point",
+    "profiles/*/interval": "end",
+    "profiles/*": "point",
+    "searches/*": "start",
+    "peaks/*": "peak",
+    "finish/log_likelihood": "round",
+    "finish/*": "",
+    "intervals/*": "end",
+    "curvature/covariance": "parameter parameter",
+    "curvature/*": "parameter",
 }
 
 
@@ -23,14 +34,23 @@ def _method(options: MaximizeOptions) -> Any:
 
 
 COMMAND = Command(
-    purpose="find the maximum likelihood, and profiles, by iterated filtering",
+    purpose="find the maximum likelihood estimates, with intervals and profiles",
     example='--model lgm --search "phi=uniform(-1,1)" --search "sigma_u=uniform(0.1,2)"',
     details='A law of `search` is text such as "uniform(1, 80)", or a frozen SciPy distribution. It also bounds '
-    "the search. The range of `profile` may also be a triple of numbers.",
+    "the search. `profile` takes a name, a list of names, or a dict of ranges, each of which is text, a triple of "
+    "numbers, or None to have it chosen.",
     holds='`result["best/NAME"]` is an estimate, and `result["best/log_likelihood"]` the score of the best values. '
-    'With a profile, `result["profile/interval"]` is its 95% interval',
+    '`result["intervals/NAME"]` is an approximate 95% interval, '
+    'and `result["profiles/NAME/interval"]` that of a profile',
     options=MaximizeOptions,
-    schema=Schema("maximize", _AXES, required=("parameter", "best/log_likelihood"), foremost=("best",)),
+    schema=Schema(
+        "maximize",
+        _AXES,
+        required=("parameter", "best/log_likelihood"),
+        foremost=("best",),
+        scales_in_subgroups=("point",),
+    ),
+    compare=compare_by_aic,
     view=MaximizeView,
     method=_method,
     defaults={"islands": 8, "island_size": 250},

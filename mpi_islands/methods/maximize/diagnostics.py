@@ -4,56 +4,124 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ...parameters.priors import Prior
-from .profiles import Profile
-from .searches import MARGIN, gain
+from ...analysis.formatting import listed
+from ...parameters.space import Space
+from .finish import Found
+from .intervals import Remark
+from .profiles import HALF_CHI_SQUARE
+from .searches import MARGIN, Searches, gain
 from .tables import agreeing
 
-
-def at_bounds(best: Mapping[str, float], priors: Mapping[str, Prior], heat: float) -> Iterator[str]:
-    for name, prior in priors.items():
-        for bound in filter(np.isfinite, (prior.low, prior.high)):
-            if bound == 0:
-                reach = abs(prior.quantile(0.001 if bound == prior.low else 0.999))
-            else:
-                reach = max(0.03, MARGIN * heat) * min(prior.high - prior.low, abs(bound))
-            if abs(best[name] - bound) < reach:
-                yield (
-                    f"{name} ended at {best[name]:.4g}, by the bound {bound:g} of its search. "
-                    "The maximum may lie beyond: widen the range, if the model allows"
-                )
+Datasets = Mapping[str, np.ndarray]
 
 
-def of_starts(datasets: Mapping[str, np.ndarray], iterations: int) -> Iterator[str]:
+def _bound_reached(value: float, column: int, space: Space, heat: float) -> float | None:
+    """The bound that iterated filtering cannot come closer to, if there is one."""
+    prior = space.marginals[column]
+    for bound in filter(np.isfinite, (prior.low, prior.high)):
+        if bound == 0:
+            reach = abs(prior.quantile(0.001 if bound == prior.low else 0.999))
+        else:
+            reach = max(0.03, MARGIN * heat) * min(prior.high - prior.low, abs(bound))
+        if abs(value - bound) < reach:
+            return bound
+    return None
+
+
+def _at_bounds(found: Found, space: Space, heat: float) -> Iterator[str]:
+    for k, (name, (low, _, remark)) in enumerate(zip(space.names, found.intervals, strict=True)):
+        value = found.peaks[0].values[k]
+        bound = None
+        if remark == Remark.AT_BOUND:
+            bound = space.marginals[k].low if np.isinf(low) else space.marginals[k].high
+        elif remark in (Remark.UNFINISHED, Remark.TOO_NOISY):
+            bound = _bound_reached(value, k, space, heat)
+        if bound is None:
+            continue
+        text = (
+            f"{name} ended at {value:.4g}, by the bound {bound:g} of its search. "
+            "The maximum may lie beyond: widen the range, if the model allows"
+        )
+        if remark == Remark.AT_BOUND and len(space.names) > 1:
+            text += (
+                ". The other intervals take it as fixed there, and may be too narrow; a --profile does not"
+            )
+        yield text
+
+
+def _of_starts(datasets: Datasets) -> Iterator[str]:
     scores = datasets["starts/log_likelihood"]
     if dead := int((~np.isfinite(scores)).sum()):
         yield f"{dead} of {len(scores)} starts died: the model failed there, or every particle had potential zero"
     if len(scores) > 1 and agreeing(datasets).sum() < 2:
-        yield "no two starts agree with the best, so it may be no maximum. Use more --starts or --iterations"
-    window = max(2, min(iterations // 5, 20))
-    rise, error = gain(datasets["traces/log_likelihood"][scores.argmax(), 1:], window)
-    if rise > max(1.0, 3 * error):
-        how = (
-            f"by {rise:.1f} over its last {window} iterations"
-            if np.isfinite(rise)
-            else "for all that its trace shows"
-        )
-        yield f"the best search was still climbing, {how}. Use more --iterations; `resume` adds them to a checkpoint"
+        yield "no other start agrees with the best, so there may be a higher peak. Use more --starts"
     if not datasets["best/log_likelihood_se"] < 1:
         yield "the best's log-likelihood is unreliable: its fresh filters differ widely. Use more particles"
 
 
-def of_profile(
-    name: str, values: np.ndarray, log_likelihoods: np.ndarray, profile: Profile | None
-) -> Iterator[str]:
-    if profile is None or np.isnan(profile.interval).any():
+def _of_traces(datasets: Datasets) -> Iterator[str]:
+    trace = datasets["traces/log_likelihood"][datasets["starts/log_likelihood"].argmax(), 1:]
+    window = max(2, min(len(trace) // 5, 20))
+    rise, error = gain(trace, window)
+    if rise > max(1.0, 3 * error):
+        how = "for all that its trace shows"
+        if np.isfinite(rise):
+            how = f"by {rise:.1f} over its last {window} iterations"
+        yield f"the best search was still climbing, {how}. Use more --iterations; `resume` adds them to a checkpoint"
+
+
+def _of_the_finish(found: Found) -> Iterator[str]:
+    if not found.converged:
+        yield (
+            f"the finish has not converged in {len(found.heights)} rounds. Use more --rounds; `resume` adds them to "
+            "a checkpoint"
+        )
+    best, *others = found.peaks
+    if rivals := [peak for peak in others if peak.height.value > best.height.value - HALF_CHI_SQUARE]:
+        yield (
+            f"the data do not tell the best from {len(rivals)} other peak(s), which may also be far points of one "
+            "curved ridge. The intervals describe the best alone; a --profile covers all"
+        )
+
+
+def _of_profile(name: str, datasets: Datasets, has_finish: bool, were_chosen: bool) -> Iterator[str]:
+    values, scores, interval = (
+        datasets[f"profiles/{name}/{part}"] for part in ("value", "log_likelihood", "interval")
+    )
+    is_short = (datasets[f"profiles/{name}/converged"] == 0) & np.isfinite(scores)
+    if has_finish and is_short.any():
+        yield (
+            f"the profile of {name} has not converged at {listed(values[is_short].tolist())}, so it may be too low "
+            "there, and its interval too narrow. Use more --rounds"
+        )
+    if not has_finish and len(datasets["parameter"]) > 1:
+        yield f"without the finish, the profile of {name} has not converged, and its interval may be too narrow"
+    if np.isnan(interval).any():
         yield f"the profile of {name} gives no interval: it lies far below the best, or has too few values"
         return
-    for end, side, value in zip(profile.interval, ("lower", "upper"), values[[0, -1]], strict=True):
+    for end, side, value in zip(interval, ("lower", "upper"), values[[0, -1]], strict=True):
         if np.isinf(end):
-            yield f"the interval of {name} is open at its {side} end: extend the profile past {value:g}"
-    inside = (values >= profile.interval[0]) & (values <= profile.interval[1])
-    if inside.sum() < 3 and np.isfinite(profile.interval).all():
-        yield f"only {inside.sum()} value(s) of the profile lie in its interval, which is thus rough. Narrow it"
-    if (log_likelihoods[inside] < profile.cutoff - 1).any():
+            mend = f"the data allow {value:.4g}" if were_chosen else f"extend the profile past {value:g}"
+            yield f"the interval of {name} is open at its {side} end: {mend}"
+    inside = (values >= interval[0]) & (values <= interval[1])
+    if inside.sum() < 3 and np.isfinite(interval).all():
+        yield f"only {inside.sum()} value(s) of the profile of {name} lie in its interval, so that is rough. Narrow it"
+    if (scores[inside] < scores.max() - HALF_CHI_SQUARE - 1).any():
         yield f"the profile of {name} dips within its interval: a search fell short, or there are two peaks"
+
+
+def warnings(
+    datasets: Datasets,
+    found: Found,
+    space: Space,
+    searches: Searches,
+    profiles: Mapping[str, np.ndarray | None],
+) -> Iterator[str]:
+    """`profiles` has the values that each was given."""
+    has_finish = bool(found.heights)
+    yield from _of_starts(datasets)
+    yield from _of_the_finish(found) if has_finish else _of_traces(datasets)
+    heat = 0.0 if has_finish else searches.heats[datasets["starts/log_likelihood"].argmax()]
+    yield from _at_bounds(found, space, heat)
+    for name, given in profiles.items():
+        yield from _of_profile(name, datasets, has_finish, given is None)

@@ -34,6 +34,7 @@ class Walk(NamedTuple):
     priors: Sequence[Prior]
     first_steps: np.ndarray
     later_steps: np.ndarray
+    shares: Sequence[list[int]]  # the parameters of each vector that sums to 1
 
 
 class Iteration(NamedTuple):
@@ -79,6 +80,8 @@ class _WalkingParameters(Passengers):
                     self._key, block.islands, step.index, PERTURB + k, 1.0, positions.copy(), sd, positions
                 )
             values[k] = prior.value(positions)
+        for columns in self._walk.shares:
+            values[columns] /= values[columns].sum(axis=0)
         self._calls.use(block.islands, self._calls.block_values(values, self._by_particle))
 
 

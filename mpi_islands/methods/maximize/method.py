@@ -1,4 +1,4 @@
-"""Searches from many starts, then at each value of a profile, then fresh filters for the best ends."""
+"""Searches from many starts by iterated filtering, and then the finish."""
 
 from dataclasses import replace
 from enum import IntEnum
@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ...calling.advice import slow_way
+from ...calling.determinism import draws_nothing
 from ...errors import InputError, RunError
 from ...kernels.streams import generator, stream_key
 from ...lifecycle.destinations import Resumed
@@ -16,17 +17,28 @@ from ...lifecycle.setup import Setup, check_varied_filter, prepare_varied
 from ...lifecycle.teams import Teams
 from ...options.shared import Options
 from ...parallel.world import agreed
-from ...parameters.grids import Range
-from ...parameters.space import Space, expanded, samples_of
+from ...parameters.space import Space, samples_of
 from ...storage.record import Record
-from ...storage.state import Arrays
 from ..likelihood import Likelihood
-from . import diagnostics
+from . import datasets, diagnostics
+from .asked_profiles import checked_profiles, middles
+from .culling import run_while_worthwhile
+from .finish import Finish, Found
+from .journal import Journal
+from .law import Law
 from .options import MaximizeOptions
 from .plan import make_plan
-from .profiles import profile_interval
-from .scores import Scores
+from .requests import Request as Filters
+from .requests import ask
+from .scales import Scale
 from .searches import Searches
+from .surface import Effort, Surface
+from .unfinished import WithoutFinish
+
+_MOST_TO_FINISH = (
+    60  # parameters: a round's work grows with their square, and that of its fit with their sixth power
+)
+_CANDIDATES = 16  # for each start of a model that draws nothing
 
 
 class _Purpose(IntEnum):
@@ -34,33 +46,15 @@ class _Purpose(IntEnum):
 
     STARTS = 0
     SEARCH = 1
-    SCORE_ENDS = 2
+    FILTERS = 2
     PROFILE = 3
-    SCORE_PROFILE_ENDS = 4
-    SCORE_PROFILE = 5
-    SCORE_BEST = 6
-
-
-def _profile_range(options: MaximizeOptions) -> dict[str, Range]:
-    if len(options.profile) > 1:
-        raise InputError("--profile takes one parameter; run the command once for each")
-    return {name: Range.read("--profile", name, given) for name, given in options.profile.items()}
-
-
-def _checked_profile(setup: Setup, options: MaximizeOptions) -> dict[str, Range]:
-    profile = expanded(setup.recipe, _profile_range(options), "--profile")
-    if len(profile) > 1:
-        raise InputError(f"--profile takes one number: name an element, as in {next(iter(profile))}")
-    if any(axis.points < 3 for axis in profile.values()):
-        raise InputError("--profile needs at least 3 values")
-    return profile
+    FINISH = 4
 
 
 def _samples(options: MaximizeOptions) -> list[dict[str, float]]:
     if not options.search:
         raise InputError('name at least one parameter to search, as in --search "beta=uniform(1,80)"')
-    middles = {name: (axis.low + axis.high) / 2 for name, axis in _profile_range(options).items()}
-    return [middles | values for values in samples_of(options.search)]
+    return [middles(options) | values for values in samples_of(options.search)]
 
 
 def _as_it_began(setup: Setup, options: Options[MaximizeOptions], stored: Record) -> Options[MaximizeOptions]:
@@ -68,19 +62,21 @@ def _as_it_began(setup: Setup, options: Options[MaximizeOptions], stored: Record
     particles = options.filter.islands * options.filter.island_size
     if stored.format_version == 2 and stored["work/starts/swarms"].shape[1] != particles:
         setup.single_numbers = slow_way(setup.recipe.model, "the search in this checkpoint")
+    own = options.own
+    if "rounds" not in stored.config and own.rounds is None:  # its release had no finish
+        own = replace(own, rounds=0)
+    if stored.config.get("may_end_early") and own.iterations == stored.config["iterations"]:
+        own = replace(own, iterations=None)
     if stored.config.get("sizes_given", True):
-        return options
-    return replace(options, filter=options.filter.with_sizes_open())
+        return replace(options, own=own)
+    return replace(options, own=own, filter=options.filter.with_sizes_open())
 
 
 class Maximize(Method[MaximizeOptions]):
-    """All that follows the first searches depends on their length, so its state is kept under that number.
-
-    A point has a column for each parameter that is searched, and then for the profiled one if it is not.
-    """
+    """A row of values has one for each parameter that is searched, and then for each other one that is profiled."""
 
     unit = "passes"
-    extendable = ("iterations",)
+    extendable = ("iterations", "rounds")
 
     @classmethod
     def begin(cls, request: Request[MaximizeOptions]) -> Self:
@@ -93,178 +89,176 @@ class Maximize(Method[MaximizeOptions]):
         super().__init__(setup, options, resumed)
         own = options.own
         self._space = self.world.everywhere(lambda: Space(setup.recipe, own.search, "--search"))
-        profile = self.world.everywhere(lambda: _checked_profile(setup, own))
-        self._profiled: str | None = next(iter(profile), None)
-        self._held: np.ndarray = profile[self._profiled].values() if self._profiled else np.empty(0)
-        self._names = tuple(dict.fromkeys([*self._space.names, *profile]))
-        self._likelihood = Likelihood(self, self._names, self._sample_points())
+        self._rounds = self._most_rounds()
+        ranges = self.world.everywhere(lambda: checked_profiles(self._space, own, self._rounds != 0))
+        self._profiles = {name: axis.values() if axis else None for name, axis in ranges.items()}
+        self._given_values = {name: axis.values() for name, axis in ranges.items() if axis}
+        self._names = tuple(dict.fromkeys([*self._space.names, *ranges]))
+        self._likelihood = Likelihood(self, self._names, self._sample_rows())
         self._likelihood.require_mixing("maximize")
         self._plan = make_plan(setup, self.options, self._space, self._likelihood)
+        self._may_end_early = own.iterations is None and self._rounds != 0
         self.config |= self._plan.options.plain() | {
             "search": self._space.texts,
-            "profile": {name: str(axis) for name, axis in profile.items()},
+            "profile": {name: str(axis) if axis else None for name, axis in ranges.items()},
             "step_size": self._plan.given_steps,
             "sizes_given": options.filter.sizes_are_given,
+            "iterations": self._plan.iterations,
+            "may_end_early": self._may_end_early,
         }
-        self._starts_for_a_value = min(own.starts, max(2, own.starts // 4))
-        self._later = f"after-{own.iterations}"
-        self._check_memory()
-        self._make_searches()
-        self._make_scores()
-        check_varied_filter(setup, self._best_score.options)
-        self._found: Arrays = {}
+        self._check_sizes()
+        self._make_stages()
 
-    def _sample_points(self) -> np.ndarray:
+    def _most_rounds(self) -> int | None:
+        rounds = self.options.own.rounds
+        if rounds is None and len(self._space.names) > _MOST_TO_FINISH:
+            self.setup.warn(
+                f"with more than {_MOST_TO_FINISH} parameters the finish is slow, and is left out unless you give "
+                "--rounds. The search may thus end short of the top, and gives no intervals"
+            )
+            return 0
+        return rounds
+
+    def _sample_rows(self) -> np.ndarray:
         samples = self._space.samples()
-        if self._profiled is None or self._profiled in self._space.names:
-            return samples
-        return np.column_stack([samples, np.resize(self._held[::-1], len(samples))])
+        others = [self._given_values[name] for name in self._names[len(self._space.names) :]]
+        return np.column_stack([samples, *(np.resize(np.flip(values), len(samples)) for values in others)])
 
-    def _check_memory(self) -> None:
+    def _check_sizes(self) -> None:
         sizes = self._plan.options
-        searches = self.options.own.starts + self._starts_for_a_value * len(self._held)
+        searches = self.options.own.starts
+        if self._rounds == 0:
+            searches += sum(map(len, self._given_values.values())) * max(2, searches // 4)
         positions = searches * (sizes.islands * sizes.island_size + self._plan.iterations)
         check_bytes(self.world, 24 * positions * len(self._space.names), f"{searches:,} searches")
+        check_varied_filter(self.setup, replace(sizes, island_size=8 * sizes.island_size))
 
-    def _likelihood_for_searches(self, held: float | None = None) -> Likelihood:
-        """With the profiled parameter at this value. Without one it is searched, or else has the model's own."""
-        if self._profiled is None or (held is None and self._profiled in self._space.names):
-            return self._likelihood
-        value = self.setup.recipe.value(self._profiled) if held is None else held
-        return self._likelihood.holding({self._profiled: value})
-
-    def _make_searches(self) -> None:
-        names = self._space.names
-        free = [self._likelihood_for_searches()] * self.options.own.starts
-        self._searches = Searches(
-            self, self._plan, "starts", stream_key(self.seed, _Purpose.SEARCH), names, free
-        )
-        others = tuple(name for name in names if name != self._profiled)
-        held = [self._likelihood_for_searches(value) for value in self._held.repeat(self._starts_for_a_value)]
-        key = stream_key(self.seed, _Purpose.PROFILE)
-        self._profile = Searches(self, self._plan, f"{self._later}/profile", key, others, held)
-
-    def _make_scores(self) -> None:
-        self._all_scores: list[Scores] = []
-
-        def scores(name: str, purpose: _Purpose, points: int, filters: int, factor: int) -> Scores:
-            key = stream_key(self.seed, purpose)
-            self._all_scores.append(
-                Scores(self, self._plan, f"{self._later}/{name}", key, points, filters, factor)
+    def _make_stages(self) -> None:
+        sizes = self._plan.options
+        held = {name: self.setup.recipe.value(name) for name in self._names if name not in self._space.names}
+        effort = Effort(sizes.islands, sizes.island_size, most_rounds=self._rounds)
+        self._surface = Surface(self._space, self._names, held, effort, list(map(Scale, self._space.priors)))
+        free = [self._likelihood.holding(held) if held else self._likelihood] * self.options.own.starts
+        key = stream_key(self.seed, _Purpose.SEARCH)
+        self._searches = Searches(self, self._plan, "starts", key, self._space.names, free)
+        self._journal = Journal(self, self._likelihood, sizes, stream_key(self.seed, _Purpose.FILTERS))
+        self._finish: Finish | None = None
+        self._without_finish: WithoutFinish | None = None
+        if self._rounds == 0:
+            key = stream_key(self.seed, _Purpose.PROFILE)
+            self._without_finish = WithoutFinish(
+                self, self._plan, self._searches, self._surface, self._given_values, key
             )
-            return self._all_scores[-1]
-
-        self._end_scores = scores("ends", _Purpose.SCORE_ENDS, self.options.own.starts, filters=4, factor=4)
-        self._profile_end_scores = scores(
-            "profile-ends", _Purpose.SCORE_PROFILE_ENDS, len(self._profile.passes), filters=4, factor=2
-        )
-        self._profile_scores = scores(
-            "profile-values", _Purpose.SCORE_PROFILE, len(self._held), filters=6, factor=4
-        )
-        self._best_score = scores("best", _Purpose.SCORE_BEST, 1, filters=10, factor=8)
 
     def advance(self, teams: Teams) -> None:
-        self._forget_shorter_searches(teams)
-        points, scores = self._search_freely(teams)
-        if self._profiled:
-            held_points, held_scores = self._trace_profile(teams, scores)
-            if (
-                self._profiled in self._space.names
-            ):  # a search that was held can end higher than the free ones
-                is_inside = ~np.isnan(self._space.positions(held_points)).any(axis=1)
-                points = np.vstack([points, held_points[is_inside]])
-                scores = np.append(scores, held_scores[is_inside])
-        # The highest of noisy scores is too high, so the winner is scored again.
-        best = points[scores.argmax()]
-        (score,), (error,) = self._best_score.run(teams, best[None])
-        self._found |= {f"best/{name}": np.array(best[k]) for k, name in enumerate(self._space.names)}
-        self._found |= {"best/log_likelihood": np.array(score), "best/log_likelihood_se": np.array(error)}
-
-    def _forget_shorter_searches(self, teams: Teams) -> None:
-        """The snapshots of what followed them, if `resume` has lengthened them."""
-        for name in list(teams.store.names):
-            if name.startswith("after-") and not name.startswith(f"{self._later}-"):
-                teams.store.names.remove(name)
-
-    def _points(self, searches: Searches, held: np.ndarray | float) -> np.ndarray:
-        """Where searches ended. The profiled parameter has the values `held`, unless they moved it."""
-        columns = dict(zip(searches.names, searches.values(searches.ends()).T, strict=True))
-        held = np.broadcast_to(held, len(searches.passes))
-        return np.column_stack([columns.get(name, held) for name in self._names])
-
-    def _search_freely(self, teams: Teams) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the point at which each search ended, and its score."""
-        starts = self._space.scattered(self.options.own.starts, generator(self.seed, _Purpose.STARTS))
-        self._searches.run(teams, starts)
-        models_own = self.setup.recipe.value(self._profiled) if self._profiled else np.nan
-        points = self._points(self._searches, models_own)
-        scores, errors = self._end_scores.run(teams, points)
-        self._found = {"starts/log_likelihood": scores, "starts/log_likelihood_se": errors}
-        self._found |= {f"starts/{name}": points[:, k] for k, name in enumerate(self._space.names)}
-        if not np.isfinite(scores).any():
-            cause = next(filter(None, [*self._end_scores.failures, *self._searches.failures]), "")
+        self._forget_unused_snapshots(teams)
+        found = None
+        if self._may_end_early:
+            found = self._with_one_particle(teams)
+        found = found or self._search_and_finish(teams)
+        if found is None:
+            cause = next(filter(None, [self._journal.failure, *self._searches.failures]), "")
             raise agreed(
                 RunError(
                     "every start died: at each end the model failed or refused its values, or every particle had "
                     f"potential zero. Check the ranges and the data, or use more particles. {cause}".rstrip()
                 )
             )
-        return points, scores
+        self._found = found
 
-    def _trace_profile(self, teams: Teams, free_scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Search at each value from the best free ends. Returns the best point at each, and its fresh score."""
-        each = self._starts_for_a_value
-        living = np.argsort(-free_scores, kind="stable")[: np.isfinite(free_scores).sum()]
-        columns = [self._space.names.index(name) for name in self._profile.names]
-        starts = self._searches.ends()[np.resize(living, each)][:, columns]
-        self._profile.run(teams, np.tile(starts, (len(self._held), 1)))
-        ends = self._points(self._profile, self._held.repeat(each))
-        rough_scores, _ = self._profile_end_scores.run(teams, ends)
-        winners = rough_scores.reshape(-1, each).argmax(axis=1)
-        points = ends[each * np.arange(len(self._held)) + winners]
-        scores, errors = self._profile_scores.run(teams, points)
-        self._found["profile/value"] = self._held
-        self._found["profile/log_likelihood"] = scores
-        self._found["profile/log_likelihood_se"] = errors
-        for name in self._profile.names:
-            self._found[f"profile/ends/{name}"] = points[:, self._names.index(name)]
-        return points, scores
+    def _forget_unused_snapshots(self, teams: Teams) -> None:
+        """Those of profiles that followed shorter searches, and of an earlier release's scores."""
+        in_use = f"{self._without_finish.place}-profile" if self._without_finish else None
+        for name in [name for name in teams.store.names if name.startswith("after-")]:
+            if not in_use or not name.startswith(in_use) or "ends" in name or "values" in name:
+                teams.store.names.remove(name)
+
+    def _draws_nothing(self, rows: np.ndarray) -> bool:
+        problem = self._likelihood.problem
+        return self.world.on_root(lambda: draws_nothing(problem, self._likelihood.recipe, self._names, rows))
+
+    def _scattered(self, count: int) -> np.ndarray:
+        return self._space.scattered(count, generator(self.seed, _Purpose.STARTS))
+
+    def _with_one_particle(self, teams: Teams) -> Found | None:
+        """Each start is the best of several candidates. None if the model draws, or all of those have died."""
+        if not self._draws_nothing(self._sample_rows()):
+            return None
+        surface = self._surface.with_one_particle()
+        starts = self.options.own.starts
+        points = surface.points(self._space.values(self._scattered(starts * _CANDIDATES)))
+        twice = Filters(surface.values(points).repeat(2, axis=0), 1)
+        heights, again = self._journal.carry_out(teams, ask(twice)).reshape(-1, 2).T
+        if not np.allclose(heights, again, rtol=1e-9) or np.isinf(heights).all():
+            return None
+        chosen = _CANDIDATES * np.arange(starts) + heights.reshape(starts, -1).argmax(axis=1)
+        factor = np.diag(points.std(axis=0) / 4)
+        laws = {k: Law.of(points[row], surface.widest(points[row]), factor) for k, row in enumerate(chosen)}
+        return self._finished_exactly(teams, surface.values(points[chosen]), laws, are_on_hills=False)
+
+    def _finished(
+        self, teams: Teams, surface: Surface, ends: np.ndarray, laws: dict[int, Law], are_on_hills: bool
+    ) -> Found | None:
+        self._finish = Finish(surface, self._profiles, stream_key(self.seed, _Purpose.FINISH))
+        return self._journal.carry_out(teams, self._finish.run(ends, laws, are_on_hills))
+
+    def _finished_exactly(
+        self, teams: Teams, ends: np.ndarray, laws: dict[int, Law], are_on_hills: bool
+    ) -> Found | None:
+        """None if the model turns out to draw where the finish has gone."""
+        found = self._finished(teams, self._surface.with_one_particle(), ends, laws, are_on_hills)
+        if found is None or not self._draws_nothing(found.rows_that_matter()):
+            self._finish = None
+            return None
+        self.setup.tell("the model draws nothing, so one particle gives its exact likelihood")
+        return found
+
+    def _search_and_finish(self, teams: Teams) -> Found | None:
+        searches = self._searches
+        surface = self._surface
+        starts = self._scattered(self.options.own.starts)
+        promising = run_while_worthwhile(teams, searches, starts, self._may_end_early)
+        ends = searches.rows(self._names, surface.held)
+        if self._without_finish:
+            return self._without_finish.run(teams, self._journal, ends)
+        laws = {k: self._law_of_search(k) for k in promising}
+        found = None
+        if self._draws_nothing(np.vstack([ends[promising[:1]], self._sample_rows()])):
+            found = self._finished_exactly(teams, ends, laws, are_on_hills=True)
+        return found or self._finished(teams, surface, ends, laws, are_on_hills=True)
+
+    def _law_of_search(self, k: int) -> Law:
+        end = self._searches.ends()[k]
+        point = self._surface.points(self._space.values(end))
+        beside = self._surface.points(self._space.values(end + self._searches.deviations(k)))
+        widest = self._surface.widest(point)
+        # A law narrows in a round or two, but takes many to spread along a ridge.
+        least = np.minimum(widest / 4, 5 * np.linalg.norm(beside - point, axis=0))
+        return Law.of(point, widest, np.column_stack([(beside - point).T, np.diag(least)]))
+
+    def _all_searches(self) -> list[Searches]:
+        return [self._searches, *(self._without_finish.searches.values() if self._without_finish else ())]
 
     def progress(self) -> tuple[float, float]:
-        passes = np.append(self._searches.passes, self._profile.passes)
-        scored, to_score = np.sum([scores.progress() for scores in self._all_scores], axis=0)
-        return passes.sum() + scored, len(passes) * self._plan.iterations + to_score
+        return sum(int(searches.passes.sum()) for searches in self._all_searches()), np.inf
 
-    def _traces(self) -> Arrays:
-        values = self._searches.values(self._searches.means)
-        traces = {f"traces/{name}": values[:, :, k] for k, name in enumerate(self._space.names)}
-        return traces | {"traces/log_likelihood": self._searches.log_likelihoods}
+    def position(self) -> str:
+        return f"{self.progress()[0]:.0f} passes, and {self._journal.filters:,} filters since"
 
-    def _interval(self, name: str) -> tuple[Arrays, list[str]]:
-        """The datasets of the profile's interval, and the warnings about it."""
-        found = self._found
-        scores = found["profile/log_likelihood"]
-        best = float(found["best/log_likelihood"])
-        at_best = float(found.get(f"best/{name}", np.nan))
-        profile = profile_interval(self._held, scores, found["profile/log_likelihood_se"], best, at_best)
-        datasets = {
-            "profile/interval": profile.interval if profile else np.full(2, np.nan),
-            "end": np.array(["low", "high"]),
-        }
-        return datasets, list(diagnostics.of_profile(name, self._held, scores, profile))
+    def news(self) -> str:
+        doing, best = f"{self.progress()[0]:.0f} passes of iterated filtering", self._searches.highest()
+        if self._finish:
+            doing, later = self._finish.news()
+            best = later if np.isfinite(later) else best
+        return f"{doing}; the best log-likelihood so far is about {best:.1f}" if np.isfinite(best) else doing
+
+    def needs_more(self) -> bool:
+        return self._rounds != 0 and not self._found.converged
 
     def result(self, teams: Teams) -> Contents:
-        datasets = self._found | self._traces() | {"parameter": np.array(self._space.names)}
-        best = {name: float(datasets[f"best/{name}"]) for name in self._space.names}
-        heat = self._searches.heats[datasets["starts/log_likelihood"].argmax()]
-        warnings = list(diagnostics.of_starts(datasets, self._plan.iterations))
-        warnings += diagnostics.at_bounds(best, self._plan.priors, heat)
-        if self._profiled:
-            of_interval, about_it = self._interval(self._profiled)
-            datasets |= of_interval
-            warnings += about_it
-        for text in warnings:
+        contents = datasets.of_search(self._found, self._searches)
+        for text in diagnostics.warnings(contents, self._found, self._space, self._searches, self._profiles):
             self.setup.warn(text)
-        scored = (failure for scores in self._all_scores for failure in scores.failures)
-        self._likelihood.warn_of_failure([*self._searches.failures, *self._profile.failures, *scored])
-        return Contents(datasets, {})
+        failures = [failure for searches in self._all_searches() for failure in searches.failures]
+        self._likelihood.warn_of_failure([*failures, self._journal.failure])
+        return Contents(contents, {})

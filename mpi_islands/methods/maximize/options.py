@@ -14,12 +14,18 @@ class MaximizeOptions(Group):
         None, dict, "a parameter to estimate, and the law of its starts", metavar="NAME=DIST(ARGS)"
     )
     starts: int = option(8, int, "independent searches", low=1)
-    iterations: int = option(
-        100,
+    iterations: int | None = option(
+        None,
         int,
-        "passes over the data in each search",
+        "passes over the data in each search (default: until it slows or falls behind, and at most 100)",
         low=1,
         on_resume="lengthen the searches of `maximize` to so many",
+    )
+    rounds: int | None = option(
+        None,
+        int,
+        "the most rounds of the finish, or 0 for none (default: until little is left to gain)",
+        on_resume="let the finish of `maximize` take so many",
     )
     initial_value: tuple[str, ...] = option(
         (), str, "a parameter that acts only through `initial`", many=True, metavar="NAME"
@@ -27,9 +33,10 @@ class MaximizeOptions(Group):
     profile: dict[str, Any] = option(
         None,
         dict,
-        "also maximise with one parameter held at these values",
-        metavar="NAME=LOW:HIGH:COUNT",
-        once=True,
+        "also maximise with this parameter held at some values, which it chooses unless they are given",
+        metavar="NAME[=LOW:HIGH:COUNT]",
+        takes_bare_names=True,
+        python_type="str | Iterable[str] | Mapping[str, Any]",
     )
     step_size: dict[str, float] = option(
         None, dict, "a parameter's first step, on the log or logit scale", metavar="NAME=SD"

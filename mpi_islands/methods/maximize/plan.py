@@ -21,6 +21,7 @@ _REACH = 0.3
 # For a model that takes single numbers, islands carry the parameters, so it needs many.
 _SMALL_ISLANDS = {"islands": 100, "island_size": 10}
 _FEWEST_CARRYING_ISLANDS = 30
+MOST_ITERATIONS = 100  # unless the user gives their number
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Plan:
     initial_values: Sequence[str]
     cooling: float | None
     iterations: int
+    shares: Sequence[Sequence[str]]  # the parameters of each vector that sums to 1
 
     @property
     def members(self) -> int:
@@ -90,5 +92,6 @@ def make_plan(setup: Setup, options: Options[MaximizeOptions], space: Space, lik
         given_steps,
         initial,
         own.cooling,
-        own.iterations,
+        own.iterations or MOST_ITERATIONS,
+        [[space.names[k] for k in shares.columns] for shares in space.shares],
     )

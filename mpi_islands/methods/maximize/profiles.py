@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import interpolate
 
-_HALF_CHI_SQUARE = 3.841458820694124 / 2
+HALF_CHI_SQUARE = 3.841458820694124 / 2
 _NEAR = 8.0  # log units under the top, beyond which points only distort the curve
 
 
@@ -18,13 +18,15 @@ class Profile(NamedTuple):
     interval: np.ndarray
 
 
-def _smoothed(x: np.ndarray, y: np.ndarray, errors: np.ndarray, at: np.ndarray) -> np.ndarray:
+def _smoothed(
+    x: np.ndarray, y: np.ndarray, errors: np.ndarray, at: np.ndarray, has_converged: bool
+) -> np.ndarray:
     """The smoothest spline that the noise allows, through the root of the drop, whose flanks are nearly straight."""
     ceiling = y.max() + 2
     roots = np.sqrt(ceiling - y)
     if len(x) >= 7:
         # Searches that fall short add noise that the filters' errors do not show, and third differences do.
-        scatter = 1.48 * np.median(abs(np.diff(roots, 3))) / np.sqrt(20)
+        scatter = 0.003 if has_converged else 1.48 * np.median(abs(np.diff(roots, 3))) / np.sqrt(20)
         weights = 1 / np.maximum(errors / (2 * roots), max(scatter, 1e-4))
         spline = interpolate.make_splrep(x, roots, w=weights, s=len(x))
         # A cliff or a corner is no noise, and no smooth curve follows it.
@@ -44,13 +46,46 @@ def _inflation(x: np.ndarray, y: np.ndarray, variances: np.ndarray) -> float:
     if not a < 0:
         return 1.0
     slope = np.array([b / (2 * a * a), -1 / (2 * a), 0])
-    return min(1 - 2 * a * (slope @ covariance @ slope), 4.0)
+    # On a plateau the maximiser has no place, and yet exact scores need no allowance.
+    return min(1 - 2 * a * (slope @ covariance @ slope), 1 + 3 * variances.mean(), 4.0)
 
 
 def profile_interval(
-    values: np.ndarray, log_likelihoods: np.ndarray, errors: np.ndarray, best: float, at_best: float = np.nan
+    values: np.ndarray,
+    log_likelihoods: np.ndarray,
+    errors: np.ndarray,
+    best: float,
+    at_best: float = np.nan,
+    has_converged: bool = False,
 ) -> Profile | None:
     """The 95% interval. `best` is the highest log-likelihood known, which may lie between or beyond the values."""
+    if not _are_spaced_by_logs(values):
+        return _on_an_even_scale(values, log_likelihoods, errors, best, at_best, has_converged)
+    at_best = np.log(at_best) if at_best > 0 else np.nan
+    found = _on_an_even_scale(np.log(values), log_likelihoods, errors, best, at_best, has_converged)
+    if found is None:
+        return None
+    interval = np.where(np.isinf(found.interval), found.interval, np.exp(found.interval))
+    return found._replace(values=np.exp(found.values), interval=interval)
+
+
+def _are_spaced_by_logs(values: np.ndarray) -> bool:
+    """As those are that a profile has chosen for a positive parameter."""
+    if len(values) < 3 or values[0] <= 0:
+        return False
+    gaps = np.diff(values)
+    gaps_in_logs = np.diff(np.log(values))
+    return bool(gaps_in_logs.max() / gaps_in_logs.min() < gaps.max() / gaps.min())
+
+
+def _on_an_even_scale(
+    values: np.ndarray,
+    log_likelihoods: np.ndarray,
+    errors: np.ndarray,
+    best: float,
+    at_best: float,
+    has_converged: bool,
+) -> Profile | None:
     place = values.searchsorted(at_best)
     if 0 < place < len(values) and abs(values - at_best).min() > 0.2 * (values[place] - values[place - 1]):
         # A peak that falls between two values would otherwise be cut off.
@@ -66,14 +101,14 @@ def profile_interval(
     noise = np.nan_to_num(errors[used], nan=1.0).clip(max=1.0)
     y = np.maximum(log_likelihoods[used], log_likelihoods[used].max() - 2 * _NEAR)
     at = np.linspace(x[0], x[-1], 2001)
-    curve = _smoothed(x, y, noise, at)
+    curve = _smoothed(x, y, noise, at, has_converged)
     top = y > curve.max() - _NEAR / 2
     scatter = y - np.interp(x, at, curve)
     inflation = 1.0
     if top.any():
         inflation = _inflation(x[top], y[top], noise[top] ** 2 + np.mean(scatter[top] ** 2) + 1e-8)
     # The best is noisy too, so it sets the top only where it is clearly above the curve.
-    cutoff = max(curve.max(), best - 2 * np.median(noise)) - _HALF_CHI_SQUARE * inflation
+    cutoff = max(curve.max(), best - 2 * np.median(noise)) - HALF_CHI_SQUARE * inflation
     inside = np.flatnonzero(curve >= cutoff)
     if not len(inside):
         return Profile(at, curve, cutoff, np.full(2, np.nan))

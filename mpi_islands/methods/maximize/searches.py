@@ -1,6 +1,7 @@
 """A set of searches by iterated filtering: their swarms, and how their steps cool."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -68,6 +69,7 @@ class Searches:
         self._key = key
         self._likelihoods = likelihoods
         self._priors = [plan.priors[name] for name in names]
+        self._shares = [[names.index(name) for name in vector] for vector in plan.shares]
         count = len(likelihoods)
         columns = plan.iterations + 1
         self.passes = owner.array(f"work/{place}/passes", (count,), 0, np.int64)
@@ -77,11 +79,13 @@ class Searches:
         self._swarms = owner.array(f"work/{place}/swarms", (count, plan.members, len(names)))
         self.heats = owner.array(f"work/{place}/heats", (count,), 1.0)
 
-    def run(self, teams: Teams, starts: np.ndarray) -> None:
+    def run(self, teams: Teams, starts: np.ndarray, passes: np.ndarray | None = None) -> None:
+        """Until each has made so many `passes`, by default all."""
         self.means[:, 0] = starts
         rows = self.means, self.log_likelihoods, self.failures, self._swarms, self.heats
         name = self._place.replace("/", "-")
-        teams.share(Tasks(name, self.passes, self._plan.iterations, rows, self._pass), self._plan.options)
+        goal = self._plan.iterations if passes is None else passes
+        teams.share(Tasks(name, self.passes, goal, rows, self._pass), self._plan.options)
 
     def _pass(self, team: Team, k: int) -> bool:
         """One more of search k. True if it has nothing to move, and so is finished."""
@@ -109,7 +113,7 @@ class Searches:
     def _walk(self, k: int) -> Walk:
         steps = self.heats[k] * np.array([self._plan.steps[name] for name in self.names])
         is_initial = np.isin(self.names, self._plan.initial_values)
-        return Walk(self._priors, steps, np.where(is_initial, 0.0, steps))
+        return Walk(self._priors, steps, np.where(is_initial, 0.0, steps), self._shares)
 
     def _cooled(self, heat: float, log_likelihoods: np.ndarray) -> float:
         if self._plan.cooling is not None:
@@ -122,8 +126,33 @@ class Searches:
         found = positions.copy()
         for k, prior in enumerate(self._priors):
             found[..., k] = prior.value(positions[..., k])
+        for columns in self._shares:
+            found[..., columns] /= found[..., columns].sum(axis=-1, keepdims=True)
         return found
 
     def ends(self) -> np.ndarray:
         """Each search's position, averaged over its last tenth of passes to lessen the noise."""
-        return self.means[:, -max(1, self._plan.iterations // 10) :].mean(axis=1)
+        ends = np.empty((len(self.passes), len(self.names)))
+        for k, passes in enumerate(self.passes):
+            ends[k] = self.means[k, : passes + 1][-max(1, passes // 10) :].mean(axis=0)
+        return ends
+
+    def highest(self) -> float:
+        """Among the searches' last passes, as far as this rank knows them."""
+        known = [trace[~np.isnan(trace)] for trace in self.log_likelihoods]
+        return max((trace[-1] for trace in known if len(trace)), default=-np.inf)
+
+    def rows(self, names: Sequence[str], held: Mapping[str, Any]) -> np.ndarray:
+        """The values of `names` at the ends. One that is `held` has a value for all searches, or for each."""
+        columns = dict(zip(self.names, self.values(self.ends()).T, strict=True))
+        columns |= {name: np.broadcast_to(values, len(self.passes)) for name, values in held.items()}
+        return np.column_stack([columns[name] for name in names])
+
+    def deviations(self, k: int) -> np.ndarray:
+        """Rows D of positions, such that D.T @ D is about the covariance of a search's swarm.
+
+        They include one step of each parameter, since an initial value's spread is lost along a pass.
+        """
+        swarm = self._swarms[k]
+        steps = self._walk(k).first_steps
+        return np.vstack([(swarm - swarm.mean(axis=0)) / np.sqrt(len(swarm)), np.diag(steps / 2 + 1e-6)])

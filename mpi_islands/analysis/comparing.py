@@ -1,0 +1,20 @@
+"""Likelihoods can be compared only where they are of the same observations."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..storage.record import Record
+
+
+def with_the_same_data(records: Mapping[str, Record]) -> tuple[dict[str, Record], list[str]]:
+    """Those with the observations of the first, and a note for each of the others."""
+    first = next(iter(records), "")
+    kept = {}
+    notes = []
+    for name, record in records.items():
+        if np.array_equal(record["data/observations"], records[first]["data/observations"], equal_nan=True):
+            kept[name] = record
+        else:
+            notes.append(f"{name} is left out: its observations are not those of {first}")
+    return kept, notes

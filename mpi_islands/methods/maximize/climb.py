@@ -1,0 +1,248 @@
+"""The way to the top of one hill, by model-based stochastic search (MORE: Abdolmaleki and others, 2015).
+
+A climb keeps a normal law. Each round it scores points from that law with small filters, fits a quadratic to the last
+few rounds, and moves the law part of the way to the likelihood raised to a power, its sharpness. Whenever it has
+come to rest it begins a new stage, with larger filters and a sharper law, until a stage gains little.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .fitted import Fitted
+from .inside import drawn_inside
+from .law import Law
+from .quadratic import Quadratic, fit_quadratic, terms
+from .requests import Asking
+from .surface import Height, Surface, mean_height
+
+_FEWEST_POINTS = 24
+_AT_THE_CENTRE = 5  # filters in a round, which show the height and the noise
+_WINDOW = 4  # rounds to which a quadratic is fitted
+_LONGEST_WINDOW = 8
+_SHORTEST_STAGE = 4
+_DRIFT = 5  # rounds whose steps are added up
+
+_FIRST_SHARPNESS = 2.0
+_LEAST_SHARPNESS = 0.4
+# By stage, as a share of the sharpness at which noise begins to hide the curvature. A wide law learns a ridge sooner.
+_DARING = 0.3, 0.75, 1.5
+_EARLY_STAGES = 2
+_EARLY_WIDTH = 2.5  # as a multiple of the surface's widest
+
+_LEAST_NOISE = 0.3  # the standard deviation of a filter that need not grow
+_MOST_NOISE = 3.0  # and of one that grows at once
+_TOLERANCE = 0.03
+_EXACT_TOLERANCE = 0.001
+_TOLERANCE_IN_NOISE = 0.2  # as a share of the standard deviation of a search's filter
+
+
+class Round(NamedTuple):
+    """The first `at_the_centre` of its points are the law's mean."""
+
+    points: np.ndarray
+    heights: np.ndarray
+    particles: int
+    at_the_centre: int
+
+    @property
+    def height(self) -> Height:
+        return mean_height(self.heights[: self.at_the_centre])
+
+
+class Climb:
+    """`shortfall` is about how far below its top it may be. It is `converged` when little is left to gain."""
+
+    def __init__(self, surface: Surface, law: Law, random: np.random.Generator) -> None:
+        self.surface = surface
+        self.law = law
+        self.sharpness = _FIRST_SHARPNESS
+        self.particles = surface.effort.smallest
+        self.rounds: list[Round] = []
+        self.fitted: Fitted | None = None
+        self.stage = 0
+        self.converged = False
+        self.shortfall = np.inf
+        self._random = random
+        self._count = max(terms(len(law.mean)), _FEWEST_POINTS)
+        self._wanted_sharpness = _FIRST_SHARPNESS
+        self._least_tolerance = _TOLERANCE if surface.effort.draws else _EXACT_TOLERANCE
+        self._looks_inside = surface.effort.draws
+        self._forgotten = 0  # rounds that lie before a jump
+        self._rounds_in_stage = 0
+        self._rounds_at_rest = 0
+        self._stage_began_at = law.mean
+
+    def beside(
+        self, surface: Surface, point: np.ndarray, factor: np.ndarray, random: np.random.Generator
+    ) -> "Climb":
+        """Another, near this one's top, which can thus skip the first stage.
+
+        `factor @ factor.T` is the covariance of the estimate, in the coordinates of that `surface`.
+        """
+        sharpness = min(self.sharpness, 8.0)
+        other = Climb(surface, Law.of(point, surface.widest(point), factor / math.sqrt(sharpness)), random)
+        other.stage = 1
+        other.sharpness = sharpness
+        other.particles = self.particles
+        other._wanted_sharpness = sharpness
+        other._least_tolerance *= 2
+        other._looks_inside = True
+        return other
+
+    @property
+    def goes_on(self) -> bool:
+        most = self.surface.effort.most_rounds
+        if most is None:
+            most = 40 + 5 * len(self.law.mean)
+            most = most if self.surface.effort.draws else 4 * most
+        return not self.converged and len(self.rounds) < most
+
+    @property
+    def is_near_its_top(self) -> bool:
+        if self.stage or not self.goes_on:
+            return True
+        if not self.fitted:
+            return False
+        left, by_chance = self.fitted.left_to_gain()
+        return left - by_chance < 5 * max(self.tolerance(), 0.02)
+
+    def values(self) -> np.ndarray:
+        return self.surface.values(self.law.mean)
+
+    def height(self) -> float:
+        """About that of the last round's centre. A small filter's log-likelihood is low by half its variance."""
+        return self.rounds[-1].height.value + min(self.noise(self.particles), _MOST_NOISE) ** 2 / 2
+
+    def noise(self, particles: int) -> float:
+        """The standard deviation of a filter of this size, from those of the last rounds."""
+        rounds = self.rounds[-_WINDOW:]
+        variances = [own.height.error**2 * own.at_the_centre * own.particles for own in rounds]
+        return math.sqrt(np.mean(variances) / particles)
+
+    def tolerance(self) -> float:
+        """What is too little to gain."""
+        return max(self._least_tolerance, _TOLERANCE_IN_NOISE * self.noise(self.surface.effort.particles))
+
+    def to_its_end(self) -> Asking[None]:
+        while self.goes_on:
+            yield from self.round()
+
+    def round(self) -> Asking[None]:
+        if self._looks_inside:
+            yield from self._look_inside()
+        yield from self._score_points()
+        self._rounds_in_stage += 1
+        if not np.isfinite(self.rounds[-1].heights).any():
+            self.law = self.law.widened(2)
+            self.particles = self._larger(2)
+            return
+        self.fitted = Fitted(self._quadratic(), self.law, self.sharpness)
+        self.law = self.law.moved(self.fitted.quadratic, self.sharpness, self._widest)
+        self._follow_the_drift(self.fitted)
+        self._take_stock(self.fitted)
+
+    def _widest(self, point: np.ndarray) -> np.ndarray:
+        """At first a law may stretch along a ridge, and so pass over its shoulders."""
+        return self.surface.widest(point) * (_EARLY_WIDTH if self.stage < _EARLY_STAGES else 1)
+
+    def _look_inside(self) -> Asking[None]:
+        self._looks_inside = False
+        point = yield from drawn_inside(self.surface, self.law.mean, self.particles)
+        if not np.array_equal(point, self.law.mean):
+            self.law = Law.of(point, self._widest(point), self.law.root())
+            self._forgotten = len(self.rounds)
+
+    def _score_points(self) -> Asking[None]:
+        count = self._count if len(self.rounds) > self._forgotten else self._count * 3 // 2
+        repeats = _AT_THE_CENTRE if self.surface.effort.draws else 1
+        z = self._random.standard_normal((repeats + count, len(self.law.mean)))
+        z[:repeats] = 0
+        points = self.law.mean + z @ self.law.root().T
+        heights = yield from self.surface.heights(points, self.particles)
+        self.rounds.append(Round(points, heights, self.particles, repeats))
+
+    def _quadratic(self) -> Quadratic:
+        length = min(_WINDOW + self._rounds_at_rest, _LONGEST_WINDOW)
+        rounds = [own for own in self.rounds[self._forgotten :][-length:] if np.isfinite(own.heights).any()]
+        points = np.vstack([own.points for own in rounds])
+        heights = np.concatenate([own.heights for own in rounds])
+        particles = np.concatenate([np.full(len(own.heights), own.particles) for own in rounds])
+        if self.stage == 0 and self.surface.effort.draws:
+            # Iterated filtering often ends by a bound, on a shoulder that only a cheap stage can afford to leave.
+            heights = heights + self.surface.barrier(points)
+        # What a quadratic misses grows with the cube of the distance.
+        z = self.law.standardised(points)
+        usual = z.shape[1] + 2 * math.sqrt(2 * z.shape[1]) + 1
+        nearness = (usual / np.maximum((z**2).sum(axis=1), usual)) ** 3
+        weights = np.maximum(nearness * particles / self.particles, 1e-100)
+        return fit_quadratic(z, heights, weights, particles, usual / self.sharpness)
+
+    def _follow_the_drift(self, fitted: Fitted) -> None:
+        """Steps that add up show a ridge, even where noise hides that it is flat. The law is drawn out along it."""
+        if len(self.rounds) - self._forgotten < _DRIFT:
+            return
+        earlier = self.rounds[-_DRIFT].points[0]
+        length = float(np.linalg.norm(fitted.law.standardised(earlier)))
+        by_chance = 2 * math.sqrt(self.sharpness * fitted.lost_to_noise())
+        if length > by_chance:
+            share = (1 - (by_chance / length) ** 2) * min(0.5, 1 / length)
+            self.law = self.law.drawn_out(share * (self.law.mean - earlier))
+
+    def _take_stock(self, fitted: Fitted) -> None:
+        tolerance = self.tolerance()
+        left, by_chance = fitted.left_to_gain()
+        noise_loss = fitted.lost_to_noise()
+        earlier = self.rounds[-min(_WINDOW, self._rounds_in_stage)].points[0]
+        lately = max(fitted.drop_at(earlier), 0.0)
+        in_this_stage = max(fitted.drop_at(self._stage_began_at), 0.0) if self.stage else 0.0
+        # What a law's width and its filters' noise cost falls about fourfold from one stage to the next.
+        self.shortfall = max(left - by_chance, 0) + lately + 2 * noise_loss + in_this_stage / 3
+        is_at_rest = (
+            left < tolerance + 2 * by_chance
+            and lately < 2 * tolerance + 2 * noise_loss
+            and noise_loss < max(0.5, 2 * tolerance)
+        )
+        if self.noise(self.particles) > _MOST_NOISE and self._larger(4) == 4 * self.particles:
+            self.particles *= 2
+        self._set_sharpness()
+        if not is_at_rest or self._rounds_in_stage < _SHORTEST_STAGE:
+            self._rounds_at_rest = 0
+            return
+        has_gained = self.stage == 0 or in_this_stage > tolerance + 2 * noise_loss
+        particles = self._next_size(has_gained)
+        if has_gained or particles > 1.5 * self.particles:
+            self._begin_a_stage(fitted, particles, has_gained)
+            return
+        self._rounds_at_rest += 1
+        self.converged = noise_loss < tolerance or _WINDOW + self._rounds_at_rest > _LONGEST_WINDOW
+
+    def _larger(self, factor: int) -> int:
+        return max(self.particles, min(factor * self.particles, self.surface.effort.largest(self._count)))
+
+    def _next_size(self, has_gained: bool) -> int:
+        if self.noise(self.particles) < _LEAST_NOISE:
+            return self.particles
+        whole = self.surface.effort.particles
+        if has_gained and self.stage and self.noise(whole) < 1:  # and so a fine top is within reach
+            return max(self._larger(4), min(2 * self.particles, whole))
+        return self._larger(4)
+
+    def _set_sharpness(self) -> None:
+        points_a_dimension = _WINDOW * self._count / len(self.law.mean)
+        hidden = math.sqrt(points_a_dimension) / (2 * self.noise(self.particles) + 1e-9)
+        daring = _DARING[min(self.stage, len(_DARING) - 1)]
+        self.sharpness = min(self._wanted_sharpness, max(daring * hidden, _LEAST_SHARPNESS))
+
+    def _begin_a_stage(self, fitted: Fitted, particles: int, is_sharper: bool) -> None:
+        if is_sharper:
+            self._wanted_sharpness = (5 if self.surface.effort.draws else 16) * self.sharpness
+        self._looks_inside = self.stage < _EARLY_STAGES
+        self.stage += 1
+        self.particles = particles
+        self._set_sharpness()
+        self.law = self.law.narrowed(fitted.quadratic, fitted.law, self.sharpness)
+        self._stage_began_at = self.law.mean
+        self._rounds_in_stage = 0
+        self._rounds_at_rest = 0

@@ -1,0 +1,41 @@
+"""What the quadratic of a round says about the top: how far it is, and how well the data fix it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .law import Law
+from .quadratic import Quadratic
+
+
+class Fitted(NamedTuple):
+    """A quadratic, and the law in whose units it is."""
+
+    quadratic: Quadratic
+    law: Law
+    sharpness: float
+
+    def drop_at(self, point: np.ndarray) -> float:
+        return -self.quadratic.rise(self.law.standardised(point))
+
+    def inverse_curvature(self) -> np.ndarray:
+        """No direction is taken to be flatter than the fit can show."""
+        curvatures, directions = np.linalg.eigh(self.quadratic.curvature)
+        least = max(2 * self.quadratic.curvature_error, 0.02 / self.sharpness)
+        return (directions / np.maximum(curvatures, least)) @ directions.T
+
+    def covariance_factor(self) -> np.ndarray:
+        """F, such that F @ F.T is the covariance of the estimate, in the surface's coordinates."""
+        return self.law.root() @ np.linalg.cholesky(self.inverse_curvature())
+
+    def left_to_gain(self) -> tuple[float, float]:
+        """By the quadratic; and how much of that the noise of its slope would give at the very top."""
+        inverse = self.inverse_curvature()
+        slope = self.quadratic.slope
+        by_chance = (inverse * self.quadratic.slope_covariance).sum() / 2
+        return float(slope @ inverse @ slope / 2), float(by_chance)
+
+    def lost_to_noise(self) -> float:
+        """What the error of the slope costs a climb that follows it."""
+        stretch = self.law.stretch()
+        return float(self.sharpness * np.trace(stretch @ self.quadratic.slope_covariance @ stretch) / 2)

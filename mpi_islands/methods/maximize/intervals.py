@@ -1,0 +1,215 @@
+"""An approximate 95% interval for every parameter, from the curvature at the top. Each end is put to the test.
+
+The likelihood is scored where the quadratic has the end, and a few points around show how much the other parameters
+could still gain there. That is an estimate of the profile. The end is moved if it misses the cutoff, and withheld if
+it has to move far, or if any other point that has been scored refutes it.
+"""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from .climb import Climb
+from .probes import Prober
+from .profiles import HALF_CHI_SQUARE
+from .requests import Asking, together
+
+_ROUGH_ERROR = 0.5  # of a drop
+_MOST_ERROR = 2.5
+# An end's distance, as a multiple of the quadratic's. Where gains cannot be measured, a near end may be too near.
+_NEAREST = 0.5
+_NEAREST_WITHOUT_GAINS = 0.7
+_FARTHEST = 2.0
+_MOST_GAIN = 0.5  # by the other parameters, at the end
+_MOST_GAIN_ON_THE_WAY = 1.5
+_LEVEL = 0.1  # a drop at a bound that is less than this puts the top there
+_SLACK = 1.25  # a witness may show an end to be so many times as far
+
+
+class Remark(StrEnum):
+    """Why an interval is open, withheld or rough."""
+
+    NONE = ""
+    AT_BOUND = "at a bound"
+    REACHES_BOUND = "reaches a bound"
+    NOT_FIXED = "not fixed by the data"
+    NOT_QUADRATIC = "not near a quadratic"
+    OTHER_PEAK = "another peak is as good"
+    ROUGH = "rough: the filters are noisy"
+    TOO_NOISY = "the filters are too noisy"
+    UNFINISHED = "the search is unfinished"
+
+
+class Interval(NamedTuple):
+    """An end is infinite where open, and NaN where withheld."""
+
+    low: float
+    high: float
+    remark: Remark
+
+    @classmethod
+    def withheld(cls, remark: Remark) -> "Interval":
+        return cls(np.nan, np.nan, remark)
+
+
+class _End(NamedTuple):
+    value: float
+    is_level: bool = False  # it is open, and as high there as at the top
+    is_far: bool = False  # it is withheld, and known to lie far beyond the quadratic's
+
+
+class _Bracket:
+    """Distances, each with the root of its drop as a share of the cutoff's. The end is where that is 1."""
+
+    def __init__(self, limit: float) -> None:
+        self._limit = limit
+        self._before = self.inside = (0.0, 0.0)
+        self._outside = (np.inf, np.inf)
+
+    @property
+    def is_closed(self) -> bool:
+        return self._outside[0] < np.inf
+
+    def add(self, distance: float, root: float) -> None:
+        if root < 1:
+            self._before = self.inside
+            self.inside = distance, root
+        else:
+            self._outside = distance, root
+
+    def meets(self, least: float, most: float) -> bool:
+        return self.inside[0] < most and self._outside[0] > least
+
+    def guess(self) -> float:
+        distance, root = self.inside
+        if self.is_closed:
+            share = (1 - root) / (self._outside[1] - root)
+            if root < 0.3:  # a plateau, which ends in a cliff
+                share = max(share, 0.4)
+            return distance + share * (self._outside[0] - distance)
+        slope = (root - self._before[1]) / max(distance - self._before[0], 1e-9)
+        step = (1 - root) / max(slope, 1e-9)
+        most = 3 * distance if distance < _FARTHEST else 20 * distance
+        return min(distance + min(step, most), self._limit)
+
+
+class Curvature:
+    """At the top of a climb."""
+
+    def __init__(self, climb: Climb) -> None:
+        self.prober = Prober(climb)
+        self._surface = climb.surface
+        self._best = climb.values()
+        self._error = self.prober.error
+        self._is_alone = len(climb.law.mean) == 1  # so that a line is the profile
+        self._nearest = _NEAREST if self.prober.measures_gains else _NEAREST_WITHOUT_GAINS
+        self._tries = self._affordable_tries()
+
+    def _affordable_tries(self) -> int:
+        """For each end."""
+        if not self._surface.effort.draws:
+            return 10
+        if self._error > 1.5 * _ROUGH_ERROR:
+            return 1
+        return 6 if len(self.prober.centre) <= 8 else 3
+
+    def covariance(self) -> np.ndarray:
+        """Of the values, by the delta method."""
+        factor = self._surface.jacobian(self.prober.centre) @ self.prober.factor
+        return factor @ factor.T
+
+    def intervals(self, other_climbs: list[Climb], rivals: list[np.ndarray]) -> Asking[list[Interval]]:
+        """`rivals` are the values at other peaks that lie above the cutoff."""
+        columns = range(len(self._surface.space.names))
+        if self._error > _MOST_ERROR:
+            return [Interval.withheld(Remark.TOO_NOISY) for _ in columns]
+        yield from self.prober.score_the_top(other_climbs)
+        ends = yield from together(self._end(column, side) for column in columns for side in (-1, 1))
+        yield from self.prober.confirm_the_highest()
+        intervals = []
+        for column in columns:
+            low, high = (self._unless_refuted(column, end) for end in ends[2 * column : 2 * column + 2])
+            interval = Interval(low.value, high.value, self._remark(column, low, high))
+            if any(self._leaves_out(column, interval, rival[column]) for rival in rivals):
+                interval = Interval.withheld(Remark.OTHER_PEAK)
+            intervals.append(interval)
+        return intervals
+
+    def _leaves_out(self, column: int, interval: Interval, value: float) -> bool:
+        """Where its end is withheld, the quadratic's counts."""
+        end = interval.low if value < self._best[column] else interval.high
+        if not np.isnan(end):
+            return abs(value - self._best[column]) > abs(end - self._best[column])
+        distance = self._surface.place(column, value) - self._surface.place(column, self._best[column])
+        return abs(distance) > self._half_width(column)
+
+    def _half_width(self, column: int) -> float:
+        """By the quadratic, on the parameter's scale."""
+        along = self._surface.gradient(self.prober.centre, column) @ self.prober.factor
+        return float(np.sqrt(2 * HALF_CHI_SQUARE) * np.linalg.norm(along))
+
+    def _end(self, column: int, side: int) -> Asking[_End]:
+        """A distance is a multiple of the quadratic's. The root of the drop is nearly a straight line in it."""
+        surface = self._surface
+        centre = self.prober.centre
+        along = surface.gradient(centre, column) @ self.prober.factor
+        unit = self._half_width(column)
+        limit = surface.reach(column, surface.place(column, self._best[column]), side) / unit
+        bracket = _Bracket(limit)
+        distance = min(1.0, limit)
+        point = centre + side * distance * unit * self.prober.factor @ along / (along @ along)
+        is_quadratic = True
+        for tries in range(1, self._tries + 1):
+            point, drop, gain = yield from self.prober.probe(point, column)
+            if distance == limit and drop < HALF_CHI_SQUARE + min(self._error, _ROUGH_ERROR):
+                return _End(side * np.inf, is_level=drop < _LEVEL + 2 * self._error)
+            is_quadratic = is_quadratic and gain < _MOST_GAIN_ON_THE_WAY + 2 * self._error
+            is_settled = gain < _MOST_GAIN + 2 * self._error
+            if not is_settled and drop > HALF_CHI_SQUARE:
+                continue
+            root = min(np.sqrt(max(drop, 0) / HALF_CHI_SQUARE), 10.0)
+            allowed = 0.25 + (2.5 if self._tries == 1 else 2) * self._error
+            if is_settled and abs(drop - HALF_CHI_SQUARE) < allowed:
+                # A noisy score moves an end only a part of the way.
+                factor = 1 / (1 + (root - 1) / (1 + (self._error / 0.6) ** 2))
+                if self._is_alone or (is_quadratic and self._nearest < factor * distance < _FARTHEST):
+                    return _End(float(surface.values(centre + factor * (point - centre))[column]))
+                break
+            bracket.add(distance, root)
+            if tries == self._tries:
+                break
+            may_be_given = self._is_alone or (is_quadratic and bracket.meets(self._nearest, _FARTHEST))
+            # The edge of a plateau is sought all the same, since it may refute the ends of others.
+            if bracket.is_closed and not may_be_given and bracket.inside[1] > 0.3:
+                break
+            point = yield from self.prober.onwards(point, bracket.guess() / distance, column)
+            distance = bracket.guess()
+        return _End(np.nan, is_far=bracket.inside[0] >= _FARTHEST)
+
+    def _unless_refuted(self, column: int, end: _End) -> _End:
+        """By any point on its side that lies far higher than it allows, as on a ridge that runs into a bound."""
+        if not np.isfinite(end.value):
+            return end
+        start = self._surface.place(column, self._best[column])
+        length = self._surface.place(column, end.value) - start
+        for values, most_drop in self.prober.witnesses:
+            if most_drop < HALF_CHI_SQUARE:
+                share = (self._surface.place(column, values[column]) - start) / length
+                if share > 0.5 and (share / _SLACK) ** 2 * HALF_CHI_SQUARE > most_drop:
+                    return _End(np.nan, is_far=share > _FARTHEST)
+        return end
+
+    def _remark(self, column: int, low: _End, high: _End) -> Remark:
+        prior = self._surface.space.marginals[column]
+        if not np.isinf([low.value, high.value]).any():
+            if np.isnan([low.value, high.value]).any():
+                return Remark.NOT_FIXED if low.is_far or high.is_far else Remark.NOT_QUADRATIC
+            is_unchecked = not self._is_alone and not self.prober.measures_gains
+            return Remark.ROUGH if self._error > _ROUGH_ERROR or is_unchecked else Remark.NONE
+        end, other, bound = (low, high, prior.low) if np.isinf(low.value) else (high, low, prior.high)
+        if np.isinf(other.value) or np.isinf(bound):
+            return Remark.NOT_FIXED
+        span = abs(np.nan_to_num(other.value, nan=prior.quantile(0.5)) - bound)
+        is_beside_it = abs(self._best[column] - bound) < 0.3 * span
+        return Remark.AT_BOUND if end.is_level and is_beside_it else Remark.REACHES_BOUND

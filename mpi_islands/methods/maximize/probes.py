@@ -1,0 +1,139 @@
+"""Scores points around a top, as estimates of a parameter's profile there."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from .climb import Climb
+from .requests import Asking, together
+
+_FILTERS = 4  # at each point
+_MOST_NOISE_BESIDE = 1.5
+_LEAST_GAIN = 0.1
+
+
+class Probe(NamedTuple):
+    """A point, and how far it lies below the top. The other parameters have moved to it, and so made a `gain`."""
+
+    point: np.ndarray
+    drop: float
+    gain: float
+
+
+class Witness(NamedTuple):
+    """A row of values, and the most that it can lie below the top."""
+
+    values: np.ndarray
+    most_drop: float
+
+
+class Prober:
+    """`factor @ factor.T` is the covariance of the estimate, and `error` the standard error of a drop.
+
+    `higher` is a row of values that has turned out to lie clearly above the top, or None.
+    """
+
+    def __init__(self, climb: Climb) -> None:
+        assert climb.fitted
+        self._climb = climb
+        self._surface = climb.surface
+        self.centre = climb.law.mean
+        self.factor = climb.fitted.covariance_factor()
+        self._particles = max(climb.particles, self._surface.effort.particles)
+        self.error = climb.noise(self._particles * _FILTERS) * 1.15  # with that of the top
+        others = len(self.centre) - 1
+        self._particles_beside = math.ceil(self._particles * np.clip(_FILTERS / max(others, 1), 0.4, 1))
+        self.measures_gains = others > 0 and climb.noise(self._particles_beside) < _MOST_NOISE_BESIDE
+        self._height = np.nan
+        self._highest = Witness(climb.values(), 0.0)  # with its drop as it was scored
+        self.higher: np.ndarray | None = None
+        self.witnesses: list[Witness] = []
+
+    def score_the_top(self, others: list[Climb]) -> Asking[None]:
+        """The centres that it and `others` have passed through become witnesses."""
+        (top,) = yield from self._surface.mean_heights(
+            self._climb.values()[None], self._particles, 3 * _FILTERS
+        )
+        self._height = top.value
+        for climb in dict.fromkeys([self._climb, *others]):
+            for own in climb.rounds:
+                error = max(own.height.error, climb.noise(own.particles * own.at_the_centre))
+                most_drop = top.value - own.height.value + 3 * np.hypot(error, top.error)
+                self.witnesses.append(Witness(self._surface.values(own.points[0]), most_drop))
+
+    def drop(self, point: np.ndarray) -> Asking[float]:
+        values = self._surface.values(point)
+        (height,) = yield from self._surface.mean_heights(values[None], self._particles, _FILTERS)
+        drop = self._height - height.value
+        self.witnesses.append(Witness(values, drop + 2.5 * max(self.error, height.error)))
+        if drop < self._highest.most_drop:
+            self._highest = Witness(values, drop)
+        return drop
+
+    def confirm_the_highest(self) -> Asking[None]:
+        """The highest of many noisy scores is too high, so it is scored again, as is the top."""
+        least = 2 * self._climb.tolerance()
+        values, drop = self._highest
+        if -drop < least + self.error:
+            return
+        both = np.array([self._climb.values(), values])
+        top, other = yield from self._surface.mean_heights(both, self._particles, 6 * _FILTERS)
+        if other.value - top.value > least + 2 * np.hypot(top.error, other.error):
+            self.higher = values
+
+    def probe(self, point: np.ndarray, column: int) -> Asking[Probe]:
+        """The others try a Newton step, by a pair of points along each direction. Only what it really gains counts."""
+        if not self.measures_gains:
+            return Probe(point, (yield from self.drop(point)), 0.0)
+        directions, lengths = self._directions(point, column)
+        noise = self._climb.noise(self._particles_beside)
+        spans = np.minimum(np.clip(3 * noise, 0.3, 2.0), 2 / lengths)
+        offsets = (directions * spans).T
+        beside = self._surface.heights(np.vstack([point + offsets, point - offsets]), self._particles_beside)
+        both: list[Asking[Any]] = [self.drop(point), beside]
+        drop, heights = yield from together(both)
+        rises = np.nan_to_num(heights - (self._height - drop)).clip(-1e3, 1e3)
+        slopes, curvatures = _slopes_and_curvatures(rises, spans, noise)
+        moves = np.clip(slopes / curvatures, -3 / lengths, 3 / lengths)
+        if slopes @ moves / 2 > max(_LEAST_GAIN, self.error):
+            for share in 1, 1 / 3:
+                moved = point + share * directions @ moves
+                if (new_drop := (yield from self.drop(moved))) < drop:
+                    return Probe(moved, new_drop, drop - new_drop)
+        return Probe(point, drop, 0.0)
+
+    def _directions(self, point: np.ndarray, column: int) -> tuple[np.ndarray, np.ndarray]:
+        """Columns that leave one parameter as it is, and their lengths in units of the widest.
+
+        By the quadratic, the likelihood falls along each as a standard normal's does. Flat ones are kept apart.
+        """
+        widest = self._surface.widest(point)[:, None]
+        along = self._surface.gradient(point, column) @ self.factor
+        across = self.factor @ linalg.null_space(along[None])
+        axes, lengths, _ = np.linalg.svd(across / widest, full_matrices=False)
+        return widest * axes * lengths, lengths
+
+    def onwards(self, point: np.ndarray, factor: float, column: int) -> Asking[np.ndarray]:
+        """A point that is so many times as far in one parameter. On a long way the others may follow, or stay."""
+        following = self.centre + factor * (point - self.centre)
+        if factor < 1.5 or len(point) == 1:
+            return following
+        gradient = self._surface.gradient(point, column)
+        staying = point + gradient * (gradient @ (following - point)) / (gradient @ gradient)
+        drops = yield from together(map(self.drop, (following, staying)))
+        return following if drops[0] <= drops[1] else staying
+
+
+def _slopes_and_curvatures(
+    rises: np.ndarray, spans: np.ndarray, noise: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """From the rises on both sides of a point. What noise could have made is believed less."""
+    ahead, behind = np.split(rises, 2)
+    slopes = (ahead - behind) / (2 * spans)
+    curvatures = np.maximum((-ahead - behind - 3 * noise - noise**2) / spans**2, 1.0)
+    variances = noise**2 / (2 * spans**2)
+    usual_signal = max(np.mean((slopes**2 - variances) / (1 + variances)), 0)
+    signal = np.maximum(usual_signal, slopes**2 - 6 * variances)
+    return slopes * signal / (signal + variances + 1e-300), curvatures

@@ -1,0 +1,154 @@
+"""A profile, by a climb at each of its values. They go outwards from a top, and each starts from the last one's end."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.streams import generator, stream_key
+from .climb import Climb
+from .requests import Asking, together
+from .surface import Height, Surface, scores
+
+_MOST_VALUES = 14  # on one side
+# In standard errors, which is the root of twice the drop: the wanted gap between values, the widest, and the reach.
+_GAP, _WIDEST_GAP, _REACH = 0.65, 1.3, 2.35
+
+
+class Stop(NamedTuple):
+    """One value of a profile, and the best row of values that has it."""
+
+    value: float
+    values: np.ndarray
+    height: Height
+    converged: bool
+    point: np.ndarray
+
+
+def profile_scores(values: np.ndarray, surface: Surface) -> Asking[list[Height]]:
+    return scores(values, surface.effort, filters=6, factor=4)
+
+
+class _Walk:
+    """From one top, to one side."""
+
+    def __init__(self, top: Climb, name: str, key: int) -> None:
+        assert top.fitted
+        self._top = top
+        self._name = name
+        self._key = key
+        self._surface = surface = top.surface
+        self._column = surface.names.index(name)
+        self._is_searched = name in surface.space.names
+        self.start = float(top.values()[self._column])
+        factor = top.fitted.covariance_factor()
+        slope = np.zeros(len(factor))  # of the ridge, against the parameter's place
+        self._standard_error = np.nan
+        if self._is_searched:
+            along = surface.gradient(top.law.mean, self._column) @ factor
+            self._standard_error = float(np.linalg.norm(along))
+            slope = factor @ along / self._standard_error**2
+            factor = factor - np.outer(slope, along)
+        held = surface.holding(name, self.start)
+        self._first_point, self._slope = held.from_whole(surface.whole(np.array([top.law.mean, slope])))
+        self._factor = held.from_whole(surface.whole(factor.T)).T
+        self.stops: list[Stop] = []
+
+    def _place(self, value: float) -> float:
+        return self._surface.place(self._column, value) if self._is_searched else value
+
+    def _guesses(self, value: float) -> np.ndarray:
+        """The nearest end so far, moved on along the ridge all the way, half of it and not at all."""
+        known = [(self.start, self._first_point)]
+        known += [(stop.value, stop.point) for stop in self.stops if np.isfinite(stop.height.value)]
+        known.sort(key=lambda pair: abs(pair[0] - value))
+        (nearest, point), *others = known
+        slope = self._slope
+        if others:
+            slope = (point - others[0][1]) / (self._place(nearest) - self._place(others[0][0]))
+        shift = slope * (self._place(value) - self._place(nearest))
+        return point + np.outer([1, 0.5, 0], np.nan_to_num(shift, posinf=0, neginf=0))
+
+    def visit(self, value: float) -> Asking[Stop]:
+        surface = self._surface.holding(self._name, value)
+        point = self._first_point
+        converged = True
+        if len(point):
+            guesses = self._guesses(value)
+            heights = yield from surface.mean_heights(surface.values(guesses), self._top.particles, 4)
+            point = guesses[np.argmax([height.value for height in heights])]
+            climb = self._top.beside(surface, point, self._factor, generator(self._key, len(self.stops)))
+            yield from climb.to_its_end()
+            point = climb.law.mean
+            converged = climb.converged
+        values = surface.values(point)
+        (height,) = yield from profile_scores(values[None], surface)
+        self.stops.append(Stop(value, values, height, converged, point))
+        return self.stops[-1]
+
+    def through(self, values: np.ndarray) -> Asking[None]:
+        for value in values.tolist():
+            yield from self.visit(value)
+
+    def past_the_cutoff(self, side: int, best: float) -> Asking[None]:
+        """It chooses its values, and ends early where the search's range does."""
+        start = self._place(self.start)
+        reach = self._surface.reach(self._column, start, side)
+        here, root = 0.0, 0.0  # how far it has come, and the drop there in standard errors
+        beyond = np.inf  # the nearest distance that is known to lie far below the cutoff
+        gap = min(_GAP * self._standard_error, reach / 4)
+        for _ in range(_MOST_VALUES):
+            there = min(here + gap, (here + beyond) / 2, reach)
+            value = self._surface.value_at(self._column, start + side * there)
+            if value in (self.start, *(stop.value for stop in self.stops)):  # it has been rounded to a bound
+                new_root = root
+            else:
+                stop = yield from self.visit(value)
+                new_root = np.sqrt(2 * max(best - stop.height.value, 0))
+            if new_root > _REACH and new_root - root > _WIDEST_GAP:
+                beyond = there
+                continue
+            if new_root > _REACH or there == reach:
+                return
+            gap = (there - here) * float(np.clip(_GAP / max(new_root - root, 1e-9), 0.5, 2.5))
+            gap = min(gap, reach / 4)
+            here, root = there, new_root
+
+
+def _from_one_top(
+    top: Climb, name: str, values: np.ndarray | None, best: float, key: int
+) -> Asking[list[Stop]]:
+    down, up = (_Walk(top, name, stream_key(key, side)) for side in range(2))
+    if values is not None:
+        is_below = values < up.start
+        yield from together([down.through(values[is_below][::-1]), up.through(values[~is_below])])
+        return sorted(down.stops + up.stops, key=lambda stop: stop.value)
+    yield from together([down.past_the_cutoff(-1, best), up.past_the_cutoff(1, best)])
+    row = top.surface.values(top.law.mean)
+    (height,) = yield from profile_scores(row[None], top.surface)
+    middle = Stop(up.start, row, height, top.converged, top.law.mean)
+    return sorted([*down.stops, middle, *up.stops], key=lambda stop: stop.value)
+
+
+def _is_under(stop: Stop, others: list[Stop]) -> bool:
+    values = [other.value for other in others]
+    heights = np.maximum([other.height.value for other in others], -1e300)
+    return bool(np.interp(stop.value, values, heights, left=-np.inf, right=-np.inf) > stop.height.value)
+
+
+def walk_profile(
+    tops: Sequence[Climb], name: str, values: np.ndarray | None, best: float, key: int
+) -> Asking[list[Stop]]:
+    """At these rising `values`, or at some of its own choice. Where several tops reach, the highest counts."""
+    walks = yield from together(
+        _from_one_top(top, name, values, best, stream_key(key, k)) for k, top in enumerate(tops)
+    )
+    if values is not None:
+        return [max(stops, key=lambda stop: stop.height.value) for stops in zip(*walks, strict=True)]
+    kept = {
+        stop.value: stop
+        for own in walks
+        for stop in own
+        if not any(_is_under(stop, others) for others in walks if others is not own)
+    }
+    return [kept[value] for value in sorted(kept)]
