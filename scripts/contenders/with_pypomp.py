@@ -8,11 +8,12 @@ from protocol import serve
 jax.config.update("jax_enable_x64", True)
 
 import jax.numpy as jnp  # noqa: E402
+import numpy as np  # noqa: E402
 import pandas as pd  # noqa: E402
 import pypomp  # noqa: E402
 from pypomp.core.model_mechanics import vectorized  # noqa: E402
 from pypomp.models import UKMeasles  # noqa: E402
-from pypomp.random import binominv  # noqa: E402
+from pypomp.random import binominv, fast_gamma  # noqa: E402
 
 DAY = 1 / 365.25
 
@@ -85,7 +86,73 @@ def school(request):
     )
 
 
+def polio(request):
+    """One search from a point of the box, with the course's settings: 100 passes of 1,000 particles."""
+    box = {f"b{k}": request["box"]["b"] for k in range(6)}
+    box |= {name: ends for name, ends in request["box"].items() if name != "b"}
+    logs, logits = ("psi", "tau", "sigma_dem", "sigma_env"), ("rho", "S0", "I0")
+
+    def rinit(theta_, key, covars, t0):
+        return {"S": theta_["S0"] * covars["P"], "I": theta_["I0"] * covars["P"], "J": 0.0}
+
+    @vectorized
+    def rproc(X_, theta_, key, covars, t, dt):
+        u = abs((t * 6 - jnp.arange(6) + 3) % 6 - 3)
+        basis = jnp.where(u < 1, 2 / 3 - u**2 + u**3 / 2, jnp.maximum(2 - u, 0) ** 3 / 6)
+        transmission = jnp.exp(sum(theta_[f"b{k}"] * basis[k] for k in range(6)))
+        force = transmission * (X_["I"] + X_["J"]) / covars["P"] + theta_["psi"]
+        variance = theta_["sigma_dem"] ** 2 / force + theta_["sigma_env"] ** 2
+        force = force * fast_gamma(key, 1 / variance) * variance
+        stays = jnp.exp(-(1 / 60 + force) / 12)
+        falls_ill = (1 - stays) * force / (1 / 60 + force)
+        susceptible = (covars["B"] * stays**5 + X_["S"]) * stays
+        infants = falls_ill * covars["B"] * sum(stays**age for age in range(6))
+        return {"S": susceptible, "I": falls_ill * susceptible, "J": infants}
+
+    def dmeas(Y_, X_, theta_, covars, t):
+        mean = theta_["rho"] * X_["I"]
+        sd = jnp.sqrt(mean + (theta_["tau"] * X_["I"]) ** 2) + 1e-25
+        below = jnp.where(Y_["cases"] > 0, jax.scipy.stats.norm.cdf(Y_["cases"] - 0.5, mean, sd), 0)
+        return jnp.log(jax.scipy.stats.norm.cdf(Y_["cases"] + 0.5, mean, sd) - below + 1e-25)
+
+    def changed(of_logs, of_logits):
+        return lambda theta: (
+            theta | {n: of_logs(theta[n]) for n in logs} | {n: of_logits(theta[n]) for n in logits}
+        )
+
+    def start(seed):
+        random = np.random.default_rng(seed)
+        return pypomp.PompParameters({name: random.uniform(*ends) for name, ends in box.items()})
+
+    model = pypomp.Pomp(
+        pd.read_csv(request["data"], index_col="time").astype(float),
+        start(0),
+        ["S", "I", "J"],
+        request["start_time"],
+        rinit,
+        rproc,
+        dmeas=dmeas,
+        nstep=1,
+        covars=pd.read_csv(request["covariate_data"], index_col="time").astype(float),
+        par_trans=pypomp.ParTrans(
+            changed(jnp.log, jax.scipy.special.logit), changed(jnp.exp, jax.nn.sigmoid)
+        ),
+    )
+    sizes = {name: 0.2 if name in ("S0", "I0") else 0.02 for name in box}
+    steps = pypomp.RWSigma(sizes, init_names=("S0", "I0")).geometric_cooling(0.5)
+
+    def search(seed):
+        model.mif(1000, 100, steps, key=jax.random.key(seed), theta=start(seed))
+        last = model.traces().iloc[-1]
+        end = {f"b[{name[1]}]" if name[1:].isdigit() else name: float(last[name]) for name in box}
+        return last["logLik"], math.nan, {"end": end}
+
+    return search
+
+
 def prepare(request):
+    if request["model"] == "polio":
+        return polio(request)
     if request["model"] == "measles":
         model = london(request["param"])
     else:

@@ -1,0 +1,95 @@
+"""Compares default searches with exact tops and exact profile intervals, on the problems of exact_problems.py."""
+
+import argparse
+import logging
+import time
+from typing import NamedTuple
+
+import numpy as np
+from exact_problems import PROBLEMS
+from pages import markdown, publish
+
+import mpi_islands
+
+
+class Outcome(NamedTuple):
+    """An error is that of an end, as a share of the exact interval's width. It is NaN for an end that is withheld."""
+
+    shortfall: float
+    stated: float
+    errors: dict
+    profile_error: float
+    seconds: float
+
+
+def end_errors(problem, name, found):
+    """For its width, an interval that is open reaches to the bound of the search."""
+    exact = np.clip(problem.intervals[name], *problem.ranges[name])
+    return abs(np.clip(found, *problem.ranges[name]) - exact) / np.ptp(exact)
+
+
+def outcome(problem, seed, with_profile):
+    start = time.process_time()
+    profile = problem.profiled if with_profile else None
+    found = mpi_islands.maximize(
+        problem.model, problem.data, search=problem.search, profile=profile, seed=seed, quiet=True
+    )
+    seconds = time.process_time() - start
+    best = [found[f"best/{name}"] for name in problem.ranges]
+    return Outcome(
+        problem.tops[0][0] - problem.exact(best),
+        float(found["finish/shortfall"]),
+        {name: end_errors(problem, name, found[f"intervals/{name}"]) for name in problem.ranges},
+        end_errors(problem, profile, found["profile/interval"]).max() if profile else np.nan,
+        seconds,
+    )
+
+
+def row(title, problem, outcomes):
+    errors = np.array([list(own.errors.values()) for own in outcomes])
+    given = errors[~np.isnan(errors)]
+    profiles = [own.profile_error for own in outcomes]
+    return [
+        title,
+        len(problem.ranges),
+        f"{max(own.shortfall for own in outcomes):.3f}",
+        f"{len(given) / errors.size:.0%}",
+        f"{np.median(given):.0%}, {given.max():.0%}",
+        "" if np.isnan(profiles).all() else f"{np.max(profiles):.1%}",
+    ]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("problems", nargs="*", default=list(PROBLEMS), metavar="PROBLEM")
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--no-profiles", action="store_true")
+    parser.add_argument("--write", action="store_true", help="put the results into docs/performance.md")
+    arguments = parser.parse_args()
+    logging.disable()
+    rows = []
+    for title in arguments.problems:
+        outcomes = []
+        for seed in range(1, arguments.seeds + 1):
+            own = outcome(PROBLEMS[title], seed, not arguments.no_profiles)
+            outcomes.append(own)
+            errors = " ".join(f"{name}:{low:.2f},{high:.2f}" for name, (low, high) in own.errors.items())
+            print(
+                f"{title} {seed}: {own.seconds:.1f} s, {own.shortfall:.3f} short ({own.stated:.3f} stated), "
+                f"profile {own.profile_error:.3f}, {errors}",
+                flush=True,
+            )
+        rows.append(row(title, PROBLEMS[title], outcomes))
+    header = (
+        "Problem",
+        "Parameters",
+        "Most below the top",
+        "Ends given",
+        "Their error: median, most",
+        "Profile: most",
+    )
+    publish("performance.md", "exact searches", markdown(header, rows), arguments.write)
+
+
+if __name__ == "__main__":
+    main()
