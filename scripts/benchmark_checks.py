@@ -151,7 +151,7 @@ class Ordered(Change):
 def search_ratio(model, plain_model, data, rounds, **options):
     def seconds(model, seed):
         start = time.perf_counter()
-        mpi_islands.maximize(model, data, seed=seed, quiet=True, starts=2, **options)
+        mpi_islands.maximize(model, data, seed=seed, quiet=True, starts=2, rounds=0, **options)
         return time.perf_counter() - start
 
     return times(

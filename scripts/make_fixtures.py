@@ -17,7 +17,7 @@ JOBS = {
     "scan": (mpi_islands.scan, dict(grid={"phi": "0:0.9:6"})),
     "maximize": (
         mpi_islands.maximize,
-        dict(search={"phi": "uniform(-1,1)"}, starts=6, iterations=2, profile={"phi": "0:0.9:3"}),
+        dict(search={"phi": "uniform(-1,1)"}, starts=6, iterations=2, rounds=3, profile={"phi": "0:0.9:3"}),
     ),
     "smc2": (mpi_islands.fit, dict(method="smc2", prior={"phi": "uniform(-1,1)"}, islands=20)),
     "fit": (mpi_islands.fit, dict(prior={"phi": "uniform(-1,1)"}, chains=2, warmup=5, draws=6)),

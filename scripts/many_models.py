@@ -23,7 +23,7 @@ def jobs(random):
     laws = {"a": "uniform(0,2)", "c": "uniform(0,2)", f"b[{random.integers(3)}]": "uniform(-1,1)"}
     points = {name: random.uniform(-1, 1, 12) + (name in "ac") for name in laws}
     sizes = {"islands": int(random.integers(1, 4)), "island_size": int(random.choice([3, 10, 40]))}
-    search = {"search": laws, "starts": 1, "iterations": 2, "islands": 4, "island_size": 20}
+    search = {"search": laws, "starts": 1, "iterations": 2, "rounds": 0, "islands": 4, "island_size": 20}
     return {
         "scan": (mpi_islands.scan, {"points": points} | sizes, ["estimates/log_likelihood"]),
         "maximize": (

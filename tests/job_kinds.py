@@ -67,7 +67,8 @@ KINDS = {
     ),
     "scan": Kind("scan", dict(grid={"sigma": "0.1:2:25"}, island_size=1500)),
     "maximize": Kind(
-        "maximize", dict(search={"sigma": "uniform(0,3)"}, starts=2, iterations=3, profile={"sigma": "1:2:3"})
+        "maximize",
+        dict(search={"sigma": "uniform(0,3)"}, starts=2, iterations=3, rounds=2, profile={"sigma": "1:2:3"}),
     ),
     "study": Kind("study", dict(across=["bootstrap", "ess"], replicates=7)),
 }

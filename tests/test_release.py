@@ -93,11 +93,20 @@ SECOND_JOBS += ["run-maximize", "run-smc2"]
 def assert_as_the_second_release(old, new, name):
     """The same datasets, with the same values unless the job now draws other random numbers.
 
-    It does so in a sweep that has a failure, and in a search or chains whose model has changed its way.
+    It does so in a sweep that has a failure, in a search or chains whose model has changed its way, and after
+    a search's iterated filtering. A run from a search thus has other values too, unless it is only resumed.
     """
     is_same = not name.startswith("scan") and (
         name.startswith(("smc2", "run")) or name.endswith(("Decay", "study"))
     )
+    if name == "maximize-Decay":
+        np.testing.assert_allclose(new["traces/rate"], old["traces/rate"], rtol=1e-7)
+        assert new.log_likelihood > old.log_likelihood - 4 * np.hypot(
+            old.log_likelihood_se, new.log_likelihood_se
+        )
+        is_same = False
+    if name == "run-maximize" and new.config["param"] != old.config["param"]:
+        is_same = False
     for path in (path for path in old.datasets if not path.startswith("performance/")):
         assert old[path].shape == new[path].shape and old[path].dtype.kind == new[path].dtype.kind, path
         if old[path].dtype.kind == "f" and is_same:
@@ -115,6 +124,8 @@ def assert_as_the_second_release(old, new, name):
             np.isfinite(allowed).sum() > 5
             and not (abs(new.log_likelihood - old.log_likelihood) > allowed).any()
         )
+    elif not is_same and old.kind == "run":
+        assert new.log_likelihood[0, -1] > old.log_likelihood[0, -1] - 1
     elif not is_same:
         assert np.isfinite(new["best/log_likelihood" if old.kind == "maximize" else "posterior/rate"]).all()
 

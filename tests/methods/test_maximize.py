@@ -17,7 +17,7 @@ NILE = dict(
 )
 QUICK = dict(islands=4, island_size=50, starts=3, iterations=40, seed=1)
 Y = np.array([1.2, 0.4, 2.9, 2.2, 4.4, 5.9, 5.0, 7.7])
-GROUPS = "best/", "starts/", "traces/", "profile/"
+GROUPS = "best/", "starts/", "traces/", "profile/", "intervals/", "curvature/"
 
 
 @pytest.mark.slow
@@ -28,7 +28,8 @@ def test_the_nile_has_its_maximum_and_its_profile_interval():
         result.observations, "local-level", initial_mean=1000, initial_sd=500, **found
     ).log_likelihood[-1]
     assert exact > -639.7117 - 0.1 and abs(result.log_likelihood - exact) < 4.5 * result.log_likelihood_se
-    assert result.interval == pytest.approx([15.85, 77.30], abs=0.1 * (77.30 - 15.85)) and not result.notes
+    assert result.interval == pytest.approx([15.85, 77.30], abs=0.05 * (77.30 - 15.85)) and not result.notes
+    assert result["intervals/sigma_level"] == pytest.approx([15.85, 77.30], abs=0.1 * (77.30 - 15.85))
 
 
 @pytest.mark.slow
@@ -47,7 +48,14 @@ def test_least_squares_its_profile_and_its_files(command):
     assert result.log_likelihood > stats.norm.logpdf(Y, design @ best).sum() - 0.1
     assert result.interval == pytest.approx(best[1] + 1.96 * sds[1] * np.array([-1, 1]), abs=0.2 * sds[1])
     assert json.loads(command("show", "best.h5", "--json").stdout)["starts_agreeing"] == 2
-    assert list(figures(result)) == ["profile", "traces", "ends of the searches"]
+    assert list(figures(result)) == [
+        "estimates",
+        "correlations",
+        "profile",
+        "traces",
+        "finish",
+        "ends of the searches",
+    ]
     for name in "report", "export":
         command(name, "best.h5")
     command("run", "--from", "best.h5", "--islands", 2, "--island-size", 2, "-o", "run.h5")
@@ -75,7 +83,8 @@ def test_the_summary_warns_of_a_bound_a_search_that_still_climbs_and_an_open_int
 
     assert "by the bound 0.5" in notes(search={"beta[1]": "uniform(0,0.5)"})
     slow = dict(search={"beta[1]": "uniform(20,90)"}, step_size={"beta[1]": 1e-3}, cooling=0.9, iterations=12)
-    assert "still climbing" in notes(**slow)
+    assert "still climbing" in notes(**slow, rounds=0)
+    assert "has not converged in 2 rounds" in notes(**slow, rounds=2)
     found = notes(search={"beta[1]": "uniform(0,3)"}, profile={"beta[1]": "0.95:2:8"})
     assert "open at its lower end" in found and "upper" not in found and "bound" not in found
 
@@ -97,7 +106,7 @@ def test_an_initial_value_moves_only_at_the_start():
         Y,
         search={"sigma": "uniform(0,5)"},
         initial_value="sigma",
-        **QUICK | {"starts": 1, "iterations": 1},
+        **QUICK | {"starts": 1, "iterations": 1, "rounds": 0},
     )
     first, *later = [values for values in seen if len(values) > 2]
     assert len(later) == 6 and all(values <= first for values in later)
@@ -163,7 +172,9 @@ def test_the_log_of_the_mean_and_its_jackknife_error():
         ({"step_size": "beta=-1"}, "must be from 0"),
         ({"cooling": 2}, "strictly between"),
         ({"profile": "beta=1:2:2"}, "at least 3"),
-        ({"profile": ["beta=1:2:3", "mu=1:2:3"]}, "one parameter"),
+        ({"profile": "mu"}, "only for a parameter in --search"),
+        ({"profile": "beta", "rounds": 0}, "needs the finish"),
+        ({"rounds": -1}, "must be from 0"),
         ({"across": "independent"}, "cannot be independent"),
         ({"starts": 10**9}, "GB of memory"),
     ],

@@ -151,6 +151,12 @@ def test_checkpoints_of_every_format_resume_to_the_result_of_their_release(path)
     if path.stem == "v1-fit-checkpoint":  # the sampler has changed since
         assert resumed.phi.shape == expected.phi.shape and np.isfinite(resumed.phi).all()
         return
+    if (
+        path.stem == "v2-maximize-checkpoint"
+    ):  # the searches are the same, and their scores are by other filters
+        error = np.hypot(resumed.log_likelihood_se, expected.log_likelihood_se)
+        assert abs(resumed.log_likelihood - expected.log_likelihood) < 4 * error
+        names = ["traces/phi", "traces/log_likelihood", "starts/phi"]
     for name in names:  # another processor or libm may round differently
         np.testing.assert_allclose(resumed[name], expected[name], rtol=1e-9, atol=1e-12, err_msg=name)
     assert names

@@ -35,6 +35,7 @@ _LEAST_NOISE = 0.3  # the standard deviation of a filter that need not grow
 _MOST_NOISE = 3.0  # and of one that grows at once
 _TOLERANCE = 0.03
 _EXACT_TOLERANCE = 0.001
+_MOST_TOLERANCE = 1.0
 _TOLERANCE_IN_NOISE = 0.2  # as a share of the standard deviation of a search's filter
 
 
@@ -123,7 +124,8 @@ class Climb:
 
     def tolerance(self) -> float:
         """What is too little to gain."""
-        return max(self._least_tolerance, _TOLERANCE_IN_NOISE * self.noise(self.surface.effort.particles))
+        noise = self.noise(self.surface.effort.particles)
+        return float(np.clip(_TOLERANCE_IN_NOISE * noise, self._least_tolerance, _MOST_TOLERANCE))
 
     def to_its_end(self) -> Asking[None]:
         while self.goes_on:

@@ -214,6 +214,8 @@ class Maximize(Method[MaximizeOptions]):
         return found
 
     def _search_and_finish(self, teams: Teams) -> Found | None:
+        if detected := ", ".join(self._plan.detected):
+            self.setup.tell(f"{detected} acted only through `initial`, and so is perturbed only there")
         searches = self._searches
         surface = self._surface
         starts = self._scattered(self.options.own.starts)

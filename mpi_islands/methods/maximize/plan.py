@@ -34,6 +34,7 @@ class Plan:
     steps: Mapping[str, float]
     given_steps: Mapping[str, float]
     initial_values: Sequence[str]
+    detected: Sequence[str]  # those of them that the user did not name
     cooling: float | None
     iterations: int
     shares: Sequence[Sequence[str]]  # the parameters of each vector that sums to 1
@@ -78,8 +79,6 @@ def make_plan(setup: Setup, options: Options[MaximizeOptions], space: Space, lik
     filter_options = _filter_options(setup, options.filter, likelihood.as_arrays)
     seen = world.on_root(lambda: initial_values(likelihood.problem, setup.recipe, space.names))
     unnamed = [name for name in seen if name not in named]
-    if unnamed:
-        setup.tell(f"{', '.join(unnamed)} acted only through `initial`, and so is perturbed only there")
     initial = [*named, *unnamed]
     steps_in_a_pass = np.where(np.isin(space.names, initial), 1, len(likelihood.problem.timeline))
     steps = dict(zip(space.names, _REACH * space.spreads / np.sqrt(steps_in_a_pass), strict=True))
@@ -91,6 +90,7 @@ def make_plan(setup: Setup, options: Options[MaximizeOptions], space: Space, lik
         steps | given_steps,
         given_steps,
         initial,
+        unnamed,
         own.cooling,
         own.iterations or MOST_ITERATIONS,
         [[space.names[k] for k in shares.columns] for shares in space.shares],

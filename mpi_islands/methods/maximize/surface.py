@@ -12,6 +12,7 @@ from .requests import Asking, Request, ask
 from .scales import Scale
 
 _FAR_LOGIT = 7.0
+_ABSURD = 20.0  # log units
 _FEWEST_PARTICLES = 16
 _PARTICLES_IN_A_ROUND = 22  # as a multiple of those of a search
 
@@ -180,10 +181,13 @@ class Surface:
 
 
 def mean_height(log_likelihoods: np.ndarray) -> Height:
-    """Filters that died count for their share of the likelihood."""
+    """Filters that died count for their share of the likelihood. So do those that ended absurdly far below the rest."""
     living = log_likelihoods[np.isfinite(log_likelihoods)]
     if not len(living):
         return Height(-np.inf, 0.0)
+    highest, *lower = np.sort(living)[::-1]
+    usual_gap = highest - lower[(len(lower) - 1) // 3] if lower else 0.0
+    living = living[living >= highest - _ABSURD - 6 * usual_gap]
     value = living.mean() + np.log(len(living) / len(log_likelihoods))
     variance = living.var(ddof=1) / len(living) if len(living) > 1 else 0.0
     return Height(float(value), float(np.sqrt(variance + 1 / len(living) - 1 / len(log_likelihoods))))
