@@ -1,15 +1,17 @@
-"""Warnings for a job that is given an instance, and makes it anew with other values."""
+"""Warnings for a job that is given an instance."""
 
 import inspect
 import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import Field, replace
+from itertools import repeat
 from typing import Any
 
 from ..models.base import Model
+from ..models.builtin.base import is_built_in
 from ..models.fields import default_of, parameter_fields, same
-from ..models.instances import as_the_user_left_it
+from ..models.instances import as_the_user_left_it, attributes, twin
 from ..models.recipe import Recipe, arguments_by_name, made_from_copies
 from .problem import Problem
 from .trial import FEWEST_ROWS, Watcher, digest, trial
@@ -65,10 +67,36 @@ def _possible_caches(problem: Problem, recipe: Recipe, overruled: Collection[str
     )
     if not filled or not without.accepts([], []):
         return []
-    watcher = Watcher(without.build([], []))
+    model = without.build([], [])
+    derived = {name for name in filled if same(getattr(model, name), recipe.given[name])}
+    watcher = Watcher(model)
     trial(problem, watcher.look, FEWEST_ROWS)
     watcher.look(at_all=True)
-    return sorted(filled & watcher.changed)
+    return sorted(derived | (filled & watcher.changed))
+
+
+def _act_alike(problem: Problem, one: Model, other: Model) -> bool:
+    return same(*(trial(problem, repeat(model).__next__).results for model in (one, other)))
+
+
+def changes_itself(problem: Problem) -> bool:
+    """Whether one pass over the data changes the results of the next."""
+    if is_built_in(problem.model):
+        return False
+    model = twin(problem.model, attributes(problem.model))
+    return not _act_alike(problem, model, model)
+
+
+def leftover_warnings(instance: Model, as_given: Model, problem: Problem) -> Iterator[str]:
+    """For a job that calls the instance itself. `as_given` is its twin from before any of that job's calls."""
+    left = as_the_user_left_it(instance)
+    now = attributes(as_given)
+    names = sorted(name for name in now if name not in left or not same(now[name], left[name]))
+    if names and not _act_alike(problem, twin(instance, left), as_given):
+        yield (
+            f"an earlier job has left values in {', '.join(names)} of this {type(instance).__name__}, and they "
+            "change the result. Pass a new instance"
+        )
 
 
 def remaking_warnings(
@@ -80,6 +108,13 @@ def remaking_warnings(
         yield (
             f"{title} is made anew from its fields for other values, and then differs from your instance in "
             f"{', '.join(names)}. What you have set there is NOT used: declare it as a field of the dataclass"
+        )
+    elif not _act_alike(
+        problem, twin(instance, as_the_user_left_it(instance)), Recipe.of(instance, {}).build([], [])
+    ):
+        yield (
+            f"{title} is made anew from its fields for other values, and then gives other results than your instance. "
+            "Make a new instance with the values that you want, or give them as `param`"
         )
     if names := _possible_caches(problem, recipe, overruled):
         yield (

@@ -14,7 +14,7 @@ from ..models.base import Model
 from ..models.builtin.base import is_built_in
 from ..models.copies import all_copied
 from ..models.fields import same
-from ..models.instances import class_caches
+from ..models.instances import class_dicts
 from ..models.recipe import Recipe
 from ..models.timeline import Timeline
 from .calls import Calls, Layout
@@ -76,24 +76,35 @@ def _shares_a_cache(
 ) -> str | None:
     """The fault of a dict on the class, in which the models of different values find each other's entries."""
 
-    def results(values: np.ndarray) -> list | None:
-        if not recipe.accepts(names, values):
-            return None
-        return trial(problem, repeat(recipe.build(names, values)).__next__, FEWEST_ROWS).results
+    own = np.array([recipe.value(name) for name in names])
+    tried = [
+        values for values in (*samples, own) if not np.isnan(values).any() and recipe.accepts(names, values)
+    ]
 
-    for name, cache in class_caches(type(recipe.model)).items():
+    def results(values: np.ndarray, rows: int) -> list:
+        return trial(problem, repeat(recipe.build(names, values)).__next__, rows).results
+
+    def is_shared(cache: dict) -> bool:
+        for rows in FEWEST_ROWS, MOST_ROWS:
+            for first, second in pairwise(tried):
+                cache.clear()
+                alone = results(second, rows)
+                if not cache:  # it is a table, or is first used later
+                    continue
+                cache.clear()
+                results(first, rows)
+                if not same(results(second, rows), alone):
+                    return True
+        return False
+
+    for name, cache in class_dicts(type(recipe.model)).items():
         entries = dict(cache)
         try:
-            for first, second in pairwise(samples):
-                cache.clear()
-                alone = results(second)
-                cache.clear()
-                results(first)
-                if not same(results(second), alone):
-                    return (
-                        f"{type(recipe.model).__name__}.{name} belongs to the class, so what it keeps for one value "
-                        "of the parameters is used for all. Make it in __post_init__"
-                    )
+            if is_shared(cache):
+                return (
+                    f"{type(recipe.model).__name__}.{name} belongs to the class, so what it keeps for one value "
+                    "of the parameters is used for all. Make it in __post_init__"
+                )
         finally:
             cache.clear()
             cache.update(entries)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..calling.instances import remaking_warnings
+from ..calling.instances import leftover_warnings, remaking_warnings
 from ..calling.probe import probe
 from ..calling.problem import Problem
 from ..calling.simulate import simulate
@@ -20,6 +20,7 @@ from ..errors import InputError, IslandsError
 from ..models.base import Model, provides
 from ..models.builtin.base import Builtin, is_built_in
 from ..models.fields import replay
+from ..models.instances import attributes, twin
 from ..models.loading import describe, load_recipe
 from ..models.recipe import Recipe, split
 from ..options.declaration import flag
@@ -212,7 +213,11 @@ def prepare(
         found = with_future(series or obtain_series(model, data), data, future)
         warnings = [*found.notices, *_data_warnings(model, found)]
         texts = replay(model, recipe.given, isinstance(chosen.model, Model))
+        # Before the probe, which calls the model too.
+        as_given = twin(model, attributes(model)) if model is chosen.model and not varied else None
         layout = probe(model, found.timeline())
+        if as_given:
+            warnings += leftover_warnings(model, as_given, Problem(model, layout, found.timeline()))
         return found, warnings, texts, layout, describe(model) | _plain_data_options(data)
 
     found, warnings, texts, layout, config = world.on_root(on_root)

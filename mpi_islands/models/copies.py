@@ -1,5 +1,7 @@
 """Copies of parameters. A model may change a list or an array that it is given, and no other must see that."""
 
+import copy
+from collections import Counter, OrderedDict, defaultdict
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -7,7 +9,8 @@ import numpy as np
 
 # Anything longer is taken for a table that is only read, unless a trial shows otherwise.
 LONG = 1024
-_CONTAINERS = {list, tuple, dict, set, np.ndarray}
+_DICTS = {dict, defaultdict, OrderedDict, Counter}
+_CONTAINERS = {list, tuple, set, np.ndarray, *_DICTS}
 
 
 def copied(value: Any, longest: float = LONG) -> Any:
@@ -17,8 +20,11 @@ def copied(value: Any, longest: float = LONG) -> Any:
         return value.copy() if value.size <= longest else value
     if kind not in _CONTAINERS or len(value) > longest:
         return value
-    if kind is dict:
-        return {key: copied(item, longest) for key, item in value.items()}
+    if kind in _DICTS:
+        other = copy.copy(value)
+        for key, item in value.items():
+            other[key] = copied(item, longest)
+        return other
     if _CONTAINERS.isdisjoint(map(type, value)):
         return kind(value)
     return kind([copied(item, longest / len(value)) for item in value])

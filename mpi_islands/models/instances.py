@@ -3,14 +3,14 @@
 A model may fill a field with a cache. That is no parameter: a model for other values must start without it.
 """
 
-import weakref
+import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from .base import Model
 from .beside import Beside
-from .copies import all_copied
+from .copies import copied
 from .fields import same
 
 
@@ -22,24 +22,16 @@ class Use(NamedTuple):
 
 
 _uses: Beside[Use] = Beside()
-_class_caches: weakref.WeakKeyDictionary[type, dict[str, dict]] = weakref.WeakKeyDictionary()
+_LONGEST = 10**6  # values of an attribute that is watched
 
 
-def note_class_caches(kind: type[Model]) -> None:
-    """Before any job has made a model of this class, and so has had the chance to fill them."""
-    if kind in _class_caches:
-        return
+def class_dicts(kind: type[Model]) -> dict[str, dict]:
     members = {name: value for base in kind.__mro__[::-1] for name, value in vars(base).items()}
-    _class_caches[kind] = {
+    return {
         name: value
         for name, value in members.items()
-        if isinstance(value, dict) and not value and not name.startswith("__")
+        if isinstance(value, dict) and not name.startswith("__")
     }
-
-
-def class_caches(kind: type[Model]) -> dict[str, dict]:
-    """The dicts on a class that were empty when they were noted."""
-    return _class_caches.get(kind, {})
 
 
 def attributes(model: Model) -> dict[str, Any]:
@@ -72,15 +64,28 @@ def as_the_user_left_it(model: Model) -> dict[str, Any]:
     return found
 
 
+def _copies(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: copied(value, _LONGEST) for name, value in values.items()}
+
+
+def twin(model: Model, own: dict[str, Any]) -> Model:
+    """A copy that has these attributes and no others, and may be called without changing the model."""
+    other = copy.copy(model)
+    vars(other).clear()
+    for name, value in _copies(own).items():
+        object.__setattr__(other, name, value)
+    return other
+
+
 @contextmanager
 def in_use(model: Any) -> Iterator[None]:
     """Round a job, which may be given an instance."""
     if not isinstance(model, Model):
         yield
         return
-    before = all_copied(as_the_user_left_it(model))
+    before = _copies(as_the_user_left_it(model))
     remember_use(model, Use(before, None))
     try:
         yield
     finally:
-        remember_use(model, Use(before, all_copied(attributes(model))))
+        remember_use(model, Use(before, _copies(attributes(model))))

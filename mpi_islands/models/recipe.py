@@ -6,6 +6,7 @@ Copying an instance would not do: a field that `__post_init__` derives from anot
 import dataclasses
 import functools
 import inspect
+import numbers
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -26,7 +27,7 @@ from .fields import (
     same,
     whole_numbers,
 )
-from .instances import as_the_user_left_it, note_class_caches
+from .instances import as_the_user_left_it
 
 _ELEMENT = re.compile(r"\s*(\w+)\s*\[\s*(\d+(?:\s*,\s*\d+)*)\s*\]\s*")
 
@@ -69,6 +70,17 @@ def arguments_by_name(model: Model) -> dict[str, Any]:
     return dict(zip(names, arguments, strict=False)) | keywords
 
 
+def _is_replaced(value: Any, first: Any, second: Any) -> bool:
+    """Whether it holds another object where models that are made alike share one, such as a law or a table."""
+    if isinstance(first, Mapping | list | tuple):
+        if not type(value) is type(first) is type(second) or not len(value) == len(first) == len(second):
+            return False
+        parts = [whole.values() if isinstance(whole, Mapping) else whole for whole in (value, first, second)]
+        return any(map(_is_replaced, *parts))
+    is_plain = isinstance(first, numbers.Number | str | np.ndarray | None)
+    return not is_plain and first is second and value is not first
+
+
 def _given_to(model: Model) -> dict[str, Any]:
     """What an instance was made from, and any field that the user has changed since."""
     fields = parameter_fields(model)
@@ -76,12 +88,18 @@ def _given_to(model: Model) -> dict[str, Any]:
     values = {name: left[name] if name in left else getattr(model, name) for name in fields}
     required = [name for name, field in fields.items() if default_of(field) is dataclasses.MISSING]
     given = {name: values[name] for name in required} | arguments_by_name(model)
-    for _ in fields:
-        again = made_from_copies(type(model), given)
-        changed = next((name for name in fields if not same(getattr(again, name), values[name])), None)
-        if changed is None or given.get(changed) is values[changed]:
-            break
-        given[changed] = values[changed]
+    first = made_from_copies(type(model), given)
+    second = made_from_copies(type(model), given)
+    given |= {
+        name: values[name]
+        for name in fields
+        if _is_replaced(values[name], getattr(first, name), getattr(second, name))
+    }
+    # A field that is as it was first made has not been set, though it may be derived from one that has.
+    changed = [name for name in fields if not same(getattr(first, name), values[name])]
+    for name in changed:
+        if not same(getattr(made_from_copies(type(model), given), name), values[name]):
+            given[name] = values[name]
     return given
 
 
@@ -98,7 +116,6 @@ class Recipe:
     def of(cls, source: Model | type[Model], parameters: Mapping[str, Any]) -> "Recipe":
         """From a class or an instance, and parameters that may be text and may name elements."""
         kind = source if isinstance(source, type) else type(source)
-        note_class_caches(kind)
         elements = {name: value for name, value in parameters.items() if split(name)[1]}
         given = converted(kind, {name: value for name, value in parameters.items() if name not in elements})
         if isinstance(source, type):

@@ -1,6 +1,8 @@
 """What a model keeps on itself. The models have exact likelihoods, at any number of particles, unless they count."""
 
 import threading
+from collections import OrderedDict, defaultdict
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 
@@ -264,3 +266,107 @@ def test_a_shape_that_changes_only_at_values_that_no_trial_had():
         maximize(Longer, Y, search=PRIOR, iterations=10, seed=1)
     chains = fit(Longer, Y, prior=PRIOR, warmup=20, draws=50, **SMALL)
     assert (abs(chains.level - 1.2) < 0.15).any() and not any("failed" in note for note in chains.notes)
+
+
+@dataclass
+class Holding(Still):
+    laws: tuple = ()
+
+    def mean(self, step):
+        return self.level * self.laws[0].mean()
+
+
+def test_an_object_that_has_been_replaced_by_a_similar_one_is_used():
+    model = Holding(laws=(stats.gamma(1),))
+    model.laws = (stats.gamma(2),)
+    found = scan(model, Y, grid=GRID, **SMALL)
+    assert found.log_likelihood == exact([0, 2, 4, 6]) and not about_the_model(found)
+
+
+@dataclass
+class Filled(Still):
+    derived: float | None = None
+
+    def __post_init__(self):
+        if self.derived is None:
+            self.derived = self.level
+
+    def mean(self, step):
+        return self.derived
+
+
+def test_a_derived_field_follows_or_is_named():
+    model = Filled()
+    model.level = 2.0
+    assert scan(model, Y, grid=GRID, **SMALL).log_likelihood == exact(range(4))
+    assert "would fill derived" in about_the_model(scan(replace(Filled()), Y, grid=GRID, **SMALL))[0]
+    assert not about_the_model(scan(Filled(derived=7.0), Y, grid=GRID, **SMALL))
+
+
+@dataclass
+class PerCent(Still):
+    share: float = 100.0
+
+    def __post_init__(self):
+        self.share /= 100
+
+    def mean(self, step):
+        return self.level * self.share
+
+
+def test_an_instance_that_cannot_be_made_again_is_named():
+    assert not about_the_model(scan(PerCent(share=50.0), Y, grid=GRID, **SMALL))
+    assert (
+        "gives other results"
+        in about_the_model(scan(deepcopy(PerCent(share=50.0)), Y, grid=GRID, **SMALL))[0]
+    )
+
+
+@pytest.mark.parametrize("empty", [OrderedDict, lambda: defaultdict(float)])
+def test_any_kind_of_dict_is_a_cache_of_its_own_for_each_value(empty):
+    model = InADict(cached=empty())
+    for _ in range(2):
+        assert scan(model, Y, grid=GRID, **SMALL).log_likelihood == exact(range(4))
+
+
+def test_a_cache_on_the_class_is_refused_though_it_is_full_inherited_and_used_late():
+    @dataclass
+    class Late(Still):
+        cache = {}
+        table = {"weight": 1.0}
+
+        def mean(self, step):
+            return self.cache.setdefault(step.dt, self.level) if step.index > 20 else self.table["weight"]
+
+    @dataclass
+    class Heir(Late):
+        pass
+
+    run(Late, np.ones(30), **SMALL)
+    with pytest.raises(InputError, match="Heir.cache belongs to the class"):
+        scan(Heir, np.ones(30), points={"level": [2.0]}, **SMALL)
+    assert (Late.cache, Late.table) == ({1.0: 0.5}, {"weight": 1.0})
+
+
+@dataclass
+class Latch(Still):
+    def __post_init__(self):
+        self.is_set = False
+
+    def mean(self, step):
+        self.is_set = self.is_set or step.index == 3
+        return self.level + self.is_set
+
+
+def test_a_run_says_when_an_earlier_job_or_replicate_changes_it():
+    def warned(words, model, **options):
+        return any(words in note for note in run(model, Y, **SMALL, **options).notes)
+
+    latch = Latch()
+    assert [warned("an earlier job", latch) for _ in range(2)] == [False, True]
+    assert warned("one replicate changes the next", Latch, replicates=2)
+    lazy = Lazy()
+    assert [warned("an earlier job", lazy) for _ in range(2)] == [False, False]
+    assert not warned("one replicate", Lazy, replicates=2)
+    lazy.level = 2.0
+    assert warned("has left values in cached", lazy)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...analysis.points import parameters
 from ...analysis.view import Facts
+from ...calling.instances import changes_itself
 from ...collectors.checks import Checks
 from ...collectors.forecast import Forecast
 from ...collectors.quantiles import Quantiles
@@ -125,6 +126,11 @@ class Run(Method[RunOptions]):
         if ranks > islands:
             setup.warn(
                 f"{ranks - islands} of {ranks} ranks are idle, since there are only {islands} island(s)"
+            )
+        if self._outputs.replicates > 1 and self.world.on_root(lambda: changes_itself(setup.problem)):
+            setup.warn(
+                f"{type(setup.problem.model).__name__} keeps values on `self` from one call to the next, so one "
+                "replicate changes the next, and the results are wrong. Keep them in the state or a covariate"
             )
         if self._outputs.checks and not (provides(setup.problem.model, "observe") and setup.series.columns):
             raise agreed(InputError("--checks needs observations, and a model with the method observe"))
