@@ -14,7 +14,7 @@ from ..models.base import Model
 from ..models.builtin.base import is_built_in
 from ..models.copies import all_copied
 from ..models.fields import same
-from ..models.instances import class_dicts
+from ..models.instances import class_caches
 from ..models.recipe import Recipe
 from ..models.timeline import Timeline
 from .calls import Calls, Layout
@@ -89,7 +89,7 @@ def _shares_a_cache(
             for first, second in pairwise(tried):
                 cache.clear()
                 alone = results(second, rows)
-                if not cache:  # it is a table, or is first used later
+                if not cache:  # it is first used later, if at all
                     continue
                 cache.clear()
                 results(first, rows)
@@ -97,7 +97,7 @@ def _shares_a_cache(
                     return True
         return False
 
-    for name, cache in class_dicts(type(recipe.model)).items():
+    for name, cache in class_caches(type(recipe.model)).items():
         entries = dict(cache)
         try:
             if is_shared(cache):

@@ -29,7 +29,7 @@ import psutil
 
 from ..errors import InputError, IslandsError, RunError
 from ..models.base import arguments_of, remember_arguments
-from ..models.instances import last_use, remember_use
+from ..models.instances import empty_dicts, last_use, remember_use
 from ..parallel.launch import launched_rank, launched_size, start_mpi
 from .watch import catching_signals, stop_was_asked
 
@@ -97,6 +97,8 @@ def _pack(call: Callable[[], Any], folder: Path) -> None:
             arguments, keywords = arguments_of(item)
             if arguments or keywords or last_use(item):
                 models.append((item, (arguments, keywords), last_use(item)))
+            if isinstance(item, type) and empty_dicts.get(item):
+                classes[item] = empty_dicts[item]
             if isinstance(item, CodeType):  # with its file's name, for tracebacks
                 return marshal.loads, (marshal.dumps(item),)
             if type(item) is functools.cached_property:  # whose lock cannot be sent
@@ -112,12 +114,14 @@ def _pack(call: Callable[[], Any], folder: Path) -> None:
 
     # A model is rebuilt from the arguments that made it, and a traceback shows the lines of a notebook's cells.
     models: list[tuple] = []
+    classes: dict[type, list[str]] = {}
     cells = {name: entry for name, entry in linecache.cache.items() if len(entry) == 4 and entry[1] is None}
     work = io.BytesIO()
     try:
         pickler = Pickler(work)
         pickler.dump(call)
         pickler.dump(models[:])
+        pickler.dump(dict(classes))
     except Exception as error:
         raise InputError(f"the model or the data cannot be sent to other processes: {error}") from None
     (folder / "call").write_bytes(pickle.dumps((os.getpid(), sys.path, cells, work.getvalue())))
@@ -213,6 +217,7 @@ def serve() -> None:
             remember_arguments(model, *made)
             if use:
                 remember_use(model, use)
+        empty_dicts.update(unpickler.load())
         try:
             outcome = call()
         except IslandsError as error:

@@ -4,6 +4,7 @@ A model may fill a field with a cache. That is no parameter: a model for other v
 """
 
 import copy
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -25,8 +26,21 @@ _uses: Beside[Use] = Beside()
 _LONGEST = 10**6  # values of an attribute that is watched
 
 
-def class_dicts(kind: type[Model]) -> dict[str, dict]:
-    members = {name: value for base in kind.__mro__[::-1] for name, value in vars(base).items()}
+# By class, the names of its own dicts that were empty at first. One that was not may be needed as it is.
+empty_dicts: weakref.WeakKeyDictionary[type, list[str]] = weakref.WeakKeyDictionary()
+
+
+def note_class_caches(kind: type[Model]) -> None:
+    """Before any job has made a model of this class, and so has had the chance to fill them."""
+    for base in kind.__mro__:
+        if base not in empty_dicts:
+            members = vars(base).items()
+            empty_dicts[base] = [name for name, value in members if isinstance(value, dict) and not value]
+
+
+def class_caches(kind: type[Model]) -> dict[str, dict]:
+    """The dicts on a class and its bases that were empty when they were noted."""
+    members = {name: vars(base).get(name) for base in kind.__mro__ for name in empty_dicts.get(base, ())}
     return {
         name: value
         for name, value in members.items()

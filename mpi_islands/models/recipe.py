@@ -27,7 +27,7 @@ from .fields import (
     same,
     whole_numbers,
 )
-from .instances import as_the_user_left_it
+from .instances import as_the_user_left_it, note_class_caches
 
 _ELEMENT = re.compile(r"\s*(\w+)\s*\[\s*(\d+(?:\s*,\s*\d+)*)\s*\]\s*")
 
@@ -116,6 +116,7 @@ class Recipe:
     def of(cls, source: Model | type[Model], parameters: Mapping[str, Any]) -> "Recipe":
         """From a class or an instance, and parameters that may be text and may name elements."""
         kind = source if isinstance(source, type) else type(source)
+        note_class_caches(kind)
         elements = {name: value for name, value in parameters.items() if split(name)[1]}
         given = converted(kind, {name: value for name, value in parameters.items() if name not in elements})
         if isinstance(source, type):
