@@ -22,6 +22,7 @@ _AT_THE_CENTRE = 5  # filters in a round, which show the height and the noise
 _WINDOW = 4  # rounds to which a quadratic is fitted
 _LONGEST_WINDOW = 8
 _SHORTEST_STAGE = 4
+_FALL = 8.0  # log units
 _DRIFT = 5  # rounds whose steps are added up
 
 _FIRST_SHARPNESS = 2.0
@@ -71,6 +72,7 @@ class Climb:
         self._least_tolerance = _TOLERANCE if surface.effort.draws else _EXACT_TOLERANCE
         self._looks_inside = surface.effort.draws
         self._forgotten = 0  # rounds that lie before a jump
+        self._falls = 0
         self._rounds_in_stage = 0
         self._rounds_at_rest = 0
         self._stage_began_at = law.mean
@@ -98,7 +100,7 @@ class Climb:
         if most is None:
             most = 40 + 5 * len(self.law.mean)
             most = most if self.surface.effort.draws else 4 * most
-        return not self.converged and len(self.rounds) < most
+        return not self.converged and len(self.rounds) + self._falls < most
 
     @property
     def is_near_its_top(self) -> bool:
@@ -135,6 +137,9 @@ class Climb:
         if self._looks_inside:
             yield from self._look_inside()
         yield from self._score_points()
+        if self._has_fallen():
+            self._go_back()
+            return
         self._rounds_in_stage += 1
         if not np.isfinite(self.rounds[-1].heights).any():
             self.law = self.law.widened(2)
@@ -144,6 +149,20 @@ class Climb:
         self.law = self.law.moved(self.fitted.quadratic, self.sharpness, self._widest)
         self._follow_the_drift(self.fitted)
         self._take_stock(self.fitted)
+
+    def _has_fallen(self) -> bool:
+        """Whether the last move, by a quadratic that did not hold, has led far downhill."""
+        if not self.fitted or len(self.rounds) - self._forgotten < 2:
+            return False
+        before, now = (own.height for own in self.rounds[-2:])
+        return now.value < before.value - _FALL - len(self.law.mean) / 2 - 4 * before.error
+
+    def _go_back(self) -> None:
+        """The round is thrown away, but counts as one that was taken."""
+        self.rounds.pop()
+        self._falls += 1
+        self.law = self.law._replace(mean=self.rounds[-1].points[0]).widened(0.5)
+        self._forgotten = len(self.rounds)
 
     def _widest(self, point: np.ndarray) -> np.ndarray:
         """At first a law may stretch along a ridge, and so pass over its shoulders."""

@@ -93,14 +93,14 @@ class Finish:
         rounds = max((len(climb.rounds) for climb in climbs), default=0)
         return f"round {rounds + 1} of the finish", max((climb.height() for climb in climbs), default=-np.inf)
 
-    def run(self, ends: np.ndarray, laws: dict[int, Law], are_on_hills: bool) -> Asking[Found | None]:
-        """`ends` are rows of values by start, and `laws` belong to those that go on, the most promising first.
+    def run(self, laws: list[Law], most: int | None) -> Asking[Found | None]:
+        """Each start climbs from its law, unless it is not among the `most` promising.
 
         Returns None if nothing that it tried had a positive likelihood.
         """
-        random = {k: generator(self._key, _Purpose.CLIMB, k) for k in laws}
-        self._race = Race({k: Climb(self._surface, law, random[k]) for k, law in laws.items()})
-        starts = yield from self._race.run(are_on_hills)
+        random = {k: generator(self._key, _Purpose.CLIMB, k) for k in range(len(laws))}
+        self._race = Race({k: Climb(self._surface, law, random[k]) for k, law in enumerate(laws)})
+        starts = yield from self._race.run(most)
         yield from self._rank([(self._race.climbs[k], k) for k in starts if self._race.climbs[k].fitted])
         if not self._peaks:
             return None
@@ -114,7 +114,7 @@ class Finish:
             if higher is None or attempt == _MOST_NEW_TOPS or not self._may_go_on():
                 break
             yield from self._climb_from(higher, attempt)
-        return (yield from self._found(ends, profiles, curvature, intervals))
+        return (yield from self._found(profiles, curvature, intervals))
 
     def _rank(self, climbs: list[tuple[Climb, int]]) -> Asking[None]:
         if len(climbs) > 1:
@@ -184,7 +184,6 @@ class Finish:
 
     def _found(
         self,
-        ends: np.ndarray,
         profiles: dict[str, list[Stop]],
         curvature: Curvature,
         intervals: list[Interval],
@@ -192,18 +191,18 @@ class Finish:
         self._doing = "scoring the other starts"
         climbs = self._race.climbs
         scored = {peak.start: peak.scored for peak in self._peaks}
-        others = [k for k in range(len(ends)) if k not in scored]
+        others = [k for k in range(len(climbs)) if k not in scored]
         if others:
-            values = np.array([climbs[k].values() if k in climbs else ends[k] for k in others])
+            values = np.array([climbs[k].values() for k in others])
             heights = yield from scores(values, self._surface.effort, filters=4, factor=0.5)
             scored |= dict(zip(others, map(Scored, values, heights), strict=True))
         places = {peak.start: place for place, peak in enumerate(self._peaks)}
         is_closed = np.isfinite([interval[:2] for interval in intervals]).all(axis=1)
         best = self._peaks[0].climb
         return Found(
-            ends=[scored[k] for k in range(len(ends))],
+            ends=[scored[k] for k in range(len(climbs))],
             peaks=[peak.scored for peak in self._peaks],
-            led_to=[places.get(self._race.led_to(k), NO_PEAK) for k in range(len(ends))],
+            led_to=[places.get(self._race.led_to(k), NO_PEAK) for k in range(len(climbs))],
             profiles=profiles,
             intervals=intervals,
             covariance=np.where(np.outer(is_closed, is_closed), curvature.covariance(), np.nan),

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from enum import IntEnum
+from itertools import starmap
 from typing import Self
 
 import numpy as np
@@ -193,20 +194,17 @@ class Maximize(Method[MaximizeOptions]):
             return None
         chosen = _CANDIDATES * np.arange(starts) + heights.reshape(starts, -1).argmax(axis=1)
         factor = np.diag(points.std(axis=0) / 4)
-        laws = {k: Law.of(points[row], surface.widest(points[row]), factor) for k, row in enumerate(chosen)}
-        return self._finished_exactly(teams, surface.values(points[chosen]), laws, are_on_hills=False)
+        return self._finished_exactly(
+            teams, [Law.of(point, surface.widest(point), factor) for point in points[chosen]]
+        )
 
-    def _finished(
-        self, teams: Teams, surface: Surface, ends: np.ndarray, laws: dict[int, Law], are_on_hills: bool
-    ) -> Found | None:
+    def _finished(self, teams: Teams, surface: Surface, laws: list[Law], most: int | None) -> Found | None:
         self._finish = Finish(surface, self._profiles, stream_key(self.seed, _Purpose.FINISH))
-        return self._journal.carry_out(teams, self._finish.run(ends, laws, are_on_hills))
+        return self._journal.carry_out(teams, self._finish.run(laws, most))
 
-    def _finished_exactly(
-        self, teams: Teams, ends: np.ndarray, laws: dict[int, Law], are_on_hills: bool
-    ) -> Found | None:
+    def _finished_exactly(self, teams: Teams, laws: list[Law]) -> Found | None:
         """None if the model turns out to draw where the finish has gone."""
-        found = self._finished(teams, self._surface.with_one_particle(), ends, laws, are_on_hills)
+        found = self._finished(teams, self._surface.with_one_particle(), laws, None)
         if found is None or not self._draws_nothing(found.rows_that_matter()):
             self._finish = None
             return None
@@ -216,26 +214,25 @@ class Maximize(Method[MaximizeOptions]):
     def _search_and_finish(self, teams: Teams) -> Found | None:
         if detected := ", ".join(self._plan.detected):
             self.setup.tell(f"{detected} acted only through `initial`, and so is perturbed only there")
-        searches = self._searches
-        surface = self._surface
         starts = self._scattered(self.options.own.starts)
-        promising = run_while_worthwhile(teams, searches, starts, self._may_end_early)
-        ends = searches.rows(self._names, surface.held)
+        promising = run_while_worthwhile(teams, self._searches, starts, self._may_end_early)
+        ends = self._searches.rows(self._names, self._surface.held)
         if self._without_finish:
             return self._without_finish.run(teams, self._journal, ends)
-        laws = {k: self._law_of_search(k) for k in promising}
+        laws = self.world.on_root(
+            lambda: list(starmap(self._law_of_search, enumerate(self._searches.ends())))
+        )
         found = None
         if self._draws_nothing(np.vstack([ends[promising[:1]], self._sample_rows()])):
-            found = self._finished_exactly(teams, ends, laws, are_on_hills=True)
-        return found or self._finished(teams, surface, ends, laws, are_on_hills=True)
+            found = self._finished_exactly(teams, laws)
+        return found or self._finished(teams, self._surface, laws, len(promising))
 
-    def _law_of_search(self, k: int) -> Law:
-        end = self._searches.ends()[k]
+    def _law_of_search(self, k: int, end: np.ndarray) -> Law:
         point = self._surface.points(self._space.values(end))
         beside = self._surface.points(self._space.values(end + self._searches.deviations(k)))
         widest = self._surface.widest(point)
         # A law narrows in a round or two, but takes many to spread along a ridge.
-        least = np.minimum(widest / 4, 5 * np.linalg.norm(beside - point, axis=0))
+        least = np.minimum(widest / 4, 2 * np.linalg.norm(beside - point, axis=0))
         return Law.of(point, widest, np.column_stack([(beside - point).T, np.diag(least)]))
 
     def _all_searches(self) -> list[Searches]:

@@ -11,6 +11,8 @@ from .surface import Height
 _BETWEEN = 5  # points on the line from one climb to another
 _FILTERS = 4  # at each
 _SHALLOWEST_VALLEY, _SHALLOWEST_EXACT_VALLEY = 0.3, 0.02
+_FIRST_FILTERS = 6
+_FAR_BEHIND = 100.0
 _EVERY = 3  # rounds between two comparisons
 _MOST_CLIMBS = 8
 _NOISE_OF_ALL = 4.0  # over that of one small filter, the number of climbs that are sure to go on
@@ -47,7 +49,7 @@ def _is_hopeless(climb: Climb, leader: Climb) -> bool:
 
 
 class Race:
-    """`climbs` are by start, the most promising first."""
+    """`climbs` are by start."""
 
     def __init__(self, climbs: dict[int, Climb]) -> None:
         self.climbs = climbs
@@ -55,10 +57,10 @@ class Race:
         self._joined: dict[int, int] = {}
         self._lower_peaks: list[int] = []
 
-    def run(self, are_on_hills: bool) -> Asking[list[int]]:
-        """Returns the starts that have reached peaks of their own. Unless they `are_on_hills`, they climb first."""
-        if are_on_hills:
-            yield from self._choose()
+    def run(self, most: int | None) -> Asking[list[int]]:
+        """Returns the starts that have reached peaks of their own. The `most` promising climb, or else all."""
+        if most is not None:
+            yield from self._choose(most)
         while any(self.climbs[k].goes_on for k in self._running):
             yield from together(self._some_rounds(self.climbs[k]) for k in self._running)
             self._running.sort(key=lambda k: -self.climbs[k].height())
@@ -66,15 +68,21 @@ class Race:
             self._drop_the_hopeless()
         return self._running + self._lower_peaks
 
-    def _choose(self) -> Asking[None]:
-        """The noisier the filters, the more a climb costs, and the fewer go on from what seems to be one hill."""
-        leader = self.climbs[self._running[0]]
-        (height,) = yield from leader.surface.mean_heights(
-            leader.values()[None], leader.particles, 2 * _FILTERS
-        )
-        noise = height.error * np.sqrt(2 * _FILTERS)
-        sure = self._running[: int(np.clip(_NOISE_OF_ALL / (noise + 1e-9), 1, _MOST_CLIMBS // 2))]
-        yield from self._join([sure[0], *self._running[len(sure) :]])
+    def _choose(self, count: int) -> Asking[None]:
+        """At most so many go on. They are ranked anew, since parameters that walk can hide a poor fit.
+
+        The noisier the filters, the more a climb costs, and the fewer go on from what seems to be one hill.
+        """
+        climbs = list(self.climbs.values())
+        values = np.array([climb.values() for climb in climbs])
+        found = yield from climbs[0].surface.mean_heights(values, climbs[0].particles, _FIRST_FILTERS)
+        heights = dict(zip(self.climbs, found, strict=True))
+        ranked = sorted(heights, key=lambda k: -heights[k].value)[:count]
+        best = heights[ranked[0]]
+        noise = best.error * np.sqrt(_FIRST_FILTERS)
+        self._running = [k for k in ranked if heights[k].value >= best.value - _FAR_BEHIND - 5 * noise]
+        sure = int(np.clip(_NOISE_OF_ALL / (noise + 1e-9), 1, _MOST_CLIMBS // 2))
+        yield from self._join([self._running[0], *self._running[sure:]])
         del self._running[_MOST_CLIMBS:]
 
     def _some_rounds(self, climb: Climb) -> Asking[None]:

@@ -1,5 +1,6 @@
 """A profile, by a climb at each of its values. They go outwards from a top, and each starts from the last one's end."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,12 +8,16 @@ import numpy as np
 
 from ...kernels.streams import generator, stream_key
 from .climb import Climb
+from .profiles import HALF_CHI_SQUARE
 from .requests import Asking, together
 from .surface import Height, Surface, scores
 
 _MOST_VALUES = 14  # on one side
-# In standard errors, which is the root of twice the drop: the wanted gap between values, the widest, and the reach.
-_GAP, _WIDEST_GAP, _REACH = 0.65, 1.3, 2.35
+# Drops are in standard errors here, which is the root of twice the drop in log units.
+_CUTOFF = math.sqrt(2 * HALF_CHI_SQUARE)
+_GAP = 0.65  # between two values
+_WIDEST_GAP = 1.3
+_REACH = 2.25
 
 
 class Stop(NamedTuple):
@@ -90,29 +95,45 @@ class _Walk:
         for value in values.tolist():
             yield from self.visit(value)
 
+    def _root_at(self, side: int, distance: float, best: float) -> Asking[float]:
+        """The drop in standard errors, at a distance from the top. Values by a bound may round to the same one."""
+        value = self._surface.value_at(self._column, self._place(self.start) + side * distance)
+        if value == self.start:
+            return 0.0
+        stop = next((stop for stop in self.stops if stop.value == value), None) or (
+            yield from self.visit(value)
+        )
+        return math.sqrt(2 * max(best - stop.height.value, 0))
+
     def past_the_cutoff(self, side: int, best: float) -> Asking[None]:
         """It chooses its values, and ends early where the search's range does."""
-        start = self._place(self.start)
-        reach = self._surface.reach(self._column, start, side)
-        here, root = 0.0, 0.0  # how far it has come, and the drop there in standard errors
+        reach = self._surface.reach(self._column, self._place(self.start), side)
+        roots = {0.0: 0.0}  # by distance
+        here = 0.0
         beyond = np.inf  # the nearest distance that is known to lie far below the cutoff
         gap = min(_GAP * self._standard_error, reach / 4)
         for _ in range(_MOST_VALUES):
             there = min(here + gap, (here + beyond) / 2, reach)
-            value = self._surface.value_at(self._column, start + side * there)
-            if value in (self.start, *(stop.value for stop in self.stops)):  # it has been rounded to a bound
-                new_root = root
-            else:
-                stop = yield from self.visit(value)
-                new_root = np.sqrt(2 * max(best - stop.height.value, 0))
-            if new_root > _REACH and new_root - root > _WIDEST_GAP:
+            roots[there] = yield from self._root_at(side, there, best)
+            step = roots[there] - roots[here]
+            if roots[there] > _REACH and step > _WIDEST_GAP:
                 beyond = there
                 continue
-            if new_root > _REACH or there == reach:
-                return
-            gap = (there - here) * float(np.clip(_GAP / max(new_root - root, 1e-9), 0.5, 2.5))
-            gap = min(gap, reach / 4)
-            here, root = there, new_root
+            if roots[there] > _REACH or there == reach:
+                break
+            gap = min((there - here) * float(np.clip(_GAP / max(step, 1e-9), 0.5, 2.5)), reach / 4)
+            here = there
+        if (crossing := _unvisited_crossing(roots)) is not None:
+            yield from self._root_at(side, crossing, best)
+
+
+def _unvisited_crossing(roots: dict[float, float]) -> float | None:
+    """The distance at which the profile last meets the cutoff, unless a value lies close to it."""
+    inside = max(distance for distance, root in roots.items() if root < _CUTOFF)
+    outside = min((distance for distance in roots if distance > inside), default=None)
+    if outside is None or min(_CUTOFF - roots[inside], roots[outside] - _CUTOFF) < _GAP / 5:
+        return None
+    return float(np.interp(_CUTOFF, [roots[inside], min(roots[outside], 2 * _CUTOFF)], [inside, outside]))
 
 
 def _from_one_top(
