@@ -233,7 +233,8 @@ class Climb:
             return
         has_gained = self.stage == 0 or in_this_stage > tolerance + 2 * noise_loss
         particles = self._next_size(has_gained)
-        if has_gained or particles > 1.5 * self.particles:
+        is_cheap = self.surface.effort.affords(self._count * self.particles)
+        if self.stage == 0 or particles > 1.5 * self.particles or (has_gained and is_cheap):
             self._begin_a_stage(fitted, particles, has_gained)
             return
         self._rounds_at_rest += 1

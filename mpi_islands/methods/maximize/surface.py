@@ -33,6 +33,10 @@ class Effort(NamedTuple):
     def smallest(self) -> int:
         return min(self.particles, max(self.particles // 8, _FEWEST_PARTICLES))
 
+    def affords(self, particles: int) -> bool:
+        """Whether a round with so many in all its filters is cheap."""
+        return not self.draws or particles <= _PARTICLES_IN_A_ROUND * self.particles
+
     def largest(self, points: int) -> int:
         """For a round of so many points."""
         if not self.draws:
