@@ -111,6 +111,24 @@ def test_a_ridge_that_runs_into_a_bound_gives_no_short_interval(seed):
     assert any("by the bound 1" in note for note in found.notes)
 
 
+@pytest.mark.parametrize("law", ["gamma(0.01,0.01)", "gamma(0.001,0.001)", "loguniform(1e-20,1e3)"])
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_vague_law_leaves_no_parameter_stuck_at_zero(law, seed):
+    """Either can stand in for the other, though not quite."""
+    found = search(lambda a, b: -((a + b - 8) ** 2) - (a - b - 2) ** 2 / 4, [law] * 2, seed)
+    assert found.log_likelihood > -0.01
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_top_against_impossible_values_has_no_intervals(seed):
+    def height(a, b, c):
+        return np.where(a < b, -((a - 1) ** 2) - b**2 - c**2, -np.inf)
+
+    found = search(height, ["uniform(-5,5)"] * 3, seed)
+    assert found.log_likelihood > -0.5 - min(0.1, 3 * found["finish/shortfall"] + 0.01)
+    assert set(found["curvature/remark"]) == {"by values that are impossible"}
+
+
 def test_two_peaks_are_kept_apart_and_a_profile_covers_both():
     def height(a, b):
         return np.logaddexp(-8 * (a - 2) ** 2, -1 - 8 * (a + 2) ** 2) - b**2 / 2
@@ -185,7 +203,17 @@ class StartsSpreadOut(DrawsAtTheTop):
         return self.a + np.resize([-0.01, 0.01], n)
 
 
-@pytest.mark.parametrize("model", [DrawsAtTheTop, DrawsRarely, StartsSpreadOut])
+@dataclass(frozen=True)
+class DrawsNearTheTop(DrawsAtTheTop):
+    """One particle gives a very low likelihood there, so a climb would stay outside."""
+
+    def initial(self, n, rng):
+        if 0.35 < self.a < 0.65:
+            return np.where(rng.random(n) < 0.05, self.a + 30, self.a)
+        return np.full(n, self.a)
+
+
+@pytest.mark.parametrize("model", [DrawsNearTheTop, DrawsAtTheTop, DrawsRarely, StartsSpreadOut])
 def test_one_particle_is_not_taken_for_a_model_whose_particles_can_differ(model):
     found = maximize(model, [0.5], search="a=uniform(0,3)", starts=2, islands=2, island_size=20, seed=1)
     assert not any("draws nothing" in note for note in found.notes) and found.a == pytest.approx(

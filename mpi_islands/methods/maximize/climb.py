@@ -26,6 +26,7 @@ _FALL = 8.0  # log units
 _DRIFT = 5  # rounds whose steps are added up
 
 _FIRST_SHARPNESS = 2.0
+_SHARP = 100.0  # such a law is so narrow that it may not have touched a wall for many rounds
 _LEAST_SHARPNESS = 0.4
 # By stage, as a share of the sharpness at which noise begins to hide the curvature. A wide law learns a ridge sooner.
 _DARING = 0.3, 0.75, 1.5
@@ -110,6 +111,14 @@ class Climb:
             return False
         left, by_chance = self.fitted.left_to_gain()
         return left - by_chance < 5 * max(self.tolerance(), 0.02)
+
+    @property
+    def is_by_a_wall(self) -> bool:
+        """Whether the likelihood is zero right beside its mean, as where the model refuses values."""
+        rounds = self.rounds[-2 * _LONGEST_WINDOW if self.sharpness > _SHARP else -_WINDOW :]
+        around = np.concatenate([own.heights[own.at_the_centre :] for own in rounds])
+        repeats = rounds[-1].heights[: rounds[-1].at_the_centre]
+        return bool(np.isinf(around).mean() > 0.02 and np.isfinite(repeats).all())
 
     def values(self) -> np.ndarray:
         return self.surface.values(self.law.mean)
@@ -220,6 +229,8 @@ class Climb:
         in_this_stage = max(fitted.drop_at(self._stage_began_at), 0.0) if self.stage else 0.0
         # What a law's width and its filters' noise cost falls about fourfold from one stage to the next.
         self.shortfall = max(left - by_chance, 0) + lately + 2 * noise_loss + in_this_stage / 3
+        if self.is_by_a_wall:  # from which the law keeps its distance
+            self.shortfall += 2 / self.sharpness
         is_at_rest = (
             left < tolerance + 2 * by_chance
             and lately < 2 * tolerance + 2 * noise_loss

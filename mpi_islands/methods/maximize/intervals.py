@@ -35,6 +35,7 @@ class Remark(StrEnum):
     REACHES_BOUND = "reaches a bound"
     NOT_FIXED = "not fixed by the data"
     NOT_QUADRATIC = "not near a quadratic"
+    WALL = "by values that are impossible"
     OTHER_PEAK = "another peak is as good"
     ROUGH = "rough: the filters are noisy"
     TOO_NOISY = "the filters are too noisy"
@@ -103,6 +104,7 @@ class Curvature:
         self._best = climb.values()
         self._error = self.prober.error
         self._is_alone = len(climb.law.mean) == 1  # so that a line is the profile
+        self._is_by_a_wall = climb.is_by_a_wall
         self._nearest = _NEAREST if self.prober.measures_gains else _NEAREST_WITHOUT_GAINS
         self._tries = self._affordable_tries()
 
@@ -124,6 +126,8 @@ class Curvature:
         columns = range(len(self._surface.space.names))
         if self._error > _MOST_ERROR:
             return [Interval.withheld(Remark.TOO_NOISY) for _ in columns]
+        if self._is_by_a_wall and not self._is_alone:
+            return [Interval.withheld(Remark.WALL) for _ in columns]
         yield from self.prober.score_the_top(other_climbs)
         ends = yield from together(self._end(column, side) for column in columns for side in (-1, 1))
         yield from self.prober.confirm_the_highest()
@@ -161,10 +165,12 @@ class Curvature:
         point = centre + side * distance * unit * self.prober.factor @ along / (along @ along)
         is_quadratic = True
         for tries in range(1, self._tries + 1):
-            point, drop, gain = yield from self.prober.probe(point, column)
+            point, drop, gain, is_by_a_wall = yield from self.prober.probe(point, column)
             if distance == limit and drop < HALF_CHI_SQUARE + min(self._error, _ROUGH_ERROR):
                 return _End(side * np.inf, is_level=drop < _LEVEL + 2 * self._error)
-            is_quadratic = is_quadratic and gain < _MOST_GAIN_ON_THE_WAY + 2 * self._error
+            is_quadratic = (
+                is_quadratic and not is_by_a_wall and gain < _MOST_GAIN_ON_THE_WAY + 2 * self._error
+            )
             is_settled = gain < _MOST_GAIN + 2 * self._error
             if not is_settled and drop > HALF_CHI_SQUARE:
                 continue
@@ -185,7 +191,7 @@ class Curvature:
                 break
             point = yield from self.prober.onwards(point, bracket.guess() / distance, column)
             distance = bracket.guess()
-        return _End(np.nan, is_far=bracket.inside[0] >= _FARTHEST)
+        return _End(np.nan, is_far=bracket.inside[0] >= max(limit / 3, _FARTHEST))
 
     def _unless_refuted(self, column: int, end: _End) -> _End:
         """By any point on its side that lies far higher than it allows, as on a ridge that runs into a bound."""
@@ -197,7 +203,7 @@ class Curvature:
             if most_drop < HALF_CHI_SQUARE:
                 share = (self._surface.place(column, values[column]) - start) / length
                 if share > 0.5 and (share / _SLACK) ** 2 * HALF_CHI_SQUARE > most_drop:
-                    return _End(np.nan, is_far=share > _FARTHEST)
+                    return _End(np.nan)
         return end
 
     def _remark(self, column: int, low: _End, high: _End) -> Remark:
@@ -211,5 +217,5 @@ class Curvature:
         if np.isinf(other.value) or np.isinf(bound):
             return Remark.NOT_FIXED
         span = abs(np.nan_to_num(other.value, nan=prior.quantile(0.5)) - bound)
-        is_beside_it = abs(self._best[column] - bound) < 0.3 * span
+        is_beside_it = abs(self._best[column] - bound) < 0.1 * span
         return Remark.AT_BOUND if end.is_level and is_beside_it else Remark.REACHES_BOUND

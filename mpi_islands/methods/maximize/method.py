@@ -29,8 +29,7 @@ from .journal import Journal
 from .law import Law
 from .options import MaximizeOptions
 from .plan import make_plan
-from .requests import Request as Filters
-from .requests import ask
+from .requests import Asking, unless_random
 from .scales import Scale
 from .searches import Searches
 from .surface import Effort, Surface
@@ -188,9 +187,8 @@ class Maximize(Method[MaximizeOptions]):
         surface = self._surface.with_one_particle()
         starts = self.options.own.starts
         points = surface.points(self._space.values(self._scattered(starts * _CANDIDATES)))
-        twice = Filters(surface.values(points).repeat(2, axis=0), 1)
-        heights, again = self._journal.carry_out(teams, ask(twice)).reshape(-1, 2).T
-        if not np.allclose(heights, again, rtol=1e-9) or np.isinf(heights).all():
+        heights = self._journal.carry_out(teams, unless_random(surface.heights(points, 1)))
+        if heights is None or np.isinf(heights).all():
             return None
         chosen = _CANDIDATES * np.arange(starts) + heights.reshape(starts, -1).argmax(axis=1)
         factor = np.diag(points.std(axis=0) / 4)
@@ -198,13 +196,14 @@ class Maximize(Method[MaximizeOptions]):
             teams, [Law.of(point, surface.widest(point), factor) for point in points[chosen]]
         )
 
-    def _finished(self, teams: Teams, surface: Surface, laws: list[Law], most: int | None) -> Found | None:
+    def _finishing(self, surface: Surface, laws: list[Law], most: int | None) -> Asking[Found | None]:
         self._finish = Finish(surface, self._profiles, stream_key(self.seed, _Purpose.FINISH))
-        return self._journal.carry_out(teams, self._finish.run(laws, most))
+        return self._finish.run(laws, most)
 
     def _finished_exactly(self, teams: Teams, laws: list[Law]) -> Found | None:
         """None if the model turns out to draw where the finish has gone."""
-        found = self._finished(teams, self._surface.with_one_particle(), laws, None)
+        stage = self._finishing(self._surface.with_one_particle(), laws, None)
+        found = self._journal.carry_out(teams, unless_random(stage))
         if found is None or not self._draws_nothing(found.rows_that_matter()):
             self._finish = None
             return None
@@ -225,7 +224,7 @@ class Maximize(Method[MaximizeOptions]):
         found = None
         if self._draws_nothing(np.vstack([ends[promising[:1]], self._sample_rows()])):
             found = self._finished_exactly(teams, laws)
-        return found or self._finished(teams, self._surface, laws, len(promising))
+        return found or self._journal.carry_out(teams, self._finishing(self._surface, laws, len(promising)))
 
     def _law_of_search(self, k: int, end: np.ndarray) -> Law:
         point = self._surface.points(self._space.values(end))

@@ -27,12 +27,14 @@ def _has_a_valley(heights: Sequence[Height], shallowest: float) -> bool:
 
 
 def _share_a_hill(higher: Climb, lower: Climb) -> Asking[bool]:
-    """Whether the line between them has no valley."""
+    """Whether a straight line between them has no valley: on the scales of the search, or on the parameters' own."""
     surface = higher.surface
-    line = np.linspace(higher.law.mean, lower.law.mean, _BETWEEN + 2)
-    heights = yield from surface.mean_heights(surface.values(line), higher.particles, _FILTERS)
     shallowest = _SHALLOWEST_VALLEY if surface.effort.draws else _SHALLOWEST_EXACT_VALLEY
-    return not _has_a_valley(heights, shallowest)
+    in_points = surface.values(np.linspace(higher.law.mean, lower.law.mean, _BETWEEN + 2))
+    for line in in_points, np.linspace(in_points[0], in_points[-1], _BETWEEN + 2):
+        if not _has_a_valley((yield from surface.mean_heights(line, higher.particles, _FILTERS)), shallowest):
+            return True
+    return False
 
 
 def _is_hopeless(climb: Climb, leader: Climb) -> bool:

@@ -20,6 +20,7 @@ class Probe(NamedTuple):
     point: np.ndarray
     drop: float
     gain: float
+    is_by_a_wall: bool  # the likelihood is zero there, or close by
 
 
 class Witness(NamedTuple):
@@ -86,7 +87,8 @@ class Prober:
     def probe(self, point: np.ndarray, column: int) -> Asking[Probe]:
         """The others try a Newton step, by a pair of points along each direction. Only what it really gains counts."""
         if not self.measures_gains:
-            return Probe(point, (yield from self.drop(point)), 0.0)
+            drop = yield from self.drop(point)
+            return Probe(point, drop, 0.0, drop == np.inf)
         directions, lengths = self._directions(point, column)
         noise = self._climb.noise(self._particles_beside)
         spans = np.minimum(np.clip(3 * noise, 0.3, 2.0), 2 / lengths)
@@ -94,6 +96,7 @@ class Prober:
         beside = self._surface.heights(np.vstack([point + offsets, point - offsets]), self._particles_beside)
         both: list[Asking[Any]] = [self.drop(point), beside]
         drop, heights = yield from together(both)
+        is_by_a_wall = drop == np.inf or bool(np.isinf(heights).any())
         rises = np.nan_to_num(heights - (self._height - drop)).clip(-1e3, 1e3)
         slopes, curvatures = _slopes_and_curvatures(rises, spans, noise)
         moves = np.clip(slopes / curvatures, -3 / lengths, 3 / lengths)
@@ -101,8 +104,8 @@ class Prober:
             for share in 1, 1 / 3:
                 moved = point + share * directions @ moves
                 if (new_drop := (yield from self.drop(moved))) < drop:
-                    return Probe(moved, new_drop, drop - new_drop)
-        return Probe(point, drop, 0.0)
+                    return Probe(moved, new_drop, drop - new_drop, is_by_a_wall)
+        return Probe(point, drop, 0.0, is_by_a_wall)
 
     def _directions(self, point: np.ndarray, column: int) -> tuple[np.ndarray, np.ndarray]:
         """Columns that leave one parameter as it is, and their lengths in units of the widest.

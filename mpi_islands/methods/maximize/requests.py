@@ -46,3 +46,17 @@ def together(stages: Iterable[Asking[T]]) -> Asking[list[T]]:
             return found
         replies = iter((yield [request for own in requests.values() for request in own]))
         answers = {k: [next(replies) for _ in own] for k, own in requests.items()}
+
+
+def unless_random(stage: Asking[T]) -> Asking[T | None]:
+    """Each filter is run twice, on other random numbers. None as soon as the two differ."""
+    answers: Any = None
+    while True:
+        try:
+            requests = stage.send(answers)
+        except StopIteration as end:
+            return end.value
+        doubled = yield [request._replace(values=request.values.repeat(2, axis=0)) for request in requests]
+        if not all(np.allclose(found[::2], found[1::2], rtol=1e-9, atol=1e-9) for found in doubled):
+            return None
+        answers = [found[::2] for found in doubled]
