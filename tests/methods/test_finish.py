@@ -30,6 +30,7 @@ from mpi_islands import (
 )
 from mpi_islands.lifecycle import progress
 from mpi_islands.lifecycle.watch import GO_ON, STOP, Watch
+from mpi_islands.methods.maximize.probes import Prober
 from mpi_islands.methods.maximize.surface import mean_height
 
 Z = stats.norm.ppf(0.975)
@@ -306,6 +307,23 @@ def test_more_rounds_and_more_iterations_give_the_bits_of_a_longer_job(command):
     longer = resume("state.h5", iterations=101, rounds=7)
     assert_same_bits(longer, maximize(iterations=101, rounds=7, **NOISY), ALL)
     assert longer["searches/iterations"].tolist() == [101] * 4
+
+
+def test_a_resume_does_not_cut_a_finish_short():
+    made = len(maximize(checkpoint="state.h5", **NOISY)["finish/log_likelihood"])
+    with pytest.raises(InputError, match="can only grow: the finish has made"):
+        resume("state.h5", rounds=made - 1)
+
+
+def test_a_higher_point_that_an_unfinished_search_meets_is_told_and_costs_no_profile(monkeypatch):
+    def confirm(prober):
+        prober.higher = np.array([0.3, 0.3])
+        yield from ()
+
+    monkeypatch.setattr(Prober, "confirm_the_highest", confirm)
+    found = search(lambda a, b: -(a**2) - b**2, ["normal(0,1)"] * 2, rounds=6, profile="v[0]=-2:2:5")
+    assert not found["finish/converged"] and len(found["profile/value"]) == 5
+    assert any("a higher point than the estimate" in note for note in found.notes)
 
 
 def test_a_default_search_is_stopped_in_every_stage_and_keeps_its_bits(monkeypatch):

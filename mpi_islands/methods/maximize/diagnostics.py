@@ -76,6 +76,8 @@ def _of_the_finish(found: Found) -> Iterator[str]:
             f"the finish has not converged in {len(found.heights)} rounds. Use more --rounds; `resume` adds them to "
             "a checkpoint"
         )
+    if found.has_seen_higher:
+        yield "a test of an interval, or a profile, has found a higher point than the estimate, which is thus no top"
     best, *others = found.peaks
     if rivals := [peak for peak in others if peak.height.value > best.height.value - HALF_CHI_SQUARE]:
         yield (

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +50,7 @@ class Found:
     covariance: np.ndarray
     converged: bool = False
     shortfall: float = np.nan
+    has_seen_higher: bool = False  # than the best, at a point from which no climb did better
     heights: list[float] = field(default_factory=list)  # of the best climb, by round
     paths: dict[int, list[Scored]] = field(default_factory=dict)  # of each start's climb, by round
 
@@ -89,32 +91,41 @@ class Finish:
         """What it is doing, and the highest log-likelihood so far."""
         if self._peaks:
             return self._doing, self._peaks[0].height.value
-        climbs = [climb for climb in self._race.climbs.values() if climb.rounds]
-        rounds = max((len(climb.rounds) for climb in climbs), default=0)
-        return f"round {rounds + 1} of the finish", max((climb.height() for climb in climbs), default=-np.inf)
+        heights = [climb.height() for climb in self._race.climbs.values() if climb.rounds]
+        return f"round {self.rounds() + 1} of the finish", max(heights, default=-np.inf)
+
+    def rounds(self) -> int:
+        """Of the longest climb from a start, so far."""
+        return max((len(climb.rounds) for climb in self._race.climbs.values()), default=0)
 
     def run(self, laws: list[Law], most: int | None) -> Asking[Found | None]:
         """Each start climbs from its law, unless it is not among the `most` promising.
 
         Returns None if nothing that it tried had a positive likelihood.
         """
-        random = {k: generator(self._key, _Purpose.CLIMB, k) for k in range(len(laws))}
-        self._race = Race({k: Climb(self._surface, law, random[k]) for k, law in enumerate(laws)})
+        climbs = {
+            k: Climb(self._surface, law, generator(self._key, _Purpose.CLIMB, k))
+            for k, law in enumerate(laws)
+        }
+        self._race = Race(climbs)
         starts = yield from self._race.run(most)
         yield from self._rank([(self._race.climbs[k], k) for k in starts if self._race.climbs[k].fitted])
         if not self._peaks:
             return None
         for attempt in range(_MOST_NEW_TOPS + 1):
+            is_last = attempt == _MOST_NEW_TOPS or not self._peaks[0].climb.converged
             curvature, intervals = yield from self._intervals()
             profiles = {}
             higher = curvature.prober.higher
-            if higher is None or attempt == _MOST_NEW_TOPS:
+            if higher is None or is_last:
                 profiles = yield from self._trace_profiles(attempt)
-                higher = self._higher_in(profiles)
-            if higher is None or attempt == _MOST_NEW_TOPS or not self._may_go_on():
+                higher = self._higher_in(profiles) if higher is None else higher
+            if higher is None or is_last:
                 break
             yield from self._climb_from(higher, attempt)
-        return (yield from self._found(profiles, curvature, intervals))
+        found = yield from self._found(profiles, curvature, intervals)
+        found.has_seen_higher = higher is not None
+        return found
 
     def _rank(self, climbs: list[tuple[Climb, int]]) -> Asking[None]:
         if len(climbs) > 1:
@@ -128,9 +139,6 @@ class Finish:
             height = yield from score_the_best(peaks[0].climb.values(), self._surface)
             peaks[0] = peaks[0]._replace(height=height)
         self._peaks = [peak for peak in peaks if peak.height.value > -np.inf]
-
-    def _may_go_on(self) -> bool:
-        return self._peaks[0].climb.converged
 
     def _rivals(self, depth: float) -> list[_Peak]:
         best, *others = self._peaks
@@ -149,10 +157,9 @@ class Finish:
         self._doing = f"profiling {', '.join(self._profiles)}"
         best = self._peaks[0]
         tops = [peak.climb for peak in (best, *self._rivals(2 * HALF_CHI_SQUARE))]
+        key = partial(stream_key, self._key, _Purpose.PROFILE, attempt)
         walks = (
-            walk_profile(
-                tops, name, values, best.height.value, stream_key(self._key, _Purpose.PROFILE, attempt, k)
-            )
+            walk_profile(tops, name, values, best.height.value, key(k))
             for k, (name, values) in enumerate(self._profiles.items())
         )
         return dict(zip(self._profiles, (yield from together(walks)), strict=True))

@@ -9,8 +9,10 @@ import numpy as np
 from .quadratic import Quadratic
 
 _LARGEST_PART = 0.6  # of the way, in one round
-_LEAST_KEPT, _MOST_RAISED = 0.45, 12.0  # of a precision, in one round
-_NARROWEST, _FLATTEST = 1e-12, 3.0
+_LEAST_KEPT = 0.45  # of a precision, in one round
+_MOST_RAISED = 12.0
+_NARROWEST = 1e-12  # standard deviations, in units of the widest
+_FLATTEST = 3.0
 
 
 class Law(NamedTuple):

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from enum import IntEnum
-from itertools import starmap
 from typing import Self
 
 import numpy as np
@@ -35,9 +34,9 @@ from .searches import Searches
 from .surface import Effort, Surface
 from .unfinished import WithoutFinish
 
-_MOST_TO_FINISH = (
-    60  # parameters: a round's work grows with their square, and that of its fit with their sixth power
-)
+# Of parameters. A round's filters grow with their square, and the work of its quadratic with their sixth power.
+_MOST_TO_FINISH = 60
+_ROUNDS_MADE = "work/rounds"
 _CANDIDATES = 16  # for each start of a model that draws nothing
 
 
@@ -65,6 +64,8 @@ def _as_it_began(setup: Setup, options: Options[MaximizeOptions], stored: Record
     own = options.own
     if "rounds" not in stored.config and own.rounds is None:  # its release had no finish
         own = replace(own, rounds=0)
+    if own.rounds is not None and own.rounds < (made := int(stored.datasets.get(_ROUNDS_MADE, 0))):
+        raise agreed(InputError(f"--rounds can only grow: the finish has made {made}"))
     if stored.config.get("may_end_early") and own.iterations == stored.config["iterations"]:
         own = replace(own, iterations=None)
     if stored.config.get("sizes_given", True):
@@ -192,9 +193,8 @@ class Maximize(Method[MaximizeOptions]):
             return None
         chosen = _CANDIDATES * np.arange(starts) + heights.reshape(starts, -1).argmax(axis=1)
         factor = np.diag(points.std(axis=0) / 4)
-        return self._finished_exactly(
-            teams, [Law.of(point, surface.widest(point), factor) for point in points[chosen]]
-        )
+        laws = [Law.of(point, surface.widest(point), factor) for point in points[chosen]]
+        return self._finished_exactly(teams, laws)
 
     def _finishing(self, surface: Surface, laws: list[Law], most: int | None) -> Asking[Found | None]:
         self._finish = Finish(surface, self._profiles, stream_key(self.seed, _Purpose.FINISH))
@@ -218,9 +218,7 @@ class Maximize(Method[MaximizeOptions]):
         ends = self._searches.rows(self._names, self._surface.held)
         if self._without_finish:
             return self._without_finish.run(teams, self._journal, ends)
-        laws = self.world.on_root(
-            lambda: list(starmap(self._law_of_search, enumerate(self._searches.ends())))
-        )
+        laws = [self._law_of_search(k, end) for k, end in enumerate(self._searches.ends())]
         found = None
         if self._draws_nothing(np.vstack([ends[promising[:1]], self._sample_rows()])):
             found = self._finished_exactly(teams, laws)
@@ -252,6 +250,11 @@ class Maximize(Method[MaximizeOptions]):
 
     def needs_more(self) -> bool:
         return self._rounds != 0 and not self._found.converged
+
+    def checkpoint(self, teams: Teams) -> Contents:
+        made = self.array(_ROUNDS_MADE, (), 0, np.int64)
+        made[...] = max(int(made), self._finish.rounds() if self._finish else 0)
+        return super().checkpoint(teams)
 
     def result(self, teams: Teams) -> Contents:
         contents = datasets.of_search(self._found, self._searches)

@@ -10,9 +10,10 @@ from .surface import Height
 
 _BETWEEN = 5  # points on the line from one climb to another
 _FILTERS = 4  # at each
-_SHALLOWEST_VALLEY, _SHALLOWEST_EXACT_VALLEY = 0.3, 0.02
-_FIRST_FILTERS = 6
-_FAR_BEHIND = 100.0
+_SHALLOWEST_VALLEY = 0.3
+_SHALLOWEST_EXACT_VALLEY = 0.02
+_FIRST_FILTERS = 6  # at the end of each search
+_FAR_BEHIND = 100.0  # log units, from which an end does not climb at all
 _EVERY = 3  # rounds between two comparisons
 _MOST_CLIMBS = 8
 _NOISE_OF_ALL = 4.0  # over that of one small filter, the number of climbs that are sure to go on
