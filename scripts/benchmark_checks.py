@@ -13,12 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 from benchmark_inference import SEARCHED, smc2_case
 from benchmark_models import london
+from benchmark_searches import POLIO_BOX, laws
 from contenders.race import Race, case, times
 from contenders.workers import Worker, on_one_core
 from pages import DOCS, hardware, markdown, publish
 
 import mpi_islands
 from mpi_islands import densities, periodic_basis
+from mpi_islands.models.loading import model_class
 
 RELEASE = "67c6e82"
 
@@ -63,58 +65,12 @@ def against_the_release(rounds):
     return rows
 
 
-@dataclass(frozen=True)
-class Polio(mpi_islands.Model):
-    """After Martinez-Bakker, King and Rohani (2015), with constant births and population. Time is in years."""
-
-    b: tuple = (3.08, 1.09, 1.72, 6.31, 4.90, 2.71)
-    psi: float = 0.002
-    rho: float = 0.0129
-    tau: float = 0.0011
-    sigma_dem: float = 0.04
-    sigma_env: float = 0.46
-    S0: float = 0.146
-    I0: float = 0.00074
-
-    births, people = 5000, 3e6
-
-    def log_beta(self, basis):
-        return np.dot(self.b, basis)
-
-    def initial(self, n, rng):
-        x = np.zeros((n, 3))
-        x[:, 0], x[:, 1] = self.S0 * self.people, self.I0 * self.people
-        return x
-
-    def transition(self, x, step, rng):
-        susceptible, infected, infants = x.T
-        force = (
-            np.exp(self.log_beta(periodic_basis(step.start, 6))) * (infected + infants) / self.people
-            + self.psi
-        )
-        variance = self.sigma_dem**2 / force + self.sigma_env**2
-        force = force * rng.gamma(1 / variance, variance)
-        stays = np.exp(-(1 / 60 + force) / 12)
-        falls_ill = (1 - stays) * force / (1 / 60 + force)
-        infants = (
-            falls_ill * self.births * (1 + stays * (1 + stays * (1 + stays * (1 + stays * (1 + stays)))))
-        )
-        susceptible = (self.births * stays**5 + susceptible) * stays
-        return np.column_stack([susceptible, falls_ill * susceptible, infants])
-
-    def reports(self, x):
-        mean = self.rho * x[:, 1]
-        return mean, np.sqrt(mean + (self.tau * x[:, 1]) ** 2)
-
-    def log_potential(self, x, step):
-        return np.logaddexp(densities.rounded_normal(step.y, *self.reports(x)), np.log(1e-25))
-
-    def observe(self, x, step, rng):
-        return rng.normal(*self.reports(x)).round().clip(0)
+Polio = model_class(f"{DOCS}/examples/polio.py:Polio")
 
 
 class SpeltOut(Polio):
-    def log_beta(self, basis):
+    def log_transmission(self, time):
+        basis = periodic_basis(time, 6)
         b = self.b
         return (
             b[0] * basis[0]
@@ -162,12 +118,11 @@ def search_ratio(model, plain_model, data, rounds, **options):
 def usual_forms(rounds):
     on_one_core()
     timing = {"time_column": np.arange(1, 250) / 12, "start_time": 0}
+    timing["covariate_data"] = {"time": [0, 21], "B": [5000, 5000], "P": [3e6, 3e6]}
     cases = mpi_islands.simulate(Polio(), seed=1, **timing)["y"]
-    box = {"b": "uniform(-2,8)", "sigma_dem": "uniform(0,0.5)", "I0": "uniform(0,0.01)"}
-    box |= dict.fromkeys(["psi", "rho", "tau"], "uniform(0,0.1)") | dict.fromkeys(
-        ["sigma_env", "S0"], "uniform(0,1)"
+    polio = search_ratio(
+        Polio, SpeltOut, cases, rounds, search=laws("uniform", POLIO_BOX), iterations=8, **timing
     )
-    polio = search_ratio(Polio, SpeltOut, cases, rounds, search=box, iterations=8, **timing)
     # These data leave the order open, so the searches stay where it is in question.
     levels, box = (
         np.random.default_rng(0).normal(0.5, 1, 40),
