@@ -54,7 +54,7 @@ def row(title, problem, outcomes):
         len(problem.ranges),
         f"{max(own.shortfall for own in outcomes):.3f}",
         f"{len(given) / errors.size:.0%}",
-        f"{np.median(given):.0%}, {given.max():.0%}",
+        f"{np.median(given):.0%}, {given.max():.0%}" if len(given) else "",
         "" if np.isnan(profiles).all() else f"{np.max(profiles):.1%}",
     ]
 

@@ -228,7 +228,9 @@ class Climb:
         lately = max(fitted.drop_at(earlier), 0.0)
         in_this_stage = max(fitted.drop_at(self._stage_began_at), 0.0) if self.stage else 0.0
         # What a law's width and its filters' noise cost falls about fourfold from one stage to the next.
-        self.shortfall = max(left - by_chance, 0) + lately + 2 * noise_loss + in_this_stage / 3
+        # A large gain was a climb, and says nothing of that.
+        bias = min(in_this_stage / 3, 5 * tolerance)
+        self.shortfall = max(left - by_chance, 0) + lately + 2 * noise_loss + bias
         if self.is_by_a_wall:  # from which the law keeps its distance
             self.shortfall += 2 / self.sharpness
         is_at_rest = (

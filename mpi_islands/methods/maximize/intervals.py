@@ -216,6 +216,8 @@ class Curvature:
         end, other, bound = (low, high, prior.low) if np.isinf(low.value) else (high, low, prior.high)
         if np.isinf(other.value) or np.isinf(bound):
             return Remark.NOT_FIXED
-        span = abs(np.nan_to_num(other.value, nan=prior.quantile(0.5)) - bound)
+        span = abs(other.value - bound)
+        if np.isnan(span):
+            span = abs(prior.quantile(0.5) - bound) / 5
         is_beside_it = abs(self._best[column] - bound) < 0.1 * span
         return Remark.AT_BOUND if end.is_level and is_beside_it else Remark.REACHES_BOUND
