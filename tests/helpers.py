@@ -3,8 +3,11 @@
 import os
 import subprocess
 import sys
+import tempfile
+import warnings
 from contextlib import suppress
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import psutil
@@ -24,6 +27,19 @@ MPIRUN = str(Path(sys.executable).with_name("mpirun"))
 MPIRUN = MPIRUN if os.path.exists(MPIRUN) else "mpirun"
 WITHOUT_MPI = {"MPI4PY_LIBMPI": "/no/such/libmpi.so"}
 SMALL = ["--islands", "5", "--island-size", "21", "--steps", "10"]
+
+
+def import_arviz():
+    """Its first import of a day writes to the user's cache, and fails if another worker does so at that moment."""
+    import matplotlib.pyplot  # noqa: F401  It keeps its fonts in that cache.
+
+    with (
+        warnings.catch_warnings(action="ignore"),
+        tempfile.TemporaryDirectory() as cache,
+        mock.patch.dict(os.environ, XDG_CACHE_HOME=cache),
+    ):
+        import arviz
+    return arviz
 
 
 def shared(name):

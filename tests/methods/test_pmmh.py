@@ -1,10 +1,9 @@
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import assert_same_bits, by_kalman, launch, simulated
+from helpers import assert_same_bits, by_kalman, import_arviz, launch, simulated
 from sample_models import Walk, Window
 from scipy import integrate, stats
 
@@ -13,8 +12,7 @@ from mpi_islands.methods.fit.pmmh.convergence import advice, effective_size, r_h
 from mpi_islands.parameters.laws import as_text
 from mpi_islands.parameters.priors import Prior
 
-with warnings.catch_warnings(action="ignore"):
-    import arviz
+arviz = import_arviz()
 
 DRAWS = "posterior/", "sample_stats/"
 QUICK = dict(islands=2, island_size=20, chains=2, warmup=30, draws=20, seed=1)

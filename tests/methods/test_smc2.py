@@ -1,10 +1,9 @@
 import json
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import assert_same_bits, launch, simulated
+from helpers import assert_same_bits, import_arviz, launch, simulated
 
 from mpi_islands import InputError, RunError, fit, load, report, resume
 from mpi_islands.methods.fit.smc2 import filters
@@ -56,8 +55,7 @@ def test_show_and_report_compare_the_fits_of_the_same_data_and_arviz_opens_one(c
     )
     report("free.h5", "wrong.h5", output="pages")
     assert "log_bayes_factor" in Path("pages/index.html").read_text()
-    with warnings.catch_warnings(action="ignore"):
-        import arviz
+    arviz = import_arviz()
     assert arviz.from_netcdf("free.h5").posterior.phi.sizes == {"chain": 1, "draw": 60}
 
 
