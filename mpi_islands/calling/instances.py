@@ -6,7 +6,10 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import Field, replace
 from itertools import repeat
+from numbers import Number
 from typing import Any
+
+import numpy as np
 
 from ..models.base import Model
 from ..models.builtin.base import is_built_in
@@ -49,8 +52,27 @@ def _set_attributes(instance: Model) -> list[str]:
     return sorted(others)
 
 
+def _altered_objects(instance: Model) -> list[str]:
+    """Fields that hold an object of the model's own making, in which something has changed since."""
+    recipe = Recipe.of(instance, {})
+    first = recipe.build([], [])
+    second = recipe.build([], [])
+    left = as_the_user_left_it(instance)
+    return [
+        name
+        for name in parameter_fields(instance)
+        if name in left
+        and name not in recipe.given
+        and not isinstance(left[name], Number | str | np.ndarray | list | tuple | dict | set | None)
+        and _is_alike(getattr(first, name), getattr(second, name))
+        and not _is_alike(left[name], getattr(first, name))
+    ]
+
+
 def _starts_empty(field: Field) -> bool:
     default = default_of(field)
+    if isinstance(default, float) and np.isnan(default):
+        return True
     return default is None or (isinstance(default, dict | list | set) and not default)
 
 
@@ -115,6 +137,11 @@ def remaking_warnings(
         yield (
             f"{title} is made anew from its fields for other values, and then gives other results than your instance. "
             "Make a new instance with the values that you want, or give them as `param`"
+        )
+    elif names := _altered_objects(instance):
+        yield (
+            f"{title} is made anew for other values, and so is the object in {', '.join(names)}. What has changed "
+            "inside yours is NOT used: pass that object as an argument"
         )
     if names := _possible_caches(problem, recipe, overruled):
         yield (

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -14,17 +13,18 @@ from ..models.base import Model
 from ..models.builtin.base import is_built_in
 from ..models.copies import all_copied
 from ..models.fields import same
-from ..models.instances import class_caches
 from ..models.recipe import Recipe
 from ..models.timeline import Timeline
 from .calls import Calls, Layout
 from .probe import probe
 from .problem import Problem
+from .sharing import Sharing
 from .trial import FEWEST_ROWS, ISLAND, MOST_ROWS, SIZE, Watcher, trial
 
 _SOME_ROWS = 60
 CHANGES_SHAPE = "the shape of its state changes with the parameters"
 _REMEMBERS = "it keeps values on `self` from one call to the next, which belong in the state or a covariate"
+_WRITES_OUTSIDE = "making one changes the results of another, through its class, a global or an argument"
 
 
 class Survey(NamedTuple):
@@ -34,6 +34,7 @@ class Survey(NamedTuple):
     changed_fields: frozenset[str] = frozenset()
     oddity: str | None = None  # why each filter needs a model of its own from start to end, if it does
     fault: str | None = None  # why no method can vary its parameters
+    idle: tuple[str, ...] = ()  # the parameters that changed nothing
 
     def applied_to(self, recipe: Recipe) -> Recipe:
         return replace(recipe, changed_fields=self.changed_fields)
@@ -71,46 +72,6 @@ def _remembers(problem: Problem, recipe: Recipe, names: Sequence[str], samples: 
     return False
 
 
-def _shares_a_cache(
-    problem: Problem, recipe: Recipe, names: Sequence[str], samples: np.ndarray
-) -> str | None:
-    """The fault of a dict on the class, in which the models of different values find each other's entries."""
-
-    own = np.array([recipe.value(name) for name in names])
-    tried = [
-        values for values in (*samples, own) if not np.isnan(values).any() and recipe.accepts(names, values)
-    ]
-
-    def results(values: np.ndarray, rows: int) -> list:
-        return trial(problem, repeat(recipe.build(names, values)).__next__, rows).results
-
-    def is_shared(cache: dict) -> bool:
-        for rows in FEWEST_ROWS, MOST_ROWS:
-            for first, second in pairwise(tried):
-                cache.clear()
-                alone = results(second, rows)
-                if not cache:  # it is first used later, if at all
-                    continue
-                cache.clear()
-                results(first, rows)
-                if not same(results(second, rows), alone):
-                    return True
-        return False
-
-    for name, cache in class_caches(type(recipe.model)).items():
-        entries = dict(cache)
-        try:
-            if is_shared(cache):
-                return (
-                    f"{type(recipe.model).__name__}.{name} belongs to the class, so what it keeps for one value "
-                    "of the parameters is used for all. Make it in __post_init__"
-                )
-        finally:
-            cache.clear()
-            cache.update(entries)
-    return None
-
-
 def state_shape(model: Model, timeline: Timeline) -> tuple[int, ...]:
     return Calls(model, 0, SIZE).origin(ISLAND, timeline).shape[1:]
 
@@ -135,6 +96,9 @@ def survey(problem: Problem, recipe: Recipe, names: Sequence[str], samples: np.n
     problem = replace(problem, layout=layout)
     if oddity is None and _remembers(problem, recipe, names, samples):
         oddity = _REMEMBERS
-    return found._replace(
-        layout=layout, oddity=oddity, fault=_shares_a_cache(problem, recipe, names, samples)
-    )
+    sharing = Sharing(problem, recipe, names, samples)
+    fault = sharing.fault()
+    if oddity is None and sharing.making_one_changes_another():
+        oddity = _WRITES_OUTSIDE
+    idle = () if fault else sharing.idle_parameters()
+    return found._replace(layout=layout, oddity=oddity, fault=fault, idle=idle)

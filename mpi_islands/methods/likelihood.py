@@ -76,6 +76,11 @@ class Likelihood:
         found = setup.world.on_root(lambda: survey(problem, setup.recipe, names, samples))
         if found.fault:
             raise agreed(InputError(found.fault))
+        if found.idle and not estimates_states:
+            setup.warn(
+                f"in a trial, other values of {', '.join(found.idle)} changed nothing. If they should, the result "
+                "is wrong: look for a cache, or a derived field, that holds what one value gave"
+            )
         if setup.single_numbers == one_at_a_time(setup.recipe.model, CHANGES_SHAPE):  # as the job has found
             found = found._replace(oddity=CHANGES_SHAPE)
         self.problem = replace(problem, layout=found.layout)

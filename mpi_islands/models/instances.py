@@ -40,7 +40,8 @@ def note_class_caches(kind: type[Model]) -> None:
 
 def class_caches(kind: type[Model]) -> dict[str, dict]:
     """The dicts on a class and its bases that were empty when they were noted."""
-    members = {name: vars(base).get(name) for base in kind.__mro__ for name in empty_dicts.get(base, ())}
+    bases = reversed(kind.__mro__)
+    members = {name: vars(base).get(name) for base in bases for name in empty_dicts.get(base, ())}
     return {
         name: value
         for name, value in members.items()

@@ -370,3 +370,88 @@ def test_a_run_says_when_an_earlier_job_or_replicate_changes_it():
     assert not warned("one replicate", Lazy, replicates=2)
     lazy.level = 2.0
     assert warned("has left values in cached", lazy)
+
+
+def writes_to_its_class():
+    class Writes(Still):
+        def __post_init__(self):
+            type(self).kept = self.level
+
+        def mean(self, step):
+            return self.kept
+
+    return dataclass(Writes)()
+
+
+def writes_to_what_it_is_given():
+    @dataclass
+    class Writes(Still):
+        store: object = None
+
+        def __post_init__(self):
+            self.store.level = self.level
+
+        def mean(self, step):
+            return self.store.level
+
+    return Writes(store=SimpleNamespace())
+
+
+@pytest.mark.parametrize("made", [writes_to_its_class, writes_to_what_it_is_given])
+def test_a_model_that_writes_outside_itself_has_a_filter_to_itself(made):
+    assert run(made(), Y, param={"level": 3}, **SMALL).log_likelihood[:, -1] == exact([3])
+    assert scan(made(), Y, grid=GRID, **SMALL).log_likelihood == exact(range(4))
+    chains = fit(made(), Y, prior=PRIOR, chains=3, draws=20, warmup=20, **SMALL)
+    assert chains["sample_stats/log_likelihood_estimate"].ravel() == exact(chains["posterior/level"].ravel())
+    with pytest.raises(InputError, match="making one changes the results of another"):
+        maximize(made(), Y, search=PRIOR, **SMALL)
+
+
+def test_a_parameter_that_a_cache_has_made_idle_is_named():
+    cache = {"other": 0.0}
+
+    class Cached(Still):
+        def mean(self, step):
+            return cache.setdefault("level", self.level)
+
+    class Late(Still):
+        def mean(self, step):
+            return self.level if step.index > 70 else 0.0
+
+    def is_named(model):
+        notes = scan(model, np.ones(80), grid=GRID, **SMALL).notes
+        return any("other values of level changed nothing" in note for note in notes)
+
+    assert is_named(Cached)
+    assert not is_named(Late)
+
+
+def test_a_change_inside_a_field_is_named_though_the_present_values_hide_it():
+    class Settings:
+        weight = 3.0
+
+    @dataclass
+    class Weighed(Still):
+        settings: Settings = field(default_factory=Settings)
+
+        def mean(self, step):
+            return self.level * self.settings.weight
+
+    model = Weighed(level=0.0)
+    assert not any("NOT used" in note for note in scan(model, Y, grid=GRID, **SMALL).notes)
+    model.settings.weight = 1.0
+    assert any("the object in settings" in note for note in scan(model, Y, grid=GRID, **SMALL).notes)
+
+
+def test_a_cache_on_the_class_is_found_though_a_base_has_one_of_its_name():
+    class Base(Still):
+        cache = {}
+
+    class Heir(Base):
+        cache = {}
+
+        def mean(self, step):
+            return self.cache.setdefault(step.dt, self.level)
+
+    with pytest.raises(InputError, match="Heir.cache belongs to the class"):
+        scan(Heir, Y, grid=GRID, **SMALL)
