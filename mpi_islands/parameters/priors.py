@@ -8,6 +8,8 @@ import numpy as np
 from .. import vector
 from .laws import distribution
 
+_SENSIBLE = 7.0  # in logs, on either side of a vague law's mode
+
 
 class Prior:
     """A parameter's prior. A position is the parameter on the whole real line: its logit, log or itself."""
@@ -24,6 +26,18 @@ class Prior:
         """The median, unless a vague law puts it absurdly near a bound, or far from it."""
         position = self.position_at(0.5)
         return float(self.value(position if self.is_free or abs(position) < 30 else np.float64(0)))
+
+    def sensible_levels(self) -> tuple[float, float]:
+        """0 and 1, unless a law with one bound is so vague that many of its draws are absurd.
+
+        Half of those of gamma(0.01, 0.01) lie under 1e-28. The levels are then around the mode of its position.
+        """
+        if math.isfinite(self.low) == math.isfinite(self.high):
+            return 0.0, 1.0
+        positions = np.linspace(self.position_at(1e-6), self.position_at(1 - 1e-6), 2001)
+        mode = positions[self.log_density(positions).argmax()]
+        low, high = self._distribution.cdf(self.value(mode + np.array([-_SENSIBLE, _SENSIBLE])))
+        return (float(low), float(high)) if 0 < high - low < 0.75 else (0.0, 1.0)
 
     def position(self, value: Any) -> Any:
         """NaN for a value outside the support."""

@@ -93,10 +93,14 @@ class Space:
         """A few rows of values from all over the laws."""
         return self.values(self.at_levels(sample_levels(len(self.names))))
 
-    def scattered(self, count: int, random: np.random.Generator) -> np.ndarray:
-        """Draws from the laws, one in each of `count` equal parts of every law."""
+    def scattered_levels(self, count: int, random: np.random.Generator) -> np.ndarray:
+        """For every law, one in each of `count` equal parts of the range from 0 to 1."""
         parts = random.permuted(np.tile(np.arange(count)[:, None], len(self.names)), axis=0)
-        return self.at_levels((parts + random.random(parts.shape)) / count)
+        return (parts + random.random(parts.shape)) / count
+
+    def scattered(self, count: int, random: np.random.Generator) -> np.ndarray:
+        """Draws from the laws, at such levels."""
+        return self.at_levels(self.scattered_levels(count, random))
 
     def describe(self, position: np.ndarray) -> str:
         return ", ".join(

@@ -179,7 +179,9 @@ class Maximize(Method[MaximizeOptions]):
         return self.world.on_root(lambda: draws_nothing(problem, self._likelihood.recipe, self._names, rows))
 
     def _scattered(self, count: int) -> np.ndarray:
-        return self._space.scattered(count, generator(self.seed, _Purpose.STARTS))
+        levels = self._space.scattered_levels(count, generator(self.seed, _Purpose.STARTS))
+        lows, highs = np.transpose([prior.sensible_levels() for prior in self._space.priors])
+        return self._space.at_levels(lows + (highs - lows) * levels)
 
     def _with_one_particle(self, teams: Teams) -> Found | None:
         """Each start is the best of several candidates. None if the model draws, or all of those have died."""
@@ -229,7 +231,9 @@ class Maximize(Method[MaximizeOptions]):
         beside = self._surface.points(self._space.values(end + self._searches.deviations(k)))
         widest = self._surface.widest(point)
         # A law narrows in a round or two, but takes many to spread along a ridge.
-        least = np.minimum(widest / 4, 2 * np.linalg.norm(beside - point, axis=0))
+        spreads = np.linalg.norm(beside - point, axis=0)
+        spreads[spreads == 0] = np.inf  # the swarm lies too near a bound for floats to tell its members apart
+        least = np.minimum(widest / 4, 2 * spreads)
         return Law.of(point, widest, np.column_stack([(beside - point).T, np.diag(least)]))
 
     def _all_searches(self) -> list[Searches]:

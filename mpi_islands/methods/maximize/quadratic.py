@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+_DEEPEST = 1e30  # deeper drops are scaled to this, since their squares would overflow
 _REWEIGHINGS = 3
 _FREEDOM = 4  # of the Student law that the residuals are taken to have
 _RIDGE = 0.5  # holds the curvature towards 0 as firmly as so many points would
@@ -51,6 +52,7 @@ def fit_quadratic(
     drops = np.empty(len(z))
     for own in members.T:
         drops[own] = _softened(heights[own], depth)
+    drops /= max(1.0, drops.max() / _DEEPEST)
     rows, columns = np.triu_indices(dimensions)
     products = z[:, rows] * z[:, columns] * np.where(rows == columns, 0.5, 1)
     design = np.column_stack([z, products, members])
