@@ -1,7 +1,7 @@
 """The time to an estimate: default searches against release 0.2.0 and pypomp, and on two ranks.
 
 Polio's and London's data are not shipped. --data names a folder with polio_cases.csv, polio_covariates.csv,
-london_cases.csv and london_covariates.csv. Polio's estimates are scored again by larger filters, outside the timing.
+london_cases.csv and london_covariates.csv. Estimates are scored again by larger filters, outside the timing.
 """
 
 import argparse
@@ -172,10 +172,6 @@ def pypomp_row(options, level, most_seconds):
     return [f"pypomp's IF2, the best of {count} searches", f"{best:.2f}", f"{spent:.0f} s", reached]
 
 
-def own_score(result):
-    return f"{result.log_likelihood:.2f} ± {result.log_likelihood_se:.2f}"
-
-
 def london_problem(arguments):
     return problem(arguments.data, "london", "measles.py:Measles", 1949.99452429843), laws(
         "loguniform", LONDON_BOX
@@ -185,17 +181,21 @@ def london_problem(arguments):
 def london(arguments, release):
     options, search = london_problem(arguments)
     old = searched(options | LONDON_BY_HAND | {"search": search, "seed": 1}, release)
-    yield ["Release 0.2.0, with 4 starts of 60 passes", own_score(old), f"{seconds(old):.0f} s"]
+    yield [
+        "Release 0.2.0, with 4 starts of 60 passes",
+        scored(options, best_of(old), 4),
+        f"{seconds(old):.0f} s",
+    ]
     for seed in arguments.seeds or range(1, 4):
         found = searched(options | {"search": search, "seed": seed})
         whole = f"{seconds(found):.0f} s, {seconds(found) / seconds(old):.2f}× the release's"
-        yield [f"Seed {seed}", own_score(found), whole]
+        yield [f"Seed {seed}", scored(options, best_of(found), 4), whole]
 
 
 def all_of_london(arguments, _):
     options, search = london_problem(arguments)
     found = searched(options | {"search": search | laws("loguniform", LONDON_REST), "seed": 1})
-    yield ["All 13 parameters but `mu`", own_score(found), f"{seconds(found):.0f} s"]
+    yield ["All 13 parameters but `mu`", scored(options, best_of(found), 4), f"{seconds(found):.0f} s"]
 
 
 def epidemic(arguments, release):

@@ -30,8 +30,15 @@ from mpi_islands import (
 )
 from mpi_islands.lifecycle import progress
 from mpi_islands.lifecycle.watch import GO_ON, STOP, Watch
+from mpi_islands.methods.maximize.climb import Climb
+from mpi_islands.methods.maximize.law import Law
+from mpi_islands.methods.maximize.peaks import Race
 from mpi_islands.methods.maximize.probes import Prober
-from mpi_islands.methods.maximize.surface import mean_height
+from mpi_islands.methods.maximize.quadratic import fit_quadratic
+from mpi_islands.methods.maximize.scales import Scale
+from mpi_islands.methods.maximize.surface import Effort, Surface, mean_height
+from mpi_islands.models.recipe import Recipe
+from mpi_islands.parameters.space import Space
 
 Z = stats.norm.ppf(0.975)
 ALL = "best/", "starts/", "traces/", "intervals/", "curvature/", "peaks/", "finish/", "profile"
@@ -118,6 +125,19 @@ def test_a_vague_law_leaves_no_parameter_stuck_at_zero(law, seed):
     """Either can stand in for the other, though not quite."""
     found = search(lambda a, b: -((a + b - 8) ** 2) - (a - b - 2) ** 2 / 4, [law] * 2, seed)
     assert found.log_likelihood > -0.01
+
+
+@pytest.mark.parametrize("seed", [4, 5, 6])
+def test_vague_laws_do_not_start_where_a_product_is_flat(seed):
+    found = search(lambda a, b: -((a * b - 3) ** 2), ["gamma(0.001,0.001)"] * 2, seed)
+    assert found.log_likelihood > -0.01
+
+
+def test_heights_whose_squares_overflow_still_show_the_way_up():
+    z = np.random.default_rng(1).standard_normal((30, 2))
+    found = fit_quadratic(z, -1e250 * (10 - z[:, 0]), np.ones(30), np.zeros(30), depth=1.0)
+    assert found.slope[0] > 100 * abs(found.slope[1])
+    assert np.isfinite(found.slope_covariance).all()
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
@@ -399,3 +419,18 @@ def test_a_filter_that_ends_absurdly_low_counts_as_one_that_died():
     usual = [-100.0, -103.0, -98.0, -101.0]
     assert mean_height(np.array([*usual, -1e6])) == mean_height(np.array([*usual, -np.inf]))
     assert mean_height(np.array([*usual, -108.0])).value == pytest.approx(-102)
+
+
+def test_a_noisy_finish_begins_amid_ends_that_surround_the_top():
+    """The test answers in place of the filters: a quadratic, with noise of standard deviation 4."""
+    space = Space(Recipe.of(epidemic.Epidemic, {}), {"beta": "normal(0,10)"}, "--search")
+    surface = Surface(space, space.names, {}, Effort(8, 250, most_rounds=0), [Scale(space.priors[0])])
+    random = np.random.default_rng(1)
+    laws = [Law.of(np.array([a]), surface.widest(np.array([a])), np.eye(1)) for a in (5.0, -6.0, 40.0)]
+    race = Race({k: Climb(surface, law, random) for k, law in enumerate(laws)})
+    stage = race.run(most=2)
+    with pytest.raises(StopIteration):
+        requests = next(stage)
+        while True:
+            requests = stage.send([random.normal(-(own.values[:, 0] ** 2), 4) for own in requests])
+    assert race.climbs[0].values() == pytest.approx([-0.5])

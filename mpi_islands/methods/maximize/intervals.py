@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .climb import Climb
-from .probes import Prober
+from .probes import MOST_ERROR_TO_REFINE, Prober
 from .profiles import HALF_CHI_SQUARE
 from .requests import Asking, together
 
@@ -112,7 +112,7 @@ class Curvature:
         """For each end."""
         if not self._surface.effort.draws:
             return 10
-        if self._error > 1.5 * _ROUGH_ERROR:
+        if self._error > MOST_ERROR_TO_REFINE:
             return 1
         return 6 if len(self.prober.centre) <= 8 else 3
 

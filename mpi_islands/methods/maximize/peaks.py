@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .climb import Climb
+from .law import Law
 from .requests import Asking, together
 from .surface import Height
 
@@ -14,6 +15,7 @@ _SHALLOWEST_VALLEY = 0.3
 _SHALLOWEST_EXACT_VALLEY = 0.02
 _FIRST_FILTERS = 6  # at the end of each search
 _FAR_BEHIND = 100.0  # log units, from which an end does not climb at all
+_AVERAGED = 1, 2, 4, 8  # of the best ends
 _EVERY = 3  # rounds between two comparisons
 _MOST_CLIMBS = 8
 _NOISE_OF_ALL = 4.0  # over that of one small filter, the number of climbs that are sure to go on
@@ -36,6 +38,18 @@ def _share_a_hill(higher: Climb, lower: Climb) -> Asking[bool]:
         if not _has_a_valley((yield from surface.mean_heights(line, higher.particles, _FILTERS)), shallowest):
             return True
     return False
+
+
+def _begin_amid(ranked: Sequence[Climb]) -> Asking[None]:
+    """The first moves to the mean of the best few, if that is higher. Ends on one hill err in different directions."""
+    first = ranked[0]
+    counts = sorted({min(count, len(ranked)) for count in _AVERAGED})
+    points = np.array([np.mean([climb.law.mean for climb in ranked[:count]], axis=0) for count in counts])
+    heights = yield from first.surface.mean_heights(
+        first.surface.values(points), first.particles, 2 * _FIRST_FILTERS
+    )
+    point = points[np.argmax([height.value for height in heights])]
+    first.law = Law.of(point, first.surface.widest(point), first.law.root())
 
 
 def _is_hopeless(climb: Climb, leader: Climb) -> bool:
@@ -80,13 +94,16 @@ class Race:
         values = np.array([climb.values() for climb in climbs])
         found = yield from climbs[0].surface.mean_heights(values, climbs[0].particles, _FIRST_FILTERS)
         heights = dict(zip(self.climbs, found, strict=True))
-        ranked = sorted(heights, key=lambda k: -heights[k].value)[:count]
+        ranked = sorted(heights, key=lambda k: -heights[k].value)
         best = heights[ranked[0]]
         noise = best.error * np.sqrt(_FIRST_FILTERS)
-        self._running = [k for k in ranked if heights[k].value >= best.value - _FAR_BEHIND - 5 * noise]
+        near = [k for k in ranked if heights[k].value >= best.value - _FAR_BEHIND - 5 * noise]
+        self._running = near[:count]
         sure = int(np.clip(_NOISE_OF_ALL / (noise + 1e-9), 1, _MOST_CLIMBS // 2))
         yield from self._join([self._running[0], *self._running[sure:]])
         del self._running[_MOST_CLIMBS:]
+        if sure == 1 and len(near) > 1:
+            yield from _begin_amid([self.climbs[k] for k in near])
 
     def _some_rounds(self, climb: Climb) -> Asking[None]:
         for _ in range(_EVERY):

@@ -10,6 +10,7 @@ from .climb import Climb
 from .requests import Asking, together
 
 _FILTERS = 4  # at each point
+MOST_ERROR_TO_REFINE = 0.6  # of a drop. Past it, further filters around an end cost much and show little
 _MOST_NOISE_BESIDE = 1.5
 _LEAST_GAIN = 0.1
 
@@ -46,7 +47,10 @@ class Prober:
         self.error = climb.noise(self._particles * _FILTERS) * 1.15  # with that of the top
         others = len(self.centre) - 1
         self._particles_beside = math.ceil(self._particles * np.clip(_FILTERS / max(others, 1), 0.4, 1))
-        self.measures_gains = others > 0 and climb.noise(self._particles_beside) < _MOST_NOISE_BESIDE
+        is_quiet = (
+            self.error < MOST_ERROR_TO_REFINE and climb.noise(self._particles_beside) < _MOST_NOISE_BESIDE
+        )
+        self.measures_gains = others > 0 and is_quiet
         self._height = np.nan
         self._highest = Witness(climb.values(), 0.0)  # with its drop as it was scored
         self.higher: np.ndarray | None = None
