@@ -434,3 +434,10 @@ def test_a_noisy_finish_begins_amid_ends_that_surround_the_top():
         while True:
             requests = stage.send([random.normal(-(own.values[:, 0] ** 2), 4) for own in requests])
     assert race.climbs[0].values() == pytest.approx([-0.5])
+
+
+@pytest.mark.parametrize("weight, is_warned", [(1.0, False), (0.0001, True)])
+def test_a_loose_parameter_casts_doubt_on_the_other_intervals(weight, is_warned):
+    found = search(lambda a, b: -(a**2) - weight * b**2, ["uniform(-5,5)"] * 2)
+    assert found["intervals/v[0]"] == pytest.approx([-Z / 2**0.5, Z / 2**0.5], rel=0.05)
+    assert any("far from a quadratic in v[1]" in note for note in found.notes) == is_warned

@@ -13,6 +13,7 @@ from .searches import MARGIN, Searches, gain
 from .tables import agreeing
 
 Datasets = Mapping[str, np.ndarray]
+_LOOSE = Remark.REACHES_BOUND, Remark.NOT_FIXED, Remark.NOT_QUADRATIC
 
 
 def _bound_reached(value: float, column: int, space: Space, heat: float) -> float | None:
@@ -47,6 +48,17 @@ def _at_bounds(found: Found, space: Space, heat: float) -> Iterator[str]:
                 ". The other intervals take it as fixed there, and may be too narrow; a --profile does not"
             )
         yield text
+
+
+def _of_intervals(found: Found, space: Space) -> Iterator[str]:
+    """A ridge that bends away from the top can hide from the tests at an interval's ends."""
+    remarks = [interval.remark for interval in found.intervals]
+    loose = [name for name, remark in zip(space.names, remarks, strict=True) if remark in _LOOSE]
+    if loose and Remark.AT_BOUND not in remarks and {Remark.NONE, Remark.ROUGH} & set(remarks):
+        yield (
+            f"the likelihood is far from a quadratic in {', '.join(loose)}, so the interval of a parameter that "
+            "trades off against that may be too narrow. Confirm those that matter with --profile"
+        )
 
 
 def _of_starts(datasets: Datasets) -> Iterator[str]:
@@ -125,5 +137,6 @@ def warnings(
     yield from _of_the_finish(found) if has_finish else _of_traces(datasets)
     heat = 0.0 if has_finish else searches.heats[datasets["starts/log_likelihood"].argmax()]
     yield from _at_bounds(found, space, heat)
+    yield from _of_intervals(found, space)
     for name, given in profiles.items():
         yield from _of_profile(name, datasets, has_finish, given is None)
