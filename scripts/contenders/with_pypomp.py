@@ -144,7 +144,7 @@ def polio(request):
     def search(seed):
         model.mif(1000, 100, steps, key=jax.random.key(seed), theta=start(seed))
         last = model.traces().iloc[-1]
-        end = {f"b[{name[1]}]" if name[1:].isdigit() else name: float(last[name]) for name in box}
+        end = {f"b[{name[1]}]" if name.startswith("b") else name: float(last[name]) for name in box}
         return last["logLik"], math.nan, {"end": end}
 
     return search
