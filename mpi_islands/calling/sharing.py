@@ -91,16 +91,19 @@ class Sharing:
             base = self._tried(self._made(self._samples[0]), rows)
             if not base.is_whole:
                 return ()
-            suspects = [k for k in suspects if self._is_idle(k, base, rows)]
+            suspects = [k for k in suspects if self._is_idle(k, self._samples[0], base, rows)]
             if rows >= rows_in_all:
                 break
+        for sample in self._samples[1:]:  # one parameter's value may switch another off
+            if suspects and (base := self._tried(self._made(sample), MOST_ROWS)).is_whole:
+                suspects = [k for k in suspects if self._is_idle(k, sample, base, MOST_ROWS)]
         return tuple(self._names[k] for k in suspects)
 
-    def _is_idle(self, column: int, base: Outcome, rows: int) -> bool:
-        """With the first sample's other values, at its own least and greatest."""
+    def _is_idle(self, column: int, sample: np.ndarray, base: Outcome, rows: int) -> bool:
+        """With the other values of `sample`, which gave `base`, at its own least and greatest."""
         column_values = [values[column] for values in self._samples]
-        for value in {min(column_values), max(column_values)} - {column_values[0]}:
-            values = self._samples[0].copy()
+        for value in {min(column_values), max(column_values)} - {sample[column]}:
+            values = sample.copy()
             values[column] = value
             if not self._is_accepted(values) or not same(self._results(values, rows), base.results):
                 return False

@@ -426,6 +426,19 @@ def test_a_parameter_that_a_cache_has_made_idle_is_named():
     assert not is_named(Late)
 
 
+@pytest.mark.parametrize("off_at", [0, 1])
+def test_a_parameter_that_some_values_of_another_switch_off_is_not_called_idle(off_at):
+    @dataclass
+    class Switched(Still):
+        switch: float = 0.5
+
+        def mean(self, step):
+            return self.level * (self.switch - off_at)
+
+    notes = scan(Switched, Y, grid=GRID | {"switch": "0:1:2"}, **SMALL).notes
+    assert not any("changed nothing" in note for note in notes)
+
+
 def test_a_change_inside_a_field_is_named_though_the_present_values_hide_it():
     class Settings:
         weight = 3.0
