@@ -441,3 +441,8 @@ def test_a_loose_parameter_casts_doubt_on_the_other_intervals(weight, is_warned)
     found = search(lambda a, b: -(a**2) - weight * b**2, ["uniform(-5,5)"] * 2)
     assert found["intervals/v[0]"] == pytest.approx([-Z / 2**0.5, Z / 2**0.5], rel=0.05)
     assert any("far from a quadratic in v[1]" in note for note in found.notes) == is_warned
+
+
+def test_a_ridge_on_which_every_parameter_is_loose_is_warned_of():
+    found = search(lambda a, b: -((a - b) ** 2), ["uniform(-5,5)"] * 2)
+    assert any("v[0], v[1]. On such a ridge the top may be higher" in note for note in found.notes)

@@ -50,14 +50,14 @@ def _at_bounds(found: Found, space: Space, heat: float) -> Iterator[str]:
         yield text
 
 
-def _of_intervals(found: Found, space: Space) -> Iterator[str]:
-    """A ridge that bends away from the top can hide from the tests at an interval's ends."""
+def _of_ridges(found: Found, space: Space) -> Iterator[str]:
+    """One that is flat and bends can hide from the finish, and from the tests at an interval's ends."""
     remarks = [interval.remark for interval in found.intervals]
     loose = [name for name, remark in zip(space.names, remarks, strict=True) if remark in _LOOSE]
-    if loose and Remark.AT_BOUND not in remarks and {Remark.NONE, Remark.ROUGH} & set(remarks):
+    if loose and len(remarks) > 1:
         yield (
-            f"the likelihood is far from a quadratic in {', '.join(loose)}, so the interval of a parameter that "
-            "trades off against that may be too narrow. Confirm those that matter with --profile"
+            f"the likelihood is far from a quadratic in {', '.join(loose)}. On such a ridge the top may be higher "
+            "than the finish can tell, and other intervals too narrow. Confirm what matters with --profile"
         )
 
 
@@ -137,6 +137,6 @@ def warnings(
     yield from _of_the_finish(found) if has_finish else _of_traces(datasets)
     heat = 0.0 if has_finish else searches.heats[datasets["starts/log_likelihood"].argmax()]
     yield from _at_bounds(found, space, heat)
-    yield from _of_intervals(found, space)
+    yield from _of_ridges(found, space)
     for name, given in profiles.items():
         yield from _of_profile(name, datasets, has_finish, given is None)
