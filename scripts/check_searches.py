@@ -45,50 +45,58 @@ def outcome(problem, seed, with_profile):
     )
 
 
-def row(title, problem, outcomes):
+def row_of_intervals(outcomes):
     errors = np.array([list(own.errors.values()) for own in outcomes])
     given = errors[~np.isnan(errors)]
-    profiles = [own.profile_error for own in outcomes]
-    return [
-        title,
-        len(problem.ranges),
-        f"{max(own.shortfall for own in outcomes):.3f}",
-        f"{len(given) / errors.size:.0%}",
-        f"{np.median(given):.0%}, {given.max():.0%}" if len(given) else "",
-        "" if np.isnan(profiles).all() else f"{np.max(profiles):.1%}",
-    ]
+    return {
+        "Parameters": errors.shape[1],
+        **shortfalls(outcomes),
+        "Ends given": f"{len(given) / errors.size:.0%}",
+        "Their error: median, most": f"{np.median(given):.0%}, {given.max():.0%}" if len(given) else "",
+    }
+
+
+def row_of_profiles(outcomes):
+    worst = np.max([own.profile_error for own in outcomes])
+    return shortfalls(outcomes) | {"Error of the profile's ends: most": f"{worst:.1%}"}
+
+
+def shortfalls(outcomes):
+    return {
+        "Seeds within 0.15 of the top": sum(own.shortfall < 0.15 for own in outcomes),
+        "Most below it": f"{max(own.shortfall for own in outcomes):.3f}",
+    }
+
+
+def outcomes_of(title, seeds, with_profile):
+    for seed in range(1, seeds + 1):
+        own = outcome(PROBLEMS[title], seed, with_profile)
+        errors = " ".join(f"{name}:{low:.2f},{high:.2f}" for name, (low, high) in own.errors.items())
+        print(
+            f"{title} {seed}: {own.seconds:.1f} s, {own.shortfall:.3f} short ({own.stated:.3f} stated), "
+            f"profile {own.profile_error:.3f}, {errors}",
+            flush=True,
+        )
+        yield own
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=list(PROBLEMS), metavar="PROBLEM")
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--no-profiles", action="store_true")
+    parser.add_argument("--profiles", action="store_true", help="add a profile to each search")
     parser.add_argument("--write", action="store_true", help="put the results into docs/performance.md")
     arguments = parser.parse_args()
     logging.disable()
-    rows = []
-    for title in arguments.problems:
-        outcomes = []
-        for seed in range(1, arguments.seeds + 1):
-            own = outcome(PROBLEMS[title], seed, not arguments.no_profiles)
-            outcomes.append(own)
-            errors = " ".join(f"{name}:{low:.2f},{high:.2f}" for name, (low, high) in own.errors.items())
-            print(
-                f"{title} {seed}: {own.seconds:.1f} s, {own.shortfall:.3f} short ({own.stated:.3f} stated), "
-                f"profile {own.profile_error:.3f}, {errors}",
-                flush=True,
-            )
-        rows.append(row(title, PROBLEMS[title], outcomes))
-    header = (
-        "Problem",
-        "Parameters",
-        "Most below the top",
-        "Ends given",
-        "Their error: median, most",
-        "Profile: most",
+    row = row_of_profiles if arguments.profiles else row_of_intervals
+    rows = [
+        {"Problem": title} | row(list(outcomes_of(title, arguments.seeds, arguments.profiles)))
+        for title in arguments.problems
+    ]
+    table = markdown(list(rows[0]), [list(own.values()) for own in rows])
+    publish(
+        "performance.md", "exact profiles" if arguments.profiles else "exact searches", table, arguments.write
     )
-    publish("performance.md", "exact searches", markdown(header, rows), arguments.write)
 
 
 if __name__ == "__main__":
