@@ -107,6 +107,13 @@ class Regression(Faint):
 
 
 @dataclass(frozen=True)
+class ClearRegression(Regression):
+    """Its state stands out from its noise."""
+
+    sigma: float = 1.5
+
+
+@dataclass(frozen=True)
 class Growth(Autoregression):
     """A logistic curve that has not levelled off, and a season."""
 
@@ -246,6 +253,7 @@ class Problem:
 
 _NOISES = {"sigma": (0, 5), "noise": (0, 5)}
 _AUTOREGRESSION = {"phi": (-1, 1)} | _NOISES
+_REGRESSION = _AUTOREGRESSION | {f"b[{k}]": (-5, 5) for k in range(9)}
 PROBLEMS = {
     "level": Problem(Level, _NOISES, 1, "sigma"),
     "autoregression": Problem(Autoregression, _AUTOREGRESSION, 1, "phi"),
@@ -253,7 +261,8 @@ PROBLEMS = {
     "bound": Problem(Constant, _NOISES | {"slope": (-5, 5)}, 1, "sigma"),
     "two peaks": Problem(TwoPeaks, _NOISES | {"a": (-3, 3)}, 1, "a"),
     "ridge": Problem(Product, _NOISES | {"a": (0.1, 10), "b": (0, 1)}, 1, "a"),
-    "regression": Problem(Regression, _AUTOREGRESSION | {f"b[{k}]": (-5, 5) for k in range(9)}, 1, "phi"),
+    "regression": Problem(Regression, _REGRESSION, 1, "phi"),
+    "clear regression": Problem(ClearRegression, _REGRESSION, 1, "phi"),
     "growth": Problem(
         Growth,
         _AUTOREGRESSION
