@@ -229,9 +229,8 @@ def prepare(
     overruled = [split(name)[0] for name in (*chosen.param, *varied)]
     if overruled and isinstance(chosen.model, Model) and not is_built_in(model):
         warnings += world.on_root(lambda: list(remaking_warnings(chosen.model, problem, recipe, overruled)))
-        recipe.accepts(
-            [], []
-        )  # a model that writes to something shared as it is made must be the last one made
+        # A model that writes to something shared as it is made must be the last one made.
+        recipe.accepts([], [])
     for warning in warnings:
         setup.warn(warning)
     return setup
