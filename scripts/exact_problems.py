@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, stats
 
 from mpi_islands import Model, densities
 
@@ -165,6 +165,83 @@ class Regimes(Model):
 
 
 @dataclass(frozen=True)
+class Census(Model):
+    """Animals survive and arrive, and each is seen by chance. Few, well seen, look much like many, poorly seen."""
+
+    survival: float = 0.7
+    arrivals: float = 3.0
+    seen: float = 0.5
+
+    def initial(self, n, rng):
+        return rng.poisson(self.arrivals / (1 - self.survival), n)
+
+    def transition(self, x, step, rng):
+        return rng.binomial(x, self.survival) + rng.poisson(self.arrivals, len(x))
+
+    def log_potential(self, x, step):
+        return densities.binomial(step.y, x, self.seen)
+
+    def simulated(self, random):
+        x = [random.poisson(self.arrivals / (1 - self.survival))]
+        for _ in range(ROWS - 1):
+            x.append(random.binomial(x[-1], self.survival) + random.poisson(self.arrivals))
+        return random.binomial(x, self.seen).astype(float)
+
+    def exact(self, y):
+        """By the forward recursion, up to a number of animals that the counts all but rule out."""
+        x = np.arange(int((y.max() + 20) / self.seen))
+        moves = stats.binom.pmf(x, x[:, None], self.survival) @ stats.poisson.pmf(
+            x - x[:, None], self.arrivals
+        )
+        law = stats.poisson.pmf(x, self.arrivals / (1 - self.survival)) + 1e-300
+        total = 0.0
+        for chances in stats.binom.pmf(y[:, None], x, self.seen):
+            law = law * chances
+            total += math.log(law.sum())
+            law = law / law.sum() @ moves + 1e-300
+        return total
+
+
+@dataclass(frozen=True)
+class Gauges(Autoregression):
+    """Two gauges read one state. The second has a scale, an offset and a drift."""
+
+    sigma: float = 0.6
+    scale: float = 0.7
+    offset: float = 2.0
+    drift: float = -0.01
+    second_noise: float = 1.3
+
+    def log_potential(self, x, step):
+        second = self.scale * x + self.offset + self.drift * step.index
+        return densities.normal(step.y[0], x, self.noise) + densities.normal(
+            step.y[1], second, self.second_noise
+        )
+
+    def simulated(self, random):
+        x = [random.normal()]
+        for _ in range(ROWS - 1):
+            x.append(random.normal(self.phi * x[-1], self.sigma))
+        second = self.scale * np.array(x) + self.offset + self.drift * TIME
+        return np.column_stack([random.normal(x, self.noise), random.normal(second, self.second_noise)])
+
+    def exact(self, y):
+        """By the Kalman filter, one gauge after the other."""
+        mean, variance, total = 0.0, 1.0, 0.0
+        for row, (first, second) in enumerate(y.tolist()):
+            second -= self.offset + self.drift * row
+            for reading, scale, noise in (first, 1.0, self.noise), (second, self.scale, self.second_noise):
+                spread = scale**2 * variance + noise**2
+                residual = reading - scale * mean
+                total -= (math.log(2 * math.pi * spread) + residual**2 / spread) / 2
+                mean += scale * variance / spread * residual
+                variance *= noise**2 / spread
+            mean *= self.phi
+            variance = self.phi**2 * variance + self.sigma**2
+        return total
+
+
+@dataclass(frozen=True)
 class Problem:
     """The data are simulated at the model's defaults. `ranges` are by single number."""
 
@@ -278,5 +355,13 @@ PROBLEMS = {
     ),
     "regimes": Problem(
         Regimes, {"quiet": (0, 20), "busy": (0, 20), "starts": (0, 1), "ends": (0, 1)}, 1, "ends"
+    ),
+    "census": Problem(Census, {"survival": (0, 0.99), "arrivals": (0, 20), "seen": (0.15, 1)}, 1, "survival"),
+    "gauges": Problem(
+        Gauges,
+        _AUTOREGRESSION
+        | {"scale": (-5, 5), "offset": (-10, 10), "drift": (-0.2, 0.2), "second_noise": (0, 5)},
+        1,
+        "scale",
     ),
 }
