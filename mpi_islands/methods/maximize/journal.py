@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from ...kernels.streams import stream_key
 from ...lifecycle.method import Method
@@ -37,9 +38,11 @@ class _Sweep(NamedTuple):
     may_use_arrays: bool
 
 
-def _next_of(stage: Asking, answers: Any) -> list[Request] | _Ended:
+def _next_of(stage: Asking, answers: Any, threads: ThreadpoolController) -> list[Request] | _Ended:
+    """On one thread whatever the user has set, since BLAS rounds differently on more."""
     try:
-        return stage.send(answers)
+        with threads.limit(limits=1):
+            return stage.send(answers)
     except StopIteration as end:
         return _Ended(end.value)
 
@@ -70,8 +73,9 @@ class Journal:
     def carry_out(self, teams: Teams, stage: Asking[T]) -> T:
         """Rank 0 alone runs the stage, so that ranks cannot differ by the rounding of their linear algebra."""
         answers = None
+        threads = ThreadpoolController()
         while True:
-            asked = self._owner.world.on_root(partial(_next_of, stage, answers))
+            asked = self._owner.world.on_root(partial(_next_of, stage, answers, threads))
             if isinstance(asked, _Ended):
                 return asked.found
             log_likelihoods = self._answer(teams, _table_of(asked))
