@@ -24,16 +24,16 @@ def _smoothed(
     """The smoothest spline that the noise allows, through the root of the drop, whose flanks are nearly straight."""
     ceiling = y.max() + 2
     roots = np.sqrt(ceiling - y)
+    plain = interpolate.PchipInterpolator(x, roots)(at)
     if len(x) >= 7:
         # Searches that fall short add noise that the filters' errors do not show, and third differences do.
         scatter = 0.003 if has_converged else 1.48 * np.median(abs(np.diff(roots, 3))) / np.sqrt(20)
         weights = 1 / np.maximum(errors / (2 * roots), max(scatter, 1e-4))
         spline = interpolate.make_splrep(x, roots, w=weights, s=len(x))
-        # A cliff or a corner is no noise, and no smooth curve follows it.
-        if (abs(spline(x) - roots) < 0.1 + 4 * errors / (2 * roots)).all():
+        # A cliff or a corner is no noise. A smooth curve misses it, or swings out between the values beside it.
+        if (abs(spline(at) - plain) < 0.1 + 4 * np.interp(at, x, errors / (2 * roots))).all():
             return ceiling - spline(at) ** 2
-    found = interpolate.PchipInterpolator(x, roots)(at)
-    return ceiling - found**2
+    return ceiling - plain**2
 
 
 def _inflation(x: np.ndarray, y: np.ndarray, variances: np.ndarray) -> float:
