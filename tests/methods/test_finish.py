@@ -15,6 +15,8 @@ from check_searches import outcome
 from exact_problems import PROBLEMS
 from helpers import assert_same_bits, by_kalman, simulated
 from scipy import optimize, stats
+from surfaces import search
+from threadpoolctl import threadpool_limits
 
 from mpi_islands import (
     InputError,
@@ -42,26 +44,6 @@ from mpi_islands.parameters.space import Space
 
 Z = stats.norm.ppf(0.975)
 ALL = "best/", "starts/", "traces/", "intervals/", "curvature/", "peaks/", "finish/", "profile"
-
-
-def search(log_likelihood, laws, seed=1, **options):
-    """On a model of one row, which draws nothing and has this log-likelihood, as a function of a vector."""
-
-    @dataclass(frozen=True)
-    class Surface(Model):
-        v: tuple = (0.5,) * len(laws)
-
-        def initial(self, n, rng):
-            return np.zeros(n)
-
-        def transition(self, x, step, rng):
-            return x
-
-        def log_potential(self, x, step):
-            return x + log_likelihood(*self.v)
-
-    named = {f"v[{k}]": law for k, law in enumerate(laws)}
-    return maximize(Surface, [0.0], search=named, seed=seed, quiet=True, **options)
 
 
 def intervals(result):
@@ -436,13 +418,10 @@ def test_a_noisy_finish_begins_amid_ends_that_surround_the_top():
     assert race.climbs[0].values() == pytest.approx([-0.5])
 
 
-@pytest.mark.parametrize("weight, is_warned", [(1.0, False), (0.0001, True)])
-def test_a_loose_parameter_casts_doubt_on_the_other_intervals(weight, is_warned):
-    found = search(lambda a, b: -(a**2) - weight * b**2, ["uniform(-5,5)"] * 2)
-    assert found["intervals/v[0]"] == pytest.approx([-Z / 2**0.5, Z / 2**0.5], rel=0.05)
-    assert any("far from a quadratic in v[1]" in note for note in found.notes) == is_warned
-
-
-def test_a_ridge_on_which_every_parameter_is_loose_is_warned_of():
-    found = search(lambda a, b: -((a - b) ** 2), ["uniform(-5,5)"] * 2)
-    assert any("v[0], v[1]. On such a ridge the top may be higher" in note for note in found.notes)
+def test_the_threads_of_blas_change_no_bit(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    found = []
+    for threads in 1, 2:
+        with threadpool_limits(threads):
+            found.append(search(lambda *v: -sum(x**4 for x in v), ["normal(0,1)"] * 12, starts=1, rounds=5))
+    assert_same_bits(*found, ALL)

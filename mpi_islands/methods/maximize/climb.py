@@ -22,6 +22,7 @@ _AT_THE_CENTRE = 5  # filters in a round, which show the height and the noise
 _WINDOW = 4  # rounds to which a quadratic is fitted
 _LONGEST_WINDOW = 8
 _SHORTEST_STAGE = 4
+_SHORTEST_THOROUGH_STAGE = 6
 _FALL = 8.0  # log units
 _DRIFT = 5  # rounds whose steps are added up
 
@@ -71,9 +72,11 @@ class Climb:
         self._count = max(terms(len(law.mean)), _FEWEST_POINTS)
         self._wanted_sharpness = _FIRST_SHARPNESS
         self._least_tolerance = _TOLERANCE if surface.effort.draws else _EXACT_TOLERANCE
+        self._is_thorough = False
         self._looks_inside = surface.effort.draws
         self._forgotten = 0  # rounds that lie before a jump
         self._falls = 0
+        self._rounds_before_polish = 0
         self._rounds_in_stage = 0
         self._rounds_at_rest = 0
         self._stage_began_at = law.mean
@@ -95,11 +98,36 @@ class Climb:
         other._looks_inside = True
         return other
 
+    def begin_wide(self) -> None:
+        """As wide as the likelihood. In a narrow law noise hides a slope, so that it seems to be at rest."""
+        self.law = self.law.widened(math.sqrt(self.sharpness))
+
+    def be_thorough(self) -> None:
+        """A ridge that bends shows little to gain at each point, however far it rises."""
+        self.begin_wide()
+        self._is_thorough = self.surface.effort.draws
+
+    @property
+    def is_worth_a_polish(self) -> bool:
+        """Whether it has converged only roughly, though rounds are cheap."""
+        if not self.converged or not self.surface.effort.draws or not self.is_quiet:
+            return False
+        return self.stage < _EARLY_STAGES or self.shortfall > 2 * _TOLERANCE
+
+    def polish(self) -> Asking[None]:
+        """It goes on thoroughly, with a sharper law."""
+        assert self.fitted
+        self._is_thorough = True
+        self._rounds_before_polish = len(self.rounds)
+        self.converged = False
+        self._begin_a_stage(self.fitted, self._next_size(has_gained=True), is_sharper=True)
+        yield from self.to_its_end()
+
     @property
     def goes_on(self) -> bool:
         most = self.surface.effort.most_rounds
         if most is None:
-            most = 40 + 5 * len(self.law.mean)
+            most = 40 + 5 * len(self.law.mean) + self._rounds_before_polish
             most = most if self.surface.effort.draws else 4 * most
         return not self.converged and len(self.rounds) + self._falls < most
 
@@ -120,6 +148,11 @@ class Climb:
         repeats = rounds[-1].heights[: rounds[-1].at_the_centre]
         return bool(np.isinf(around).mean() > 0.02 and np.isfinite(repeats).all())
 
+    @property
+    def is_quiet(self) -> bool:
+        """Whether a round would be cheap with filters whose standard deviation is 1."""
+        return self.surface.effort.affords(self._count * round(self.scatter(1) ** 2))
+
     def values(self) -> np.ndarray:
         return self.surface.values(self.law.mean)
 
@@ -133,9 +166,16 @@ class Climb:
         variances = [own.height.error**2 * own.at_the_centre * own.particles for own in rounds]
         return math.sqrt(np.mean(variances) / particles)
 
+    def scatter(self, particles: int) -> float:
+        """The same, from all points about the quadratic. That is steadier, but too high unless the law is narrow."""
+        assert self.fitted
+        return self.fitted.quadratic.scatter * math.sqrt(self.rounds[-1].particles / particles)
+
     def tolerance(self) -> float:
         """What is too little to gain."""
         noise = self.noise(self.surface.effort.particles)
+        if self._is_thorough:
+            return float(np.clip(_TOLERANCE_IN_NOISE * noise / 4, _TOLERANCE, _MOST_TOLERANCE))
         return float(np.clip(_TOLERANCE_IN_NOISE * noise, self._least_tolerance, _MOST_TOLERANCE))
 
     def to_its_end(self) -> Asking[None]:
@@ -241,12 +281,14 @@ class Climb:
         if self.noise(self.particles) > _MOST_NOISE and self._larger(4) == 4 * self.particles:
             self.particles *= 2
         self._set_sharpness()
-        if not is_at_rest or self._rounds_in_stage < _SHORTEST_STAGE:
+        shortest = _SHORTEST_THOROUGH_STAGE if self._is_thorough and self.stage == 1 else _SHORTEST_STAGE
+        if not is_at_rest or self._rounds_in_stage < shortest:
             self._rounds_at_rest = 0
             return
         has_gained = self.stage == 0 or in_this_stage > tolerance + 2 * noise_loss
         particles = self._next_size(has_gained)
         is_cheap = self.surface.effort.affords(self._count * self.particles)
+        is_cheap = is_cheap or (self._is_thorough and self.is_quiet)
         if self.stage == 0 or particles > 1.5 * self.particles or (has_gained and is_cheap):
             self._begin_a_stage(fitted, particles, has_gained)
             return

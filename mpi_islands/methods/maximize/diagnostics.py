@@ -53,12 +53,24 @@ def _at_bounds(found: Found, space: Space, heat: float) -> Iterator[str]:
 def _of_ridges(found: Found, space: Space) -> Iterator[str]:
     """One that is flat and bends can hide from the finish, and from the tests at an interval's ends."""
     remarks = [interval.remark for interval in found.intervals]
-    loose = [name for name, remark in zip(space.names, remarks, strict=True) if remark in _LOOSE]
-    if loose and len(remarks) > 1:
+    loose = [space.names[k] for k in found.unfollowed if remarks[k] in _LOOSE]
+    if loose:
         yield (
             f"the likelihood is far from a quadratic in {', '.join(loose)}. On such a ridge the top may be higher "
             "than the finish can tell, and other intervals too narrow. Confirm what matters with --profile"
         )
+
+
+def _of_noise(found: Found, space: Space) -> Iterator[str]:
+    if found.noisy is None:
+        return
+    unsure = [k for k, interval in enumerate(found.intervals) if not np.isfinite(interval[:2]).all()]
+    where = ", ".join(f"{space.names[k]}={found.noisy[k]:.3g}" for k in unsure or range(len(space.names)))
+    yield (
+        f"the data allow values at which the filters are far noisier than at the estimate, such as {where}. Filters "
+        "fail where observations have almost no noise, so a higher peak may lie that way, and intervals and profiles "
+        "may end too soon. More particles reach further"
+    )
 
 
 def _of_starts(datasets: Datasets) -> Iterator[str]:
@@ -138,5 +150,6 @@ def warnings(
     heat = 0.0 if has_finish else searches.heats[datasets["starts/log_likelihood"].argmax()]
     yield from _at_bounds(found, space, heat)
     yield from _of_ridges(found, space)
+    yield from _of_noise(found, space)
     for name, given in profiles.items():
         yield from _of_profile(name, datasets, has_finish, given is None)

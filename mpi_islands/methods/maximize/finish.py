@@ -10,16 +10,19 @@ import numpy as np
 
 from ...kernels.streams import generator, stream_key
 from .climb import Climb
-from .intervals import Curvature, Interval, Remark
+from .intervals import Curvature, Interval
 from .law import Law
 from .peaks import Race
+from .probes import Witness
 from .profiles import HALF_CHI_SQUARE
 from .requests import Asking, together
+from .scouts import Scouts
 from .surface import Height, Surface, scores
 from .walks import Stop, walk_profile
 
 _MOST_NEW_TOPS = 3
-_MOST_SHORTFALL = 1.0  # of a climb that has not converged, for its curvature to count
+_NOISY = 0.7  # the standard deviation of a search's filter, from which its bias can turn a climb aside
+_NOISIER = 1.7  # than at the top
 NO_PEAK = -1
 
 
@@ -29,6 +32,7 @@ class _Purpose(IntEnum):
     CLIMB = 0
     NEW_TOP = 1
     PROFILE = 2
+    SCOUT = 3
 
 
 class Scored(NamedTuple):
@@ -51,6 +55,10 @@ class Found:
     converged: bool = False
     shortfall: float = np.nan
     has_seen_higher: bool = False  # than the best, at a point from which no climb did better
+    unfollowed: list[int] = field(default_factory=list)  # parameters in doubt, along which no scout went
+    noisy: np.ndarray | None = (
+        None  # a row of values that the data allow, with far noisier filters than the best
+    )
     heights: list[float] = field(default_factory=list)  # of the best climb, by round
     paths: dict[int, list[Scored]] = field(default_factory=dict)  # of each start's climb, by round
 
@@ -84,7 +92,9 @@ class Finish:
         self._profiles = profiles
         self._key = key
         self._race = Race({})
+        self._scouts = Scouts(stream_key(key, _Purpose.SCOUT))
         self._peaks: list[_Peak] = []
+        self._new_climbs = 0
         self._doing = ""
 
     def news(self) -> tuple[str, float]:
@@ -113,17 +123,20 @@ class Finish:
         if not self._peaks:
             return None
         for attempt in range(_MOST_NEW_TOPS + 1):
+            yield from self._polish()
             is_last = attempt == _MOST_NEW_TOPS or not self._peaks[0].climb.converged
-            curvature, intervals = yield from self._intervals()
+            curvature = yield from self._tested_curvature()
             profiles = {}
             higher = curvature.prober.higher
+            if higher is None and not is_last and (yield from self._scout(curvature)):
+                continue
             if higher is None or is_last:
                 profiles = yield from self._trace_profiles(attempt)
                 higher = self._higher_in(profiles) if higher is None else higher
             if higher is None or is_last:
                 break
-            yield from self._climb_from(higher, attempt)
-        found = yield from self._found(profiles, curvature, intervals)
+            yield from self._climb_from(higher)
+        found = yield from self._found(profiles, curvature)
         found.has_seen_higher = higher is not None
         return found
 
@@ -140,61 +153,105 @@ class Finish:
             peaks[0] = peaks[0]._replace(height=height)
         self._peaks = [peak for peak in peaks if peak.height.value > -np.inf]
 
+    def _polish(self) -> Asking[None]:
+        best = self._peaks[0]
+        if best.climb.is_worth_a_polish:
+            self._doing = "polishing the best"
+            yield from best.climb.polish()
+            height = yield from score_the_best(best.climb.values(), self._surface)
+            self._peaks[0] = best._replace(height=height)
+
     def _rivals(self, depth: float) -> list[_Peak]:
         best, *others = self._peaks
         return [peak for peak in others if peak.height.value > best.height.value - depth]
 
-    def _intervals(self) -> Asking[tuple[Curvature, list[Interval]]]:
+    def _tested_curvature(self) -> Asking[Curvature]:
         self._doing = "testing the intervals"
-        climb = self._peaks[0].climb
-        curvature = Curvature(climb)
-        if not climb.converged and not climb.shortfall < _MOST_SHORTFALL:
-            return curvature, [Interval.withheld(Remark.UNFINISHED)] * len(self._surface.space.names)
-        rivals = [peak.climb.values() for peak in self._rivals(HALF_CHI_SQUARE)]
-        return curvature, (yield from curvature.intervals(list(self._race.climbs.values()), rivals))
+        curvature = Curvature(self._peaks[0].climb)
+        yield from curvature.test_the_ends(list(self._race.climbs.values()))
+        return curvature
+
+    def _witnesses(self, stops: list[Stop]) -> list[Witness]:
+        best = self._peaks[0].height
+        return [
+            Witness(stop.values, best.value - stop.height.value + np.hypot(best.error, stop.height.error))
+            for stop in stops
+        ]
+
+    def _scout(self, curvature: Curvature) -> Asking[bool]:
+        """Whether that has led to a higher top. A stop is seldom right on it, so a small rise is worth a climb."""
+        self._doing = "following the ridges"
+        best = self._peaks[0]
+        while self._peaks[0] is best:
+            # What one scout meets may refute an end, and so raise a doubt for the next.
+            sides = curvature.doubts(self._witnesses(self._scouts.stops))
+            stops = yield from self._scouts.follow(best.climb, sides, best.height.value)
+            if not stops:
+                return False
+            highest = max(stops, key=lambda stop: stop.height.value - stop.height.error)
+            margin = np.hypot(highest.height.error, best.height.error) + best.climb.tolerance()
+            if highest.height.value > best.height.value + margin:
+                yield from self._climb_from(highest.values)
+        return True
 
     def _trace_profiles(self, attempt: int) -> Asking[dict[str, list[Stop]]]:
         self._doing = f"profiling {', '.join(self._profiles)}"
         best = self._peaks[0]
         tops = [peak.climb for peak in (best, *self._rivals(2 * HALF_CHI_SQUARE))]
         key = partial(stream_key, self._key, _Purpose.PROFILE, attempt)
+        leads = [
+            stop for stop in self._scouts.stops if stop.height.value > best.height.value - HALF_CHI_SQUARE
+        ]
         walks = (
-            walk_profile(tops, name, values, best.height.value, key(k))
+            walk_profile(tops, name, values, best.height.value, key(k), leads)
             for k, (name, values) in enumerate(self._profiles.items())
         )
         return dict(zip(self._profiles, (yield from together(walks)), strict=True))
 
-    def _higher_in(self, profiles: dict[str, list[Stop]]) -> np.ndarray | None:
-        """A row of values within the search's ranges that is clearly above the best."""
+    def _within_the_search(self, profiles: dict[str, list[Stop]]) -> list[Stop]:
+        """A profile may hold a parameter that is not searched, or a value beyond its range."""
         space = self._surface.space
-        best = self._peaks[0]
         stops = [stop for name in profiles if name in space.names for stop in profiles[name]]
-        for stop in sorted(stops, key=lambda stop: -stop.height.value):
+        return [
+            stop for stop in stops if not np.isnan(space.positions(stop.values[: len(space.names)])).any()
+        ]
+
+    def _higher_in(self, profiles: dict[str, list[Stop]]) -> np.ndarray | None:
+        """A row of values that is clearly above the best."""
+        best = self._peaks[0]
+        for stop in sorted(self._within_the_search(profiles), key=lambda stop: -stop.height.value):
             margin = 3 * np.hypot(stop.height.error, best.height.error) + 3 * best.climb.tolerance()
-            is_inside = not np.isnan(space.positions(stop.values[: len(space.names)])).any()
-            if is_inside and stop.height.value > best.height.value + margin:
+            if stop.height.value > best.height.value + margin:
                 return stop.values
         return None
 
-    def _climb_from(self, values: np.ndarray, attempt: int) -> Asking[None]:
+    def _noisiest_allowed(self, stops: list[Stop]) -> np.ndarray | None:
+        """A small filter's log-likelihood is low by half its variance, so no climb goes much further that way."""
+        best = self._peaks[0]
+        least = max(_NOISY, _NOISIER * best.climb.scatter(self._surface.effort.particles))
+        cutoff = best.height.value - HALF_CHI_SQUARE
+        noisy = [
+            stop for stop in stops if stop.noise > least and stop.height.value + stop.height.error > cutoff
+        ]
+        return max(noisy, key=lambda stop: stop.noise).values if noisy else None
+
+    def _climb_from(self, values: np.ndarray) -> Asking[None]:
         """The best peak was no top. The new climb takes its place, unless it ends lower after all."""
         self._doing = "climbing from a higher point"
         old, *others = self._peaks
         assert old.climb.fitted
-        random = generator(self._key, _Purpose.NEW_TOP, attempt)
+        random = generator(self._key, _Purpose.NEW_TOP, self._new_climbs)
+        self._new_climbs += 1
         point = self._surface.points(values)
         climb = old.climb.beside(self._surface, point, old.climb.fitted.covariance_factor(), random)
+        if self._scouts.followed:
+            climb.be_thorough()
         yield from climb.to_its_end()
         height = yield from score_the_best(climb.values(), self._surface)
         if climb.fitted and height.value > old.height.value:
             self._peaks = [_Peak(climb, height, old.start), *others]
 
-    def _found(
-        self,
-        profiles: dict[str, list[Stop]],
-        curvature: Curvature,
-        intervals: list[Interval],
-    ) -> Asking[Found]:
+    def _found(self, profiles: dict[str, list[Stop]], curvature: Curvature) -> Asking[Found]:
         self._doing = "scoring the other starts"
         climbs = self._race.climbs
         scored = {peak.start: peak.scored for peak in self._peaks}
@@ -204,6 +261,11 @@ class Finish:
             heights = yield from scores(values, self._surface.effort, filters=4, factor=0.5)
             scored |= dict(zip(others, map(Scored, values, heights), strict=True))
         places = {peak.start: place for place, peak in enumerate(self._peaks)}
+        stops = self._scouts.stops + self._within_the_search(profiles)
+        witnesses = self._witnesses(stops)
+        rivals = [peak.climb.values() for peak in self._rivals(HALF_CHI_SQUARE)]
+        intervals = curvature.intervals(rivals, witnesses)
+        doubts = [side for side in curvature.doubts(witnesses) if side not in self._scouts.followed]
         is_closed = np.isfinite([interval[:2] for interval in intervals]).all(axis=1)
         best = self._peaks[0].climb
         return Found(
@@ -215,6 +277,8 @@ class Finish:
             covariance=np.where(np.outer(is_closed, is_closed), curvature.covariance(), np.nan),
             converged=best.converged,
             shortfall=best.shortfall,
+            unfollowed=sorted({side.column for side in doubts}),
+            noisy=self._noisiest_allowed(stops),
             heights=[own.height.value for own in best.rounds],
             paths={
                 k: [Scored(self._surface.values(own.points[0]), own.height) for own in climb.rounds]

@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .climb import Climb
-from .probes import MOST_ERROR_TO_REFINE, Prober
+from .probes import MOST_ERROR_TO_REFINE, Prober, Witness
 from .profiles import HALF_CHI_SQUARE
 from .requests import Asking, together
 
 _ROUGH_ERROR = 0.5  # of a drop
 _MOST_ERROR = 2.5
+_MOST_SHORTFALL = 1.0  # of a climb that has not converged, for its curvature to count
 # An end's distance, as a multiple of the quadratic's. Where gains cannot be measured, a near end may be too near.
 _NEAREST = 0.5
 _NEAREST_WITHOUT_GAINS = 0.7
@@ -25,6 +26,12 @@ _MOST_GAIN = 0.5  # by the other parameters, at the end
 _MOST_GAIN_ON_THE_WAY = 1.5
 _LEVEL = 0.1  # a drop at a bound that is less than this puts the top there
 _SLACK = 1.25  # a witness may show an end to be so many times as far
+# The share of the way to an end from which a witness counts. A walk has gone on, and its inner stops show only a shape.
+_HALFWAY = 0.5
+_NEAR_THE_END = 0.85
+# A ridge may bend within an interval that is wide, and along which other parameters have to move.
+_WIDE = 0.4  # a half width, as a multiple of the surface's widest
+_ENTANGLED = 1.5  # a variance, as a multiple of that with the others held
 
 
 class Remark(StrEnum):
@@ -52,6 +59,13 @@ class Interval(NamedTuple):
     @classmethod
     def withheld(cls, remark: Remark) -> "Interval":
         return cls(np.nan, np.nan, remark)
+
+
+class Side(NamedTuple):
+    """Of the top: below it in one parameter if `sign` is -1, and above if it is 1."""
+
+    column: int
+    sign: int
 
 
 class _End(NamedTuple):
@@ -100,11 +114,14 @@ class Curvature:
 
     def __init__(self, climb: Climb) -> None:
         self.prober = Prober(climb)
+        self._climb = climb
         self._surface = climb.surface
         self._best = climb.values()
         self._error = self.prober.error
         self._is_alone = len(climb.law.mean) == 1  # so that a line is the profile
-        self._is_by_a_wall = climb.is_by_a_wall
+        self._columns = range(len(self._surface.space.names))
+        self._ends: dict[Side, _End] = {}
+        self._refusal = Remark.NONE  # why no end was tested
         self._nearest = _NEAREST if self.prober.measures_gains else _NEAREST_WITHOUT_GAINS
         self._tries = self._affordable_tries()
 
@@ -121,19 +138,56 @@ class Curvature:
         factor = self._surface.jacobian(self.prober.centre) @ self.prober.factor
         return factor @ factor.T
 
-    def intervals(self, other_climbs: list[Climb], rivals: list[np.ndarray]) -> Asking[list[Interval]]:
-        """`rivals` are the values at other peaks that lie above the cutoff."""
-        columns = range(len(self._surface.space.names))
-        if self._error > _MOST_ERROR:
-            return [Interval.withheld(Remark.TOO_NOISY) for _ in columns]
-        if self._is_by_a_wall and not self._is_alone:
-            return [Interval.withheld(Remark.WALL) for _ in columns]
-        yield from self.prober.score_the_top(other_climbs)
-        ends = yield from together(self._end(column, side) for column in columns for side in (-1, 1))
-        yield from self.prober.confirm_the_highest()
+    def test_the_ends(self, other_climbs: list[Climb]) -> Asking[None]:
+        if not self._climb.converged and not self._climb.shortfall < _MOST_SHORTFALL:
+            self._refusal = Remark.UNFINISHED
+        elif self._error > _MOST_ERROR:
+            self._refusal = Remark.TOO_NOISY
+        elif self._climb.is_by_a_wall and not self._is_alone:
+            self._refusal = Remark.WALL
+        else:
+            yield from self.prober.score_the_top(other_climbs)
+            sides = [Side(column, sign) for column in self._columns for sign in (-1, 1)]
+            ends = yield from together(self._end(*side) for side in sides)
+            self._ends = dict(zip(sides, ends, strict=True))
+            yield from self.prober.confirm_the_highest()
+
+    def _both_ends(self, column: int, witnesses: list[Witness]) -> list[_End]:
+        ends = [self._ends[Side(column, sign)] for sign in (-1, 1)]
+        ends = [self._unless_refuted(column, end, self.prober.witnesses, _HALFWAY) for end in ends]
+        return [self._unless_refuted(column, end, witnesses, _NEAR_THE_END) for end in ends]
+
+    def doubts(self, witnesses: list[Witness]) -> list[Side]:
+        """The sides on which a ridge may bend away. Those without an end come first."""
+        if self._refusal or self._is_alone:
+            return []
+        without_end = []
+        with_end = []
+        for column in self._columns:
+            low, high = self._both_ends(column, witnesses)
+            is_at_bound = self._remark(column, low, high) == Remark.AT_BOUND
+            for sign, end in (-1, low), (1, high):
+                if not np.isfinite(end.value):
+                    if not (is_at_bound and end.is_level):
+                        without_end.append(Side(column, sign))
+                elif self._surface.effort.draws and self._may_bend(column):
+                    with_end.append(Side(column, sign))
+        return without_end + with_end
+
+    def _may_bend(self, column: int) -> bool:
+        gradient = self._surface.gradient(self.prober.centre, column)
+        widest = np.linalg.norm(gradient * self._surface.widest(self.prober.centre))
+        variance = np.sum((gradient @ self.prober.factor) ** 2)
+        precision = np.sum(np.linalg.lstsq(self.prober.factor, gradient / (gradient @ gradient))[0] ** 2)
+        return bool(self._half_width(column) > _WIDE * widest and variance * precision > _ENTANGLED)
+
+    def intervals(self, rivals: list[np.ndarray], witnesses: list[Witness]) -> list[Interval]:
+        """`rivals` are the values at other peaks that lie above the cutoff, and `witnesses` those of walks."""
+        if self._refusal:
+            return [Interval.withheld(self._refusal) for _ in self._columns]
         intervals = []
-        for column in columns:
-            low, high = (self._unless_refuted(column, end) for end in ends[2 * column : 2 * column + 2])
+        for column in self._columns:
+            low, high = self._both_ends(column, witnesses)
             interval = Interval(low.value, high.value, self._remark(column, low, high))
             if any(self._leaves_out(column, interval, rival[column]) for rival in rivals):
                 interval = Interval.withheld(Remark.OTHER_PEAK)
@@ -193,16 +247,16 @@ class Curvature:
             distance = bracket.guess()
         return _End(np.nan, is_far=bracket.inside[0] >= max(limit / 3, _FARTHEST))
 
-    def _unless_refuted(self, column: int, end: _End) -> _End:
+    def _unless_refuted(self, column: int, end: _End, witnesses: list[Witness], least_share: float) -> _End:
         """By any point on its side that lies far higher than it allows, as on a ridge that runs into a bound."""
         if not np.isfinite(end.value):
             return end
         start = self._surface.place(column, self._best[column])
         length = self._surface.place(column, end.value) - start
-        for values, most_drop in self.prober.witnesses:
+        for values, most_drop in witnesses:
             if most_drop < HALF_CHI_SQUARE:
                 share = (self._surface.place(column, values[column]) - start) / length
-                if share > 0.5 and (share / _SLACK) ** 2 * HALF_CHI_SQUARE > most_drop:
+                if share > least_share and (share / _SLACK) ** 2 * HALF_CHI_SQUARE > most_drop:
                     return _End(np.nan)
         return end
 

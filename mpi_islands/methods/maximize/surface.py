@@ -12,6 +12,7 @@ from .requests import Asking, Request, ask
 from .scales import Scale
 
 _FAR_LOGIT = 7.0
+_WIDEST_LOGIT = 0.6
 _ABSURD = 20.0  # log units
 _FEWEST_PARTICLES = 16
 _PARTICLES_IN_A_ROUND = 22  # as a multiple of those of a search
@@ -163,6 +164,10 @@ class Surface:
         return float(
             special.expit(place) if self._is_a_share(column) else self.scales[column].value(np.array(place))
         )
+
+    def widest_at(self, column: int, place: float) -> float:
+        """As `widest`, for one parameter's place."""
+        return _WIDEST_LOGIT if self._is_a_share(column) else self.scales[column].widest(place)
 
     def reach(self, column: int, place: float, side: int) -> float:
         """The distance to where a parameter's range as good as ends, on the side -1 or 1."""

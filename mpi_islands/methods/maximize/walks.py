@@ -12,34 +12,44 @@ from .profiles import HALF_CHI_SQUARE
 from .requests import Asking, together
 from .surface import Height, Surface, scores
 
-_MOST_VALUES = 14  # on one side
+_MOST_VALUES = 16  # on one side
 # Drops are in standard errors here, which is the root of twice the drop in log units.
 _CUTOFF = math.sqrt(2 * HALF_CHI_SQUARE)
-_GAP = 0.65  # between two values
-_WIDEST_GAP = 1.3
-_REACH = 2.25
+_LEADS = 4  # that are tried at each value
+_QUIET = 0.5  # the standard deviation of a filter that need not grow
+_MOST_GROWTH = 4  # of the filters, where they are noisier than at the top
 
 
 class Stop(NamedTuple):
-    """One value of a profile, and the best row of values that has it."""
+    """One value of a profile, and the best row of values that has it.
+
+    `noise` is the standard deviation of a search's filter there, or NaN where no climb has measured it.
+    """
 
     value: float
     values: np.ndarray
     height: Height
     converged: bool
     point: np.ndarray
+    noise: float = np.nan
 
 
-def profile_scores(values: np.ndarray, surface: Surface) -> Asking[list[Height]]:
-    return scores(values, surface.effort, filters=6, factor=4)
+def profile_scores(values: np.ndarray, surface: Surface, repeats: int = 1) -> Asking[list[Height]]:
+    return scores(values, surface.effort, filters=6 * repeats, factor=4)
 
 
-class _Walk:
-    """From one top, to one side."""
+class Walk:
+    """From one top, to one side. `leads` are good points that other walks have met."""
 
-    def __init__(self, top: Climb, name: str, key: int) -> None:
+    gap = 0.65  # between two values
+    widest_gap = 1.3
+    last_drop = 2.25
+
+    def __init__(self, top: Climb, name: str, key: int, leads: Sequence[Stop] = ()) -> None:
         assert top.fitted
+        self._leads = leads
         self._top = top
+        self._last = top  # the climb before
         self._name = name
         self._key = key
         self._surface = surface = top.surface
@@ -74,21 +84,38 @@ class _Walk:
         shift = slope * (self._place(value) - self._place(nearest))
         return point + np.outer([1, 0.5, 0], np.nan_to_num(shift, posinf=0, neginf=0))
 
+    def _nearest_leads(self, value: float) -> np.ndarray:
+        """As points that hold this value. They may lie on a higher branch than the walk's own."""
+        leads = sorted(self._leads, key=lambda lead: abs(lead.values[self._column] - value))
+        rows = np.reshape([lead.values for lead in leads[:_LEADS]], (-1, len(self._surface.names)))
+        return self._surface.holding(self._name, value).points(rows)
+
+    def _climb(self, climb: Climb) -> Asking[None]:
+        if self._top.is_quiet and self._last.noise(climb.particles) > _QUIET:
+            noisier = (self._last.noise(1) / max(self._top.noise(1), 1e-9)) ** 2
+            climb.particles = round(climb.particles * float(np.clip(noisier, 1, _MOST_GROWTH)))
+        climb.be_thorough()
+        return climb.to_its_end()
+
     def visit(self, value: float) -> Asking[Stop]:
         surface = self._surface.holding(self._name, value)
         point = self._first_point
         converged = True
+        noise = np.nan
         if len(point):
-            guesses = self._guesses(value)
+            guesses = np.vstack([self._guesses(value), self._nearest_leads(value)])
             heights = yield from surface.mean_heights(surface.values(guesses), self._top.particles, 4)
             point = guesses[np.argmax([height.value for height in heights])]
             climb = self._top.beside(surface, point, self._factor, generator(self._key, len(self.stops)))
-            yield from climb.to_its_end()
+            yield from self._climb(climb)
+            self._last = climb
             point = climb.law.mean
             converged = climb.converged
+            noise = climb.noise(surface.effort.particles)
         values = surface.values(point)
-        (height,) = yield from profile_scores(values[None], surface)
-        self.stops.append(Stop(value, values, height, converged, point))
+        repeats = math.ceil(self._last.particles / surface.effort.particles) if self._top.is_quiet else 1
+        (height,) = yield from profile_scores(values[None], surface, repeats)
+        self.stops.append(Stop(value, values, height, converged, point, noise))
         return self.stops[-1]
 
     def through(self, values: np.ndarray) -> Asking[None]:
@@ -105,24 +132,42 @@ class _Walk:
         )
         return math.sqrt(2 * max(best - stop.height.value, 0))
 
-    def past_the_cutoff(self, side: int, best: float) -> Asking[None]:
-        """It chooses its values, and ends early where the search's range does."""
+    def _is_long(self, side: int, here: float, there: float) -> bool:
+        """Whether a ridge may turn between two distances. Steps grow long where it is level."""
+        places = self._place(self.start) + side * np.array([here, there])
+        widest = max(self._surface.widest_at(self._column, place) for place in places.tolist())
+        return there - here > widest / 2
+
+    def _gives_up(self) -> bool:
+        return False
+
+    def outwards(self, side: int, best: float) -> Asking[dict[float, float]]:
+        """It chooses its values, and ends early where the search's range does. Returns the drops by distance."""
         reach = self._surface.reach(self._column, self._place(self.start), side)
-        roots = {0.0: 0.0}  # by distance
+        roots = {0.0: 0.0}
         here = 0.0
         beyond = np.inf  # the nearest distance that is known to lie far below the cutoff
-        gap = min(_GAP * self._standard_error, reach / 4)
+        gap = min(self.gap * self._standard_error, reach / 4)
         for _ in range(_MOST_VALUES):
             there = min(here + gap, (here + beyond) / 2, reach)
             roots[there] = yield from self._root_at(side, there, best)
             step = roots[there] - roots[here]
-            if roots[there] > _REACH and step > _WIDEST_GAP:
+            is_a_leap = step > self.widest_gap or self._is_long(side, here, there)
+            if roots[there] > self.last_drop and is_a_leap:
                 beyond = there
                 continue
-            if roots[there] > _REACH or there == reach:
+            if roots[there] > self.last_drop or there == reach or self._gives_up():
                 break
-            gap = min((there - here) * float(np.clip(_GAP / max(step, 1e-9), 0.5, 2.5)), reach / 4)
+            gap = min((there - here) * float(np.clip(self.gap / max(step, 1e-9), 0.5, 2.5)), reach / 4)
             here = there
+            if beyond - here < gap / 2 and not self._is_long(side, here, beyond):
+                # The climb there began far away, and may have fallen short.
+                gap = 1.1 * (beyond - here)
+                beyond = np.inf
+        return roots
+
+    def past_the_cutoff(self, side: int, best: float) -> Asking[None]:
+        roots = yield from self.outwards(side, best)
         if (crossing := _unvisited_crossing(roots)) is not None:
             yield from self._root_at(side, crossing, best)
 
@@ -131,15 +176,15 @@ def _unvisited_crossing(roots: dict[float, float]) -> float | None:
     """The distance at which the profile last meets the cutoff, unless a value lies close to it."""
     inside = max(distance for distance, root in roots.items() if root < _CUTOFF)
     outside = min((distance for distance in roots if distance > inside), default=None)
-    if outside is None or min(_CUTOFF - roots[inside], roots[outside] - _CUTOFF) < _GAP / 5:
+    if outside is None or min(_CUTOFF - roots[inside], roots[outside] - _CUTOFF) < Walk.gap / 5:
         return None
     return float(np.interp(_CUTOFF, [roots[inside], min(roots[outside], 2 * _CUTOFF)], [inside, outside]))
 
 
 def _from_one_top(
-    top: Climb, name: str, values: np.ndarray | None, best: float, key: int
+    top: Climb, name: str, values: np.ndarray | None, best: float, key: int, leads: Sequence[Stop]
 ) -> Asking[list[Stop]]:
-    down, up = (_Walk(top, name, stream_key(key, side)) for side in range(2))
+    down, up = (Walk(top, name, stream_key(key, side), leads) for side in range(2))
     if values is not None:
         is_below = values < up.start
         yield from together([down.through(values[is_below][::-1]), up.through(values[~is_below])])
@@ -158,11 +203,11 @@ def _is_under(stop: Stop, others: list[Stop]) -> bool:
 
 
 def walk_profile(
-    tops: Sequence[Climb], name: str, values: np.ndarray | None, best: float, key: int
+    tops: Sequence[Climb], name: str, values: np.ndarray | None, best: float, key: int, leads: Sequence[Stop]
 ) -> Asking[list[Stop]]:
     """At these rising `values`, or at some of its own choice. Where several tops reach, the highest counts."""
     walks = yield from together(
-        _from_one_top(top, name, values, best, stream_key(key, k)) for k, top in enumerate(tops)
+        _from_one_top(top, name, values, best, stream_key(key, k), leads) for k, top in enumerate(tops)
     )
     if values is not None:
         return [max(stops, key=lambda stop: stop.height.value) for stops in zip(*walks, strict=True)]
