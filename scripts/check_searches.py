@@ -3,6 +3,8 @@
 import argparse
 import logging
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -80,19 +82,24 @@ def outcomes_of(title, seeds, with_profile):
         yield own
 
 
+def row_of(title, seeds, with_profile):
+    logging.disable()
+    outcomes = list(outcomes_of(title, seeds, with_profile))
+    row = row_of_profiles(outcomes) if with_profile else row_of_intervals(outcomes)
+    return {"Problem": title} | row | {"Median time": f"{np.median([own.seconds for own in outcomes]):.0f} s"}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=list(PROBLEMS), metavar="PROBLEM")
     parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--processes", type=int, default=1, help="problems to work on at once")
     parser.add_argument("--profiles", action="store_true", help="add a profile to each search")
     parser.add_argument("--write", action="store_true", help="put the results into docs/performance.md")
     arguments = parser.parse_args()
-    logging.disable()
-    row = row_of_profiles if arguments.profiles else row_of_intervals
-    rows = [
-        {"Problem": title} | row(list(outcomes_of(title, arguments.seeds, arguments.profiles)))
-        for title in arguments.problems
-    ]
+    row = partial(row_of, seeds=arguments.seeds, with_profile=arguments.profiles)
+    with ProcessPoolExecutor(arguments.processes) as pool:
+        rows = list(pool.map(row, arguments.problems))
     table = markdown(list(rows[0]), [list(own.values()) for own in rows])
     publish(
         "performance.md", "exact profiles" if arguments.profiles else "exact searches", table, arguments.write
