@@ -20,7 +20,7 @@ def with_a_bump(a, b):
 def test_a_level_ridge_is_followed_to_a_higher_part(seed):
     found = search(with_a_bump, ["uniform(-5,5)", "uniform(-1,8)"], seed, starts=1)
     assert found.log_likelihood == pytest.approx(1.5, abs=0.01)
-    assert not any("On such a ridge" in note for note in found.notes)
+    assert any("The search has followed that ridge" in note for note in found.notes)
 
 
 @pytest.mark.parametrize("weight, is_warned", [(1.0, False), (0.0001, True)])
@@ -33,7 +33,7 @@ def test_a_loose_parameter_that_is_too_costly_to_follow_is_warned_of(weight, is_
 
 def test_more_loose_parameters_than_scouts_are_warned_of():
     found = search(lambda *v: -(v[0] ** 2), ["uniform(-5,5)"] * 9, starts=1)
-    assert any("far from a quadratic in v[7], v[8]. On such a ridge" in note for note in found.notes)
+    assert any("v[7], v[8]. On such a ridge" in note for note in found.notes)
 
 
 def test_a_profile_does_not_swing_above_its_cutoff_between_values_that_lie_below():

@@ -51,14 +51,20 @@ def _at_bounds(found: Found, space: Space, heat: float) -> Iterator[str]:
 
 
 def _of_ridges(found: Found, space: Space) -> Iterator[str]:
-    """One that is flat and bends can hide from the finish, and from the tests at an interval's ends."""
+    """One that is flat and bends can hide from the finish. A walk along it can still miss a branch."""
     remarks = [interval.remark for interval in found.intervals]
-    loose = [space.names[k] for k in found.unfollowed if remarks[k] in _LOOSE]
-    if loose:
-        yield (
-            f"the likelihood is far from a quadratic in {', '.join(loose)}. On such a ridge the top may be higher "
-            "than the finish can tell, and other intervals too narrow. Confirm what matters with --profile"
+    loose = [k for k, remark in enumerate(remarks) if remark in _LOOSE]
+    if not loose or len(remarks) == 1:
+        return
+    text = f"the likelihood is far from a quadratic in {', '.join(space.names[k] for k in loose)}. "
+    if any(k in found.unfollowed and space.names[k] not in found.profiles for k in loose):
+        text += (
+            "On such a ridge the top may be higher than the finish can tell, and other intervals too narrow."
         )
+    else:
+        text += "The search has followed that ridge, but intervals are too narrow if it has missed a branch."
+    advice = "more --starts" if found.profiles else "--profile and more --starts"
+    yield f"{text} Confirm what matters with {advice}"
 
 
 def _of_noise(found: Found, space: Space) -> Iterator[str]:

@@ -25,13 +25,21 @@ _FARTHEST = 2.0
 _MOST_GAIN = 0.5  # by the other parameters, at the end
 _MOST_GAIN_ON_THE_WAY = 1.5
 _LEVEL = 0.1  # a drop at a bound that is less than this puts the top there
-_SLACK = 1.25  # a witness may show an end to be so many times as far
-# The share of the way to an end from which a witness counts. A walk has gone on, and its inner stops show only a shape.
-_HALFWAY = 0.5
-_NEAR_THE_END = 0.85
 # A ridge may bend within an interval that is wide, and along which other parameters have to move.
 _WIDE = 0.4  # a half width, as a multiple of the surface's widest
 _ENTANGLED = 1.5  # a variance, as a multiple of that with the others held
+_CORRELATED = 0.4
+
+
+class _Trust(NamedTuple):
+    """A witness counts from the `least_share` of the way to an end, and may show it to be `slack` times as far."""
+
+    least_share: float
+    slack: float
+
+
+_IN_PROBES = _Trust(0.5, 1.25)
+_IN_WALKS = _Trust(0.85, 1.15)  # a walk has gone on, so its inner stops show only a shape
 
 
 class Remark(StrEnum):
@@ -154,27 +162,38 @@ class Curvature:
 
     def _both_ends(self, column: int, witnesses: list[Witness]) -> list[_End]:
         ends = [self._ends[Side(column, sign)] for sign in (-1, 1)]
-        ends = [self._unless_refuted(column, end, self.prober.witnesses, _HALFWAY) for end in ends]
-        return [self._unless_refuted(column, end, witnesses, _NEAR_THE_END) for end in ends]
+        ends = [self._unless_refuted(column, end, self.prober.witnesses, _IN_PROBES) for end in ends]
+        return [self._unless_refuted(column, end, witnesses, _IN_WALKS) for end in ends]
 
     def doubts(self, witnesses: list[Witness]) -> list[Side]:
         """The sides on which a ridge may bend away. Those without an end come first."""
         if self._refusal or self._is_alone:
             return []
-        without_end = []
         with_end = []
+        without_end = []
         for column in self._columns:
             low, high = self._both_ends(column, witnesses)
             is_at_bound = self._remark(column, low, high) == Remark.AT_BOUND
             for sign, end in (-1, low), (1, high):
-                if not np.isfinite(end.value):
-                    if not (is_at_bound and end.is_level):
-                        without_end.append(Side(column, sign))
-                elif self._surface.effort.draws and self._may_bend(column):
+                if np.isfinite(end.value):
                     with_end.append(Side(column, sign))
-        return without_end + with_end
+                elif not (is_at_bound and end.is_level):
+                    without_end.append(Side(column, sign))
+        loose = [side.column for side in without_end]
+        return without_end + [
+            side for side in with_end if self._goes_with(side.column, loose) or self._may_bend(side.column)
+        ]
+
+    def _goes_with(self, column: int, others: list[int]) -> bool:
+        """Whether it is correlated with any of them, or is one of them."""
+        covariance = self.covariance()
+        products = covariance[column, column] * covariance.diagonal()[others]
+        return bool((covariance[column, others] ** 2 > _CORRELATED**2 * products).any())
 
     def _may_bend(self, column: int) -> bool:
+        """Unseen by the test of an end, as it can only where that test is noisy."""
+        if not self._surface.effort.draws:
+            return False
         gradient = self._surface.gradient(self.prober.centre, column)
         widest = np.linalg.norm(gradient * self._surface.widest(self.prober.centre))
         variance = np.sum((gradient @ self.prober.factor) ** 2)
@@ -247,7 +266,7 @@ class Curvature:
             distance = bracket.guess()
         return _End(np.nan, is_far=bracket.inside[0] >= max(limit / 3, _FARTHEST))
 
-    def _unless_refuted(self, column: int, end: _End, witnesses: list[Witness], least_share: float) -> _End:
+    def _unless_refuted(self, column: int, end: _End, witnesses: list[Witness], trust: _Trust) -> _End:
         """By any point on its side that lies far higher than it allows, as on a ridge that runs into a bound."""
         if not np.isfinite(end.value):
             return end
@@ -256,7 +275,7 @@ class Curvature:
         for values, most_drop in witnesses:
             if most_drop < HALF_CHI_SQUARE:
                 share = (self._surface.place(column, values[column]) - start) / length
-                if share > least_share and (share / _SLACK) ** 2 * HALF_CHI_SQUARE > most_drop:
+                if share > trust.least_share and (share / trust.slack) ** 2 * HALF_CHI_SQUARE > most_drop:
                     return _End(np.nan)
         return end
 

@@ -16,7 +16,7 @@ _MOST_VALUES = 16  # on one side
 # Drops are in standard errors here, which is the root of twice the drop in log units.
 _CUTOFF = math.sqrt(2 * HALF_CHI_SQUARE)
 _LEADS = 4  # that are tried at each value
-_QUIET = 0.5  # the standard deviation of a filter that need not grow
+_QUIET = 0.25  # the standard deviation of a filter that need not grow
 _MOST_GROWTH = 4  # of the filters, where they are noisier than at the top
 
 
@@ -91,9 +91,11 @@ class Walk:
         return self._surface.holding(self._name, value).points(rows)
 
     def _climb(self, climb: Climb) -> Asking[None]:
-        if self._top.is_quiet and self._last.noise(climb.particles) > _QUIET:
-            noisier = (self._last.noise(1) / max(self._top.noise(1), 1e-9)) ** 2
-            climb.particles = round(climb.particles * float(np.clip(noisier, 1, _MOST_GROWTH)))
+        if self._top.is_quiet:
+            wanted = (self._last.noise(1) / max(self._top.noise(climb.particles), _QUIET)) ** 2
+            climb.particles = int(
+                np.clip(wanted, climb.surface.effort.smallest, _MOST_GROWTH * climb.particles)
+            )
         climb.be_thorough()
         return climb.to_its_end()
 
@@ -153,7 +155,7 @@ class Walk:
             roots[there] = yield from self._root_at(side, there, best)
             step = roots[there] - roots[here]
             is_a_leap = step > self.widest_gap or self._is_long(side, here, there)
-            if roots[there] > self.last_drop and is_a_leap:
+            if roots[there] > self.last_drop and is_a_leap and roots[here] < _CUTOFF:
                 beyond = there
                 continue
             if roots[there] > self.last_drop or there == reach or self._gives_up():
