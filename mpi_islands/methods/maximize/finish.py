@@ -1,4 +1,4 @@
-"""All that follows the first searches: the race to the peaks, the profiles and the intervals."""
+"""All that follows the first searches: the race to the peaks, the intervals, the scouts and the profiles."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -56,9 +56,7 @@ class Found:
     shortfall: float = np.nan
     has_seen_higher: bool = False  # than the best, at a point from which no climb did better
     unfollowed: list[int] = field(default_factory=list)  # parameters in doubt, along which no scout went
-    noisy: np.ndarray | None = (
-        None  # a row of values that the data allow, with far noisier filters than the best
-    )
+    noisy: np.ndarray | None = None  # values that the data allow, at which the filters are far noisier
     heights: list[float] = field(default_factory=list)  # of the best climb, by round
     paths: dict[int, list[Scored]] = field(default_factory=dict)  # of each start's climb, by round
 

@@ -41,9 +41,9 @@ def profile_scores(values: np.ndarray, surface: Surface, repeats: int = 1) -> As
 class Walk:
     """From one top, to one side. `leads` are good points that other walks have met."""
 
-    gap = 0.65  # between two values
+    gap = 0.65  # between the drops of two values
     widest_gap = 1.3
-    last_drop = 2.25
+    last_drop = 2.25  # past which it ends
 
     def __init__(self, top: Climb, name: str, key: int, leads: Sequence[Stop] = ()) -> None:
         assert top.fitted
@@ -141,6 +141,7 @@ class Walk:
         return there - here > widest / 2
 
     def _gives_up(self) -> bool:
+        """Whether it ends here, though it has not passed the cutoff. A profile never does."""
         return False
 
     def outwards(self, side: int, best: float) -> Asking[dict[float, float]]:
