@@ -65,7 +65,7 @@ def row_of_profiles(outcomes):
 
 def shortfalls(outcomes):
     return {
-        "Seeds within 0.15 of the top": sum(own.shortfall < 0.15 for own in outcomes),
+        "Seeds within 0.15 of the top": f"{sum(own.shortfall < 0.15 for own in outcomes)} of {len(outcomes)}",
         "Most below it": f"{max(own.shortfall for own in outcomes):.3f}",
     }
 
