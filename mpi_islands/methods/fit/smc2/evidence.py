@@ -31,8 +31,15 @@ class Evidence:
         self._founders[:] = self._founders[ancestors]
         shares = np.bincount(self._founders) / len(ancestors)
         if shares @ shares * _FEWEST_LINEAGES > 1:
-            self._founders[:] = np.arange(len(ancestors))
-            self._gains[:] = 0
+            self._found_lineages()
+
+    def _found_lineages(self) -> None:
+        self._founders[:] = np.arange(len(self._founders))
+        self._gains[:] = 0
+
+    def reset(self) -> None:
+        self._sums[:] = 0
+        self._found_lineages()
 
     def record(self, row: int) -> None:
         self.by_row[row] = self._sums[0]

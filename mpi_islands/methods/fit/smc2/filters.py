@@ -30,6 +30,7 @@ class Purpose(IntEnum):
     FRESH = 4
     NOISE = 5
     LAST = 6
+    DEATHS = 7
 
 
 class Filters:
@@ -88,17 +89,17 @@ class Filters:
         run = self._team.hold(make, f"-islands-{size}", KEPT if size == self._place.kept_size else "")
         return self._team.drive(run, self._place.rows + further_rows)
 
-    def grown_islands(self) -> SteeredFilter:
-        """The same at their new size. Those of the old size are freed."""
+    def require_room(self) -> None:
+        """For islands of the new size. If there is none, the job saves a checkpoint and ends."""
         place = self._place
         is_begun = f"{self._team.task}-islands-{place.size}" in self._team.live
         if not is_begun and (lack := self.lack_of_memory(place.size)):
             self._team.save()
             text = f"the islands must grow at row {place.rows}, but {lack}"
             raise agreed(RunError(f"{text}. Resume {self._store.path} on more nodes"))
-        run = self.islands()
-        self._team.release(f"-islands-{place.old_size}")
-        return run
+
+    def free_small_islands(self) -> None:
+        self._team.release(f"-islands-{self._place.old_size}")
 
     def _fresh(self, name: str, positions: np.ndarray, size: int) -> SteeredFilter:
         key = stream_key(self._seed, Purpose.FRESH, self._place.serial, size)
@@ -117,10 +118,9 @@ class Filters:
         self._team.release("-small")
         return moved, logs
 
-    def log_likelihoods(self, positions: np.ndarray) -> np.ndarray:
-        """From fresh filters of the present size, which are not kept."""
-        key = stream_key(self._seed, Purpose.NOISE, self._place.serial)
-        make = partial(self._new, positions, self._place.size, key, None)
-        run = self._team.drive(self._team.hold(make, "-noise"), self._place.rows)
-        self._team.release("-noise")
+    def log_likelihoods(self, name: str, positions: np.ndarray, size: int, *stream: int) -> np.ndarray:
+        """From fresh filters, which are not kept. `stream` says which random numbers they have."""
+        make = partial(self._new, positions, size, stream_key(self._seed, *stream), None)
+        run = self._team.drive(self._team.hold(make, f"-{name}"), self._place.rows)
+        self._team.release(f"-{name}")
         return run.totals[1]

@@ -1,5 +1,6 @@
 """A fit by SMC² as a job, on all ranks as one team. The algorithm is in `sampler`."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -70,7 +71,17 @@ class Smc2(Fit):
     def progress(self) -> tuple[float, float]:
         is_between_rows = self._place.stage == Stage.EXTEND
         finished = self._place.rows if is_between_rows else self._place.rows - 1
-        return finished, len(self.setup.problem.timeline)
+        return finished, math.inf  # the moves and the growth that later rows need cannot be foreseen
+
+    def position(self) -> str:
+        text = f"{self.progress()[0]} of {len(self.setup.problem.timeline)} rows"
+        first_size = self.filter_options.island_size
+        if self._place.size > first_size:
+            text += f", with islands grown from {first_size:,} to {self._place.size:,} particles"
+        return text
+
+    def news(self) -> str:
+        return f"{self.position()}; {self._sampler.history.moves.sum()} moves so far"
 
     def checkpoint(self, teams: Teams) -> Contents:
         return Contents(self.state | self._place.datasets(), {})

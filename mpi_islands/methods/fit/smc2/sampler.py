@@ -51,10 +51,15 @@ class Sampler:
                         at.stage = Stage.WEIGH
                 case Stage.TEST_NOISE:  # few moves were accepted, perhaps because the islands are too small
                     self._choose_size(self._noise())
-                    at.stage = Stage.GROW if at.is_growing else Stage.EXTEND
+                    at.stage = Stage.TEST_DEATHS if at.is_growing else Stage.EXTEND
+                case Stage.TEST_DEATHS:  # no weight can bring back the values at which a small filter died
+                    at.stage = Stage.RESTART if self._small_filters_die() else Stage.GROW
                 case Stage.GROW:  # the weights will pass from the small filters' estimates to the large ones'
                     self._grow()
                     at.stage = Stage.WEIGH
+                case Stage.RESTART:  # from the prior and the first row, with the large filters
+                    self._restart()
+                    at.stage = Stage.EXTEND
 
     def __init__(self, owner: Fit, likelihood: Likelihood) -> None:
         options = owner.filter_options
@@ -179,7 +184,9 @@ class Sampler:
         """The variance of an island's log-likelihood, from pairs of filters at the same values."""
         random = self._random(Purpose.NOISE)
         chosen = random.permutation(self.resampled(random))[:_NOISE_PAIRS]
-        pairs = self.filters.log_likelihoods(self.cloud.positions[chosen].repeat(2, axis=0)).reshape(-1, 2)
+        twice = self.cloud.positions[chosen].repeat(2, axis=0)
+        stream = Purpose.NOISE, self.place.serial
+        pairs = self.filters.log_likelihoods("noise", twice, self.place.size, *stream).reshape(-1, 2)
         gaps = np.nan_to_num(abs(np.diff(pairs)), nan=np.inf)
         return (np.median(gaps) / 0.6745) ** 2 / 2
 
@@ -190,8 +197,32 @@ class Sampler:
             at.old_size = at.size
             at.size = min(math.ceil(at.size * min(variance, 4)), _LARGEST_SIZE)
 
+    def _small_filters_die(self) -> bool:
+        """Whether any does, of a fresh one for each island.
+
+        The share that die is the share of the posterior that growing by weights would lose. If none does,
+        that is about one island's or less, and vanishes with more islands.
+        """
+        at = self.place
+        positions = self.cloud.positions[self.resampled(self._random(Purpose.DEATHS))]
+        logs = self.filters.log_likelihoods("deaths", positions, at.old_size, Purpose.DEATHS, at.serial)
+        return not np.isfinite(logs).all()
+
+    def _restart(self) -> None:
+        at = self.place
+        self.filters.require_room()
+        self.filters.free_small_islands()
+        self.cloud.reset(self._space.scattered(self._count, generator(self._seed, Purpose.PRIOR, at.size)))
+        self.evidence.reset()
+        self.history.reset()
+        at.rows = 0
+        at.old_size = 0
+        at.serial += 1
+
     def _grow(self) -> None:
-        of_large = self.filters.grown_islands().totals[1]
+        self.filters.require_room()
+        of_large = self.filters.islands().totals[1]
+        self.filters.free_small_islands()
         self.cloud.logs[0] = self.cloud.logs[1]
         self.cloud.logs[1] = of_large
         self.place.power = 0.0

@@ -18,6 +18,8 @@ class Stage(IntEnum):
     MOVE = 2
     TEST_NOISE = 3
     GROW = 4
+    TEST_DEATHS = 5
+    RESTART = 6
 
 
 # Those of a `Place` that follow its stage in `work/counters`.
@@ -68,6 +70,11 @@ class Cloud:
         self.log_weights = owner.array("work/log_weights", (count,), 0.0)
         self.shape = Shape(owner.array("work/centre", (width,)), owner.array("work/root", (width, width)))
 
+    def reset(self, positions: np.ndarray) -> None:
+        self.positions[:] = positions
+        self.logs[:] = 0.0
+        self.log_weights[:] = 0.0
+
 
 class History:
     """What the result says of the sampler, by row."""
@@ -78,3 +85,10 @@ class History:
         self.acceptance = owner.array("sampler/acceptance", (rows,))
         self.island_size = owner.array("sampler/island_size", (rows,), 0, int)
         self.distinct = owner.array("sampler/distinct", (rows,), islands, int)
+        self._islands = islands
+
+    def reset(self) -> None:
+        """The other arrays are written anew at every row."""
+        self.moves[:] = 0
+        self.acceptance[:] = np.nan
+        self.distinct[:] = self._islands
