@@ -69,6 +69,22 @@ def test_the_evidence_and_its_error(nile):
     assert 1 / 1.5 < np.sqrt(np.mean(errors**2)) / found.std(ddof=1) < 1.5
 
 
+@pytest.mark.parametrize(
+    ("rows", "warning"),
+    [
+        ([1.0, 2.0], None),
+        ([1.0, 2.0, np.nan], None),
+        ([1.0, 2.0, np.nan, 4.0, 5.0], "have not seen the last 2 of these rows"),
+        ([1.0, 7.0, np.nan], "other rows"),
+    ],
+)
+def test_a_run_warns_of_rows_that_its_fit_has_not_seen(rows, warning):
+    sizes = dict(islands=50, island_size=10, seed=1)
+    result = fit("lgm", [1.0, 2.0, np.nan], prior={"phi": "uniform(-1,1)"}, method="smc2", **sizes)
+    said = [note for note in run(data=rows, from_=result, **sizes).notes if "Bayesian" in note]
+    assert len(said) == bool(warning) and all(warning in note for note in said)
+
+
 @dataclass
 class Tied(Model):
     spread: float = 1.0

@@ -11,6 +11,7 @@ from ...analysis.view import Estimated
 from ...data.series import Series
 from ...data.time.beyond_rows import Future
 from ...errors import InputError
+from ...lifecycle.changes import data_change
 from ...lifecycle.method import Request
 from ...lifecycle.resuming import vet_model
 from ...lifecycle.setup import Setup, prepare
@@ -92,6 +93,23 @@ def _over_the_posterior(
     return replace(options, filter=filter_options), draws
 
 
+def _unseen_rows(fit: Record, source: str, series: Series) -> str | None:
+    """A warning if some of the rows are not those of the fit."""
+    fitted = Series.stored(fit)
+    if data_change(series, fitted) is None:
+        return None
+    effect = (
+        "they inform the states but not the parameters, so this is not the Bayesian answer for these data"
+    )
+    if data_change(fitted, series) is not None:
+        return f"the draws of {source} were fitted to other rows than these: {effect}. For that, fit them"
+    new = len(series.lines) - len(fitted.lines)
+    return (
+        f"the draws of {source} have not seen the last {new:,} of these rows: {effect}. For that, fit all the "
+        "rows; a checkpoint of smc2 takes the new ones with `resume --data`"
+    )
+
+
 def prepare_from(request: Request[RunOptions], future: Future) -> tuple[Setup, Options[RunOptions], Arrays]:
     """Also the options to run with, and any draws of the parameters, by replicate and island."""
     world = request.world
@@ -124,4 +142,6 @@ def prepare_from(request: Request[RunOptions], future: Future) -> tuple[Setup, O
     options = replace(options, own=replace(options.own, from_=path))
     if not estimated.are_draws:
         return setup, options, {}
+    if series is None and (warning := _unseen_rows(stored, source, setup.series)):
+        setup.warn(warning)
     return setup, *_over_the_posterior(estimated.values, options)
