@@ -23,6 +23,18 @@ def test_a_level_ridge_is_followed_to_a_higher_part(seed):
     assert any("The search has followed that ridge" in note for note in found.notes)
 
 
+def with_a_funnel(a, b):
+    """`b` is loose, and falls by 1.25 at most. Where it is high, `a` is ten times looser than at the top."""
+    return -0.05 * b**2 - a**2 / (1 + 99 * np.clip(b - 2, 0, 1))
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_an_interval_that_widens_far_along_a_ridge_is_withheld(seed):
+    found = search(with_a_funnel, ["uniform(-20,20)", "uniform(-5,5)"], seed)
+    assert found.log_likelihood == pytest.approx(0, abs=0.01)
+    assert np.isnan(found["intervals/v[0]"]).all()
+
+
 @pytest.mark.parametrize("weight, is_warned", [(1.0, False), (0.0001, True)])
 def test_a_loose_parameter_that_is_too_costly_to_follow_is_warned_of(weight, is_warned, monkeypatch):
     monkeypatch.setattr(Climb, "is_quiet", False)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...kernels.streams import generator, stream_key
 from .climb import Climb
-from .intervals import Curvature, Interval
+from .intervals import Curvature, Interval, Side
 from .law import Law
 from .peaks import Race
 from .probes import Witness
@@ -130,12 +130,13 @@ class Finish:
                 continue
             if higher is None or is_last:
                 profiles = yield from self._trace_profiles(attempt)
-                higher = self._higher_in(profiles) if higher is None else higher
+                if higher is None:
+                    higher = self._higher_among(self._within_the_search(profiles))
             if higher is None or is_last:
                 break
             yield from self._climb_from(higher)
         found = yield from self._found(profiles, curvature)
-        found.has_seen_higher = higher is not None
+        found.has_seen_higher |= higher is not None
         return found
 
     def _rank(self, climbs: list[tuple[Climb, int]]) -> Asking[None]:
@@ -214,10 +215,10 @@ class Finish:
             stop for stop in stops if not np.isnan(space.positions(stop.values[: len(space.names)])).any()
         ]
 
-    def _higher_in(self, profiles: dict[str, list[Stop]]) -> np.ndarray | None:
+    def _higher_among(self, stops: list[Stop]) -> np.ndarray | None:
         """A row of values that is clearly above the best."""
         best = self._peaks[0]
-        for stop in sorted(self._within_the_search(profiles), key=lambda stop: -stop.height.value):
+        for stop in sorted(stops, key=lambda stop: -stop.height.value):
             margin = 3 * np.hypot(stop.height.error, best.height.error) + 3 * best.climb.tolerance()
             if stop.height.value > best.height.value + margin:
                 return stop.values
@@ -249,6 +250,16 @@ class Finish:
         if climb.fitted and height.value > old.height.value:
             self._peaks = [_Peak(climb, height, old.start), *others]
 
+    def _look_past(self, intervals: list[Interval]) -> Asking[list[Stop]]:
+        best = self._peaks[0]
+        looks = yield from together(
+            self._scouts.look_past(best.climb, Side(column, sign), end, best.height.value)
+            for column, interval in enumerate(intervals)
+            for sign, end in ((-1, interval.low), (1, interval.high))
+            if np.isfinite(end)
+        )
+        return [stop for stops in looks for stop in stops]
+
     def _found(self, profiles: dict[str, list[Stop]], curvature: Curvature) -> Asking[Found]:
         self._doing = "scoring the other starts"
         climbs = self._race.climbs
@@ -262,6 +273,8 @@ class Finish:
         stops = self._scouts.stops + self._within_the_search(profiles)
         witnesses = self._witnesses(stops)
         rivals = [peak.climb.values() for peak in self._rivals(HALF_CHI_SQUARE)]
+        past_the_ends = yield from self._look_past(curvature.intervals(rivals, witnesses))
+        witnesses += self._witnesses(past_the_ends)
         intervals = curvature.intervals(rivals, witnesses)
         doubts = [side for side in curvature.doubts(witnesses) if side not in self._scouts.followed]
         is_closed = np.isfinite([interval[:2] for interval in intervals]).all(axis=1)
@@ -275,6 +288,7 @@ class Finish:
             covariance=np.where(np.outer(is_closed, is_closed), curvature.covariance(), np.nan),
             converged=best.converged,
             shortfall=best.shortfall,
+            has_seen_higher=self._higher_among(past_the_ends) is not None,
             unfollowed=sorted({side.column for side in doubts}),
             noisy=self._noisiest_allowed(stops),
             heights=[own.height.value for own in best.rounds],

@@ -4,11 +4,14 @@ A ridge that is flat and bends can hide a higher point from a climb, and from th
 A scout holds one parameter at values further and further out, and so has to follow it.
 """
 
+import math
+
 import numpy as np
 
 from ...kernels.streams import stream_key
 from .climb import Climb
 from .intervals import Side
+from .profiles import HALF_CHI_SQUARE
 from .requests import Asking, together
 from .walks import Stop, Walk
 
@@ -17,6 +20,7 @@ _ROUNDS = 4  # at each value
 _EXACT_ROUNDS = 10
 _NOISE = 0.6  # the standard deviation of its filters
 _FAILING = 2.0  # and of a search's filter where it goes no further
+_PAST_THE_END = 1.2  # as a multiple of its distance from the top
 
 
 class _Scout(Walk):
@@ -35,6 +39,10 @@ class _Scout(Walk):
 
     def _gives_up(self) -> bool:
         return self._last.noise(self._surface.effort.particles) > _FAILING
+
+
+class _Looker(_Scout):
+    most_leads = 12
 
 
 class Scouts:
@@ -59,3 +67,24 @@ class Scouts:
         self.followed += sides
         self.stops += stops
         return stops
+
+    def look_past(self, top: Climb, side: Side, end: float, best: float) -> Asking[list[Stop]]:
+        """One stop a little past an interval's end, if scouts have gone out but none on this side.
+
+        Far along a ridge, a parameter can be much looser than at the top, though it is correlated with no other.
+        """
+        allowed = [stop for stop in self.stops if stop.height.value > best - HALF_CHI_SQUARE]
+        if not allowed or side in self.followed:
+            return []
+        surface = top.surface
+        column, sign = side
+        leads = allowed[:: math.ceil(len(allowed) / _Looker.most_leads)]
+        looker = _Looker(
+            top, surface.names[column], stream_key(self._key, _MOST_SCOUTS, column, sign > 0), leads
+        )
+        start = surface.place(column, looker.start)
+        distance = min(
+            _PAST_THE_END * abs(surface.place(column, end) - start), surface.reach(column, start, sign)
+        )
+        yield from looker.visit(surface.value_at(column, start + sign * distance))
+        return looker.stops

@@ -15,7 +15,6 @@ from .surface import Height, Surface, scores
 _MOST_VALUES = 16  # on one side
 # Drops are in standard errors here, which is the root of twice the drop in log units.
 _CUTOFF = math.sqrt(2 * HALF_CHI_SQUARE)
-_LEADS = 4  # that are tried at each value
 _QUIET = 0.25  # the standard deviation of a filter that need not grow
 _MOST_GROWTH = 4  # of the filters, where they are noisier than at the top
 
@@ -44,6 +43,7 @@ class Walk:
     gap = 0.65  # between the drops of two values
     widest_gap = 1.3
     last_drop = 2.25  # past which it ends
+    most_leads = 4  # that are tried at each value
 
     def __init__(self, top: Climb, name: str, key: int, leads: Sequence[Stop] = ()) -> None:
         assert top.fitted
@@ -87,7 +87,7 @@ class Walk:
     def _nearest_leads(self, value: float) -> np.ndarray:
         """As points that hold this value. They may lie on a higher branch than the walk's own."""
         leads = sorted(self._leads, key=lambda lead: abs(lead.values[self._column] - value))
-        rows = np.reshape([lead.values for lead in leads[:_LEADS]], (-1, len(self._surface.names)))
+        rows = np.reshape([lead.values for lead in leads[: self.most_leads]], (-1, len(self._surface.names)))
         return self._surface.holding(self._name, value).points(rows)
 
     def _climb(self, climb: Climb) -> Asking[None]:
