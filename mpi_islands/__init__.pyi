@@ -379,7 +379,8 @@ def fit(
     Returns
     -------
     Result
-        Each `result["posterior/NAME"]` is by chain and draw. Under smc2 it has `log_evidence`, by row.
+        Each `result["posterior/NAME"]` is by chain and draw. `result["evidence/total"]` is the log-
+        evidence.
     """
 
 def scan(

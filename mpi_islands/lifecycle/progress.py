@@ -32,18 +32,18 @@ def on_terminal() -> bool:
 class Progress:
     def __init__(self, unit: str, silent: bool) -> None:
         self._unit = unit
-        self._first: float | None = None
+        self._first = 0.0
         self._started = time.monotonic()
         self._due = float("inf") if silent else self._started + _BAR_AFTER
         self._silence = _FIRST_LINE_AFTER
         self._bar: Any = None
         self._decided = False
+        self._total = math.nan
 
     def update(self, done: float, total: float, news: Callable[[], str] = str) -> None:
         now = time.monotonic()
-        if self._first is None:  # the pace is measured from here, past compilation and earlier jobs' work
-            self._first = done
-            self._started = now
+        if total != self._total:  # the pace is measured from here, past compilation and work of other kinds
+            self._measure_from(done, total, now)
         if now < self._due:
             return
         from tqdm import tqdm
@@ -71,6 +71,15 @@ class Progress:
             longest = _LONGEST_SILENCE_WITH_NEWS if news() else _LONGEST_SILENCE
             self._silence = min(2 * self._silence, longest)
             self._due = now + self._silence
+
+    def _measure_from(self, done: float, total: float, now: float) -> None:
+        self._total = total
+        self._first = done
+        self._started = now
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+            self._decided = False
 
     def _print_a_line(self, elapsed: float, gained: float, done: float, total: float, news: str) -> None:
         """In the time `elapsed`, so much of the work that is done was `gained`."""

@@ -1,5 +1,7 @@
+import signal
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -7,15 +9,27 @@ from helpers import assert_same_bits, by_kalman, import_arviz, launch, simulated
 from sample_models import Walk, Window
 from scipy import integrate, stats
 
-from mpi_islands import InputError, fit, load
-from mpi_islands.methods.fit.pmmh.convergence import advice, effective_size, r_hat
+from mpi_islands import InputError, Stopped, fit, load, resume
+from mpi_islands.lifecycle import progress
+from mpi_islands.methods.fit.importance import Learner
+from mpi_islands.methods.fit.pmmh.convergence import advice, effective_size, r_hat, tail_size, verdict
 from mpi_islands.parameters.laws import as_text
 from mpi_islands.parameters.priors import Prior
 
 arviz = import_arviz()
 
-DRAWS = "posterior/", "sample_stats/"
+DRAWS = "posterior/", "sample_stats/", "evidence/"
 QUICK = dict(islands=2, island_size=20, chains=2, warmup=30, draws=20, seed=1)
+
+
+def stopping(function):
+    """The job is sent a signal to stop just before it."""
+
+    def signalled(*arguments):
+        signal.raise_signal(signal.SIGTERM)
+        return function(*arguments)
+
+    return signalled
 
 
 def assert_posterior_mean(draws, expected):
@@ -73,8 +87,33 @@ def test_diagnostics_agree_with_arviz():
     noise = np.random.default_rng(0).normal(size=(4, 1010))
     draws = np.array([np.convolve(row, np.ones(11), "valid") for row in noise])
     assert effective_size(draws) == pytest.approx(arviz.ess(draws), rel=0.02)
+    assert tail_size(draws) == pytest.approx(arviz.ess(draws, method="tail"), rel=0.05)
     for shifted in draws, draws + np.arange(4)[:, None], draws * np.arange(1, 5)[:, None]:
         assert r_hat(shifted) == pytest.approx(arviz.rhat(shifted))
+
+
+def test_chains_that_visit_a_tail_in_few_long_stays_have_not_converged():
+    draws = np.random.default_rng(0).normal(size=(4, 2000))
+    accepted = np.ones(draws.shape)
+    assert not verdict({"a": draws}, accepted).faults
+    draws[:, 500:610] += 10  # 5.5% of the draws, in one stay for each chain
+    (fault,) = verdict({"a": draws}, accepted).faults
+    assert "a has tail ESS" in fault
+
+
+def test_no_time_left_is_given_before_the_warm_up_has_ended(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_BAR_AFTER", 0.0)
+    monkeypatch.setattr(progress, "_FIRST_LINE_AFTER", 0.0)
+    fit("lgm", steps=5, prior={"phi": "uniform(-1,1)"}, **QUICK)
+    lines = [line for line in capsys.readouterr().err.splitlines() if "after 00:" in line]
+    assert any("warming up, after 60 of 100 iterations" in line for line in lines)
+    assert not any(" left" in line and "warming up" in line for line in lines)
+
+
+def test_short_chains_withhold_the_error_of_the_evidence():
+    result = fit("lgm", steps=5, prior={"phi": "uniform(-1,1)"}, **QUICK)
+    assert np.isnan(result["evidence/total_se"]) and "its error is withheld" in result.summary()
+    assert any("the error of the evidence is withheld" in note for note in result.notes)
 
 
 def test_advice_scales_the_particles_by_the_variance():
@@ -162,6 +201,20 @@ def test_the_printed_command_lengthens_the_chains_with_the_bits_of_a_longer_fit(
     command(*words, "--draws", advice[-1], "-o", "whole.h5")
     assert_same_bits(load("longer.h5"), load("whole.h5"), DRAWS)
     assert not any(" ".join(advice) in note for note in load("longer.h5").notes)
+
+
+@pytest.mark.launches
+@pytest.mark.slow
+def test_a_warm_up_that_learns_its_proposal_has_the_same_bits_on_two_ranks_and_after_stops(command):
+    words = "fit", "--steps", 8, "--prior", "phi=uniform(-1,1)", "--warmup", 100, "--draws", 50, "--seed", 1
+    command(*words, "-o", "one.h5")
+    launch(*words, "-o", "two.h5", ranks=2)
+    assert_same_bits(load("one.h5"), load("two.h5"), DRAWS)
+    options = dict(steps=8, prior={"phi": "uniform(-1,1)"}, warmup=100, draws=50, seed=1)
+    with pytest.raises(Stopped), mock.patch.object(Learner, "refined", stopping(Learner.refined)):
+        fit("lgm", **options, checkpoint="state.h5")
+    assert "work/scouts-0" in load("state.h5") and "work/round-6" not in load("state.h5")
+    assert_same_bits(load("one.h5"), resume("state.h5"), DRAWS)
 
 
 @pytest.mark.slow

@@ -27,6 +27,10 @@ def assert_posterior(result, name, mean, sd):
     assert abs(np.log(draws.std() / sd)) < 4 / np.sqrt(size)
 
 
+def assert_evidence(result, exact):
+    assert abs(result["evidence/total"] - exact) < 4 * result["evidence/total_se"] < 4 * 0.06
+
+
 def moments(values, logs):
     weights = np.exp(logs - logs.max())
     mean = np.average(values, weights=weights)
@@ -53,6 +57,7 @@ def test_the_nile_and_a_forecast_from_it(nile, method):
     result = fit(**NILE, method=method, seed=1, output="fit.h5")
     assert_posterior(result, "sigma_level", *moments(level, logs))
     assert_posterior(result, "sigma_obs", *moments(noise, logs))
+    assert_evidence(result, np.logaddexp.reduce(logs.ravel()))
     ahead = run(from_="fit.h5", forecast=20, islands=1000, island_size=200, seed=1)
     centre, between = moments(mean, logs)
     spread = moments(variance + 20 * level**2, logs)[0] + between**2
@@ -64,9 +69,11 @@ def test_the_nile_and_a_forecast_from_it(nile, method):
 @pytest.mark.slow
 def test_the_evidence_and_its_error(nile):
     fits = [fit(**NILE, method="smc2", islands=400, seed=seed, quiet=True) for seed in range(50)]
-    found, errors = np.array([(f.log_evidence[-1], f.log_evidence_se[-1]) for f in fits]).T
-    assert_mean(np.exp(found - np.logaddexp.reduce(nile[2].ravel())), 1)
-    assert 1 / 1.5 < np.sqrt(np.mean(errors**2)) / found.std(ddof=1) < 1.5
+    running = [(f.log_evidence[-1], f.log_evidence_se[-1]) for f in fits]
+    final = [(f["evidence/total"], f["evidence/total_se"]) for f in fits]
+    for found, errors in np.transpose([running, final], (0, 2, 1)):
+        assert_mean(np.exp(found - np.logaddexp.reduce(nile[2].ravel())), 1)
+        assert 1 / 1.5 < np.sqrt(np.mean(errors**2)) / found.std(ddof=1) < 1.5
 
 
 @pytest.mark.parametrize(
@@ -138,6 +145,53 @@ def test_elements_on_a_ridge_whose_scales_differ_by_a_hundred_thousand(method):
 
 
 @dataclass(frozen=True)
+class Square(Model):
+    """Independent rows of mean root² and variance 1, so the data cannot tell the root's sign."""
+
+    root: float = 2.0
+
+    def initial(self, n, rng):
+        return rng.normal(self.root**2, 0.6, n)
+
+    def transition(self, x, step, rng):
+        return self.initial(len(x), rng)
+
+    def log_potential(self, x, step):
+        return densities.normal(step.y, x, 0.8)
+
+
+@dataclass(frozen=True)
+class PositiveSquare(Square):
+    def __post_init__(self):
+        if self.root < 0:
+            raise ValueError("the root must not be negative")
+
+
+SQUARES = np.random.default_rng(0).normal(4, 1, 10)
+ROOTS = np.linspace(-4, 4, 8000)
+BY_ROOT = stats.norm.logpdf(np.c_[SQUARES], ROOTS**2).sum(axis=0) + stats.norm.logpdf(ROOTS, 0.5, 1.5)
+BY_ROOT += np.log(ROOTS[1] - ROOTS[0])
+
+
+@both
+def test_two_modes_get_their_shares_and_both_count_in_the_evidence(method):
+    result = fit(Square, SQUARES, prior={"root": "normal(0.5,1.5)"}, method=method, seed=1)
+    assert_posterior(result, "root", *moments(ROOTS, BY_ROOT))
+    assert_evidence(result, np.logaddexp.reduce(BY_ROOT))
+    assert not any("refuses" in note or "missed" in note for note in result.notes)
+
+
+@both
+def test_the_evidence_is_under_the_prior_that_the_model_accepts(method):
+    result = fit(PositiveSquare, SQUARES, prior={"root": "normal(0.5,1.5)"}, method=method, seed=1)
+    exact = np.logaddexp.reduce(BY_ROOT[ROOTS > 0]) - stats.norm.logsf(0, 0.5, 1.5)
+    assert_evidence(result, exact)
+    assert any(re.match(r"the model refuses 3(6\.9|7)% of the prior", note) for note in result.notes)
+    if method == "smc2":
+        assert abs(result.log_evidence[-1] - exact) < 4 * result.log_evidence_se[-1]
+
+
+@dataclass(frozen=True)
 class Drift(Model):
     variance: float
 
@@ -206,7 +260,7 @@ class ThetaLogistic(Model):
 
 
 @pytest.mark.slow
-@pytest.mark.timeout(900)  # its chains are lengthened tenfold, which takes minutes
+@pytest.mark.timeout(900)  # its chains may have to be lengthened, which takes minutes
 def test_five_correlated_parameters_agree_with_a_grid_likelihood(command):
     random, x = np.random.default_rng(0), [0.0]
     for shock in random.normal(0, 0.47, 99):
@@ -231,6 +285,10 @@ def test_five_correlated_parameters_agree_with_a_grid_likelihood(command):
     logs += sum(law.logpdf(np.exp(u)) + u for law, u in zip(laws.values(), points, strict=True))
     evidence = np.logaddexp.reduce(logs) - np.log(len(logs))
     assert abs(islands.log_evidence[-1] - evidence) < 4 * islands.log_evidence_se[-1]
+    weights = np.exp(logs - evidence)
+    for result in islands, chains:
+        error = np.hypot(result["evidence/total_se"], weights.std() / np.sqrt(len(weights)))
+        assert abs(result["evidence/total"] - evidence) < 4 * error
     for name, values in zip(laws, np.exp(points), strict=True):
         assert r_hat(chains[f"posterior/{name}"]) <= 1.05
         for result in islands, chains:

@@ -55,7 +55,7 @@ def test_show_and_report_compare_the_fits_of_the_same_data_and_arviz_opens_one(c
     assert text.index("free.h5") < text.index("wrong.h5") < text.index("other.h5 is left out")
     assert (
         json.loads(command("show", "free.h5", "--json").stdout)["log_evidence"]
-        == load("free.h5").log_evidence[-1]
+        == load("free.h5")["evidence/total"]
     )
     report("free.h5", "wrong.h5", output="pages")
     assert "log_bayes_factor" in Path("pages/index.html").read_text()

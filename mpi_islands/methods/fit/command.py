@@ -15,6 +15,7 @@ _AXES = {
     "posterior/*": "chain draw",
     "sample_stats/*": "chain draw",
     "pilot/*": "pilot_run",
+    "evidence/total*": "",
     "evidence/*": "step",
     "sampler/*": "step",
 }
@@ -39,7 +40,7 @@ COMMAND = Command(
     purpose="draw from the posterior of the parameters",
     example='--model lgm --prior "phi=uniform(-1,1)" --prior "sigma_u=halfnormal(1)"',
     details='A prior is text such as "uniform(-1, 1)", or a frozen SciPy distribution.',
-    holds='each `result["posterior/NAME"]` is by chain and draw. Under smc2 it has `log_evidence`, by row',
+    holds='each `result["posterior/NAME"]` is by chain and draw. `result["evidence/total"]` is the log-evidence',
     options=FitOptions,
     schema=Schema(
         "fit",

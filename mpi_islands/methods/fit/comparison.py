@@ -10,22 +10,30 @@ from ...analysis.view import Comparison
 from ...storage.record import Record
 
 
+def evidence_of(fit: Record) -> tuple[float, float] | None:
+    """Its logarithm and error. An older file has only SMC²'s running one, or none."""
+    if "evidence/total" in fit and np.isfinite(fit["evidence/total"]):
+        return float(fit["evidence/total"]), float(fit["evidence/total_se"])
+    if "evidence/log_evidence" in fit:
+        return fit["evidence/log_evidence"][-1], fit["evidence/log_evidence_se"][-1]
+    return None
+
+
 def _comparable(fits: Mapping[str, Record]) -> tuple[dict[str, Record], list[str]]:
     """Those with an evidence, of the same data as the first such; and why each of the others is left out."""
-    with_evidence = {name: fit for name, fit in fits.items() if "evidence/log_evidence" in fit}
+    with_evidence = {name: fit for name, fit in fits.items() if evidence_of(fit)}
     if len(fits) < 2 or not with_evidence:
         return {}, []
     kept, notes = with_the_same_data(with_evidence)
-    without = [
-        f"{name} is left out: only smc2 gives an evidence" for name in fits if name not in with_evidence
-    ]
+    without = [f"{name} is left out: it has no evidence" for name in fits if name not in with_evidence]
     return kept, without + notes
 
 
 def _ranked(fits: Mapping[str, Record]) -> list[Row]:
     """The highest evidence first."""
-    evidence = {name: fit["evidence/log_evidence"][-1] for name, fit in fits.items()}
-    errors = {name: fit["evidence/log_evidence_se"][-1] for name, fit in fits.items()}
+    found = {name: own for name, fit in fits.items() if (own := evidence_of(fit))}
+    evidence = {name: value for name, (value, _) in found.items()}
+    errors = {name: error for name, (_, error) in found.items()}
     names = sorted(fits, key=lambda name: -evidence[name])
     best = names[0]
     total = np.logaddexp.reduce(list(evidence.values()))

@@ -1,11 +1,11 @@
 """What the two methods of `fit` share."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, Self
 
 import numpy as np
-from scipy import linalg
 
 from ...errors import InputError
 from ...lifecycle.destinations import Resumed
@@ -14,65 +14,14 @@ from ...lifecycle.setup import Setup, prepare_varied
 from ...options.shared import Options
 from ...parallel.world import agreed
 from ...parameters.space import Space, samples_of
+from .importance import Learner, Sample
 from .options import FitOptions
-
-# Of freedom, of independent proposals: heavy tails keep a chain from sticking in the posterior's.
-_DEGREES = 5
-
-
-class Shape(NamedTuple):
-    """A centre, and the lower triangular root of a covariance."""
-
-    centre: np.ndarray
-    root: np.ndarray
-
-    @classmethod
-    def of(cls, centre: np.ndarray, covariance: np.ndarray) -> "Shape":
-        """The covariance may be singular, and its scales may differ by any factor."""
-        sds = np.sqrt(np.diag(covariance)).clip(1e-12 * abs(centre) + 1e-150)
-        correlations = covariance / sds / sds[:, None]
-        np.fill_diagonal(correlations, 1 + 1e-10)
-        return cls(centre, sds[:, None] * np.linalg.cholesky(correlations))
-
-    def squared_lengths(self, gaps: np.ndarray) -> np.ndarray:
-        """Mahalanobis's, of each row."""
-        return (linalg.solve_triangular(self.root, gaps.T, lower=True, check_finite=False) ** 2).sum(axis=0)
-
-    def normals(self, count: int, random: np.random.Generator) -> np.ndarray:
-        return random.standard_normal((count, len(self.root))) @ self.root.T
-
-    def independent(self, count: int, random: np.random.Generator) -> np.ndarray:
-        """Draws from a multivariate t."""
-        normals = self.normals(count, random)
-        return self.centre + normals * np.sqrt(_DEGREES / random.chisquare(_DEGREES, (count, 1)))
-
-    def log_density(self, positions: np.ndarray) -> np.ndarray:
-        """That of `independent`, but for a constant."""
-        squares = self.squared_lengths(positions - self.centre)
-        return -(_DEGREES + len(self.root)) / 2 * np.log1p(squares / _DEGREES)
-
-
-def effective_number(log_weights: np.ndarray) -> float:
-    weights = np.exp(log_weights - log_weights.max())
-    return weights.sum() ** 2 / (weights @ weights)
-
-
-def tempering_step(log_weights: np.ndarray, gains: np.ndarray, most: float, least_ess: float) -> float:
-    """The largest power up to `most` to which exp(gains) can be raised, and the weights keep that ESS."""
-    if effective_number(log_weights + most * gains) >= least_ess:
-        return most
-    low, high = -700.0, np.log(most)
-    for _ in range(50):
-        middle = (low + high) / 2
-        if effective_number(log_weights + np.exp(middle) * gains) >= least_ess:
-            low = middle
-        else:
-            high = middle
-    return float(np.exp(high))
+from .total import Estimate, accepted_share, disagreement, total_of
 
 
 class Fit(Method[FitOptions]):
     sizes: ClassVar[Mapping[str, int]]  # of the filter, unless they are given
+    for_more_precision: ClassVar[str]  # what to do
 
     @classmethod
     def begin(cls, request: Request[FitOptions]) -> Self:
@@ -87,8 +36,47 @@ class Fit(Method[FitOptions]):
         self.sampling = options.own
         self.space = self.world.everywhere(lambda: Space(setup.recipe, self.sampling.prior, "--prior"))
         self.config["prior"] = self.space.texts
+        self.learner = Learner(self.space, self.world, self.seed)
 
     def posterior(self, positions: np.ndarray) -> dict[str, np.ndarray]:
         """The datasets for positions by chain and draw."""
         values = self.space.values(positions)
         return {f"posterior/{name}": values[..., k].copy() for k, name in enumerate(self.space.names)}
+
+    def share_of_prior(self) -> Estimate:
+        """That which the model accepts. The evidence is divided by it, so that the prior which is left sums to 1."""
+        for name, prior in zip(self.space.names, self.space.priors, strict=True):
+            if (lost := prior.share_beyond_floats()) > 0.01:
+                self.setup.warn(
+                    f"{lost:.0%} of the prior of {name} lies beyond the range of floats, so the evidence is unreliable"
+                )
+        share = self.world.on_root(lambda: accepted_share(self.space, self.learner.random("refusals")))
+        if math.isnan(share.error):
+            self.setup.warn(
+                "the model refuses nearly all of the prior, too much to measure what is left. The evidence is "
+                "unreliable, and its error is withheld. Give priors that fit the model's constraints"
+            )
+        elif share.value < 0:
+            self.setup.tell(
+                f"the model refuses {-100 * math.expm1(share.value):.3g}% of the prior. The evidence is under the "
+                f"prior that is left, which adds {-share.value:.2g} to its logarithm"
+            )
+        return share
+
+    def total_evidence(self, sample: Sample, draws: np.ndarray, worths: Sequence[float]) -> Estimate:
+        """Under the whole prior. The user is told if it is unsure, or if the sample disagrees with the draws."""
+        total, doubt = total_of(sample)
+        if doubt:
+            self.setup.warn(f"the error of the evidence is withheld: {doubt}. {self.for_more_precision}")
+        elif text := disagreement(self.space, sample, draws, worths):
+            self.setup.warn(
+                f"the fit may have missed a part of the posterior: {text}. {self.for_more_precision}"
+            )
+        return total
+
+
+def evidence_datasets(total: Estimate, share: Estimate) -> dict[str, np.ndarray]:
+    return {
+        "evidence/total": np.array(total.value - share.value),
+        "evidence/total_se": np.array(math.hypot(total.error, share.error)),
+    }

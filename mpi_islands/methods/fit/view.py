@@ -4,14 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from ...analysis.formatting import with_error
 from ...analysis.tables import Row, Table, from_rows, unused_name
 from ...analysis.view import Estimated, Facts, Line, View
+from .comparison import evidence_of
 from .figures import MOST_PARAMETERS, pairs
 
 
 class FitView(View):
     captions = {
-        "posterior": "ess is the bulk effective sample size, and r_hat the rank-normalised split R-hat."
+        "posterior": "ess and tail_ess are the bulk and tail effective sample sizes, and r_hat is the "
+        "rank-normalised split R-hat."
     }
 
     def mixing(self, draws: np.ndarray) -> Row:
@@ -38,6 +41,20 @@ class FitView(View):
 
     def lines(self, facts: Facts) -> list[Line]:
         return [("priors", ", ".join(f"{name} ~ {text}" for name, text in facts["prior"].items()))]
+
+    def evidence_facts(self) -> Facts:
+        found = evidence_of(self.record)
+        return {"log_evidence": found[0], "log_evidence_se": found[1]} if found else {}
+
+    def evidence_lines(self, facts: Facts) -> list[Line]:
+        if "log_evidence" not in facts:
+            return []
+        value = facts["log_evidence"]
+        error = facts["log_evidence_se"]
+        text = (
+            f"{value:.2f}, unreliable: its error is withheld" if np.isnan(error) else with_error(value, error)
+        )
+        return [("log-evidence", text)]
 
     def rows(self, facts: Facts) -> list[Row]:
         return facts["posterior"]

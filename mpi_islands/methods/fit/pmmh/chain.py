@@ -7,14 +7,23 @@ import numpy as np
 
 from ....kernels.streams import generator, stream_key
 from ....lifecycle.team import Team
-from ..posterior import Shape
+from ..importance import Guide, Sample
+from ..mixture import Mixture
+from ..shape import Shape
 from .target import Target
 
 _PROPOSAL, _FILTER = range(2)
 
 
+class Jumps(NamedTuple):
+    """Proposals that do not depend on where the chain is."""
+
+    mixture: Mixture
+    share: float  # of all proposals
+
+
 class Chains(NamedTuple):
-    """Arrays by chain. Row 0 of the first three is the start.
+    """Arrays by chain. Row 0 of the first five is the start.
 
     Randomness is keyed by iteration, so this is all their state.
     """
@@ -22,6 +31,8 @@ class Chains(NamedTuple):
     positions: np.ndarray
     log_likelihoods: np.ndarray
     accepted: np.ndarray
+    jumps: np.ndarray  # that were proposed, whether accepted or not
+    log_weights: np.ndarray  # of those, as an importance sample; NaN for a step
     covariance: np.ndarray  # of the random walk, before its scale
     log_scale: np.ndarray
     iterations: np.ndarray
@@ -32,30 +43,26 @@ class Chains(NamedTuple):
         self.log_scale[:] = math.log(2.38 / math.sqrt(len(covariance)))
 
     def _propose(
-        self, k: int, i: int, overall: Shape | None, random: np.random.Generator
-    ) -> tuple[np.ndarray, float]:
-        """A position, and the log of the ratio of the proposal's densities, back over forth."""
+        self, k: int, i: int, jumps: Jumps | None, random: np.random.Generator
+    ) -> tuple[np.ndarray, Mixture | None]:
+        """A position and, if it is a jump, the law that it comes from."""
+        if jumps and random.random() < jumps.share:
+            return jumps.mixture.draw(1, random)[0], jumps.mixture
         position = self.positions[k, i]
-        if overall is not None and random.random() < 0.5:
-            proposal = overall.independent(1, random)[0]
-            back, forth = overall.log_density(np.array([position, proposal]))
-            return proposal, back - forth
         step = Shape.of(position, self.covariance[k]).normals(1, random)[0]
-        return position + math.exp(self.log_scale[k]) * step, 0.0
+        return position + math.exp(self.log_scale[k]) * step, None
 
     def advance(
-        self, team: Team, chosen: range, target: Target, seed: int, overall: Shape | None, aim: float | None
+        self, team: Team, chosen: range, target: Target, seed: int, jumps: Jumps | None, aim: float | None
     ) -> None:
         """An iteration of those chosen chains that are furthest behind, in one sweep.
 
-        Half the proposals come from `overall`, if it is given. With an `aim`, the steps' length moves towards
-        that rate of acceptance.
+        With an `aim`, the steps' length moves towards that rate of acceptance.
         """
         own = slice(chosen.start, chosen.stop)
         i = int(self.iterations[own].min())
         randoms = [generator(seed, k, _PROPOSAL, i) for k in chosen]
-        pairs = [self._propose(k, i, overall, random) for k, random in zip(chosen, randoms, strict=True)]
-        log_ratios = [log_ratio for _, log_ratio in pairs]
+        pairs = [self._propose(k, i, jumps, random) for k, random in zip(chosen, randoms, strict=True)]
         proposals = np.array([proposal for proposal, _ in pairs])
         due = self.iterations[own] == i
         priors = target.space.log_prior(np.array([self.positions[own, i], proposals]))
@@ -64,19 +71,41 @@ class Chains(NamedTuple):
         estimates, failure = target.log_likelihoods(team, proposals, wanted, key, chosen.start)
         for j in np.flatnonzero(due).tolist():
             k = chosen[j]
+            proposal, mixture = pairs[j]
+            # The current estimate is kept, never drawn again: that is what makes the chain exact.
+            weights = np.array([self.log_likelihoods[k, i], estimates[j]]) + priors[:, j]
             chance = 0.0
             if estimates[j] > -np.inf:
-                # The current estimate is kept, never drawn again: that is what makes the chain exact.
-                gain = estimates[j] + priors[1, j] + log_ratios[j] - self.log_likelihoods[k, i] - priors[0, j]
-                chance = math.exp(min(0.0, gain))
+                if mixture:
+                    weights -= mixture.log_density(np.array([self.positions[k, i], proposal]), priors[:, j])
+                chance = math.exp(min(0.0, weights[1] - weights[0]))
             accepted = randoms[j].random() < chance
             self.accepted[k, i + 1] = accepted
-            self.positions[k, i + 1] = proposals[j] if accepted else self.positions[k, i]
+            self.positions[k, i + 1] = proposal if accepted else self.positions[k, i]
             self.log_likelihoods[k, i + 1] = estimates[j] if accepted else self.log_likelihoods[k, i]
-            if aim is not None:
+            if mixture:
+                self.jumps[k, i + 1] = proposal
+                self.log_weights[k, i + 1] = weights[1]
+            elif aim is not None:
                 self.log_scale[k] += 2 * (chance - aim) / (i + 4) ** 0.6
             self.iterations[k] = i + 1
             self.failures[k] = self.failures[k] or failure
+
+    def sample(self) -> Sample:
+        """The jumps are independent draws from the mixture, so they give the evidence at no cost."""
+        is_jump = ~np.isnan(self.log_weights)
+        return Sample(self.jumps[is_jump], self.log_weights[is_jump])
+
+    def guide(self, end: int, random: np.random.Generator) -> Guide:
+        """The later half of all chains up to an iteration or, if they have hardly moved, the walk's own shape."""
+        size = self.positions.shape[2]
+        if self.pooled(end) is None:
+            walk = Shape.of(self.positions[:, end].mean(axis=0), self.covariance[0])
+            return Guide.of_draws(walk.centre + walk.normals(20 * size, random), size)
+        recent = slice(end // 2, end + 1)
+        return Guide.of_draws(
+            self.positions[:, recent].reshape(-1, size), self.accepted[:, recent].sum() / size
+        )
 
     def pooled(self, end: int) -> Shape | None:
         """The shape of the later half of all chains up to an iteration, if they have moved enough to show it."""

@@ -1,4 +1,4 @@
-"""Rank-normalised split R-hat and bulk ESS (Vehtari, Gelman, Simpson, Carpenter and Bürkner, 2021)."""
+"""Rank-normalised split R-hat and bulk and tail ESS (Vehtari, Gelman, Simpson, Carpenter and Bürkner, 2021)."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,8 @@ from scipy import special, stats
 
 LARGEST_R_HAT = 1.05
 SMALLEST_ESS = 100
-WANTED = f"wanted: R-hat up to {LARGEST_R_HAT}, ESS of {SMALLEST_ESS} or more"
+_SLOW = 100  # draws for each effective one
+WANTED = f"wanted: R-hat up to {LARGEST_R_HAT}, bulk and tail ESS of {SMALLEST_ESS} or more"
 
 
 def _normal_scores(draws: np.ndarray) -> np.ndarray:
@@ -44,29 +45,41 @@ def effective_size(draws: np.ndarray) -> float:
     return scores.size / max(2 * pairs[pairs > 0].sum() - 1, 1 / math.log10(scores.size))
 
 
+def tail_size(draws: np.ndarray) -> float:
+    """The smaller of the effective sizes for the 5% and the 95% quantile."""
+    low, high = np.quantile(draws, [0.05, 0.95])
+    return min(effective_size(draws <= low), effective_size(draws >= high))
+
+
 class Verdict(NamedTuple):
     faults: list[str]
     draws: int  # that should mend them
+    is_slow: bool  # many draws have shown little
 
 
 def verdict(posterior: dict[str, np.ndarray], accepted: np.ndarray) -> Verdict:
     faults = []
-    factor = 2.0
+    least = math.inf
     length = accepted.shape[1]
     for name, draws in posterior.items():
         mixing = r_hat(draws)
         size = effective_size(draws)
-        if mixing > LARGEST_R_HAT or size < SMALLEST_ESS:
-            faults.append(
-                f"{name} has R-hat {mixing:.2f}" if mixing > LARGEST_R_HAT else f"{name} has ESS {size:.0f}"
-            )
-            factor = max(factor, 5 * SMALLEST_ESS / size)
+        in_tails = tail_size(draws)
+        if mixing > LARGEST_R_HAT:
+            faults.append(f"{name} has R-hat {mixing:.2f}")
+        elif size < SMALLEST_ESS:
+            faults.append(f"{name} has ESS {size:.0f}")
+        elif in_tails < SMALLEST_ESS:
+            faults.append(f"{name} has tail ESS {in_tails:.0f}")
+        least = min(least, size, in_tails)
     for chain, moves in enumerate(accepted):
         moved_at = np.flatnonzero(np.concatenate([[1], moves, [1]]))
         wait = int(np.diff(moved_at).max()) - 1
         if wait > max(100, length / 5):
             faults.append(f"chain {chain} was stuck for {wait:,} draws")
-    return Verdict(faults, length * math.ceil(min(factor, 30)))
+    # It aims well past the least that is wanted, since a small ESS is often too high.
+    factor = np.clip(5 * SMALLEST_ESS / least, 2, 30)
+    return Verdict(faults, length * math.ceil(factor), is_slow=accepted.size > _SLOW * least)
 
 
 def noise(log_likelihoods: np.ndarray) -> float:
@@ -80,7 +93,7 @@ def advice(log_likelihoods: np.ndarray, particles: int) -> str:
     text = f"the log-likelihood has standard deviation {sd:.2g} with {particles:,} particles"
     if math.isinf(sd):
         return f"some filters lost all their {particles:,} particles; use many more"
-    if 0.6 <= sd <= 1.5:
+    if 0.5 <= sd <= 1.5:
         return f"{text}, which is about right"
     wanted = max(200, int(float(f"{particles * sd**2:.2g}")))
     if sd > 1:

@@ -20,9 +20,9 @@ from ....options.shared import Options
 from ....parallel.world import agreed
 from ...likelihood import Likelihood
 from ..options import FitOptions
-from ..posterior import Fit, Shape
+from ..posterior import Fit, evidence_datasets
 from . import convergence
-from .chain import Bundled, Chains
+from .chain import Bundled, Chains, Jumps
 from .start import candidates, locate
 from .target import Target
 
@@ -30,9 +30,15 @@ from .target import Target
 _WINDOWS = 0.0, 0.2, 0.45, 0.8
 _PILOT_RUNS = 20
 _PILOT_POINTS = 4
-_BEST_VARIANCE = 1.2  # of the log-likelihood
+_BEST_VARIANCE = 0.65  # of the log-likelihood. Good proposals pay for more particles than a random walk does
 _FEWEST_PARTICLES = 200
 _MOST_PARTICLES = 200_000
+# The mixture is learnt in rounds, each with 3 points for every 8 that the warm-up has in all chains.
+_FEWEST_IN_A_ROUND = 100
+_MOST_IN_A_ROUND = 4000
+_FURTHER_ROUNDS = 5
+_IN_A_SWEEP = 32
+_POOR_EFFICIENCY = 0.015  # the share of a round's points that they are worth
 
 
 class Pmmh(Fit):
@@ -41,6 +47,7 @@ class Pmmh(Fit):
     unit = "iterations"
     extendable = ("draws",)
     sizes = {"islands": 10, "island_size": 100}
+    for_more_precision = "Use a longer --warmup and more --draws"
 
     def __init__(self, setup: Setup, options: Options[FitOptions], resumed: Resumed | None) -> None:
         super().__init__(setup, options, resumed)
@@ -58,6 +65,8 @@ class Pmmh(Fit):
             positions=self.array("chains/positions", (count, self._length + 1, size)),
             log_likelihoods=self.array("chains/log_likelihoods", (count, self._length + 1)),
             accepted=self.array("chains/accepted", (count, self._length + 1), 0, np.int8),
+            jumps=self.array("chains/jumps", (count, self._length + 1, size)),
+            log_weights=self.array("chains/log_weights", (count, self._length + 1)),
             covariance=self.array("chains/covariance", (count, size, size)),
             log_scale=self.array("chains/log_scale", (count,)),
             iterations=self.array("chains/iterations", (count,), 0, np.int64),
@@ -70,6 +79,7 @@ class Pmmh(Fit):
         self._windows = self.array("work/windows", (), len(_WINDOWS) if is_begun else 0, np.int64)
         self._turns = self._chains.iterations
         self._together = 1
+        self._doing = "looking for the posterior"
 
     def anew(self) -> Self:
         options = self.options
@@ -86,13 +96,20 @@ class Pmmh(Fit):
         if np.isnan(chains.log_scale).any():
             self._begin(teams)
         starts = [int(share * warmup) for share in _WINDOWS]
+        jumps = None
         for window, (start, end) in enumerate(zip(starts, [*starts[1:], warmup], strict=True)):
+            self._doing = "warming up"
             if self._windows == window:
                 self._prepare_window(teams, window, start, is_skipped=window > 0 and start < 10)
+            if window == len(_WINDOWS) - 1 and chains.iterations.min() < self._length:
+                self._doing = "learning where to propose"
+                jumps = self._learnt(teams, start)
+                self._doing = "warming up"
             # Noise alone rejects proposals, however short; aiming above what it allows would shrink them to nothing.
             allowed = math.erfc(convergence.noise(self._noise) / 2)
-            self._iterate(teams, end, None, aim=0.3 * max(0.4, allowed))
-        self._iterate(teams, self._length, chains.pooled(warmup), None)
+            self._iterate(teams, end, jumps, aim=0.3 * max(0.4, allowed))
+        self._doing = ""
+        self._iterate(teams, self._length, jumps, None)
         centre = self._kept(chains.positions).mean(axis=(0, 1))
         self._closing_noise = self._evaluate(
             teams, f"closing-{self._length}", np.tile(centre, (_PILOT_RUNS, 1))
@@ -167,7 +184,7 @@ class Pmmh(Fit):
             typical = np.argsort(variances, kind="stable")[len(points) // 2]
             size = self._target.options.island_size
             may_resize = self._tunes and self.sampling.warmup and attempt < 2
-            wanted = self._size_for(variances[typical]) if may_resize else size
+            wanted = self._size_for(float(np.median(variances))) if may_resize else size
             if 0.67 < wanted / size < 1.3:
                 break
             self._target = self._target.resized(wanted)
@@ -186,7 +203,24 @@ class Pmmh(Fit):
         needed = rank_bytes(self._likelihood.problem, self._target.resized(size).options, self.world.size)
         return size if needed < room else min(size, options.island_size)
 
-    def _iterate(self, teams: Teams, goal: int, overall: Shape | None, aim: float | None) -> None:
+    def _learnt(self, teams: Teams, end: int) -> Jumps:
+        """From the warm-up until `end`, and from scouts that set out from the prior."""
+        learner = self.learner
+        target = self._target
+        guide = self._chains.guide(end, learner.random("walk"))
+        of_chains = learner.mixture("chains", guide)
+        count = min(self.sampling.warmup * self.sampling.chains * 3 // 8, _MOST_IN_A_ROUND)
+        if count < _FEWEST_IN_A_ROUND:
+            return Jumps(of_chains, 0.5)
+        # Many noisy points show more than few precise ones.
+        least, small = (target.resized(math.ceil(target.options.island_size / part)) for part in (6, 3))
+        of_scouts = learner.scouted(count * 2 // 3, partial(least.evaluate, self, teams, most=_IN_A_SWEEP))
+        first = [of_scouts, of_chains] if of_scouts else [of_chains]
+        evaluate = partial(small.evaluate, self, teams, most=_IN_A_SWEEP)
+        mixture, sample = learner.refined(first, guide, _FURTHER_ROUNDS, count, evaluate)
+        return Jumps(mixture, 0.8 if sample.effective_number() > _POOR_EFFICIENCY * count else 0.4)
+
+    def _iterate(self, teams: Teams, goal: int, jumps: Jumps | None, aim: float | None) -> None:
         """Take every chain to `goal`. The chains of one rank share a sweep, which changes none of their bits."""
         chains = self._chains
         target = self._target
@@ -195,8 +229,8 @@ class Pmmh(Fit):
             return
         together = min(math.ceil(count / self.world.size), target.most_in_a_sweep())
         self._together = together
-        name = f"chains-{together}"
-        # A sweep that was stopped with another company starts again. It is a small one.
+        name = f"chains-by-{together}"
+        # A sweep that was stopped with another company, or an older release's proposals, starts again.
         teams.store.names -= {
             n for n in teams.store.names if n.startswith("chains-") and not n.startswith(f"{name}-")
         }
@@ -204,7 +238,7 @@ class Pmmh(Fit):
 
         def turn(team: Team, bundle: int) -> None:
             chosen = range(bundle * together, min((bundle + 1) * together, count))
-            chains.advance(team, chosen, target, self.seed, overall, aim)
+            chains.advance(team, chosen, target, self.seed, jumps, aim)
 
         teams.share(
             Tasks(name, self._turns, goal, [Bundled(array, together) for array in chains], turn),
@@ -212,8 +246,18 @@ class Pmmh(Fit):
         )
 
     def progress(self) -> tuple[float, float]:
+        """Until the warm-up ends, the filters may grow severalfold."""
         count = self.sampling.chains
-        return int(self._turns.repeat(self._together)[:count].sum()), count * self._length
+        done = int(self._turns.repeat(self._together)[:count].sum())
+        return done, math.inf if self._doing else count * self._length
+
+    def position(self) -> str:
+        return f"{self.progress()[0]} of {self.sampling.chains * self._length} {self.unit}"
+
+    def news(self) -> str:
+        options = self._target.options
+        particles = options.islands * options.island_size
+        return self._doing and f"{self._doing}, after {self.position()}, with {particles:,} particles"
 
     def _kept(self, values: np.ndarray) -> np.ndarray:
         return values[:, -self.sampling.draws :].copy()
@@ -231,9 +275,20 @@ class Pmmh(Fit):
     def needs_more(self) -> bool:
         return bool(self._verdict().faults)
 
+    def _evidence(self) -> dict[str, np.ndarray]:
+        """Chains that an older release finished have none."""
+        sample = self._chains.sample()
+        if not len(sample.log_weights):
+            return {}
+        kept = self._kept(self._chains.positions)
+        values = np.moveaxis(self.space.values(kept), -1, 0)
+        worths = [min(convergence.effective_size(own), convergence.tail_size(own)) for own in values]
+        total = self.total_evidence(sample, kept.reshape(-1, kept.shape[2]), worths)
+        return evidence_datasets(total, self.share_of_prior())
+
     def result(self, teams: Teams) -> Contents:
         chains = self._chains
-        faults, draws = self._verdict()
+        faults, draws, is_slow = self._verdict()
         self._likelihood.warn_of_failure(self._failures())
         if faults:
             command = f"python -m mpi_islands resume {shlex.quote(teams.store.path)} --draws {draws}"
@@ -242,6 +297,8 @@ class Pmmh(Fit):
                 if teams.store.is_written
                 else f"Use draws={draws}, and a checkpoint to go on from"
             )
+            if is_slow and not self._likelihood.is_odd:
+                mend = f"They mix so slowly that --method smc2 may be faster. {mend}"
             self.setup.warn(
                 f"the chains have not converged: {', '.join(faults)} ({convergence.WANTED}). {mend}"
             )
@@ -251,4 +308,4 @@ class Pmmh(Fit):
             "pilot/log_likelihood": self._noise,
             "pilot/log_likelihood_at_posterior": self._closing_noise,
         }
-        return Contents(datasets, {})
+        return Contents(datasets | self._evidence(), {})

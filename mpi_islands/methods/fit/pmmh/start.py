@@ -5,15 +5,12 @@ many draws count. Each generation can narrow it severalfold in any direction, so
 differ by orders of magnitude, and ridges.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ....kernels.streams import generator
 from ....parameters.space import Space
-from ..posterior import Shape, tempering_step
-
-Evaluate = Callable[[str, np.ndarray], np.ndarray]  # the log-likelihoods at positions, under a name
+from ..importance import Evaluate
+from ..shape import Shape, tempering_step
 
 _SEARCH = 2**20  # in place of a chain's number, in keys
 _MOST_GENERATIONS = 40

@@ -43,10 +43,12 @@ class Target:
         found = likelihood.estimate(team, values, self.options, key, first)
         return found.log_likelihoods, found.failure
 
-    def evaluate(self, owner: Method, teams: Teams, name: str, positions: np.ndarray) -> np.ndarray:
-        """An estimate at each position, on all teams. They are kept in the owner's state under `name`."""
+    def evaluate(
+        self, owner: Method, teams: Teams, name: str, positions: np.ndarray, most: int = 8
+    ) -> np.ndarray:
+        """An estimate at each position, `most` in a sweep. They are kept in the owner's state under `name`."""
         count = len(positions)
-        together = min(self.most_in_a_sweep(), 8)
+        together = min(self.most_in_a_sweep(), most)
         # An earlier release may have chosen otherwise.
         if owner.stored is not None and f"work/{name}" in owner.stored:
             together = owner.stored[f"work/{name}"].shape[1]

@@ -15,9 +15,13 @@ _MOST_IN_LEGEND = 8
 
 class PmmhView(FitView):
     def mixing(self, draws: np.ndarray) -> Row:
-        from .convergence import effective_size, r_hat
+        from .convergence import effective_size, r_hat, tail_size
 
-        return {"ess": round(effective_size(draws)), "r_hat": r_hat(draws)}
+        return {
+            "ess": round(effective_size(draws)),
+            "tail_ess": round(tail_size(draws)),
+            "r_hat": r_hat(draws),
+        }
 
     def facts(self) -> Facts:
         from .convergence import advice, noise
@@ -30,6 +34,7 @@ class PmmhView(FitView):
             "acceptance": self.record["sample_stats/accepted"].mean(axis=1),
             "log_likelihood_sd": noise(estimates),
             "advice": advice(estimates, config["islands"] * config["island_size"]),
+            **self.evidence_facts(),
         }
 
     def lines(self, facts: Facts) -> list[Line]:
@@ -40,6 +45,7 @@ class PmmhView(FitView):
             ),
             ("acceptance", ", ".join(f"{rate:.0%}" for rate in facts["acceptance"])),
             ("particles", f"at the posterior's centre {facts['advice']}"),
+            *self.evidence_lines(facts),
         ]
 
     def own_figures(self, posterior: dict[str, np.ndarray]) -> dict[str, Any]:

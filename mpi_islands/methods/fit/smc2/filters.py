@@ -31,6 +31,7 @@ class Purpose(IntEnum):
     NOISE = 5
     LAST = 6
     DEATHS = 7
+    EVIDENCE = 8
 
 
 class Filters:

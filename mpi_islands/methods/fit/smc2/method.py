@@ -18,18 +18,22 @@ from ....options.shared import Options
 from ....parallel.world import agreed
 from ...likelihood import Likelihood
 from ..options import FitOptions
-from ..posterior import Fit
+from ..posterior import Fit, evidence_datasets
 from .filters import KEPT, Purpose
+from .final_sample import FinalSample
 from .sampler import Sampler
 from .state import Stage
 
 _FEWEST_ISLANDS = 20
+_DRAWS_WORTH_ONE = 4  # since even distinct ones share ancestors
+_NEGLIGIBLE_GAP = 0.1  # between two log-evidences
 
 
 class Smc2(Fit):
     unit = "rows"
     takes_new_rows = True
     sizes = {"islands": 1000, "island_size": 100}
+    for_more_precision = "Use more --islands, or larger ones"
 
     def __init__(self, setup: Setup, options: Options[FitOptions], resumed: Resumed | None) -> None:
         super().__init__(setup, options, resumed)
@@ -44,11 +48,7 @@ class Smc2(Fit):
         if lack := self._sampler.filters.lack_of_memory(self.filter_options.island_size):
             raise agreed(InputError(lack))
         self._keeps_islands = False
-        for name, prior in zip(self.space.names, self.space.priors, strict=True):
-            if (share := prior.share_beyond_floats()) > 0.01:
-                setup.warn(
-                    f"{share:.0%} of the prior of {name} lies beyond the range of floats, so the evidence is unreliable"
-                )
+        self._final = FinalSample(self, self._sampler)
 
     def bytes_needed(self, checkpointed: bool) -> tuple[int, int]:
         self._keeps_islands = checkpointed
@@ -62,8 +62,10 @@ class Smc2(Fit):
     def _turn(self, teams: Teams, team: Team, task: int) -> None:
         filters = self._sampler.filters
         filters.work_with(team, teams.store)
+        teams.store.names -= {name for name in teams.store.names if self._final.is_outdated(name)}
         self._sampler.go_on()
         filters.note_failure(filters.islands())
+        self._sample = self._final.take(self._sampler.cloud.positions[self._drawn()])
         if self._keeps_islands:
             teams.keep(KEPT, filters.islands())
             self._place.kept_size = self._place.size
@@ -81,6 +83,8 @@ class Smc2(Fit):
         return text
 
     def news(self) -> str:
+        if self._final.filters_run:
+            return f"{self.position()}; {self._final.filters_run:,} filters for the evidence so far"
         return f"{self.position()}; {self._sampler.history.moves.sum()} moves so far"
 
     def checkpoint(self, teams: Teams) -> Contents:
@@ -94,7 +98,7 @@ class Smc2(Fit):
         if too_few.any():
             self.setup.warn(
                 f"only {distinct.min()} distinct parameter values of {count:,} survived "
-                f"{self.setup.series.place(int(distinct.argmin()))}, so the evidence is unreliable, and the "
+                f"{self.setup.series.place(int(distinct.argmin()))}, so the running evidence is unreliable, and the "
                 "posterior may miss a part. Narrow the priors, or use more --islands"
             )
             self._sampler.evidence.errors[too_few.argmax() :] = np.nan
@@ -104,12 +108,35 @@ class Smc2(Fit):
                 f"the {count:,} draws have only {left} distinct values: the moves were seldom accepted"
             )
 
+    def _drawn(self) -> np.ndarray:
+        """The islands that are the draws."""
+        random = generator(self.seed, Purpose.LAST)
+        return random.permutation(self._sampler.resampled(random))
+
+    def _evidence(self, draws: np.ndarray) -> dict[str, np.ndarray]:
+        """The final one, checked against the running one, and both under the prior that the model accepts."""
+        worth = len(np.unique(draws, axis=0)) / _DRAWS_WORTH_ONE
+        total = self.total_evidence(self._sample, draws, [worth] * draws.shape[1])
+        share = self.share_of_prior()
+        running = self._sampler.evidence
+        gap = total.value - running.by_row[-1]
+        if abs(gap) > 3 * math.hypot(total.error, running.errors[-1]) and abs(gap) > _NEGLIGIBLE_GAP:
+            self.setup.warn(
+                f"the final log-evidence is {abs(gap):.2f} {'above' if gap > 0 else 'below'} the running one, "
+                "which is more than their errors allow, so one of them may have missed a part of the posterior. "
+                f"{self.for_more_precision}"
+            )
+        return evidence_datasets(total, share) | {
+            "evidence/log_evidence": running.by_row - share.value,
+            "evidence/log_evidence_se": np.hypot(running.errors, share.error),
+        }
+
     def result(self, teams: Teams) -> Contents:
         cloud = self._sampler.cloud
-        random = generator(self.seed, Purpose.LAST)
-        drawn = random.permutation(self._sampler.resampled(random))
+        drawn = self._drawn()
+        draws = cloud.positions[drawn]
         self._likelihood.warn_of_failure([self._sampler.filters.failure])
-        self._vet(cloud.positions[drawn])
-        datasets = self.datasets_of_state()
+        self._vet(draws)
+        datasets = self.datasets_of_state() | self._evidence(draws)
         datasets["sample_stats/log_likelihood_estimate"] = cloud.logs[1, drawn][None]
-        return Contents(datasets | self.posterior(cloud.positions[drawn][None]), {})
+        return Contents(datasets | self.posterior(draws[None]), {})

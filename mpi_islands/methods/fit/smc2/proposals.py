@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..posterior import Shape, effective_number
+from ..shape import Shape, effective_number
 
 
 def shape_of(positions: np.ndarray, log_weights: np.ndarray) -> Shape:

@@ -10,7 +10,8 @@ from ....kernels.streams import generator
 from ....parallel.world import agreed
 from ....parameters.resampling import systematic
 from ...likelihood import Likelihood
-from ..posterior import Fit, effective_number, tempering_step
+from ..posterior import Fit
+from ..shape import effective_number, tempering_step
 from .evidence import Evidence
 from .filters import Filters, Purpose
 from .proposals import propose, shape_of
@@ -22,8 +23,14 @@ _FAR_ENOUGH = 1.2
 _MOST_MOVES = 25
 _LOW_ACCEPTANCE = 0.25
 _HIGH_VARIANCE = 2.0  # of an island's log-likelihood
-_NOISE_PAIRS = 64
+NOISE_PAIRS = 64
 _LARGEST_SIZE = 100_000
+
+
+def variance_of_pairs(log_likelihoods: np.ndarray) -> float:
+    """From the median gap between the first and the second, the third and the fourth, and so on."""
+    gaps = np.nan_to_num(abs(np.diff(log_likelihoods.reshape(-1, 2))), nan=np.inf)
+    return (np.median(gaps) / 0.6745) ** 2 / 2
 
 
 class Sampler:
@@ -183,12 +190,10 @@ class Sampler:
     def _noise(self) -> float:
         """The variance of an island's log-likelihood, from pairs of filters at the same values."""
         random = self._random(Purpose.NOISE)
-        chosen = random.permutation(self.resampled(random))[:_NOISE_PAIRS]
+        chosen = random.permutation(self.resampled(random))[:NOISE_PAIRS]
         twice = self.cloud.positions[chosen].repeat(2, axis=0)
         stream = Purpose.NOISE, self.place.serial
-        pairs = self.filters.log_likelihoods("noise", twice, self.place.size, *stream).reshape(-1, 2)
-        gaps = np.nan_to_num(abs(np.diff(pairs)), nan=np.inf)
-        return (np.median(gaps) / 0.6745) ** 2 / 2
+        return variance_of_pairs(self.filters.log_likelihoods("noise", twice, self.place.size, *stream))
 
     def _choose_size(self, variance: float) -> None:
         at = self.place

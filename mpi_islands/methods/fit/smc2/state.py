@@ -9,7 +9,7 @@ import numpy as np
 from ....lifecycle.method import Method
 from ....storage.record import Record
 from ....storage.state import Arrays
-from ..posterior import Shape
+from ..shape import Shape
 
 
 class Stage(IntEnum):

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from ....analysis.canvas import BLUE, GREY, canvas, legend_above, wrapped_panels
-from ....analysis.formatting import with_error
 from ....analysis.tables import Row
 from ....analysis.view import Facts, Line
 from ..figures import beside_its_prior
@@ -24,8 +23,7 @@ class Smc2View(FitView):
             "method": "smc2",
             "prior": fit.config["prior"],
             "posterior": self.posterior_rows(),
-            "log_evidence": fit["evidence/log_evidence"][-1],
-            "log_evidence_se": fit["evidence/log_evidence_se"][-1],
+            **self.evidence_facts(),
             "moves": fit["sampler/moves"].sum(),
             "last_island_size": fit["sampler/island_size"][-1],
         }
@@ -36,7 +34,7 @@ class Smc2View(FitView):
                 "smc2",
                 f"{facts['moves']} moves; the islands ended with {facts['last_island_size']:,} particles",
             ),
-            ("log-evidence", with_error(facts["log_evidence"], facts["log_evidence_se"])),
+            *self.evidence_lines(facts),
         ]
 
     def own_figures(self, posterior: dict[str, np.ndarray]) -> dict[str, Any]:

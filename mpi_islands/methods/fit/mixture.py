@@ -1,0 +1,115 @@
+"""A law that covers a posterior, to propose from: several multivariate t's, a wide one, and the prior."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ...parameters.space import Space
+from .shape import Shape
+
+# The wide t and the prior reach where the fitted ones do not.
+_WIDE_SHARE = 0.15
+_WIDE_SCALE = 1.5
+_PRIOR_SHARE = 0.05
+_DEGREES = 3  # of freedom. With 5, the far ends of a curved ridge are covered far less well
+_MOST_COMPONENTS = 12
+_EM_STEPS = 15
+_CANDIDATE_CENTRES = 200
+
+
+class Components(NamedTuple):
+    """Multivariate t's, by the first axis of each array."""
+
+    shares: np.ndarray
+    centres: np.ndarray
+    roots: np.ndarray  # lower triangular
+
+    def log_parts(self, positions: np.ndarray) -> np.ndarray:
+        """The log of share times density, by component and position."""
+        width = positions.shape[1]
+        constant = special.gammaln((_DEGREES + width) / 2) - special.gammaln(_DEGREES / 2)
+        constant -= width / 2 * math.log(_DEGREES * math.pi)
+        parts = []
+        for share, centre, root in zip(*self, strict=True):
+            log_volume = np.log(np.diag(root)).sum()
+            kernel = Shape(centre, root).log_density(positions, _DEGREES)
+            parts.append(math.log(share) + constant - log_volume + kernel)
+        return np.array(parts)
+
+
+class Mixture(NamedTuple):
+    space: Space
+    components: Components
+
+    def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
+        shares, centres, roots = self.components
+        chosen = random.choice(len(shares) + 1, count, p=[*shares * (1 - _PRIOR_SHARE), _PRIOR_SHARE])
+        positions = np.empty((count, centres.shape[1]))
+        for k in np.unique(chosen):
+            own = chosen == k
+            if k < len(shares):
+                positions[own] = Shape(centres[k], roots[k]).independent(own.sum(), random, _DEGREES)
+            else:
+                positions[own] = self.space.at_levels(random.random(positions[own].shape))
+        return positions
+
+    def log_density(self, positions: np.ndarray, log_priors: np.ndarray) -> np.ndarray:
+        """`log_priors` are those of the positions. Callers have them already, and they are slow to compute."""
+        fitted = np.logaddexp.reduce(self.components.log_parts(positions))
+        return np.logaddexp(math.log1p(-_PRIOR_SHARE) + fitted, math.log(_PRIOR_SHARE) + log_priors)
+
+
+def fitted(points: np.ndarray, weights: np.ndarray, random: np.random.Generator) -> Components:
+    """The weights add up to the number of independent draws that the points are worth."""
+    points = points[weights > 0]
+    weights = weights[weights > 0]
+    whole = Shape.of(*_moments(points, weights))
+    standard = whole.standardised(points - whole.centre)
+    count = int(np.clip(weights.sum() / (3 * points.shape[1] + 6), 1, _MOST_COMPONENTS))
+    memberships = _nearest_of_far_centres(standard, weights, count, random)
+    for _ in range(_EM_STEPS if count > 1 else 1):
+        local = _components_of(standard, weights * memberships)
+        memberships = special.softmax(local.log_parts(standard), axis=0)
+    shares = np.sqrt(local.shares)  # a tail or a small mode gets more than its due, which costs little
+    return Components(
+        np.append((1 - _WIDE_SHARE) * shares / shares.sum(), _WIDE_SHARE),
+        np.vstack([whole.centre + local.centres @ whole.root.T, whole.centre]),
+        np.array([*(whole.root @ local.roots), _WIDE_SCALE * whole.root]),
+    )
+
+
+def _moments(points: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the covariance."""
+    centre = np.average(points, axis=0, weights=weights)
+    gaps = points - centre
+    return centre, (gaps.T * weights) @ gaps / weights.sum()
+
+
+def _nearest_of_far_centres(
+    points: np.ndarray, weights: np.ndarray, count: int, random: np.random.Generator
+) -> np.ndarray:
+    """First memberships, by component and point. Each centre is the farthest from those before it."""
+    candidates = random.choice(len(points), _CANDIDATE_CENTRES, p=weights / weights.sum())
+    centre = candidates[0]
+    distances = []
+    for _ in range(count):
+        distances.append(((points - points[centre]) ** 2).sum(axis=1))
+        centre = candidates[np.min(distances, axis=0)[candidates].argmax()]
+    return np.arange(count)[:, None] == np.argmin(distances, axis=0)
+
+
+def _components_of(points: np.ndarray, weights: np.ndarray) -> Components:
+    """The weights are by component and point. A component with few points leans on the mean covariance."""
+    width = points.shape[1]
+    weights = weights[weights.sum(axis=1) > 1e-6 * weights.sum()]
+    sizes = weights.sum(axis=1)
+    centres, covariances = zip(*(_moments(points, own) for own in weights), strict=True)
+    typical = np.average(covariances, axis=0, weights=sizes) + 1e-10 * np.eye(width)
+    leaning = width / 4  # in points. More would thicken the thin parts of a ridge
+    roots = [
+        Shape.of(centre, (size * covariance + leaning * typical) / (size + leaning)).root
+        for size, centre, covariance in zip(sizes, centres, covariances, strict=True)
+    ]
+    return Components(sizes / sizes.sum(), np.array(centres), np.array(roots))

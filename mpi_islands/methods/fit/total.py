@@ -1,0 +1,92 @@
+"""The evidence of all rows, from an importance sample; and what that sample says of the fit's own draws."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from ...parameters.space import Space
+from .importance import Sample
+
+_FEWEST_EFFECTIVE = 50
+_HEAVIEST_TAIL = 0.7  # Pareto's k (Vehtari, Simpson, Gelman, Yao and Gabry, 2024)
+_LEVELS = np.array([0.01, 0.05, 0.5, 0.95, 0.99])
+_LARGEST_DEVIANCE = 16.0  # four standard errors
+_PRIOR_BATCH = 1000
+_MOST_BATCHES = 100
+_ENOUGH_ACCEPTED = 10_000
+
+
+class Estimate(NamedTuple):
+    """A logarithm and its standard error, which is NaN if it is withheld."""
+
+    value: float
+    error: float
+
+
+def _tail_index(weights: np.ndarray) -> float:
+    """Pareto's k of the largest weights. From 0.5 on their variance is infinite."""
+    count = int(min(len(weights) / 5, 3 * math.sqrt(len(weights))))
+    largest = np.sort(weights)[-count - 1 :]
+    excess = largest[largest > largest[0]] - largest[0]
+    return stats.genpareto.fit(excess / excess.mean(), 0.3, floc=0)[0] if len(excess) > 4 else 0.0
+
+
+def total_of(sample: Sample) -> tuple[Estimate, str]:
+    """Also why the error is withheld, if it is."""
+    count = len(sample.log_weights)
+    effective = sample.effective_number()
+    if not effective:
+        return Estimate(np.nan, np.nan), f"none of its {count:,} points had a likelihood"
+    value = float(special.logsumexp(sample.log_weights) - math.log(count))
+    if effective < _FEWEST_EFFECTIVE:
+        return Estimate(value, np.nan), f"its {count:,} points are worth only {effective:.0f}"
+    weights = np.exp(sample.log_weights - value)
+    # The tail of weights that are nearly equal has a shape too, but does no harm.
+    if effective < count / 2 and (index := _tail_index(weights)) > _HEAVIEST_TAIL:
+        return Estimate(value, np.nan), f"a few of its points have most of the weight (Pareto k {index:.2f})"
+    return Estimate(value, float(weights.std(ddof=1) / math.sqrt(count))), ""
+
+
+def accepted_share(space: Space, random: np.random.Generator) -> Estimate:
+    """Of the prior, by the model. It is taken as 1 if the first batch of draws has no refusal."""
+    accepted = 0
+    tried = 0
+    while accepted < _ENOUGH_ACCEPTED and tried < _MOST_BATCHES * _PRIOR_BATCH:
+        positions = space.scattered(_PRIOR_BATCH, random)
+        values = space.values(positions[space.log_prior(positions) > -np.inf])
+        # A draw beyond the range of floats is no refusal.
+        accepted += _PRIOR_BATCH - sum(not space.recipe.accepts(space.names, row) for row in values)
+        tried += _PRIOR_BATCH
+        if accepted == tried:
+            break
+    if accepted < _FEWEST_EFFECTIVE:
+        return Estimate(math.log(max(accepted, 1) / tried), np.nan)
+    return Estimate(math.log(accepted / tried), math.sqrt(1 / accepted - 1 / tried))
+
+
+def disagreement(space: Space, sample: Sample, draws: np.ndarray, worths: Sequence[float]) -> str | None:
+    """Where the sample and the draws differ most in the mass of a tail, if they do beyond chance.
+
+    `draws` are positions. `worths` are, by parameter, the number of independent ones that they stand for.
+    """
+    is_alive = sample.log_weights > -np.inf
+    weights = special.softmax(sample.log_weights[is_alive])
+    columns = space.values(sample.positions[is_alive]).T, space.values(draws).T
+    found = []
+    for name, sampled, drawn, worth in zip(space.names, *columns, worths, strict=True):
+        count = 1 / (1 / worth + weights @ weights)
+        for level, edge in zip(_LEVELS, np.quantile(drawn, _LEVELS), strict=True):
+            side, is_beyond = ("below", np.less) if level < 0.5 else ("above", np.greater)
+            of_draws = is_beyond(drawn, edge).mean()
+            of_sample = np.clip(weights @ is_beyond(sampled, edge), 0.5 / count, 1 - 0.5 / count)
+            divergence = special.rel_entr([of_draws, 1 - of_draws], [of_sample, 1 - of_sample]).sum()
+            text = (
+                f"{of_draws:.0%} of the draws have {name} {side} {edge:.4g}, "
+                f"but importance sampling puts {of_sample:.0%} of the posterior there"
+            )
+            found.append((2 * count * divergence, text))
+    deviance, text = max(found)
+    return text if deviance > _LARGEST_DEVIANCE else None

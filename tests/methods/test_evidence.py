@@ -1,0 +1,68 @@
+"""The mixture and the importance sample behind a fit's evidence, without any filter."""
+
+import numpy as np
+import pytest
+from helpers import assert_mean
+from scipy import stats
+
+from mpi_islands import fit
+from mpi_islands.methods.fit.importance import Sample
+from mpi_islands.methods.fit.mixture import Mixture, fitted
+from mpi_islands.methods.fit.smc2.method import Smc2
+from mpi_islands.methods.fit.total import disagreement, total_of
+
+
+class Caught(Exception):
+    pass
+
+
+@pytest.fixture(scope="module")
+def space():
+    """Of two parameters, from a fit that goes no further."""
+
+    def caught(method, teams):
+        raise Caught(method.space)
+
+    priors = {"initial_mean": "normal(0,3)", "sigma_obs": "lognormal(0,3)"}
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(Caught) as found:
+        patch.setattr(Smc2, "advance", caught)
+        fit("local-level", [0.0], prior=priors, method="smc2")
+    return found.value.args[0]
+
+
+def test_a_mixture_draws_from_its_density_and_covers_a_curved_ridge(space):
+    random = np.random.default_rng(0)
+    along, across = random.standard_normal((2, 1000))
+    mixture = Mixture(space, fitted(np.c_[along, along**2 + 0.1 * across], np.ones(1000), random))
+    points = mixture.draw(20_000, random)
+    ridge = stats.norm.logpdf(points[:, 0]) + stats.norm.logpdf(points[:, 1], points[:, 0] ** 2, 0.1)
+    sample = Sample.of(points, ridge, mixture.log_density(points, space.log_prior(points)))
+    assert_mean(np.exp(sample.log_weights), 1)
+    assert sample.effective_number() > 20_000 / 4
+
+
+def sample_of(log_weights):
+    return Sample(np.zeros((len(log_weights), 2)), np.asarray(log_weights))
+
+
+@pytest.mark.parametrize(
+    ("log_weights", "doubt"),
+    [
+        (np.zeros(500), ""),
+        (np.random.default_rng(0).normal(0, 1, 5000), ""),
+        (np.log(stats.pareto.ppf((np.arange(50_000) + 0.5) / 50_000, 1.2)), "Pareto k 0.8"),
+        (np.zeros(20), "worth only 20"),
+        (np.full(100, -np.inf), "none of its 100"),
+    ],
+)
+def test_the_error_is_withheld_for_few_points_or_a_heavy_tail(log_weights, doubt):
+    total, said = total_of(sample_of(log_weights))
+    assert doubt in said and bool(said) == bool(doubt) == np.isnan(total.error)
+
+
+def test_draws_that_lack_a_tail_are_found_out_and_sound_ones_are_not(space):
+    draws, points = np.random.default_rng(0).standard_normal((2, 2000, 2))
+    sample = Sample(points, np.zeros(2000))
+    assert disagreement(space, sample, draws, [2000] * 2) is None
+    cut = draws[draws[:, 0] < 1.645]
+    assert "of the draws have initial_mean above" in disagreement(space, sample, cut, [500] * 2)
