@@ -61,6 +61,9 @@ def difference(found, expected, paths):
         if path.startswith("traces") and np.isinf(expected["traces/log_likelihood"]).any():
             # A pass in which every particle died goes on from states that nothing defines.
             return None if np.isinf(found["traces/log_likelihood"]).any() else "only the twin's search died"
+        if path.startswith("evidence") and any("the model refuses" in note for note in found.notes):
+            # The twin has likelihood zero there instead, so its prior is not scaled up.
+            ours, theirs = ours - ours[0], theirs - theirs[0]
         if not np.allclose(ours, theirs, rtol=1e-6, atol=1e-6):
             return f"{path}: {ours.ravel()[:4]} against {theirs.ravel()[:4]}"
     return None

@@ -148,12 +148,11 @@ def test_checkpoints_of_every_format_resume_to_the_result_of_their_release(path)
     resumed, expected = resume(path, checkpoint="own.h5"), load(str(path).replace("-checkpoint", ""))
     assert not load(path).complete
     names = [name for name in expected.datasets if name.startswith(("estimates/", "posterior/", "best/"))]
-    if path.stem == "v1-fit-checkpoint":  # the sampler has changed since
+    if path.stem in ("v1-fit-checkpoint", "v2-fit-checkpoint"):  # the sampler has changed since
         assert resumed.phi.shape == expected.phi.shape and np.isfinite(resumed.phi).all()
+        assert any("need not have the bits of an unbroken job" in note for note in resumed.notes)
         return
-    if (
-        path.stem == "v2-maximize-checkpoint"
-    ):  # the searches are the same, and their scores are by other filters
+    if path.stem == "v2-maximize-checkpoint":  # the searches are the same, but other filters score them
         error = np.hypot(resumed.log_likelihood_se, expected.log_likelihood_se)
         assert abs(resumed.log_likelihood - expected.log_likelihood) < 4 * error
         names = ["traces/phi", "traces/log_likelihood", "starts/phi"]
