@@ -20,12 +20,12 @@ import numpy as np
 from contenders.workers import Worker
 from epidemic import COUNTS, SEARCH, exact_top
 from pages import DOCS, hardware, markdown, publish
+from released import released_package
 
 import mpi_islands
 from mpi_islands.analysis.likelihoods import log_mean
 from mpi_islands.methods.maximize.climb import Climb
 
-RELEASE = "67c6e82"
 POLIO_BOX = {"b": (-2, 8), "psi": (0, 0.1), "rho": (0, 0.1), "tau": (0, 0.1)}
 POLIO_BOX |= {"sigma_dem": (0, 0.5), "sigma_env": (0, 1), "S0": (0, 1), "I0": (0, 0.01)}
 LONDON_BOX = {"R0": (37.9, 85.2), "sigma": (19.3, 43.4), "iota": (1.93, 4.35), "sigma_se": (0.0585, 0.132)}
@@ -245,13 +245,11 @@ def main():
     parser.add_argument("--write", action="store_true", help="put the results into docs/performance.md")
     arguments = parser.parse_args()
     logging.disable()
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "-C", DOCS.parent, "archive", RELEASE, "mpi_islands"])
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    with released_package() as release:
         for part in arguments.parts:
             width = 4 if part == "polio" else 3
             rows = []
-            for row in PARTS[part](arguments, Path(folder)):
+            for row in PARTS[part](arguments, release):
                 rows.append(row[:width])
                 print(*row, flush=True)
             header = ["Search", "Log-likelihood", "Whole time", "Within 1 of the course's best after"][:width]
