@@ -7,7 +7,7 @@ from scipy import stats
 
 from mpi_islands import fit
 from mpi_islands.methods.fit.importance import Sample
-from mpi_islands.methods.fit.mixture import Mixture, fitted
+from mpi_islands.methods.fit.mixture import Mixture, cover_of
 from mpi_islands.methods.fit.smc2.method import Smc2
 from mpi_islands.methods.fit.total import disagreement, total_of
 
@@ -23,7 +23,7 @@ def space():
     def caught(method, teams):
         raise Caught(method.space)
 
-    priors = {"initial_mean": "normal(0,3)", "sigma_obs": "lognormal(0,3)"}
+    priors = {"initial_mean": "normal(0,3)", "sigma_obs": "halfnormal(3)"}
     with pytest.MonkeyPatch.context() as patch, pytest.raises(Caught) as found:
         patch.setattr(Smc2, "advance", caught)
         fit("local-level", [0.0], prior=priors, method="smc2")
@@ -33,12 +33,28 @@ def space():
 def test_a_mixture_draws_from_its_density_and_covers_a_curved_ridge(space):
     random = np.random.default_rng(0)
     along, across = random.standard_normal((2, 1000))
-    mixture = Mixture(space, fitted(np.c_[along, along**2 + 0.1 * across], np.ones(1000), random))
+    mixture = Mixture(space, cover_of(space, np.c_[along, along**2 + 0.1 * across], np.ones(1000), random))
     points = mixture.draw(20_000, random)
     ridge = stats.norm.logpdf(points[:, 0]) + stats.norm.logpdf(points[:, 1], points[:, 0] ** 2, 0.1)
     sample = Sample.of(points, ridge, mixture.log_density(points, space.log_prior(points)))
     assert_mean(np.exp(sample.log_weights), 1)
     assert sample.effective_number() > 20_000 / 4
+
+
+def test_a_ridge_that_is_straight_in_the_values_is_covered_in_the_priors_normal_scores(space):
+    def log_ridge(positions):
+        mean, noise = space.values(positions).T
+        return stats.norm.logpdf(mean, noise, 0.1) + stats.halfnorm.logpdf(noise, scale=3) + positions[:, 1]
+
+    random = np.random.default_rng(0)
+    noises = abs(random.normal(0, 3, 1000))
+    draws = space.positions(np.c_[random.normal(noises, 0.1), noises])
+    mixture = Mixture(space, cover_of(space, draws, np.ones(1000), random))
+    assert len(mixture.cover.scales[1].scores) > 2
+    points = mixture.draw(20_000, random)
+    points = points[points[:, 1] < 700]
+    weights = np.exp(log_ridge(points) - mixture.log_density(points, space.log_prior(points)))
+    assert_mean(np.append(weights, np.zeros(20_000 - len(weights))), 1)
 
 
 def sample_of(log_weights):

@@ -9,7 +9,7 @@ import numpy as np
 from ...kernels.streams import generator
 from ...parallel.world import World
 from ...parameters.space import Space
-from .mixture import Mixture, fitted
+from .mixture import Mixture, cover_of
 from .shape import effective_number, tempering_step
 
 Evaluate = Callable[[str, np.ndarray], np.ndarray]  # the log-likelihoods at positions, under a name
@@ -77,8 +77,8 @@ class Learner:
     def mixture(self, name: str, guide: Guide) -> Mixture:
         """It is fitted once under each name."""
         if name not in self._mixtures:
-            components = self._world.on_root(lambda: fitted(*guide, self.random(f"fit-{name}")))
-            self._mixtures[name] = Mixture(self._space, components)
+            cover = self._world.on_root(lambda: cover_of(self._space, *guide, self.random(f"fit-{name}")))
+            self._mixtures[name] = Mixture(self._space, cover)
         return self._mixtures[name]
 
     def scouted(self, count: int, evaluate: Evaluate) -> Mixture | None:

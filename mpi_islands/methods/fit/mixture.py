@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ...parameters.space import Space
+from .scales import PLAIN, Scale, normal_scales, positions_of, scores_of
 from .shape import Shape
 
 # The wide t and the prior reach where the fitted ones do not.
@@ -39,32 +40,52 @@ class Components(NamedTuple):
         return np.array(parts)
 
 
+class Cover(NamedTuple):
+    """Components, and the coordinates that they are in."""
+
+    components: Components
+    scales: list[Scale]
+
+    def log_density(self, positions: np.ndarray) -> np.ndarray:
+        scores, log_jacobians = scores_of(positions, self.scales)
+        return np.logaddexp.reduce(self.components.log_parts(scores)) + log_jacobians
+
+
 class Mixture(NamedTuple):
     space: Space
-    components: Components
+    cover: Cover
 
     def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
-        shares, centres, roots = self.components
+        shares, centres, roots = self.cover.components
         chosen = random.choice(len(shares) + 1, count, p=[*shares * (1 - _PRIOR_SHARE), _PRIOR_SHARE])
         positions = np.empty((count, centres.shape[1]))
         for k in np.unique(chosen):
             own = chosen == k
             if k < len(shares):
-                positions[own] = Shape(centres[k], roots[k]).independent(own.sum(), random, _DEGREES)
+                scores = Shape(centres[k], roots[k]).independent(own.sum(), random, _DEGREES)
+                positions[own] = positions_of(scores, self.cover.scales)
             else:
                 positions[own] = self.space.at_levels(random.random(positions[own].shape))
         return positions
 
     def log_density(self, positions: np.ndarray, log_priors: np.ndarray) -> np.ndarray:
         """`log_priors` are those of the positions. Callers have them already, and they are slow to compute."""
-        fitted = np.logaddexp.reduce(self.components.log_parts(positions))
+        fitted = self.cover.log_density(positions)
         return np.logaddexp(math.log1p(-_PRIOR_SHARE) + fitted, math.log(_PRIOR_SHARE) + log_priors)
 
 
-def fitted(points: np.ndarray, weights: np.ndarray, random: np.random.Generator) -> Components:
-    """The weights add up to the number of independent draws that the points are worth."""
+def cover_of(space: Space, points: np.ndarray, weights: np.ndarray, random: np.random.Generator) -> Cover:
+    """In the coordinates that fit better. The weights add up to the number of independent draws they are worth."""
     points = points[weights > 0]
     weights = weights[weights > 0]
+    covers = []
+    for scales in [PLAIN] * len(space.names), normal_scales(space):
+        scores, _ = scores_of(points, scales)
+        covers.append(Cover(_fitted(scores, weights, random), scales))
+    return max(covers, key=lambda cover: weights @ cover.log_density(points))
+
+
+def _fitted(points: np.ndarray, weights: np.ndarray, random: np.random.Generator) -> Components:
     whole = Shape.of(*_moments(points, weights))
     standard = whole.standardised(points - whole.centre)
     count = int(np.clip(weights.sum() / (3 * points.shape[1] + 6), 1, _MOST_COMPONENTS))
