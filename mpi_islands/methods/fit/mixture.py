@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
+from threadpoolctl import threadpool_limits
 
 from ...parameters.space import Space
 from .scales import PLAIN, Scale, normal_scales, positions_of, scores_of
@@ -26,18 +27,24 @@ class Components(NamedTuple):
     shares: np.ndarray
     centres: np.ndarray
     roots: np.ndarray  # lower triangular
+    inverse_roots: np.ndarray
+
+    @classmethod
+    def of(cls, shares: np.ndarray, centres: np.ndarray, roots: np.ndarray) -> "Components":
+        identity = np.eye(centres.shape[1])
+        inverses = [linalg.solve_triangular(root, identity, lower=True, check_finite=False) for root in roots]
+        return cls(shares, centres, roots, np.array(inverses))
 
     def log_parts(self, positions: np.ndarray) -> np.ndarray:
         """The log of share times density, by component and position."""
         width = positions.shape[1]
         constant = special.gammaln((_DEGREES + width) / 2) - special.gammaln(_DEGREES / 2)
         constant -= width / 2 * math.log(_DEGREES * math.pi)
-        parts = []
-        for share, centre, root in zip(*self, strict=True):
-            log_volume = np.log(np.diag(root)).sum()
-            kernel = Shape(centre, root).log_density(positions, _DEGREES)
-            parts.append(math.log(share) + constant - log_volume + kernel)
-        return np.array(parts)
+        log_volumes = np.log(self.roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        gaps = positions.T - self.centres[:, :, None]
+        squares = (np.einsum("kij,kjn->kin", self.inverse_roots, gaps) ** 2).sum(axis=1)
+        kernels = -(_DEGREES + width) / 2 * np.log1p(squares / _DEGREES)
+        return kernels + (np.log(self.shares) + constant - log_volumes)[:, None]
 
 
 class Cover(NamedTuple):
@@ -56,7 +63,7 @@ class Mixture(NamedTuple):
     cover: Cover
 
     def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
-        shares, centres, roots = self.cover.components
+        shares, centres, roots, _ = self.cover.components
         chosen = random.choice(len(shares) + 1, count, p=[*shares * (1 - _PRIOR_SHARE), _PRIOR_SHARE])
         positions = np.empty((count, centres.shape[1]))
         for k in np.unique(chosen):
@@ -79,10 +86,11 @@ def cover_of(space: Space, points: np.ndarray, weights: np.ndarray, random: np.r
     points = points[weights > 0]
     weights = weights[weights > 0]
     covers = []
-    for scales in [PLAIN] * len(space.names), normal_scales(space):
-        scores, _ = scores_of(points, scales)
-        covers.append(Cover(_fitted(scores, weights, random), scales))
-    return max(covers, key=lambda cover: weights @ cover.log_density(points))
+    with threadpool_limits(1):  # whatever the user has set, since BLAS rounds differently on more
+        for scales in [PLAIN] * len(space.names), normal_scales(space):
+            scores, _ = scores_of(points, scales)
+            covers.append(Cover(_fitted(scores, weights, random), scales))
+        return max(covers, key=lambda cover: weights @ cover.log_density(points))
 
 
 def _fitted(points: np.ndarray, weights: np.ndarray, random: np.random.Generator) -> Components:
@@ -94,7 +102,7 @@ def _fitted(points: np.ndarray, weights: np.ndarray, random: np.random.Generator
         local = _components_of(standard, weights * memberships)
         memberships = special.softmax(local.log_parts(standard), axis=0)
     shares = np.sqrt(local.shares)  # a tail or a small mode gets more than its due, which costs little
-    return Components(
+    return Components.of(
         np.append((1 - _WIDE_SHARE) * shares / shares.sum(), _WIDE_SHARE),
         np.vstack([whole.centre + local.centres @ whole.root.T, whole.centre]),
         np.array([*(whole.root @ local.roots), _WIDE_SCALE * whole.root]),
@@ -133,4 +141,4 @@ def _components_of(points: np.ndarray, weights: np.ndarray) -> Components:
         Shape.of(centre, (size * covariance + leaning * typical) / (size + leaning)).root
         for size, centre, covariance in zip(sizes, centres, covariances, strict=True)
     ]
-    return Components(sizes / sizes.sum(), np.array(centres), np.array(roots))
+    return Components.of(sizes / sizes.sum(), np.array(centres), np.array(roots))

@@ -39,10 +39,10 @@ class Shape(NamedTuple):
         normals = self.normals(count, random)
         return self.centre + normals * np.sqrt(degrees / random.chisquare(degrees, (count, 1)))
 
-    def log_density(self, positions: np.ndarray, degrees: int = _DEGREES) -> np.ndarray:
-        """That of `independent`, but for a constant."""
+    def log_density(self, positions: np.ndarray) -> np.ndarray:
+        """That of `independent` with its usual degrees, but for a constant."""
         squares = self.squared_lengths(positions - self.centre)
-        return -(degrees + len(self.root)) / 2 * np.log1p(squares / degrees)
+        return -(_DEGREES + len(self.root)) / 2 * np.log1p(squares / _DEGREES)
 
 
 def effective_number(log_weights: np.ndarray) -> float:
