@@ -16,7 +16,9 @@ Evaluate = Callable[[str, np.ndarray], np.ndarray]  # the log-likelihoods at pos
 
 _STREAM = 2**21  # first in its keys, beyond any chain's number
 _MOST_SCOUTINGS = 12
-_ESS_KEPT = 0.25  # by each rise of the scouts' power
+_AIMED_ESS = 0.15  # of the scouts, after each rise of their power
+_LEAST_ESS_KEPT = 0.25
+_MOST_ESS_KEPT = 0.6
 _EXPLORING_POWER = 0.75  # of the posterior, for all mixtures but the last: they then creep along its tails
 _FARTHEST_LEVEL = 1e-6  # of a prior, for scouts: a model can be very slow at absurd values
 
@@ -100,7 +102,10 @@ class Learner:
             logs -= logs.max()
             priors = space.log_prior(points)
             before = power * logs + priors - (mixture.log_density(points, priors) if mixture else priors)
-            step = tempering_step(before, logs, 1 - power, _ESS_KEPT * effective_number(before))
+            # Where the points are worth little already the power rises less, or modes would be lost.
+            worth = effective_number(before)
+            least = np.clip(_AIMED_ESS * count, _LEAST_ESS_KEPT * worth, _MOST_ESS_KEPT * worth)
+            step = tempering_step(before, logs, 1 - power, least)
             mixture = self.mixture(name, Sample(points, before + step * logs).guide())
             if step == 1 - power:
                 break

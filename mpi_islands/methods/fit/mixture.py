@@ -16,6 +16,7 @@ _WIDE_SHARE = 0.15
 _WIDE_SCALE = 1.5
 _PRIOR_SHARE = 0.05
 _DEGREES = 3  # of freedom. With 5, the far ends of a curved ridge are covered far less well
+_DEGREES_TO_FIT = 30  # with heavy tails a component claims points of other modes, and widens
 _MOST_COMPONENTS = 12
 _EM_STEPS = 15
 _CANDIDATE_CENTRES = 200
@@ -35,15 +36,18 @@ class Components(NamedTuple):
         inverses = [linalg.solve_triangular(root, identity, lower=True, check_finite=False) for root in roots]
         return cls(shares, centres, roots, np.array(inverses))
 
-    def log_parts(self, positions: np.ndarray) -> np.ndarray:
+    def squared_distances(self, positions: np.ndarray) -> np.ndarray:
+        """Mahalanobis's, by component and position."""
+        gaps = positions.T - self.centres[:, :, None]
+        return (np.einsum("kij,kjn->kin", self.inverse_roots, gaps) ** 2).sum(axis=1)
+
+    def log_parts(self, positions: np.ndarray, degrees: int = _DEGREES) -> np.ndarray:
         """The log of share times density, by component and position."""
         width = positions.shape[1]
-        constant = special.gammaln((_DEGREES + width) / 2) - special.gammaln(_DEGREES / 2)
-        constant -= width / 2 * math.log(_DEGREES * math.pi)
+        constant = special.gammaln((degrees + width) / 2) - special.gammaln(degrees / 2)
+        constant -= width / 2 * math.log(degrees * math.pi)
         log_volumes = np.log(self.roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
-        gaps = positions.T - self.centres[:, :, None]
-        squares = (np.einsum("kij,kjn->kin", self.inverse_roots, gaps) ** 2).sum(axis=1)
-        kernels = -(_DEGREES + width) / 2 * np.log1p(squares / _DEGREES)
+        kernels = -(degrees + width) / 2 * np.log1p(self.squared_distances(positions) / degrees)
         return kernels + (np.log(self.shares) + constant - log_volumes)[:, None]
 
 
@@ -100,7 +104,7 @@ def _fitted(points: np.ndarray, weights: np.ndarray, random: np.random.Generator
     memberships = _nearest_of_far_centres(standard, weights, count, random)
     for _ in range(_EM_STEPS if count > 1 else 1):
         local = _components_of(standard, weights * memberships)
-        memberships = special.softmax(local.log_parts(standard), axis=0)
+        memberships = special.softmax(local.log_parts(standard, _DEGREES_TO_FIT), axis=0)
     shares = np.sqrt(local.shares)  # a tail or a small mode gets more than its due, which costs little
     return Components.of(
         np.append((1 - _WIDE_SHARE) * shares / shares.sum(), _WIDE_SHARE),
