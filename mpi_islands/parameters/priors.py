@@ -89,5 +89,7 @@ class Prior:
         # On a log or logit scale a vague prior says nothing about a useful step.
         return spread if 0 < spread < 2 or self.is_free else 2.0
 
-    def share_beyond_floats(self) -> float:
-        return float(self._distribution.sf(1e290) + (self._distribution.cdf(1e-290) if self.low == 0 else 0))
+    def shares_beyond_floats(self) -> tuple[float, float]:
+        """Below and above the values that have a position."""
+        low, high = self.inside()
+        return float(self._distribution.cdf(low)), float(self._distribution.sf(high))

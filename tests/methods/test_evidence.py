@@ -8,8 +8,9 @@ from scipy import stats
 from mpi_islands import fit
 from mpi_islands.methods.fit.importance import Sample
 from mpi_islands.methods.fit.mixture import Mixture, cover_of
+from mpi_islands.methods.fit.omissions import disagreement, strays
 from mpi_islands.methods.fit.smc2.method import Smc2
-from mpi_islands.methods.fit.total import disagreement, total_of
+from mpi_islands.methods.fit.total import total_of
 
 
 class Caught(Exception):
@@ -82,3 +83,18 @@ def test_draws_that_lack_a_tail_are_found_out_and_sound_ones_are_not(space):
     assert disagreement(space, sample, draws, [2000] * 2) is None
     cut = draws[draws[:, 0] < 1.645]
     assert "of the draws have initial_mean above" in disagreement(space, sample, cut, [500] * 2)
+
+
+def test_two_modes_with_wrong_shares_are_found_out(space):
+    random = np.random.default_rng(0)
+    draws, points = random.normal(0, 0.1, (2, 2000, 2))
+    draws[:460, 0] -= 3
+    points[:860, 0] -= 3
+    assert "initial_mean below" in disagreement(space, Sample(points, np.zeros(2000)), draws, [175] * 2)
+
+
+def test_a_draw_far_from_all_others_is_named_but_a_long_tail_is_not(space):
+    draws = np.random.default_rng(0).laplace(0, 0.05, (2000, 2))
+    assert strays(space, draws) is None
+    draws[7, 0] = -3
+    assert "near initial_mean=-3 lie far" in strays(space, draws)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from helpers import EXAMPLES, assert_mean, by_kalman, simulated
-from scipy import stats
+from scipy import special, stats
 
 import mpi_islands
 from mpi_islands import Model, densities, fit, load, run, vector
@@ -189,6 +189,34 @@ def test_the_evidence_is_under_the_prior_that_the_model_accepts(method):
     assert any(re.match(r"the model refuses 3(6\.9|7)% of the prior", note) for note in result.notes)
     if method == "smc2":
         assert abs(result.log_evidence[-1] - exact) < 4 * result.log_evidence_se[-1]
+
+
+@dataclass(frozen=True)
+class Coin(Model):
+    p: float = 0.5
+
+    def initial(self, n, rng):
+        return np.zeros(n)
+
+    def transition(self, x, step, rng):
+        return x
+
+    def log_potential(self, x, step):
+        return x + densities.binomial(step.y, 1, self.p)
+
+
+@both
+def test_a_posterior_that_reaches_where_values_round_to_a_bound_is_warned_of(method, command):
+    options = dict(prior={"p": "beta(0.05,0.05)"}, method=method, island_size=2, seed=1)
+    heads = fit(Coin, np.ones(10), **options, output="heads.h5")
+    assert np.isnan(heads["evidence/total_se"]) and any(
+        "too near 1 for floats" in note for note in heads.notes
+    )
+    tails = fit(Coin, np.zeros(10), **options)
+    assert_evidence(tails, special.betaln(0.05, 10.05) - special.betaln(0.05, 0.05))
+    assert not any("floats" in note for note in tails.notes)
+    fit(Coin, np.ones(10), **options | {"prior": {"p": "beta(1,1)"}}, output="flat.h5")
+    assert "heads.h5 has an evidence whose error is withheld" in command("show", "heads.h5", "flat.h5").stdout
 
 
 @dataclass(frozen=True)

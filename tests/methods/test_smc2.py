@@ -129,3 +129,9 @@ def test_progress_promises_no_end_and_a_checkpoint_says_that_the_islands_grew(mo
     assert "40 of 40 rows, with islands grown from 4 to" in shown and " left" not in shown
     show("state.h5")
     assert "grown from 4 to" in capsys.readouterr().out
+
+
+def test_a_comparison_says_which_evidence_is_an_older_releases(command):
+    fixtures = Path(__file__).parent.parent / "fixtures"
+    text = command("show", fixtures / "v2-smc2.h5", fixtures / "v3-smc2.h5").stdout
+    assert " ".join(text.split()).count("has only the running evidence of an older release") == 1

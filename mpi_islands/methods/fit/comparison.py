@@ -29,6 +29,19 @@ def _comparable(fits: Mapping[str, Record]) -> tuple[dict[str, Record], list[str
     return kept, without + notes
 
 
+def _cautions(fits: Mapping[str, Record]) -> list[str]:
+    cautions = []
+    for name, fit in fits.items():
+        if "evidence/total" not in fit:
+            cautions.append(
+                f"{name} has only the running evidence of an older release, which can be low, and does not "
+                "allow for values that the model refuses. Fit it again before you compare it with a newer file"
+            )
+        elif np.isnan(fit["evidence/total_se"]):
+            cautions.append(f"{name} has an evidence whose error is withheld, so do not rely on its place")
+    return cautions
+
+
 def _ranked(fits: Mapping[str, Record]) -> list[Row]:
     """The highest evidence first."""
     found = {name: own for name, fit in fits.items() if (own := evidence_of(fit))}
@@ -53,5 +66,6 @@ def _ranked(fits: Mapping[str, Record]) -> list[Row]:
 def compare_evidence(records: Mapping[str, Record]) -> Comparison:
     fits, notes = _comparable({name: record for name, record in records.items() if record.kind == "fit"})
     rows = _ranked(fits) if len(fits) > 1 else []
+    notes += _cautions(fits) if rows else []
     readable = [row | {"log_evidence": f"{row['log_evidence']:.2f}"} for row in rows]
     return Comparison("evidence", "The evidence, with equal prior odds", rows, readable, notes)

@@ -15,8 +15,9 @@ from ...options.shared import Options
 from ...parallel.world import agreed
 from ...parameters.space import Space, samples_of
 from .importance import Learner, Sample
+from .omissions import disagreement, lost_to_rounding, strays
 from .options import FitOptions
-from .total import Estimate, accepted_share, disagreement, total_of
+from .total import Estimate, accepted_share, total_of
 
 
 class Fit(Method[FitOptions]):
@@ -45,11 +46,6 @@ class Fit(Method[FitOptions]):
 
     def share_of_prior(self) -> Estimate:
         """That which the model accepts. The evidence is divided by it, so that the prior which is left sums to 1."""
-        for name, prior in zip(self.space.names, self.space.priors, strict=True):
-            if (lost := prior.share_beyond_floats()) > 0.01:
-                self.setup.warn(
-                    f"{lost:.0%} of the prior of {name} lies beyond the range of floats, so the evidence is unreliable"
-                )
         share = self.world.on_root(lambda: accepted_share(self.space, self.learner.random("refusals")))
         if math.isnan(share.error):
             self.setup.warn(
@@ -64,15 +60,26 @@ class Fit(Method[FitOptions]):
         return share
 
     def total_evidence(self, sample: Sample, draws: np.ndarray, worths: Sequence[float]) -> Estimate:
-        """Under the whole prior. The user is told if it is unsure, or if the sample disagrees with the draws."""
+        """Under the whole prior. The user is told if it is unsure, or if the draws seem to lack something."""
         total, doubt = total_of(sample)
-        if doubt:
-            self.setup.warn(f"the error of the evidence is withheld: {doubt}. {self.for_more_precision}")
-        elif text := disagreement(self.space, sample, draws, worths):
+        withheld = "the error of the evidence is withheld"
+        if text := lost_to_rounding(self.space, draws):
+            self.setup.warn(f"{withheld}: {text}")
+        elif text := doubt or self.doubt_of_the_draws() or strays(self.space, draws):
             self.setup.warn(
-                f"the fit may have missed a part of the posterior: {text}. {self.for_more_precision}"
+                f"{withheld}: {text}. The draws may lack a part of the posterior too. {self.for_more_precision}"
             )
-        return total
+        else:
+            if text := disagreement(self.space, sample, draws, worths):
+                self.setup.warn(
+                    f"the fit may have missed a part of the posterior: {text}. {self.for_more_precision}"
+                )
+            return total
+        return Estimate(total.value, np.nan)
+
+    def doubt_of_the_draws(self) -> str | None:
+        """A method's own reason to think that its mixture does not cover the posterior."""
+        return None
 
 
 def evidence_datasets(total: Estimate, share: Estimate) -> dict[str, np.ndarray]:

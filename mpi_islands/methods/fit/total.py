@@ -1,7 +1,6 @@
-"""The evidence of all rows, from an importance sample; and what that sample says of the fit's own draws."""
+"""The evidence of all rows, from an importance sample."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +11,6 @@ from .importance import Sample
 
 _FEWEST_EFFECTIVE = 50
 _HEAVIEST_TAIL = 0.7  # Pareto's k (Vehtari, Simpson, Gelman, Yao and Gabry, 2024)
-_LEVELS = np.array([0.01, 0.05, 0.5, 0.95, 0.99])
-_LARGEST_DEVIANCE = 16.0  # four standard errors
 _PRIOR_BATCH = 1000
 _MOST_BATCHES = 100
 _ENOUGH_ACCEPTED = 10_000
@@ -65,28 +62,3 @@ def accepted_share(space: Space, random: np.random.Generator) -> Estimate:
     if accepted < _FEWEST_EFFECTIVE:
         return Estimate(math.log(max(accepted, 1) / tried), np.nan)
     return Estimate(math.log(accepted / tried), math.sqrt(1 / accepted - 1 / tried))
-
-
-def disagreement(space: Space, sample: Sample, draws: np.ndarray, worths: Sequence[float]) -> str | None:
-    """Where the sample and the draws differ most in the mass of a tail, if they do beyond chance.
-
-    `draws` are positions. `worths` are, by parameter, the number of independent ones that they stand for.
-    """
-    is_alive = sample.log_weights > -np.inf
-    weights = special.softmax(sample.log_weights[is_alive])
-    columns = space.values(sample.positions[is_alive]).T, space.values(draws).T
-    found = []
-    for name, sampled, drawn, worth in zip(space.names, *columns, worths, strict=True):
-        count = 1 / (1 / worth + weights @ weights)
-        for level, edge in zip(_LEVELS, np.quantile(drawn, _LEVELS), strict=True):
-            side, is_beyond = ("below", np.less) if level < 0.5 else ("above", np.greater)
-            of_draws = is_beyond(drawn, edge).mean()
-            of_sample = np.clip(weights @ is_beyond(sampled, edge), 0.5 / count, 1 - 0.5 / count)
-            divergence = special.rel_entr([of_draws, 1 - of_draws], [of_sample, 1 - of_sample]).sum()
-            text = (
-                f"{of_draws:.0%} of the draws have {name} {side} {edge:.4g}, "
-                f"but importance sampling puts {of_sample:.0%} of the posterior there"
-            )
-            found.append((2 * count * divergence, text))
-    deviance, text = max(found)
-    return text if deviance > _LARGEST_DEVIANCE else None

@@ -47,7 +47,7 @@ class Pmmh(Fit):
     unit = "iterations"
     extendable = ("draws",)
     sizes = {"islands": 10, "island_size": 100}
-    for_more_precision = "Use a longer --warmup and more --draws"
+    for_more_precision = "Use a longer --warmup and more --draws or, for several modes, --method smc2"
 
     def __init__(self, setup: Setup, options: Options[FitOptions], resumed: Resumed | None) -> None:
         super().__init__(setup, options, resumed)
@@ -274,6 +274,11 @@ class Pmmh(Fit):
 
     def needs_more(self) -> bool:
         return bool(self._verdict().faults)
+
+    def doubt_of_the_draws(self) -> str | None:
+        posterior = self.posterior(self._kept(self._chains.positions))
+        is_mixed = max(map(convergence.r_hat, posterior.values())) <= convergence.LARGEST_R_HAT
+        return None if is_mixed else "the chains disagree"
 
     def _evidence(self) -> dict[str, np.ndarray]:
         """Chains that an older release finished have none."""
