@@ -52,6 +52,11 @@ def doubts(result):
     return [note for note in result.notes if any(phrase in note for phrase in phrases)]
 
 
+def evidence_in_words(result):
+    error = result["evidence/total_se"]
+    return f"{result['evidence/total']:.2f}" + (", error withheld" if np.isnan(error) else f" ± {error:.2f}")
+
+
 def rehearsal(options):
     """A short fit that compiles what the real one needs."""
     shorter = {"warmup": 50, "draws": 10} if options["method"] == "pmmh" else {}
@@ -143,7 +148,7 @@ def chains(arguments):
             "Largest R-hat": f"{max(map(r_hat, draws)):.3f}",
             "Least bulk ESS": f"{min(map(effective_size, draws)):.0f}",
             "Draws at `tau2` > 0.55": f"{(found['posterior/tau2'] > 0.55).mean():.1%}",
-            "Log-evidence": f"{found['evidence/total']:.2f} ± {found['evidence/total_se']:.2f}",
+            "Log-evidence": evidence_in_words(found),
             "Warned": "yes" if doubts(found) else "no",
             "Time, and over 0.2.0's": f"{seconds(found):.0f} s, {seconds(found) / theirs:.2f}×",
         }
@@ -161,7 +166,7 @@ def consett(arguments):
                 "Method": f"`{method}`",
                 "Seed": seed,
                 "Mean (sd) of `beta`": f"{beta.mean():.2f} ({beta.std():.2f})",
-                "Log-evidence": f"{found['evidence/total']:.2f} ± {found['evidence/total_se']:.2f}",
+                "Log-evidence": evidence_in_words(found),
                 "Warned": "yes" if doubts(found) else "no",
                 "Time": f"{seconds(found):.0f} s",
             }
