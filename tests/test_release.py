@@ -93,10 +93,10 @@ SECOND_JOBS += ["run-maximize", "run-smc2"]
 def assert_as_the_second_release(old, new, name):
     """The same datasets, with the same values unless the job now draws other random numbers.
 
-    It does so in a sweep that has a failure, in a search or chains whose model has changed its way, and after
+    It does so in chains, in a sweep that has a failure, in a search whose model has changed its way, and after
     a search's iterated filtering. A run from a search thus has other values too, unless it is only resumed.
     """
-    is_same = not name.startswith("scan") and (
+    is_same = not name.startswith(("scan", "pmmh")) and (
         name.startswith(("smc2", "run")) or name.endswith(("Decay", "study"))
     )
     if name == "maximize-Decay":
