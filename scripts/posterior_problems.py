@@ -48,16 +48,21 @@ NUTRIA_PRIOR = dict.fromkeys(["tau0", "tau1", "tau2"], "truncnormal(0,1,0,3)")
 NUTRIA_PRIOR |= dict.fromkeys(["precX", "precY"], "gamma(2,1)")
 
 
-def nutria_evidence(y, draws, random, count=40_000):
-    """Its logarithm and error, by importance sampling from t's, each shaped like the draws near one of them."""
-    draws = np.hstack([special.logit(draws[:, :3] / 3), np.log(draws[:, 3:])])
+def points_round(draws, random, count):
+    """To sample by importance: points from t's, each shaped like the draws near one of them, and their log density."""
     standard = draws / draws.std(axis=0)
     laws = []
     for centre in random.choice(standard, 100):
         near = draws[np.argsort(((standard - centre) ** 2).sum(axis=1))[: len(draws) // 20]]
         laws.append(stats.multivariate_t(near.mean(axis=0), 1.5 * np.cov(near.T), df=4))
     points = np.vstack([law.rvs(count // len(laws), random) for law in laws])
-    log_proposals = special.logsumexp([law.logpdf(points) for law in laws], axis=0) - np.log(len(laws))
+    return points, special.logsumexp([law.logpdf(points) for law in laws], axis=0) - np.log(len(laws))
+
+
+def nutria_evidence(y, draws, random, count=40_000):
+    """Its logarithm and error, by importance sampling."""
+    draws = np.hstack([special.logit(draws[:, :3] / 3), np.log(draws[:, 3:])])
+    points, log_proposals = points_round(draws, random, count)
     taus = 3 * special.expit(points[:, :3])
     precisions = np.exp(points[:, 3:].clip(-30, 30))
     logs = np.array([Nutria(*values).exact(y) for values in np.hstack([taus, precisions])])

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from helpers import EXAMPLES, assert_mean, by_kalman, simulated
+from posterior_problems import points_round
 from scipy import special, stats
 
 import mpi_islands
@@ -304,20 +305,19 @@ def test_five_correlated_parameters_agree_with_a_grid_likelihood(command):
     for words in re.findall("Go on with: python -m mpi_islands (.*)", "\n".join(chains.notes)):
         command(*shlex.split(words), "-o", "longer.h5")
         chains = load("longer.h5")
-    # Importance sampling, from wide kernels round the draws, with the exact likelihood.
-    proposal = stats.gaussian_kde(np.log([islands[f"posterior/{name}"][0] for name in laws]), 0.5)
-    points = proposal.resample(15000, seed=1)
-    logs = np.array([ThetaLogistic(*np.exp(point)).on_a_grid(y) for point in points.T]) - proposal.logpdf(
-        points
-    )
-    logs += sum(law.logpdf(np.exp(u)) + u for law, u in zip(laws.values(), points, strict=True))
+    # Importance sampling with the exact likelihood. It needs many points, to be more precise than long chains.
+    draws = np.log([islands[f"posterior/{name}"][0] for name in laws]).T
+    points, log_proposals = points_round(draws, random, 60_000)
+    points = points.clip(-30, 6)  # the likelihood overflows beyond, where the priors have no mass
+    logs = np.array([ThetaLogistic(*np.exp(point)).on_a_grid(y) for point in points]) - log_proposals
+    logs += sum(law.logpdf(np.exp(u)) + u for law, u in zip(laws.values(), points.T, strict=True))
     evidence = np.logaddexp.reduce(logs) - np.log(len(logs))
     assert abs(islands.log_evidence[-1] - evidence) < 4 * islands.log_evidence_se[-1]
     weights = np.exp(logs - evidence)
     for result in islands, chains:
         error = np.hypot(result["evidence/total_se"], weights.std() / np.sqrt(len(weights)))
         assert abs(result["evidence/total"] - evidence) < 4 * error
-    for name, values in zip(laws, np.exp(points), strict=True):
+    for name, values in zip(laws, np.exp(points.T), strict=True):
         assert r_hat(chains[f"posterior/{name}"]) <= 1.05
         for result in islands, chains:
             assert_posterior(result, name, *moments(values, logs))
