@@ -160,6 +160,8 @@ def test_the_second_releases_checkpoints_resume(second, name):
         assert_as_the_second_release(expected, resumed, name)
         if state.stem.endswith("finished") and expected.kind == "fit":
             assert np.array_equal(resumed.rate, expected.rate)
+            for path in (path for path in expected.datasets if not path.startswith("performance/")):
+                np.testing.assert_array_equal(resumed[path], expected[path], err_msg=path)
 
 
 def test_the_second_releases_unfinished_study_goes_on(second, command):
