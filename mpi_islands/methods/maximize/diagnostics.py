@@ -30,12 +30,12 @@ def _bound_reached(value: float, column: int, space: Space, heat: float) -> floa
 
 
 def _at_bounds(found: Found, space: Space, heat: float) -> Iterator[str]:
-    for k, (name, (low, _, remark)) in enumerate(zip(space.names, found.intervals, strict=True)):
+    for k, (name, (low, high, remark)) in enumerate(zip(space.names, found.intervals, strict=True)):
         value = found.peaks[0].values[k]
         bound = None
         if remark == Remark.AT_BOUND:
             bound = space.marginals[k].low if np.isinf(low) else space.marginals[k].high
-        elif remark in (Remark.UNFINISHED, Remark.TOO_NOISY):
+        elif np.isnan([low, high]).any():
             bound = _bound_reached(value, k, space, heat)
         if bound is None:
             continue

@@ -11,12 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .climb import Climb
-from .probes import MOST_ERROR_TO_REFINE, Prober, Witness
+from .probes import Prober, Witness
 from .profiles import HALF_CHI_SQUARE
 from .requests import Asking, together
 
 _ROUGH_ERROR = 0.5  # of a drop
 _MOST_ERROR = 2.5
+# Drops, in their errors. A flat likelihood seldom shows the first, and noisy filters look for the second.
+_CLEAR_DROP = 2.5
+_AIMED_DROP = 4.0
+_SECOND_TRY = 1.5  # its distance, over that of the first
 _MOST_SHORTFALL = 1.0  # of a climb that has not converged, for its curvature to count
 # An end's distance, as a multiple of the quadratic's. Where gains cannot be measured, a near end may be too near.
 _NEAREST = 0.5
@@ -137,8 +141,6 @@ class Curvature:
         """For each end."""
         if not self._surface.effort.draws:
             return 10
-        if self._error > MOST_ERROR_TO_REFINE:
-            return 1
         return 6 if len(self.prober.centre) <= 8 else 3
 
     def covariance(self) -> np.ndarray:
@@ -156,7 +158,8 @@ class Curvature:
         else:
             yield from self.prober.score_the_top(other_climbs)
             sides = [Side(column, sign) for column in self._columns for sign in (-1, 1)]
-            ends = yield from together(self._end(*side) for side in sides)
+            find = self._rough_end if self.prober.is_noisy else self._end
+            ends = yield from together(find(*side) for side in sides)
             self._ends = dict(zip(sides, ends, strict=True))
             yield from self.prober.confirm_the_highest()
 
@@ -218,24 +221,62 @@ class Curvature:
         end = interval.low if value < self._best[column] else interval.high
         if not np.isnan(end):
             return abs(value - self._best[column]) > abs(end - self._best[column])
-        distance = self._surface.place(column, value) - self._surface.place(column, self._best[column])
+        distance = self._surface.place(column, value) - self._place(column)
         return abs(distance) > self._half_width(column)
+
+    def _place(self, column: int) -> float:
+        """The estimate, on the parameter's scale."""
+        return self._surface.place(column, self._best[column])
 
     def _half_width(self, column: int) -> float:
         """By the quadratic, on the parameter's scale."""
         along = self._surface.gradient(self.prober.centre, column) @ self.prober.factor
         return float(np.sqrt(2 * HALF_CHI_SQUARE) * np.linalg.norm(along))
 
+    def _limit(self, column: int, side: int) -> float:
+        """The distance to where the range as good as ends. A distance is a multiple of the quadratic's half width."""
+        return self._surface.reach(column, self._place(column), side) / self._half_width(column)
+
+    def _point_at(self, column: int, distance: float) -> np.ndarray:
+        """Where the quadratic has the profile of one parameter. Below the top, the distance is negative."""
+        centre, factor = self.prober.centre, self.prober.factor
+        along = self._surface.gradient(centre, column) @ factor
+        return centre + distance * self._half_width(column) * factor @ along / (along @ along)
+
+    def _rough_end(self, column: int, side: int) -> Asking[_End]:
+        """Noisy filters cannot tell the cutoff from no drop at all, so they measure a larger one, further out."""
+        limit = self._limit(column, side)
+        aimed = np.sqrt(_AIMED_DROP * self._error / HALF_CHI_SQUARE)
+        for distance in np.unique(np.minimum([aimed, _SECOND_TRY * aimed], limit)):
+            point = self._point_at(column, side * distance)
+            drop = yield from self._rough_drop(point, column)
+            if drop > max(_CLEAR_DROP * self._error, HALF_CHI_SQUARE):
+                of_the_end = distance * np.sqrt(HALF_CHI_SQUARE / drop)
+                value = self._surface.values(self._point_at(column, side * of_the_end))[column]
+                return _End(float(value) if self._nearest < of_the_end < _FARTHEST else np.nan)
+        if distance < limit:
+            farthest = self._point_at(column, side * limit)
+            drop = yield from self.prober.drop(self.prober.moved_alone(point, farthest, column))
+        if drop < HALF_CHI_SQUARE + _ROUGH_ERROR:
+            return _End(side * np.inf, is_level=drop < _LEVEL + 2 * self._error)
+        return _End(np.nan)
+
+    def _rough_drop(self, point: np.ndarray, column: int) -> Asking[float]:
+        """By a bound, a climb's points are too close to show which parameters go with this one. So it also moves alone."""
+        points = [point]
+        centre = self.prober.centre
+        if self._half_width(column) > self._surface.widest_at(column, self._place(column)):
+            points.append(self.prober.moved_alone(centre, point, column))
+        return min((yield from together(map(self.prober.drop, points))))
+
     def _end(self, column: int, side: int) -> Asking[_End]:
-        """A distance is a multiple of the quadratic's. The root of the drop is nearly a straight line in it."""
+        """The root of the drop is nearly a straight line in the distance."""
         surface = self._surface
         centre = self.prober.centre
-        along = surface.gradient(centre, column) @ self.prober.factor
-        unit = self._half_width(column)
-        limit = surface.reach(column, surface.place(column, self._best[column]), side) / unit
+        limit = self._limit(column, side)
         bracket = _Bracket(limit)
         distance = min(1.0, limit)
-        point = centre + side * distance * unit * self.prober.factor @ along / (along @ along)
+        point = self._point_at(column, side * distance)
         is_quadratic = True
         for tries in range(1, self._tries + 1):
             point, drop, gain, is_by_a_wall = yield from self.prober.probe(point, column)
@@ -248,8 +289,8 @@ class Curvature:
             if not is_settled and drop > HALF_CHI_SQUARE:
                 continue
             root = min(np.sqrt(max(drop, 0) / HALF_CHI_SQUARE), 10.0)
-            allowed = 0.25 + (2.5 if self._tries == 1 else 2) * self._error
-            if is_settled and abs(drop - HALF_CHI_SQUARE) < allowed:
+            is_near_the_cutoff = abs(drop - HALF_CHI_SQUARE) < 0.25 + 2 * self._error
+            if is_settled and is_near_the_cutoff and drop > _CLEAR_DROP * self._error:
                 # A noisy score moves an end only a part of the way.
                 factor = 1 / (1 + (root - 1) / (1 + (self._error / 0.6) ** 2))
                 if self._is_alone or (is_quadratic and self._nearest < factor * distance < _FARTHEST):
@@ -270,7 +311,7 @@ class Curvature:
         """By any point on its side that lies far higher than it allows, as on a ridge that runs into a bound."""
         if not np.isfinite(end.value):
             return end
-        start = self._surface.place(column, self._best[column])
+        start = self._place(column)
         length = self._surface.place(column, end.value) - start
         for values, most_drop in witnesses:
             if most_drop < HALF_CHI_SQUARE:

@@ -10,7 +10,8 @@ from .climb import Climb
 from .requests import Asking, together
 
 _FILTERS = 4  # at each point
-MOST_ERROR_TO_REFINE = 0.6  # of a drop. Past it, further filters around an end cost much and show little
+_MOST_QUIET_ERROR = 0.6  # of a drop. Past it, further filters around an end cost much and show little
+_NOISY_FILTERS = 2  # at each point, which then lies further out
 _MOST_NOISE_BESIDE = 1.5
 _LEAST_GAIN = 0.1
 
@@ -44,22 +45,26 @@ class Prober:
         self.centre = climb.law.mean
         self.factor = climb.fitted.covariance_factor()
         self._particles = max(climb.particles, self._surface.effort.particles)
-        self.error = climb.noise(self._particles * _FILTERS) * 1.15  # with that of the top
+        self.is_noisy = self._error_of(_FILTERS) > _MOST_QUIET_ERROR
+        self._filters = _NOISY_FILTERS if self.is_noisy else _FILTERS
+        self.error = self._error_of(self._filters)
         others = len(self.centre) - 1
         self._particles_beside = math.ceil(self._particles * np.clip(_FILTERS / max(others, 1), 0.4, 1))
-        is_quiet = (
-            self.error < MOST_ERROR_TO_REFINE and climb.noise(self._particles_beside) < _MOST_NOISE_BESIDE
-        )
+        is_quiet = not self.is_noisy and climb.noise(self._particles_beside) < _MOST_NOISE_BESIDE
         self.measures_gains = others > 0 and is_quiet
         self._height = np.nan
         self._highest = Witness(climb.values(), 0.0)  # with its drop as it was scored
         self.higher: np.ndarray | None = None
         self.witnesses: list[Witness] = []
 
+    def _error_of(self, filters: int) -> float:
+        """With that of the top, which has three times as many."""
+        return self._climb.noise(self._particles * filters) * 1.15
+
     def score_the_top(self, others: list[Climb]) -> Asking[None]:
         """The centres that it and `others` have passed through become witnesses."""
         (top,) = yield from self._surface.mean_heights(
-            self._climb.values()[None], self._particles, 3 * _FILTERS
+            self._climb.values()[None], self._particles, 3 * self._filters
         )
         self._height = top.value
         for climb in dict.fromkeys([self._climb, *others]):
@@ -70,7 +75,7 @@ class Prober:
 
     def drop(self, point: np.ndarray) -> Asking[float]:
         values = self._surface.values(point)
-        (height,) = yield from self._surface.mean_heights(values[None], self._particles, _FILTERS)
+        (height,) = yield from self._surface.mean_heights(values[None], self._particles, self._filters)
         drop = self._height - height.value
         self.witnesses.append(Witness(values, drop + 2.5 * max(self.error, height.error)))
         if drop < self._highest.most_drop:
@@ -122,13 +127,17 @@ class Prober:
         axes, lengths, _ = np.linalg.svd(across / widest, full_matrices=False)
         return widest * axes * lengths, lengths
 
+    def moved_alone(self, point: np.ndarray, goal: np.ndarray, column: int) -> np.ndarray:
+        """The point with one parameter as it is at the goal, while the others stay."""
+        gradient = self._surface.gradient(point, column)
+        return point + gradient * (gradient @ (goal - point)) / (gradient @ gradient)
+
     def onwards(self, point: np.ndarray, factor: float, column: int) -> Asking[np.ndarray]:
         """A point that is so many times as far in one parameter. On a long way the others may follow, or stay."""
         following = self.centre + factor * (point - self.centre)
         if factor < 1.5 or len(point) == 1:
             return following
-        gradient = self._surface.gradient(point, column)
-        staying = point + gradient * (gradient @ (following - point)) / (gradient @ gradient)
+        staying = self.moved_alone(point, following, column)
         drops = yield from together(map(self.drop, (following, staying)))
         return following if drops[0] <= drops[1] else staying
 

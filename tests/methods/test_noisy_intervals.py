@@ -1,0 +1,65 @@
+"""Intervals from filters whose noise is as large as the drop that marks an end."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from mpi_islands import Model, maximize
+from mpi_islands.methods.maximize import finish
+from mpi_islands.methods.maximize.surface import Height
+
+ROWS = 6
+SPREAD = 1.5  # of a log-potential
+
+
+@dataclass(frozen=True)
+class Slope(Model):
+    """Its log-likelihood is −(firm − 1)² / 2 − loose / 2. From 1 to 4, `loose` loses less than the cutoff."""
+
+    firm: float = 1.0
+    loose: float = 2.0
+
+    def initial(self, n, rng):
+        return rng.normal(0, SPREAD, n)
+
+    def transition(self, x, step, rng):
+        return rng.normal(0, SPREAD, len(x))
+
+    def log_potential(self, x, step):
+        return x - SPREAD**2 / 2 - ((self.firm - 1) ** 2 + self.loose) / (2 * ROWS)
+
+
+def searched(seed):
+    search = {"firm": "uniform(-9,9)", "loose": "uniform(1,4)"}
+    return maximize(Slope, np.zeros(ROWS), search=search, islands=2, island_size=3, seed=seed, quiet=True)
+
+
+@pytest.fixture(scope="module")
+def searches():
+    return [searched(seed) for seed in range(1, 13)]
+
+
+def test_a_parameter_that_ends_by_a_bound_gets_no_narrow_interval_from_noise(searches):
+    upper_ends = np.array([found["intervals/loose"][1] for found in searches])
+    assert not (upper_ends < 2).any() and np.isinf(upper_ends).any()
+
+
+def test_the_ends_of_a_firm_parameter_are_near_the_exact_ones(searches):
+    half_width = stats.norm.ppf(0.975)
+    ends = np.array([found["intervals/firm"] for found in searches])
+    errors = abs(ends - [1 - half_width, 1 + half_width]) / (2 * half_width)
+    assert np.isfinite(errors).mean() > 0.6 and np.nanmedian(errors) < 0.2
+
+
+def test_fresh_filters_that_agree_by_chance_do_not_make_the_best_look_precise(monkeypatch):
+    score = finish.score_the_best
+
+    def agreeing(values, surface):
+        height = yield from score(values, surface)
+        return Height(height.value, 1e-6)
+
+    monkeypatch.setattr(finish, "score_the_best", agreeing)
+    exact_error = np.sqrt(ROWS * np.expm1(SPREAD**2) / (32 * 6))
+    assert exact_error / 3 < searched(1)["best/log_likelihood_se"] < 3 * exact_error
