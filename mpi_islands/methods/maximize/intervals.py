@@ -262,7 +262,7 @@ class Curvature:
         return _End(np.nan)
 
     def _rough_drop(self, point: np.ndarray, column: int) -> Asking[float]:
-        """By a bound, a climb's points are too close to show which parameters go with this one. So it also moves alone."""
+        """By a bound, a climb's points are too close to show what goes with a parameter. So it also moves alone."""
         points = [point]
         centre = self.prober.centre
         if self._half_width(column) > self._surface.widest_at(column, self._place(column)):
