@@ -38,8 +38,9 @@ class Components(NamedTuple):
 
     def squared_distances(self, positions: np.ndarray) -> np.ndarray:
         """Mahalanobis's, by component and position."""
-        gaps = positions.T - self.centres[:, :, None]
-        return (np.einsum("kij,kjn->kin", self.inverse_roots, gaps) ** 2).sum(axis=1)
+        gaps = np.ascontiguousarray(positions.T) - self.centres[:, :, None]
+        standard = np.einsum("kij,kjn->kin", self.inverse_roots, gaps)
+        return np.einsum("kin,kin->kn", standard, standard)
 
     def log_parts(self, positions: np.ndarray, degrees: int = _DEGREES) -> np.ndarray:
         """The log of share times density, by component and position."""
@@ -98,7 +99,8 @@ def cover_of(space: Space, points: np.ndarray, weights: np.ndarray, random: np.r
 
 
 def _fitted(points: np.ndarray, weights: np.ndarray, random: np.random.Generator) -> Components:
-    whole = Shape.of(*_moments(points, weights))
+    (centre,), (covariance,) = _moments(points, weights[None])
+    whole = Shape.of(centre, covariance)
     standard = whole.standardised(points - whole.centre)
     count = int(np.clip(weights.sum() / (3 * points.shape[1] + 6), 1, _MOST_COMPONENTS))
     memberships = _nearest_of_far_centres(standard, weights, count, random)
@@ -114,10 +116,11 @@ def _fitted(points: np.ndarray, weights: np.ndarray, random: np.random.Generator
 
 
 def _moments(points: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and the covariance."""
-    centre = np.average(points, axis=0, weights=weights)
-    gaps = points - centre
-    return centre, (gaps.T * weights) @ gaps / weights.sum()
+    """The mean and the covariance under each row of weights."""
+    shares = weights / weights.sum(axis=1, keepdims=True)
+    centres = shares @ points
+    gaps = np.ascontiguousarray(points.T) - centres[:, :, None]
+    return centres, (gaps * shares[:, None]) @ gaps.transpose(0, 2, 1)
 
 
 def _nearest_of_far_centres(
@@ -134,15 +137,17 @@ def _nearest_of_far_centres(
 
 
 def _components_of(points: np.ndarray, weights: np.ndarray) -> Components:
-    """The weights are by component and point. A component with few points leans on the mean covariance."""
+    """The points are standardised, and the weights are by component and point.
+
+    A component with few points leans on the mean covariance.
+    """
     width = points.shape[1]
     weights = weights[weights.sum(axis=1) > 1e-6 * weights.sum()]
     sizes = weights.sum(axis=1)
-    centres, covariances = zip(*(_moments(points, own) for own in weights), strict=True)
+    centres, covariances = _moments(points, weights)
     typical = np.average(covariances, axis=0, weights=sizes) + 1e-10 * np.eye(width)
     leaning = width / 4  # in points. More would thicken the thin parts of a ridge
-    roots = [
-        Shape.of(centre, (size * covariance + leaning * typical) / (size + leaning)).root
-        for size, centre, covariance in zip(sizes, centres, covariances, strict=True)
-    ]
-    return Components.of(sizes / sizes.sum(), np.array(centres), np.array(roots))
+    own_shares = (sizes / (sizes + leaning))[:, None, None]
+    covariances = own_shares * covariances + (1 - own_shares) * typical
+    roots = np.linalg.cholesky(covariances * (1 + 1e-10 * np.eye(width)))
+    return Components(sizes / sizes.sum(), centres, roots, np.linalg.inv(roots))
