@@ -149,6 +149,11 @@ class Climb:
         return bool(np.isinf(around).mean() > 0.02 and np.isfinite(repeats).all())
 
     @property
+    def loses_filters(self) -> bool:
+        """Whether some at its very centre have lately lost every particle."""
+        return any(np.isinf(own.heights[: own.at_the_centre]).any() for own in self.rounds[-_LONGEST_WINDOW:])
+
+    @property
     def is_quiet(self) -> bool:
         """Whether a round would be cheap with filters whose standard deviation is 1."""
         return self.surface.effort.affords(self._count * round(self.scatter(1) ** 2))

@@ -1,5 +1,6 @@
 """What the user should know about a finished search."""
 
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -68,6 +69,12 @@ def _of_ridges(found: Found, space: Space) -> Iterator[str]:
 
 
 def _of_noise(found: Found, space: Space) -> Iterator[str]:
+    if found.large_noise is not None:
+        yield (
+            f"a filter's log-likelihood has a standard deviation of about {found.large_noise:.1f} here, so the "
+            "intervals and any profiles are rough: an end can be far too near, or wrongly open. Before you "
+            f"publish them, use at least {math.ceil(2 * found.large_noise**2)} times the particles"
+        )
     if found.noisy is None:
         return
     unsure = [k for k, interval in enumerate(found.intervals) if not np.isfinite(interval[:2]).all()]
@@ -102,10 +109,10 @@ def _of_traces(datasets: Datasets) -> Iterator[str]:
 
 def _of_the_finish(found: Found) -> Iterator[str]:
     if not found.converged:
-        yield (
-            f"the finish has not converged in {len(found.heights)} rounds. Use more --rounds; `resume` adds them to "
-            "a checkpoint"
-        )
+        mend = "Use more --rounds; `resume` adds them to a checkpoint"
+        if found.loses_filters:
+            mend = "Some of its filters lose every particle, so more particles will help more than --rounds"
+        yield f"the finish has not converged in {len(found.heights)} rounds. {mend}"
     if found.has_seen_higher:
         yield "a test of an interval, or a profile, has found a higher point than the estimate, which is thus no top"
     best, *others = found.peaks
@@ -135,6 +142,8 @@ def _of_profile(name: str, datasets: Datasets, has_finish: bool, were_chosen: bo
         if np.isinf(end):
             mend = f"the data allow {value:.4g}" if were_chosen else f"extend the profile past {value:g}"
             yield f"the interval of {name} is open at its {side} end: {mend}"
+    if f"best/{name}" in datasets and not interval[0] <= datasets[f"best/{name}"] <= interval[1]:
+        yield f"the profile's interval of {name} leaves out the estimate, so do not use it. Use more particles"
     inside = (values >= interval[0]) & (values <= interval[1])
     if inside.sum() < 3 and np.isfinite(interval).all():
         yield f"only {inside.sum()} value(s) of the profile of {name} lie in its interval, so that is rough. Narrow it"

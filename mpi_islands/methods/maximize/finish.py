@@ -1,5 +1,6 @@
 """All that follows the first searches: the race to the peaks, the intervals, the scouts and the profiles."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -59,6 +60,10 @@ class Found:
     has_seen_higher: bool = False  # than the best, at a point from which no climb did better
     unfollowed: list[int] = field(default_factory=list)  # parameters in doubt, along which no scout went
     noisy: np.ndarray | None = None  # values that the data allow, at which the filters are far noisier
+    large_noise: float | None = (
+        None  # the standard deviation of a search's filter, if it makes intervals rough
+    )
+    loses_filters: bool = False
     heights: list[float] = field(default_factory=list)  # of the best climb, by round
     paths: dict[int, list[Scored]] = field(default_factory=dict)  # of each start's climb, by round
 
@@ -76,7 +81,8 @@ class _Peak(NamedTuple):
     @property
     def scored(self) -> Scored:
         """A few fresh filters can agree by chance, so their error is no less than the climb's noise allows."""
-        least = self.climb.noise(_FILTERS_OF_THE_BEST * _LARGER * self.climb.surface.effort.particles)
+        variance = min(self.climb.noise(_LARGER * self.climb.surface.effort.particles) ** 2, 100)
+        least = math.sqrt(math.log1p(math.expm1(variance) / _FILTERS_OF_THE_BEST))  # for lognormal estimates
         return Scored(self.climb.values(), Height(self.height.value, max(self.height.error, least)))
 
 
@@ -295,6 +301,8 @@ class Finish:
             has_seen_higher=self._higher_among(past_the_ends) is not None,
             unfollowed=sorted({side.column for side in doubts}),
             noisy=self._noisiest_allowed(stops),
+            large_noise=best.noise(self._surface.effort.particles) if curvature.prober.is_noisy else None,
+            loses_filters=best.loses_filters,
             heights=[own.height.value for own in best.rounds],
             paths={
                 k: [Scored(self._surface.values(own.points[0]), own.height) for own in climb.rounds]

@@ -84,6 +84,7 @@ class _End(NamedTuple):
     value: float
     is_level: bool = False  # it is open, and as high there as at the top
     is_far: bool = False  # it is withheld, and known to lie far beyond the quadratic's
+    is_hidden: bool = False  # it is withheld, since noise hides whether the likelihood falls
 
 
 class _Bracket:
@@ -257,17 +258,19 @@ class Curvature:
         if distance < limit:
             farthest = self._point_at(column, side * limit)
             drop = yield from self.prober.drop(self.prober.moved_alone(point, farthest, column))
-        if drop < HALF_CHI_SQUARE + _ROUGH_ERROR:
+        # Within the quadratic's own interval, it is enough that no clear drop refutes it.
+        if limit < 1 or drop < HALF_CHI_SQUARE - self._error:
             return _End(side * np.inf, is_level=drop < _LEVEL + 2 * self._error)
-        return _End(np.nan)
+        return _End(np.nan, is_hidden=True)
 
     def _rough_drop(self, point: np.ndarray, column: int) -> Asking[float]:
         """By a bound, a climb's points are too close to show what goes with a parameter. So it also moves alone."""
-        points = [point]
-        centre = self.prober.centre
-        if self._half_width(column) > self._surface.widest_at(column, self._place(column)):
-            points.append(self.prober.moved_alone(centre, point, column))
-        return min((yield from together(map(self.prober.drop, points))))
+        drop = yield from self.prober.drop(point)
+        is_cramped = self._half_width(column) > self._surface.widest_at(column, self._place(column))
+        if self._is_alone or not is_cramped or drop < _CLEAR_DROP * self._error:
+            return drop
+        alone = yield from self.prober.drop(self.prober.moved_alone(self.prober.centre, point, column))
+        return alone if alone < drop - self._error else drop
 
     def _end(self, column: int, side: int) -> Asking[_End]:
         """The root of the drop is nearly a straight line in the distance."""
@@ -322,6 +325,8 @@ class Curvature:
 
     def _remark(self, column: int, low: _End, high: _End) -> Remark:
         prior = self._surface.space.marginals[column]
+        if low.is_hidden or high.is_hidden:
+            return Remark.TOO_NOISY
         if not np.isinf([low.value, high.value]).any():
             if np.isnan([low.value, high.value]).any():
                 return Remark.NOT_FIXED if low.is_far or high.is_far else Remark.NOT_QUADRATIC
