@@ -1,6 +1,5 @@
 """What the user should know about a finished search."""
 
-import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -73,7 +72,7 @@ def _of_noise(found: Found, space: Space) -> Iterator[str]:
         yield (
             f"a filter's log-likelihood has a standard deviation of about {found.large_noise:.1f} here, so the "
             "intervals and any profiles are rough: an end can be far too near, or wrongly open. Before you "
-            f"publish them, use at least {math.ceil(2 * found.large_noise**2)} times the particles"
+            f"publish them, use at least {np.ceil(2 * found.large_noise**2):.0f} times the particles"
         )
     if found.noisy is None:
         return

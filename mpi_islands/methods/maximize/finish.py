@@ -60,9 +60,7 @@ class Found:
     has_seen_higher: bool = False  # than the best, at a point from which no climb did better
     unfollowed: list[int] = field(default_factory=list)  # parameters in doubt, along which no scout went
     noisy: np.ndarray | None = None  # values that the data allow, at which the filters are far noisier
-    large_noise: float | None = (
-        None  # the standard deviation of a search's filter, if it makes intervals rough
-    )
+    large_noise: float | None = None  # a filter's standard deviation, if it makes intervals rough
     loses_filters: bool = False
     heights: list[float] = field(default_factory=list)  # of the best climb, by round
     paths: dict[int, list[Scored]] = field(default_factory=dict)  # of each start's climb, by round
