@@ -10,6 +10,8 @@ from mpi_islands import Model, maximize
 from mpi_islands.methods.maximize import diagnostics, finish
 from mpi_islands.methods.maximize.surface import Height
 
+pytestmark = pytest.mark.slow
+
 ROWS = 6
 SPREAD = 1.5  # of a log-potential
 
