@@ -38,6 +38,15 @@ class Dying(Slope):
         return np.where(x > 1.2 * SPREAD, super().log_potential(0 * x, step), -np.inf)
 
 
+@dataclass(frozen=True)
+class Lopsided(Slope):
+    """The same likelihood, whose filters are quiet from `firm` = 0.5 up, and noisy below."""
+
+    def log_potential(self, x, step):
+        share = np.clip(1 - 2 * self.firm, 0.1, 1.2)
+        return share * x - (share * SPREAD) ** 2 / 2 - (self.firm - 1) ** 2 / (2 * ROWS)
+
+
 def searched(seed, model=Slope, **options):
     usual = {"search": {"firm": "uniform(-9,9)", "loose": "uniform(1,4)"}, "islands": 2, "island_size": 3}
     return maximize(model, np.zeros(ROWS), seed=seed, quiet=True, **usual | options)
@@ -63,6 +72,11 @@ def test_the_ends_of_a_firm_parameter_are_near_the_exact_ones(searches):
 def test_noisy_filters_are_a_warning_and_quiet_ones_are_not(searches):
     assert all(any("times the particles" in note for note in found.notes) for found in searches)
     assert not any("times the particles" in note for note in searched(1, island_size=100).notes)
+
+
+def test_filters_that_are_noisy_only_beside_the_estimate_are_a_warning():
+    searches = [searched(seed, Lopsided, search={"firm": "uniform(-9,9)"}) for seed in range(1, 5)]
+    assert all(any("times the particles" in note for note in found.notes) for found in searches)
 
 
 def test_an_end_that_noise_hides_is_withheld_and_not_called_open():

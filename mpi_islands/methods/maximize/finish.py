@@ -299,7 +299,7 @@ class Finish:
             has_seen_higher=self._higher_among(past_the_ends) is not None,
             unfollowed=sorted({side.column for side in doubts}),
             noisy=self._noisiest_allowed(stops),
-            large_noise=best.noise(self._surface.effort.particles) if curvature.prober.is_noisy else None,
+            large_noise=curvature.prober.large_noise(),
             loses_filters=best.loses_filters,
             heights=[own.height.value for own in best.rounds],
             paths={

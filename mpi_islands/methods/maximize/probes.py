@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from .climb import Climb
+from .profiles import HALF_CHI_SQUARE
 from .requests import Asking, together
 
 _FILTERS = 4  # at each point
@@ -14,6 +15,10 @@ _MOST_QUIET_ERROR = 0.6  # of a drop. Past it, further filters around an end cos
 _NOISY_FILTERS = 2  # at each point, which then lies further out
 _MOST_NOISE_BESIDE = 1.5
 _LEAST_GAIN = 0.1
+_LARGE_NOISE = 1.0  # the standard deviation of a filter, from which its bias moves estimates and ends
+# Less noise moves an end too, if the top has far less still. Chance does not make one point so much noisier.
+_NOISE_AT_AN_END = 0.7
+_FAR_NOISIER = 4.0
 
 
 class Probe(NamedTuple):
@@ -56,10 +61,26 @@ class Prober:
         self._highest = Witness(climb.values(), 0.0)  # with its drop as it was scored
         self.higher: np.ndarray | None = None
         self.witnesses: list[Witness] = []
+        self._variances: list[float] = []  # of one filter, at points that the data allow or nearly so
 
     def _error_of(self, filters: int) -> float:
         """With that of the top, which has three times as many."""
         return self._climb.noise(self._particles * filters) * 1.15
+
+    def large_noise(self) -> float | None:
+        """The standard deviation of a search's filter, if it is large at the top or around it.
+
+        A noisy filter's log-likelihood is too low, so a climb settles where the noise is less than at the true top.
+        """
+        particles = self._surface.effort.particles
+        noisier_half = sorted(self._variances)[len(self._variances) // 2 :]  # often one side alone is noisy
+        around = math.sqrt(np.mean(noisier_half or [0.0]))
+        noisiest = math.sqrt(max(self._variances, default=0.0))
+        if noisiest > max(_NOISE_AT_AN_END, _FAR_NOISIER * self._climb.noise(self._particles)):
+            around = noisiest
+        elif not self.is_noisy and around < _LARGE_NOISE:
+            return None
+        return max(self._climb.noise(particles), around * math.sqrt(self._particles / particles))
 
     def score_the_top(self, others: list[Climb]) -> Asking[None]:
         """The centres that it and `others` have passed through become witnesses."""
@@ -77,6 +98,8 @@ class Prober:
         values = self._surface.values(point)
         (height,) = yield from self._surface.mean_heights(values[None], self._particles, self._filters)
         drop = self._height - height.value
+        if drop < 2 * HALF_CHI_SQUARE:
+            self._variances.append(height.error**2 * self._filters)
         self.witnesses.append(Witness(values, drop + 2.5 * max(self.error, height.error)))
         if drop < self._highest.most_drop:
             self._highest = Witness(values, drop)
