@@ -69,11 +69,12 @@ def _of_ridges(found: Found, space: Space) -> Iterator[str]:
 
 def _of_noise(found: Found, space: Space) -> Iterator[str]:
     if found.large_noise is not None:
+        factor = np.ceil(3 * max(found.large_noise, 1) ** 2)
         yield (
             f"a filter's log-likelihood has a standard deviation of up to {found.large_noise:.1f} here. That "
             "draws the estimate to where the filters are quieter, perhaps far below the top, and an end of an "
             "interval or a profile can be far too near, or wrongly open. Before you publish them, use at least "
-            f"{np.ceil(3 * max(found.large_noise, 1) ** 2):.0f} times the particles, and more until this warning is gone"
+            f"{factor:.0f} times the particles, and more until this warning is gone"
         )
     if found.noisy is None:
         return
