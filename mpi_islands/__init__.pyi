@@ -77,6 +77,9 @@ def run(
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
+    since: str | float | date | np.datetime64 | None = None,
+    until: str | float | date | np.datetime64 | None = None,
+    fill_gaps: bool = False,
     start_time: str | float | date | np.datetime64 | None = None,
     covariate_data: Any = None,
     interpolation: Literal["linear", "constant"] = "linear",
@@ -150,6 +153,12 @@ def run(
         A column that the model takes as input.
     time_column : Any
         The column that gives step.time and step.dt.
+    since : str | float | date | np.datetime64 | None
+        Keep the rows from this time or date on.
+    until : str | float | date | np.datetime64 | None
+        Keep the rows up to this time or date, itself included.
+    fill_gaps : bool, default False
+        Treat absent dates as rows whose values are missing.
     start_time : str | float | date | np.datetime64 | None
         When the state is drawn, before the first row.
     covariate_data : Any
@@ -241,6 +250,9 @@ def fit(
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
+    since: str | float | date | np.datetime64 | None = None,
+    until: str | float | date | np.datetime64 | None = None,
+    fill_gaps: bool = False,
     start_time: str | float | date | np.datetime64 | None = None,
     covariate_data: Any = None,
     interpolation: Literal["linear", "constant"] = "linear",
@@ -307,6 +319,12 @@ def fit(
         A column that the model takes as input.
     time_column : Any
         The column that gives step.time and step.dt.
+    since : str | float | date | np.datetime64 | None
+        Keep the rows from this time or date on.
+    until : str | float | date | np.datetime64 | None
+        Keep the rows up to this time or date, itself included.
+    fill_gaps : bool, default False
+        Treat absent dates as rows whose values are missing.
     start_time : str | float | date | np.datetime64 | None
         When the state is drawn, before the first row.
     covariate_data : Any
@@ -395,6 +413,9 @@ def scan(
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
+    since: str | float | date | np.datetime64 | None = None,
+    until: str | float | date | np.datetime64 | None = None,
+    fill_gaps: bool = False,
     start_time: str | float | date | np.datetime64 | None = None,
     covariate_data: Any = None,
     interpolation: Literal["linear", "constant"] = "linear",
@@ -456,6 +477,12 @@ def scan(
         A column that the model takes as input.
     time_column : Any
         The column that gives step.time and step.dt.
+    since : str | float | date | np.datetime64 | None
+        Keep the rows from this time or date on.
+    until : str | float | date | np.datetime64 | None
+        Keep the rows up to this time or date, itself included.
+    fill_gaps : bool, default False
+        Treat absent dates as rows whose values are missing.
     start_time : str | float | date | np.datetime64 | None
         When the state is drawn, before the first row.
     covariate_data : Any
@@ -548,6 +575,9 @@ def maximize(
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
+    since: str | float | date | np.datetime64 | None = None,
+    until: str | float | date | np.datetime64 | None = None,
+    fill_gaps: bool = False,
     start_time: str | float | date | np.datetime64 | None = None,
     covariate_data: Any = None,
     interpolation: Literal["linear", "constant"] = "linear",
@@ -623,6 +653,12 @@ def maximize(
         A column that the model takes as input.
     time_column : Any
         The column that gives step.time and step.dt.
+    since : str | float | date | np.datetime64 | None
+        Keep the rows from this time or date on.
+    until : str | float | date | np.datetime64 | None
+        Keep the rows up to this time or date, itself included.
+    fill_gaps : bool, default False
+        Treat absent dates as rows whose values are missing.
     start_time : str | float | date | np.datetime64 | None
         When the state is drawn, before the first row.
     covariate_data : Any
@@ -750,6 +786,9 @@ def check(
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
+    since: str | float | date | np.datetime64 | None = None,
+    until: str | float | date | np.datetime64 | None = None,
+    fill_gaps: bool = False,
     start_time: str | float | date | np.datetime64 | None = None,
     covariate_data: Any = None,
     interpolation: Literal["linear", "constant"] = "linear",
@@ -790,6 +829,12 @@ def check(
         A column that the model takes as input.
     time_column : Any
         The column that gives step.time and step.dt.
+    since : str | float | date | np.datetime64 | None
+        Keep the rows from this time or date on.
+    until : str | float | date | np.datetime64 | None
+        Keep the rows up to this time or date, itself included.
+    fill_gaps : bool, default False
+        Treat absent dates as rows whose values are missing.
     start_time : str | float | date | np.datetime64 | None
         When the state is drawn, before the first row.
     covariate_data : Any
@@ -831,6 +876,7 @@ def resume(
     /,
     *,
     data: Any = None,
+    until: str | float | date | np.datetime64 | None = None,
     covariate_data: Any = None,
     draws: int | None = None,
     iterations: int | None = None,
@@ -855,6 +901,8 @@ def resume(
         The checkpoint.
     data : Any
         Longer data that start with the same rows.
+    until : str | float | date | np.datetime64 | None
+        A later end of the rows, if the job had one.
     covariate_data : Any
         A longer table, or one with another future.
     draws : int | None
@@ -909,6 +957,9 @@ def simulate(
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
+    since: str | float | date | np.datetime64 | None = None,
+    until: str | float | date | np.datetime64 | None = None,
+    fill_gaps: bool = False,
     start_time: str | float | date | np.datetime64 | None = None,
     covariate_data: Any = None,
     interpolation: Literal["linear", "constant"] = "linear",
@@ -954,6 +1005,12 @@ def simulate(
         A column that the model takes as input.
     time_column : Any
         The column that gives step.time and step.dt.
+    since : str | float | date | np.datetime64 | None
+        Keep the rows from this time or date on.
+    until : str | float | date | np.datetime64 | None
+        Keep the rows up to this time or date, itself included.
+    fill_gaps : bool, default False
+        Treat absent dates as rows whose values are missing.
     start_time : str | float | date | np.datetime64 | None
         When the state is drawn, before the first row.
     covariate_data : Any
@@ -997,6 +1054,9 @@ def theory(
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
+    since: str | float | date | np.datetime64 | None = None,
+    until: str | float | date | np.datetime64 | None = None,
+    fill_gaps: bool = False,
     start_time: str | float | date | np.datetime64 | None = None,
     covariate_data: Any = None,
     interpolation: Literal["linear", "constant"] = "linear",
@@ -1039,6 +1099,12 @@ def theory(
         A column that the model takes as input.
     time_column : Any
         The column that gives step.time and step.dt.
+    since : str | float | date | np.datetime64 | None
+        Keep the rows from this time or date on.
+    until : str | float | date | np.datetime64 | None
+        Keep the rows up to this time or date, itself included.
+    fill_gaps : bool, default False
+        Treat absent dates as rows whose values are missing.
     start_time : str | float | date | np.datetime64 | None
         When the state is drawn, before the first row.
     covariate_data : Any

@@ -36,6 +36,7 @@ RESUME = Usage(
             "options of resume",
             (
                 replace(_DATA["data"], help="longer data that start with the same rows"),
+                replace(_DATA["until"], help="a later end of the rows, if the job had one"),
                 replace(_DATA["covariate_data"], help="a longer table, or one with another future"),
                 *LENGTHS.values(),
                 replace(

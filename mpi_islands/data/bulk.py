@@ -41,7 +41,24 @@ class Packed(Sequence[str]):
         return self.array.view(np.uint8).reshape(len(self), -1)
 
 
-def read_bulk(raw: bytes, count: int, general: Callable[[bytes], Table]) -> Table | None:
+def _starts_as_a_number(cells: Packed) -> np.ndarray:
+    first = cells.bytes()[:, 0]
+    return (first >= ord("+")) & (first <= ord("9"))
+
+
+def _has_other_rows(columns: list[Packed], join: int, marks: set[str]) -> bool:
+    """Whether a row is only delimiters, or has words where the rows before `join` have values, as a header does."""
+    without_values = np.ones(len(columns[0]), bool)
+    of_values = [cells for cells in columns if _starts_as_a_number(cells[np.arange(join)]).mean() > 0.5]
+    for cells in of_values:
+        without_values &= ~_starts_as_a_number(cells)
+    rows = np.flatnonzero(without_values)
+    if any(cell.lower() not in marks for cells in of_values for cell in Packed(np.unique(cells.array[rows]))):
+        return True
+    return len(columns) > 1 and bool(np.all([cells.array[rows] == b"" for cells in columns], axis=0).any())
+
+
+def read_bulk(raw: bytes, count: int, general: Callable[[bytes], Table], marks: set[str]) -> Table | None:
     """`general` finds the layout from the two ends. None if there is any doubt, or a fault to be located."""
     if count < _LEAST_LINES or b"\0" in raw[:4] or not (head := re.match(rb"(?:[^\n]*\n){%d}" % _ENDS, raw)):
         return None
@@ -60,6 +77,7 @@ def read_bulk(raw: bytes, count: int, general: Callable[[bytes], Table]) -> Tabl
             not is_regular
             or table.hint
             or table.empty_lines
+            or table.doubts
             or table.remarks[1:]
             or middle.translate(None, _PLAIN)
         ):
@@ -85,6 +103,9 @@ def read_bulk(raw: bytes, count: int, general: Callable[[bytes], Table]) -> Tabl
         table.columns[k] = Packed(np.strings.strip(column) if has_blanks else column)
         if has_quotes and (np.strings.startswith(table.columns[k].array, b'"')).any():  # type: ignore[union-attr]
             return None
+    if _has_other_rows(table.columns, join, marks):  # type: ignore[arg-type]
+        return None
+    table.last_line += count
     table.lines = np.concatenate(
         [table.lines[:join], _ENDS + 1 + np.arange(count), table.lines[join:] + count]
     )

@@ -52,6 +52,11 @@ _MISTYPED = re.compile(
 )
 
 
+def all_marks(given: tuple[str, ...]) -> set[str]:
+    """The usual marks of a missing value, and those of --missing, in lower case."""
+    return {*MISSING, *(mark.strip().lower() for mark in given)}
+
+
 def is_missing(cell: str) -> bool:
     return cell.lower() in MISSING or (cell[0] == ":" and FLAG.sub("", cell) == ":")
 

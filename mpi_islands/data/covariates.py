@@ -7,13 +7,23 @@ import numpy as np
 from ..errors import InputError
 from ..models.covariates import CovariateTable
 from ..options.shared import DataOptions
-from .formats.choice import read_table
+from .advice import Adviser, Doubt, Refusal
+from .formats.choice import Source
+from .layout.reshaping import selected
 from .numbers import to_numbers, warn_of_sentinels
+from .reader import TABLE, attempt
 from .series import Series
-from .table import Table, as_list, plain_name
+from .table import SeveralTables, Table, as_list, plain_name
 from .time.beyond_rows import axis_hint, calendar_dates, dates_to_times, describe
-from .time.clock import Clock, find_clock, holds, is_backwards, read_clock, tells_time
+from .time.choice import find_clock
+from .time.clock import Clock, read_clock
+from .time.columns import holds, timely_columns
+from .time.order import is_backwards
+from .time.periods import check_one_period
 from .units import check_one_unit
+
+_SHARED = "covariate", "time_column", "interpolation", "missing", "date_order", "where"
+_SPELLING = "delimiter", "decimal", "encoding", "sheet"
 
 
 def _names(options: DataOptions) -> list[str]:
@@ -23,12 +33,11 @@ def _names(options: DataOptions) -> list[str]:
     return list(map(str, names))
 
 
-def _clock(table: Table, options: DataOptions, chosen: list[int]) -> Clock:
+def _clock(table: Table, options: DataOptions, chosen: list[int], timely: list[int]) -> Clock:
     """The column that has the name of the data's, or else the one that tells the time."""
     wanted = plain_name(options.time_column) if isinstance(options.time_column, str) else None
     columns = [k for k, name in enumerate(table.names) if k not in chosen and plain_name(name) == wanted]
     if not columns:
-        timely = [k for k in range(len(table.names)) if k not in chosen and tells_time(table, k)]
         found = find_clock(table, timely, options)
         if found and found.is_dated:
             return found
@@ -45,15 +54,42 @@ def _clock(table: Table, options: DataOptions, chosen: list[int]) -> Clock:
     return read_clock(table, columns[0], options, needed=True)
 
 
-def _read(series: Series, options: DataOptions) -> tuple[Table, list[int], CovariateTable]:
-    table = read_table(options, where_it_can=True)
+def _own_table(source: Source, series: Series, options: DataOptions) -> Table:
+    """--where applies if the table has the column, and --table if it alone holds several."""
+    try:
+        table = source.table(replace(options, table=None))
+        if (options.table or 1) > 1 and TABLE in (series.spare or ()):
+            raise InputError(
+                f"{series.source} and {table.source} each hold one table, so --table {options.table} names none"
+            )
+    except SeveralTables as refusal:
+        if options.table is None:
+            raise
+        if series.spare is not None and TABLE not in series.spare:
+            raise InputError(
+                f"{refusal}. --table chooses among those of {series.source}, so save this one apart"
+            ) from None
+        table = source.table(options)
     if table.source == "the data":
-        table.source = "covariate_data"
+        table = replace(table, source="covariate_data")
+    for name in options.where:
+        if name in (series.spare or ()) and not table.has(name):
+            raise InputError(
+                f"--where names {name!r}, which is a column of neither {series.source} nor {table.source}"
+            )
+    return selected(
+        table,
+        replace(options, where={name: value for name, value in options.where.items() if table.has(name)}),
+    )
+
+
+def _read(source: Source, series: Series, options: DataOptions) -> tuple[Table, list[int], CovariateTable]:
+    table = _own_table(source, series, options)
     chosen = [column for name in _names(options) for column in table.find(name)]
-    clock = _clock(table, options, chosen)
-    timely = [
-        k for k in range(len(table.names)) if k == clock.column or (k not in chosen and tells_time(table, k))
-    ]
+    timely = [k for k in timely_columns(table) if k not in chosen]
+    clock = _clock(table, options, chosen, timely)
+    timely = sorted({*timely, clock.column})
+    check_one_period(table, timely, chosen, clock, options)
     check_one_unit(table, timely, chosen, clock, refuse=True)
     chosen = chosen or [
         k
@@ -61,10 +97,10 @@ def _read(series: Series, options: DataOptions) -> tuple[Table, list[int], Covar
         if k not in timely + table.fixed and holds(cells, "numbers")
     ]
     if not chosen:
-        raise InputError(f"{table.source} has no column of numbers other than times. Give --covariate")
+        raise InputError(f"{table.source} has no column of numbers other than times")
     values = np.column_stack([to_numbers(table, column, options) for column in chosen])
     for column, found in zip(chosen, values.T, strict=True):
-        warn_of_sentinels(table, column, found)
+        warn_of_sentinels(table, column, found, is_observed=False)
     times = clock.times
     if (moments := calendar_dates(clock.labels)) is not None:
         times = dates_to_times(series, moments, table.source)
@@ -107,25 +143,50 @@ def covering(series: Series, found: CovariateTable, names: tuple[str, ...]) -> C
     return replace(found, times=found.times[kept], values=found.values[kept], lines=found.lines[kept])
 
 
-def with_table(series: Series, options: DataOptions) -> Series:
-    shared = {
-        name: getattr(options, name)
-        for name in ("covariate", "time_column", "interpolation", "missing", "date_order", "where")
-    }
-    own = DataOptions(data=options.covariate_data, **shared)
-    spelling = {name: getattr(options, name) for name in ("delimiter", "decimal", "encoding", "sheet")}
+def _attempt(source: Source, series: Series, options: DataOptions) -> tuple[Series, list[Doubt]]:
+    own = DataOptions(
+        data=options.covariate_data, table=options.table, **{name: getattr(options, name) for name in _SHARED}
+    )
+    spelling = {name: getattr(options, name) for name in _SPELLING}
     try:
-        table, chosen, found = _read(series, replace(own, **spelling))
+        table, chosen, found = _read(source, series, replace(own, **spelling))
     except InputError:
         if not any(spelling.values()):
             raise
-        table, chosen, found = _read(series, own)  # those options were meant for the data alone
+        table, chosen, found = _read(source, series, own)  # those options were meant for the data alone
     names = tuple(map(table.title, chosen))
     found = covering(series, found, names)
-    return replace(
+    joined = replace(
         series,
         covariate_names=names,
         covariates=found.at(series.timeline().times),
         table=found,
         notices=series.notices + [f"in {table.source}: {text}" for text in table.notices],
     )
+    return joined, [Doubt(f"in {table.source}: {cause}", remedies) for cause, remedies in table.doubts]
+
+
+def _rows_of(series: Series) -> np.ndarray:
+    return np.column_stack([series.lines, series.timeline().times, series.observations])
+
+
+def with_table(series: Series, options: DataOptions) -> Series:
+    of_covariates = Source()
+    of_data = Source()
+
+    def trial(others: DataOptions) -> list[Doubt]:
+        """Options apply to both files, so those that are advised for this one must leave the data as they are."""
+        rows = series
+        if options.data is not None:
+            before, after = (attempt(of_data, own, len(series.columns))[0] for own in (options, others))
+            if not np.array_equal(_rows_of(before), _rows_of(after), equal_nan=True):
+                raise InputError(f"the same option would change how {series.source} is read")
+            rows = replace(series, spare=after.spare)
+        return _attempt(of_covariates, rows, others)[1]
+
+    adviser = Adviser(options, trial)
+    try:
+        joined, doubts = _attempt(of_covariates, series, options)
+    except Refusal as refusal:
+        raise adviser.error(refusal) from None
+    return replace(joined, notices=joined.notices + adviser.warnings(doubts))

@@ -7,8 +7,9 @@ from functools import reduce
 import numpy as np
 
 from ..options.shared import DataOptions
+from .advice import Remedy, each
 from .bulk import Packed
-from .cells import FLAG, MISSING, NUMBER, bare_number
+from .cells import FLAG, NUMBER, all_marks, bare_number
 from .table import Table
 
 # Reads as a whole number with one separator of thousands, and as a number with three decimals.
@@ -60,8 +61,8 @@ def _decimal_mark(table: Table, column: int, cells: list[str]) -> str:
     raise table.fault(
         row,
         column,
-        f"{cells[row]} could have three decimals or a separator of thousands. "
-        "Name the decimal mark with --decimal . or --decimal ,",
+        f"{cells[row]} could have three decimals or a separator of thousands",
+        Remedy("Name the decimal mark with {}", each("decimal", ".,"), most=2),
     )
 
 
@@ -74,12 +75,14 @@ def _check_stray_separator(table: Table, column: int, cells: list[str], mark: st
     with_decimals = [cell for cell in cells if mark in cell]
     are_usual = len(with_decimals) > 0.8 * sum(map(bool, cells))
     if are_usual and not any(other in cell for cell in with_decimals):
-        text = f"{cells[rows[0]]} lacks the decimal mark {mark!r} of its neighbours. Mend it, or confirm with --decimal"
-        raise table.fault(rows[0], column, text)
+        text = f"{cells[rows[0]]} lacks the decimal mark {mark!r} of its neighbours"
+        raise table.fault(
+            rows[0], column, text, Remedy("If it is right, confirm with {}", each("decimal", mark))
+        )
 
 
 def _from_text(table: Table, column: int, texts: list[str], options: DataOptions) -> np.ndarray:
-    marks = MISSING | {mark.strip().lower() for mark in options.missing}
+    marks = all_marks(options.missing)
     cells = ["" if cell.lower() in marks else cell for cell in texts]
     if re.search(r"[^\d.,eE+\n-]|\d-", "\n".join(cells), re.ASCII):
         if flagged := [cell for cell in cells if FLAG.search(cell)]:
@@ -93,8 +96,10 @@ def _from_text(table: Table, column: int, texts: list[str], options: DataOptions
     for row, cell in enumerate(cells):
         if cell and not valid(cell):
             with_mark = f" with the decimal mark {mark!r}" if "," in cell or mark == "," else ""
-            mend = "Mend it or, if it marks a missing value, name it with --missing"
-            raise table.fault(row, column, f"{texts[row][:60]!r} is not a number{with_mark}. {mend}")
+            may_be_a_mark = cell != table.names[column] and any(map(valid, cells))
+            marks_to_try = each("missing", [texts[row]] if may_be_a_mark else [])
+            as_a_mark = Remedy("If it marks a missing value, add {}", marks_to_try)
+            raise table.fault(row, column, f"{texts[row][:60]!r} is not a number{with_mark}", as_a_mark)
     if not options.decimal:
         _check_stray_separator(table, column, cells, mark)
     if any(cell.endswith("%") for cell in texts):
@@ -104,7 +109,7 @@ def _from_text(table: Table, column: int, texts: list[str], options: DataOptions
 
 def _from_packed(cells: Packed, options: DataOptions) -> np.ndarray | None:
     """A column of plain numbers and marks. None if it needs a closer look."""
-    marks = MISSING | {mark.strip().lower() for mark in options.missing}
+    marks = all_marks(options.missing)
     values = cells.array.copy()
     letters = Packed(values).bytes()
     kinds = np.frombuffer(values.tobytes().translate(_KINDS), np.uint8).reshape(letters.shape)
@@ -141,7 +146,7 @@ def to_numbers(table: Table, column: int, options: DataOptions) -> np.ndarray:
     return values
 
 
-def warn_of_sentinels(table: Table, column: int, values: np.ndarray) -> None:
+def warn_of_sentinels(table: Table, column: int, values: np.ndarray, is_observed: bool) -> None:
     """Point out a value such as -999 that lies far from all the others."""
     suspect = np.isin(values.astype(np.float32), np.array(_SENTINELS, np.float32))
     rest = values[~suspect & np.isfinite(values)]
@@ -154,7 +159,10 @@ def warn_of_sentinels(table: Table, column: int, values: np.ndarray) -> None:
     for value in np.unique(values[suspect]):
         distance = max(rest.min() - value, value - rest.max())
         if distance > np.ptp(rest) / 2 or value < 0 <= rest.min():
+            effect = "It is read as a covariate's value, which cannot be missing"
+            if is_observed:
+                effect = f"It is read as an observation; if it marks a missing one, add --missing {value:g}"
             table.notices.append(
                 f"{table.title(column)} holds {value:g} in {np.sum(values == value)} row(s), far from its other "
-                f"values. It is read as an observation; if it marks a missing one, add --missing {value:g}"
+                f"values. {effect}"
             )

@@ -14,7 +14,12 @@ from ..storage.record import Record
 
 @dataclass(frozen=True)
 class Series:
-    """`lines` gives each row's line in its file, from 1. `dates` labels the rows, if the file did."""
+    """`lines` gives each row's line in its file, from 1, and 0 for one that --fill-gaps added.
+
+    `dates` labels the rows, if the file did. `time_column` is the value of that option which would make them times.
+    `spare` has the names in --where that the file lacks, and "--table" if it has only one: they are for the table
+    of covariates. It is None if no file was read.
+    """
 
     source: str
     columns: tuple[str, ...]
@@ -31,6 +36,8 @@ class Series:
     future: np.ndarray | None = None  # the times of the steps past the last row
     future_dates: np.ndarray | None = None
     forecasts: bool = False  # those steps were asked for
+    time_column: str | None = None
+    spare: frozenset[str] | None = None
 
     def timeline(self) -> Timeline:
         regular = Timeline.regular(self.observations)
@@ -52,6 +59,8 @@ class Series:
     def place(self, step: int) -> str:
         """A step as the user knows it."""
         date = "" if self.dates is None else f", {self.dates[step]}"
+        if not self.lines[step]:
+            return f"step {step} (absent from {self.source}{date})"
         return f"step {step} (row {self.lines[step]} of {self.source}{date})"
 
     def rows(self, keep: np.ndarray | slice) -> "Series":

@@ -3,21 +3,35 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, unknown
+from .advice import Doubt, Refusal, Remedy, each
 
 MOST_ROWS = 10_000_000
 MOST_BYTES = 2**30
+MOST_CELLS = 30_000_000  # in a worksheet
 
 Cells = Sequence[str] | np.ndarray  # text as it was written, or typed values
 
 
 def too_large(source: str, what: str) -> InputError:
     return InputError(f"{source} has {what}; the limit is {MOST_ROWS:,} rows and {MOST_BYTES // 2**30} GiB")
+
+
+def check_sheet(source: str, rows: int, cells: int) -> None:
+    if rows > MOST_ROWS or cells > MOST_CELLS:
+        raise InputError(
+            f"{source} has a sheet of at least {rows:,} rows and {cells:,} cells, counting the empty ones; "
+            f"the limit is {MOST_ROWS:,} rows and {MOST_CELLS:,} cells"
+        )
+
+
+class SeveralTables(Refusal):
+    """The file holds several tables, and none of them was chosen."""
 
 
 def numbered_choice(source: str, what: str, labels: list[str], wanted: int | None) -> int:
@@ -27,7 +41,8 @@ def numbered_choice(source: str, what: str, labels: list[str], wanted: int | Non
     if len(labels) == 1:
         raise InputError(f"{source} holds one table, so --table {wanted} names none")
     listing = "; ".join(f"{k} ({label})" for k, label in enumerate(labels[:30], 1))
-    raise InputError(f"{source} holds {len(labels)} {what}: {listing}. Choose one with --table N")
+    choice = Remedy("Choose one, as with {}", each("table", range(1, len(labels) + 1)), most=3)
+    raise SeveralTables(f"{source} holds {len(labels)} {what}: {listing}", choice)
 
 
 def plain_name(name: str) -> str:
@@ -35,11 +50,20 @@ def plain_name(name: str) -> str:
     return re.sub(r"[\s_\"'\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name).casefold()).strip("/")
 
 
+def _taken(cells: Cells, rows: np.ndarray) -> Cells:
+    return [cells[row] for row in rows.tolist()] if isinstance(cells, list) else cells[rows]  # type: ignore[call-overload]
+
+
+def sample(items: Any, size: int = 300) -> Any:
+    """Items from all over a list."""
+    return items[:: len(items) // size + 1]
+
+
 @dataclass
 class Table:
     """`names` has "" for a column without one. `aliases` are further names, each for one column or several.
 
-    `notices` are warnings, and `remarks` only say what was done.
+    `notices` are warnings, and `remarks` only say what was done. With `doubts`, the series is not sound.
     """
 
     source: str
@@ -55,6 +79,27 @@ class Table:
     index: int | None = None  # the column that was a data frame's index
     across: list[int] = field(default_factory=list)  # the columns that are periods, if time runs across
     fixed: list[int] = field(default_factory=list)  # those that --where has made constant
+    doubts: list[Doubt] = field(default_factory=list)
+    last_line: int = 0  # of a text file or a worksheet
+    is_partial: bool = False  # the options have decided which of the file's datasets were read
+
+    def copy(self) -> "Table":
+        """One that can be changed. It shares the cells."""
+        lists = "names", "columns", "notices", "remarks", "fixed", "doubts"
+        return replace(self, **{name: getattr(self, name).copy() for name in lists})
+
+    def rows(self, keep: np.ndarray) -> "Table":
+        """A copy with the rows of these numbers."""
+        columns = [_taken(cells, keep) for cells in self.columns]
+        return replace(self.copy(), columns=columns, lines=self.lines[keep])
+
+    def handle(self, column: int) -> str:
+        """How an option can name the column."""
+        name = self.names[column]
+        return name if name and self.names.count(name) == 1 and "=" not in name else str(column + 1)
+
+    def has(self, name: str) -> bool:
+        return plain_name(name) in map(plain_name, [*self.names, *self.aliases])
 
     def title(self, column: int) -> str:
         return self.names[column] or f"column {column + 1}"
@@ -65,9 +110,9 @@ class Table:
             shown.append("...")
         return ", ".join(shown)
 
-    def fault(self, row: int, column: int, text: str) -> InputError:
+    def fault(self, row: int, column: int, text: str, *remedies: Remedy) -> Refusal:
         name = repr(self.names[column]) if self.names[column] else column + 1
-        return InputError(f"{self.source}, line {self.lines[row]}, column {name}: {text}")
+        return Refusal(f"{self.source}, line {self.lines[row]}, column {name}: {text}", *remedies)
 
     def find(self, wanted: str) -> list[int]:
         """The columns that a name or a number from 1 stands for."""

@@ -7,13 +7,14 @@ import numpy as np
 
 from ..errors import InputError
 from ..options.shared import DataOptions
-from .bulk import Packed
-from .cells import MONTHS
-from .layout.body import sample
-from .layout.reshaping import listed, texts, where_flags
+from .advice import Doubt, Refusal, Remedy
+from .cells import MONTHS, is_missing, is_number
+from .layout.reshaping import codes_of, like_row, listed, texts
 from .numbers import to_numbers
-from .table import Cells, Table
-from .time.clock import TIME_WORDS, Clock, holds, words_of
+from .table import Cells, Table, sample
+from .time.choice import is_date_of_issue
+from .time.clock import Clock
+from .time.columns import TIME_WORDS, holds, holds_dates, words_of
 
 _UNIT_WORDS = {
     "region",
@@ -39,6 +40,20 @@ _UNIT_WORDS |= {
     "symbol",
     "variable",
 }
+_STRATUM_WORDS = {
+    "age",
+    "agegroup",
+    "sex",
+    "gender",
+    "stratum",
+    "group",
+    "disease",
+    "pathogen",
+    "fips",
+    "code",
+}
+_TOTAL = re.compile(r"(grand )?(totals?|all|overall|gesamt|insgesamt)\b.{0,20}", re.IGNORECASE)
+_LEAST_IN_A_CYCLE = 12  # numbers that count up within each year, from which they may be its months or weeks
 _PART_WORDS = TIME_WORDS | {
     "season",
     "qtr",
@@ -60,22 +75,17 @@ _PART_OF_TIME = re.compile(
 )
 
 
-def _codes(cells: Cells) -> np.ndarray:
-    values = cells.array if isinstance(cells, Packed) else np.asarray(cells)
-    return np.unique(values, return_inverse=True)[1]
-
-
 def _joined(*codes: np.ndarray) -> np.ndarray:
     """A number for each distinct combination."""
     joint = codes[0]
     for more in codes[1:]:
-        joint = _codes(joint * (more.max() + 1) + more)
+        joint = codes_of(joint * (more.max() + 1) + more)
     return joint
 
 
 def _is_counter(cells: Cells) -> bool:
     first_two = [str(cell) for cell in cells[:2]]
-    return first_two in (["0", "1"], ["1", "2"]) and _codes(cells).max() + 1 == len(cells)
+    return first_two in (["0", "1"], ["1", "2"]) and codes_of(cells).max() + 1 == len(cells)
 
 
 def _is_part_of_time(table: Table, column: int) -> bool:
@@ -86,19 +96,40 @@ def _is_part_of_time(table: Table, column: int) -> bool:
     )
 
 
-def _candidates(table: Table, columns: list[int]) -> dict[int, np.ndarray]:
-    """Columns that could name units: text first, and then whole numbers that have a name or come in runs."""
+def names_units(table: Table, column: int) -> bool:
+    return bool((_UNIT_WORDS | _STRATUM_WORDS) & set(words_of(table, column)))
+
+
+def _is_surely_a_label(table: Table, column: int) -> bool:
+    cells = table.columns[column]
+    if names_units(table, column) or holds_dates(table, column):
+        return True
+    return not isinstance(cells, np.ndarray) and any(map(_TOTAL.fullmatch, set(cells)))
+
+
+def _is_a_measure(cell: str) -> bool:
+    """Unlike a code or a word, as in the ages 5, 15 and Total."""
+    return not cell.isdecimal() and (is_number(cell) or is_missing(cell))
+
+
+def _candidates(table: Table, columns: list[int], most: float) -> dict[int, np.ndarray]:
+    """Columns with at most so many values that could name units, each as codes.
+
+    Text comes first, and then whole numbers that have a name or come in runs, those with few values first.
+    """
     found = {}
-    for k in sorted(columns, key=lambda k: holds(table.columns[k], "numbers")):
+    ranks = {}
+    for k in columns:
         cells = table.columns[k]
         is_numeric = holds(cells, "numbers")
-        if is_numeric and not all(re.fullmatch(r"\d+", text) for text in texts(sample(cells))):
+        if is_numeric and any(map(_is_a_measure, set(texts(sample(cells))))):
             continue
-        codes = _codes(cells)
+        codes = codes_of(cells)
         is_stacked = np.count_nonzero(np.diff(codes)) == codes.max()
-        if 2 <= codes.max() + 1 <= len(codes) / 2 and (table.names[k] or is_stacked or not is_numeric):
+        if 2 <= codes.max() + 1 <= most and (table.names[k] or is_stacked or not is_numeric):
             found[k] = codes
-    return found
+            ranks[k] = codes.max() if is_numeric and not _is_surely_a_label(table, k) else 0
+    return {k: found[k] for k in sorted(found, key=ranks.__getitem__)}
 
 
 def _separating(candidates: dict[int, np.ndarray], times: np.ndarray) -> list[int]:
@@ -123,38 +154,132 @@ def _restarting(candidates: dict[int, np.ndarray], steps: np.ndarray) -> list[in
     return [k for k in found if np.count_nonzero(np.diff(candidates[k])) == candidates[k].max()][:1]
 
 
+def _likeliest_separating(table: Table, candidates: dict[int, np.ndarray], times: np.ndarray) -> list[int]:
+    """Counts can tell rows apart by chance, so they come in only where the labels do not suffice."""
+    columns = list(candidates)
+    labels = sum(not holds(table.columns[k], "numbers") or _is_surely_a_label(table, k) for k in columns)
+    for count in range(max(labels, 1), len(columns) + 1):
+        if units := _separating({k: candidates[k] for k in columns[:count]}, times):
+            return units
+    return []
+
+
+def _counts_within_years(table: Table, column: int, clock: Clock | None) -> bool:
+    """Whether it may be a week or a month under an unknown name."""
+    if names_units(table, column) or not holds(table.columns[column], "numbers"):
+        return False
+    is_yearly = clock is None or (not clock.is_dated and 1500 < clock.times.min() <= clock.times.max() < 2200)
+    numbers = np.array([int(text) for text in set(texts(table.columns[column])) if text.isdecimal()])
+    if not is_yearly or len(numbers) < _LEAST_IN_A_CYCLE:
+        return False
+    return bool(numbers.min() <= 1 and numbers.max() <= 366 and len(numbers) > 0.5 * numbers.max())
+
+
+def _examples(table: Table, units: list[int], clock: Clock | None) -> list[dict]:
+    """Values of --where for a few units with many rows: the first ones or, of several issues, the latest."""
+    codes = _joined(*(codes_of(table.columns[k]) for k in units))
+    _, firsts, sizes = np.unique(codes, return_index=True, return_counts=True)
+    order = np.argsort(firsts)
+    if clock and any(holds_dates(table, k) for k in units):
+        latest = np.full(len(sizes), -np.inf)
+        np.maximum.at(latest, codes, clock.times)
+        order = np.lexsort((-firsts, -sizes, -latest))
+    large = [code for code in order.tolist() if sizes[code] >= max(2, sizes.max() / 2)]
+    return [like_row(table, units, firsts[code]) for code in large[:4]]
+
+
+def _are_chance(table: Table, units: list[int], times: np.ndarray) -> bool:
+    """Whether these are counts that tell the rows apart by luck: most of their values then have few of the times."""
+    if all(not holds(table.columns[k], "numbers") or _is_surely_a_label(table, k) for k in units):
+        return False
+    codes = _joined(*(codes_of(table.columns[k]) for k in units))
+    is_stacked = np.count_nonzero(np.diff(codes)) == codes.max()
+    return not is_stacked and np.median(np.bincount(codes)) < 0.5 * (times.max() + 1)
+
+
+def _several(table: Table, units: list[int], clock: Clock | None) -> tuple[str, Remedy]:
+    """What these columns hold, and the way to one series."""
+    sure = [k for k in units if not _counts_within_years(table, k, clock)]
+    if sure:
+        held = "; ".join(f"{table.title(k)} is {listed(texts(table.columns[k]))}" for k in sure)
+        return held, Remedy("Choose one, as with {}", _examples(table, sure, clock))
+    held = (
+        f"{table.title(units[0])} counts up within each year, and may be a part of the date or name units. "
+        "To say which, rename it `week`, `month`, `doy` or `unit`"
+    )
+    numbers = to_numbers(table.copy(), units[0], DataOptions())
+    is_in_order = clock is not None and (np.diff(clock.times * 1000 + numbers) > 0).all()
+    as_they_stand = [{"time_column": "none"}] if is_in_order else []
+    return held, Remedy("To take all rows as they stand, give {}", as_they_stand)
+
+
+def _units_of_repeats(table: Table, others: list[int], times: np.ndarray, clock: Clock | None) -> list[int]:
+    """Where few times repeat, only a column that is surely a label counts. An hour repeats as summer time ends."""
+    if clock is not None and clock.is_dated and (clock.times % 1).any():
+        return []
+    labels = [k for k in others if _is_surely_a_label(table, k)]
+    is_one_time = times.max() == 0
+    return _separating(_candidates(table, labels, len(times) if is_one_time else len(times) - 1), times)
+
+
 def check_one_unit(
     table: Table, timely: list[int], used: list[int], clock: Clock | None, refuse: bool
-) -> None:
-    """`used` are the observations. Without `refuse`, the user has asked for the rows as they stand."""
-    others = [k for k in range(len(table.names)) if k not in {*timely, *used, *table.fixed}]
-    steps = np.diff(clock.times) if clock else np.zeros(1)
-    counters = [k for k in timely if _is_counter(table.columns[k])] if others else []
-    is_ordered = (
-        ((steps > 0).all() or (steps < 0).all()) and clock is not None and clock.column not in counters
-    )
+) -> bool:
+    """Whether the columns of time tell all rows apart. `used` are the observations.
+
+    Without `refuse`, the user has asked for the rows as they stand.
+    """
+    own = (clock.column, *clock.others) if clock else ()
+    counters = [k for k in timely if _is_counter(table.columns[k])] if len(table.names) > 2 else []
+    is_ordered = clock is not None and clock.direction != 0 and clock.column not in counters
+    # Beside the time, a date that repeats is that of an issue.
+    issues = [] if is_ordered else [k for k in timely if k not in own and holds_dates(table, k)]
+    issues = [k for k in issues if codes_of(table.columns[k]).max() + 1 < len(table.lines)]
+    if clock and not clock.others and is_date_of_issue(table, clock.column):
+        issues = [k for k in issues if is_date_of_issue(table, k)]
+    keys = [k for k in timely if k not in counters and k not in issues] or issues
+    others = [k for k in range(len(table.names)) if k not in {*keys, *counters, *used, *table.fixed}]
     named = [
         k for k in others if _UNIT_WORDS & set(words_of(table, k)) and not holds(table.columns[k], "numbers")
     ]
-    if is_ordered and not named:
-        return
-    parts = [k for k in others if _is_part_of_time(table, k)]
-    candidates = _candidates(table, named if is_ordered else [k for k in others if k not in parts])
+    if not keys:
+        named = [k for k in others if names_units(table, k) and not holds(table.columns[k], "numbers")]
     units: list[int] = []
-    if candidates and not is_ordered and (keys := [k for k in timely if k not in counters]):
-        times = _joined(*(_codes(table.columns[k]) for k in keys + parts))
+    suspects = list(_candidates(table, named, len(table.lines) / 2))[:1]
+    are_told_apart = is_ordered or not keys
+    if not are_told_apart:
+        parts = [k for k in others if k not in issues and _is_part_of_time(table, k)]
+        others = [k for k in others if k not in parts]
+        times = _joined(*(codes_of(table.columns[k]) for k in keys + parts))
+        are_told_apart = times.max() + 1 == len(times)
+        candidates = _candidates(table, others, len(times) / 2)
+        steps = np.diff(clock.times) if clock else np.zeros(1)
         if (
             (clock is None or clock.column in counters)
             and not parts
             and holds(table.columns[keys[0]], "numbers")
         ):
             with suppress(InputError):  # such as days, which are no clock since they start again
-                steps = np.diff(to_numbers(table, keys[0], DataOptions()))
-        is_repeated = times.max() + 1 < 0.85 * len(times)
-        units = (_separating(candidates, times) if is_repeated else []) or _restarting(candidates, steps)
-    if suspects := units or [k for k in named if k in candidates][:1]:
-        held = "; ".join(f"{table.title(k)} is {listed(texts(table.columns[k]))}" for k in suspects)
-        choice = f"Choose one, as with {where_flags(table, suspects)}"
-        if units and refuse:
-            raise InputError(f"{table.source} holds several series: {held}. {choice}")
-        table.notices.append(f"all rows are read as one series, but may be several: {held}. {choice}")
+                steps = np.diff(to_numbers(table.copy(), keys[0], DataOptions()))
+        if times.max() + 1 < 0.85 * len(times):
+            units = _likeliest_separating(table, candidates, times)
+        if units and _are_chance(table, units, times):
+            raise Refusal(
+                f"{table.source} has several rows for most of its times, and no labels that tell them apart"
+            )
+        units = units or _restarting(candidates, steps)
+        if not units and not are_told_apart:
+            units = _units_of_repeats(table, others, times, clock)
+            words = {k: codes for k, codes in candidates.items() if not holds(table.columns[k], "numbers")}
+            suspects = _separating(words, times) or suspects
+    if units and refuse:
+        held, remedy = _several(table, units, clock)
+        raise Refusal(f"{table.source} holds several series: {held}", remedy)
+    if units or suspects:
+        held, remedy = _several(table, units or suspects, clock)
+        cause = f"all rows are read as one series, but may be several: {held}"
+        if refuse:
+            table.doubts.append(Doubt(cause, [remedy]))
+        else:
+            table.notices.append(cause)
+    return bool(are_told_apart)

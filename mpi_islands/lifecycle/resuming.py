@@ -62,14 +62,28 @@ def vet_model(refusal: str, stored: Record, given: Any = None) -> None:
         log.warning(f"importing the model {now} from {place}", extra={"plain": True})
 
 
-def _rows(path: str, old: Series, options: DataOptions, extending: bool) -> Series:
-    """The stored rows, or the longer data that start with them. Either has the stored covariate table."""
+def _rows(path: str, old: Series, options: DataOptions, extending: bool, is_older: bool) -> Series:
+    """The stored rows, or the longer data that start with them. Either has the stored covariate table.
+
+    If the checkpoint `is_older` than this release, a file that has not changed may be read in another way.
+    """
     from ..data.reader import read_series
 
     if not extending and (options.data is None or not os.path.exists(options.data)):
         gone = [f"{options.data} is gone; going on with the rows in the checkpoint"] if options.data else []
         return replace(old, notices=gone)
-    new = read_series(replace(options, covariate_data=old.table), len(old.columns) or None)
+    if options.data is None:
+        raise InputError(f"cannot resume {path} with --until: it names no data file. Give the longer data")
+    try:
+        new = read_series(replace(options, covariate_data=old.table), len(old.columns) or None)
+    except InputError as error:
+        if extending or not is_older:
+            raise
+        return replace(
+            old, notices=[f"going on with the rows in the checkpoint, though this release says: {error}"]
+        )
+    if is_older and old.dates is not None and not extending:
+        new = replace(new, dates=None)
     new = replace(new, start=old.start, table=old.table)
     if old.table is not None:
         new = replace(new, covariate_names=old.covariate_names, covariates=old.table.at(new.timeline().times))
@@ -77,7 +91,15 @@ def _rows(path: str, old: Series, options: DataOptions, extending: bool) -> Seri
     change = data_change(old, new)
     if change and options.demean and is_longer:
         change += ". With --demean, new rows change every earlier one"
+    if change and is_older and not extending:
+        change += (
+            ". If the file is as it was, the older release misread it. Move it away to go on with those rows"
+        )
     _refuse(f"cannot resume {path}", change)
+    if extending and not is_longer and options.until is not None:
+        return replace(
+            old, notices=[f"there is no new row up to {options.until}; a later --until takes more in"]
+        )
     if is_longer and not extending:
         return replace(
             old, notices=[f"{options.data} has new rows, which are left out; --data takes them in"]
@@ -90,9 +112,9 @@ def _series(path: str, stored: Record, options: DataOptions) -> Series:
 
     old = Series.stored(stored)
     options = replace(options, steps=None, data_seed=None)
-    has_new_data = "data" in options.given
+    has_new_data = bool({"data", "until"} & options.given)
     has_new_table = "covariate_data" in options.given
-    series = _rows(path, old, options, has_new_data)
+    series = _rows(path, old, options, has_new_data, stored.versions["mpi_islands"] != VERSION)
     if old.table is None:
         if has_new_table:
             _refuse(f"cannot resume {path}", "it had no covariate table")

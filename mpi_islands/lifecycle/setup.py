@@ -29,6 +29,7 @@ from ..parallel.world import World, agreed
 from ..parameters.placeholders import with_placeholders, with_values
 from ..threads import one_thread
 from .memory import check_memory
+from .watch import giving_up_if_stopped
 
 log = logging.getLogger("mpi_islands")
 DEFAULT_STEPS = 100
@@ -45,6 +46,7 @@ _TABLE_OPTIONS = [
     "encoding",
     "sheet",
     "where",
+    "table",
 ]
 
 
@@ -165,7 +167,9 @@ def obtain_series(model: Model, options: DataOptions) -> Series:
             raise InputError(f"{flag(name)} is for simulated data, so it cannot go with --data")
     from ..data.reader import read_series
 
-    return with_inputs(read_series(options, model.columns() if isinstance(model, Builtin) else None), options)
+    with giving_up_if_stopped():
+        series = read_series(options, model.columns() if isinstance(model, Builtin) else None)
+        return with_inputs(series, options)
 
 
 def _data_warnings(model: Model, series: Series) -> list[str]:

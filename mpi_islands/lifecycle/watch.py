@@ -1,5 +1,6 @@
 """When to checkpoint and when to stop. Each rank watches for itself; the Allgather makes them agree."""
 
+import _thread
 import math
 import signal
 import threading
@@ -12,14 +13,17 @@ GO_ON, MEET, CHECKPOINT, STOP = range(4)
 DEFAULT_INTERVAL = 600.0
 _SIGNALS = signal.SIGUSR1, signal.SIGTERM, signal.SIGINT
 _ASSUMED_BYTES_A_SECOND = 1e8
+_PATIENCE = 5.0  # seconds for which work that cannot be saved goes on after a request to end
 
 _received: list[tuple[int, float]] = []
+_giving_up = threading.Event()
 
 
 def _note(number: int, frame: FrameType | None) -> None:
     # SLURM may send SIGTERM twice, so only a second Ctrl-C, well after the first, means "at once".
     now = time.monotonic()
-    if number == signal.SIGINT and any(n == number and now - then > 1 for n, then in _received):
+    is_second = number == signal.SIGINT and any(n == number and now - then > 1 for n, then in _received)
+    if is_second or _giving_up.is_set():
         raise KeyboardInterrupt
     _received.append((number, now))
 
@@ -40,6 +44,31 @@ def catching_signals() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
         if _note not in earlier.values():
             _received.clear()
+
+
+@contextmanager
+def giving_up_if_stopped() -> Iterator[None]:
+    """For work before a job's first step. If it outlasts SIGTERM or Ctrl-C by seconds, it is interrupted.
+
+    Shorter work goes on, so that the job still leaves a checkpoint. So does any after SIGUSR1, which is a warning.
+    """
+    done = threading.Event()
+
+    def watch() -> None:
+        while not done.wait(0.2):
+            if any(n != signal.SIGUSR1 and time.monotonic() - then > _PATIENCE for n, then in _received):
+                _giving_up.set()
+                _thread.interrupt_main(signal.SIGINT)
+                return
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        done.set()
+        watcher.join()
+        _giving_up.clear()
 
 
 class Watch:

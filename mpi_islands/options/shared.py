@@ -47,6 +47,11 @@ class DataOptions(Group):
     table: int | None = option(None, int, "which of a file's several tables, counted from 1", low=1)
     covariate: Any = option(None, object, "a column that the model takes as input", many=True)
     time_column: Any = option(None, object, "the column that gives step.time and step.dt", metavar="COLUMN")
+    since: str | None = option(None, Time, "keep the rows from this time or date on", metavar="T")
+    until: str | None = option(
+        None, Time, "keep the rows up to this time or date, itself included", metavar="T"
+    )
+    fill_gaps: bool = option(False, bool, "treat absent dates as rows whose values are missing")
     start_time: str | None = option(None, Time, "when the state is drawn, before the first row", metavar="T")
     covariate_data: Any = option(
         None, object, "a table of the covariates, with its own times", metavar="FILE", names_a_file=True

@@ -23,6 +23,10 @@ def _source(chosen: ModelOptions) -> Any:
     return model_class(chosen.model) if isinstance(chosen.model, str) else chosen.model
 
 
+def parameter_names(chosen: ModelOptions) -> list[str]:
+    return list(parameter_fields(_source(chosen)))
+
+
 def with_placeholders(chosen: ModelOptions, values: Mapping[str, Any]) -> ModelOptions:
     """The options, with these values for the parameters that have neither a value nor a default."""
     source = _source(chosen)

@@ -3,8 +3,10 @@ import gzip
 import lzma
 import os
 import resource
+import signal
 import sys
 import tarfile
+import time
 import zipfile
 from pathlib import Path
 
@@ -12,12 +14,15 @@ import netCDF4
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import xlwt
 from helpers import launch
 
-from mpi_islands import InputError, load
+from mpi_islands import InputError, load, run
 from mpi_islands.data.reader import read_series
+from mpi_islands.lifecycle import watch
 from mpi_islands.options.shared import DataOptions
 
 FRAME = pd.DataFrame({"day": pd.date_range("2021-03-01", periods=4), "y": [1.5, np.nan, 3, 4.25]})
@@ -138,3 +143,107 @@ def test_a_name_that_is_not_utf8_and_an_empty_configuration(command):
     Path("empty.toml").touch()
     assert "sets no option" in command("run", "--data", name, "--config", "empty.toml", "-o", "a.h5").stderr
     assert os.path.samefile(load("a.h5").config["data"], name)
+
+
+@pytest.mark.filterwarnings("ignore:WARNING", "ignore:invalid value")
+@pytest.mark.parametrize("origin", ["1900-01-01", "1582-10-15", "1582-10-04"])
+def test_netcdf_attributes_that_do_not_fit_the_values_and_days_in_single_precision(origin):
+    cases = {
+        "unfitting_mark": {"missing_value": np.float32(1e20)},
+        "unpacked_range": {
+            "scale_factor": 0.01,
+            "add_offset": 280.0,
+            "valid_range": np.float32([185.16, 331.16]),
+        },
+    }
+    with netCDF4.Dataset("y", "w") as file:
+        file.createDimension("time", 3)
+        time = file.createVariable("time", "f4", ["time"])
+        time.units = f"days since {origin}"
+        time[:] = 45_001 + np.arange(3)
+        first = netCDF4.num2date(time[0], time.units).strftime("%Y-%m-%d")
+        for name, attrs in cases.items():
+            variable = file.createVariable(name, "i2", ["time"])
+            variable[:] = [0, 3, 200]
+            variable.setncatts(attrs)
+    with netCDF4.Dataset("y") as file:
+        for name in cases:
+            found = read(column=name, time_column="time")
+            assert found.observations[:, 0].tolist() == file[name][:].tolist()
+    assert found.dates[0] == first and found.times.tolist() == [0, 1, 2]
+
+
+def test_a_panic_in_a_library_is_a_message(monkeypatch):
+    class PanicException(BaseException):
+        """As calamine 0.4.0 raises on a truncated file."""
+
+    def panic(*_):
+        raise PanicException
+
+    xls("y")
+    monkeypatch.setattr("python_calamine.load_workbook", panic)
+    with pytest.raises(InputError, match="damaged"):
+        read()
+
+
+def workbook_of(rows):
+    """`rows` are pieces of the worksheet's XML."""
+    openpyxl.Workbook().save("empty.xlsx")
+    with (
+        zipfile.ZipFile("empty.xlsx") as empty,
+        zipfile.ZipFile("y", "w", zipfile.ZIP_DEFLATED, True, 1) as book,
+    ):
+        for name in set(empty.namelist()) - {"xl/worksheets/sheet1.xml"}:
+            book.writestr(name, empty.read(name))
+        with book.open("xl/worksheets/sheet1.xml", "w") as sheet:
+            sheet.write(
+                b'<worksheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"><sheetData>'
+            )
+            sheet.writelines(rows)
+            sheet.write(b"</sheetData></worksheet>")
+
+
+def repeated_text(rows):
+    text = pa.DictionaryArray.from_arrays(np.zeros(rows, "i4"), [" " + "x" * 2000])
+    pq.write_table(pa.table({"y": np.arange(rows) % 7.0, "site": text}), "y", store_schema=False)
+
+
+LARGE = {
+    "long sheet": (lambda: workbook_of([b"<row><c><v>2</v></c></row>" * 100_000] * 101), "10,000,000 rows"),
+    "far cells": (
+        lambda: workbook_of([b'<row><c r="XFD1"><v>2</v></c></row><row r="900000"><c><v>2</v></c></row>']),
+        "30,000,000 cells",
+    ),
+    "long Parquet": (
+        lambda: pq.write_table(pa.table({"y": np.zeros(10_000_001, "i1")}), "y"),
+        "Error: y has 10,",
+    ),
+    "repeated text": (lambda: repeated_text(1_000_000), None),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", LARGE)
+def test_large_workbooks_and_parquet_under_a_cap_on_memory_and_time(kind):
+    write, message = LARGE[kind]
+    write()
+
+    def cap():
+        resource.setrlimit(resource.RLIMIT_DATA, (2**31,) * 2)
+        resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
+
+    code = "from mpi_islands.data.reader import *; print(len(read_series(DataOptions(data='y')).lines))"
+    done = launch("-c", code, module=False, status=1 if message else 0, preexec_fn=cap)
+    assert message in done.stderr if message else done.stdout == "1000000\n"
+
+
+def test_reading_that_outlasts_a_request_to_end_is_given_up(monkeypatch):
+    def slow(*_):
+        signal.raise_signal(signal.SIGTERM)
+        for _ in range(3000):
+            time.sleep(0.01)
+
+    monkeypatch.setattr(watch, "_PATIENCE", 0.1)
+    monkeypatch.setattr("mpi_islands.data.reader.read_series", slow)
+    with watch.catching_signals(), pytest.raises(KeyboardInterrupt):
+        run("lgm", "y")

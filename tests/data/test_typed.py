@@ -76,7 +76,7 @@ def test_hdf5():
     assert_read(read("y.h5"), DATES)
     with h5py.File("y.h5", "r+") as file:
         file["sensors"] = np.ones((5, 2))
-    with pytest.raises(InputError, match=r"--column.*sensors \(5, 2\)"):
+    with pytest.raises(InputError, match=r"sensors \(5, 2\).*--column sensors, or --column site/flow$"):
         read("y.h5")
     assert_read(read("y.h5", column="/site/flow"), DATES)
     assert read("y.h5", column="sensors").observations.shape == (5, 2)

@@ -16,12 +16,13 @@ from tempfile import NamedTemporaryFile
 from typing import Any
 
 from ...errors import InputError
-from ..table import MOST_BYTES, numbered_choice, too_large
+from ..table import MOST_BYTES, check_sheet, numbered_choice, too_large
 
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _NOT_DATA = re.compile(
     r"(^|/)(\.[^/]|__macosx|metadata|read_?me|licen[cs]e)|\.(pdf|html?|md)$", re.IGNORECASE
 )
+_SMALL_SHEET = 2**25  # bytes, too few for the limits on rows and cells
 _DAMAGE = OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError
 
 
@@ -36,6 +37,17 @@ def _measure(source: str, opener: Callable[[], Any], size: int = 0) -> int:
             if (size := size + len(piece)) > MOST_BYTES:
                 raise too_large(source, f"more than {MOST_BYTES:,} bytes once unpacked")
     return size
+
+
+def _count_cells(source: str, opener: Callable[[], Any]) -> None:
+    """Counting the tags of a worksheet takes seconds where parsing them takes minutes."""
+    rows = 0
+    cells = 0
+    with opener() as stream:
+        while piece := stream.read(2**22):
+            rows += piece.count(b"row>") - piece.count(b"<row>")
+            cells += piece.count(b"<c ") + piece.count(b"<c>") + piece.count(b":c ")
+            check_sheet(source, rows, cells)
 
 
 @contextmanager
@@ -55,6 +67,8 @@ def workbook_kind(path: str, source: str) -> str | None:
         size = 0
         for member in archive.infolist():
             size = _measure(source, partial(archive.open, member), size)
+            if "worksheets/" in member.filename and member.file_size > _SMALL_SHEET:
+                _count_cells(source, partial(archive.open, member))
         return "other" if names & {"content.xml", "xl/workbook.bin"} else "xlsx"
 
 

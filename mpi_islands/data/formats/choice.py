@@ -6,8 +6,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...options.shared import DataOptions
-from ..layout.reshaping import selected
-from ..table import MOST_BYTES, Table, numbered_choice, too_large
+from ..table import MOST_BYTES, SeveralTables, Table, numbered_choice, too_large
 from . import archives
 from .datasets import read_hdf5, read_netcdf3
 from .text import read_text
@@ -17,6 +16,7 @@ from .workbook import read_workbook
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _TYPED = {b"\x93NUMPY": read_npy, b"PAR1": read_parquet, b"CDF\x01": read_netcdf3, b"CDF\x02": read_netcdf3}
 _UNREAD = {b"CDF\x05": "netCDF of the kind CDF-5", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7z"}
+_OF_PARSING = "table", "missing", "delimiter", "decimal", "encoding", "sheet", "skip_rows", "skip_footer"
 
 
 def _read_file(path: str, source: str, options: DataOptions, depth: int = 0) -> Table:
@@ -44,19 +44,35 @@ def _read_file(path: str, source: str, options: DataOptions, depth: int = 0) -> 
             return _read_file(inner, source, options, depth + 1)
         try:
             return _read_file(inner, f"{name} in {source}", replace(options, table=None), depth + 1)
-        except InputError as error:
-            raise InputError(
-                str(error).replace("with --table N", "with --table N, after unpacking")
-            ) from None
+        except SeveralTables as error:  # --table has chosen the file
+            raise InputError(f"{error}. Unpack the archive, so that one of them can be chosen") from None
 
 
-def read_table(options: DataOptions, where_it_can: bool = False) -> Table:
-    """With the rows of --where, and time down the rows. `where_it_can` passes over a column that it lacks."""
+def read_table(options: DataOptions) -> Table:
+    """All its rows, in the shape that the file has."""
     if not isinstance(options.data, str | os.PathLike):
-        return selected(from_memory(options.data), options, where_it_can)
+        return from_memory(options.data)
     path = os.path.expanduser(options.data)
     try:
-        table = _read_file(path, os.fsencode(Path(path).name).decode(errors="replace"), options)
+        return _read_file(path, os.fsencode(Path(path).name).decode(errors="replace"), options)
     except OSError as error:
         raise InputError(f"cannot read the data file {options.data}: {error.strerror}") from None
-    return selected(table, options, where_it_can)
+
+
+class Source:
+    """A file that may be read with several sets of options. It is parsed again only for those that matter."""
+
+    def __init__(self) -> None:
+        self._spelling: list | None = None
+        self._table: Table | None = None
+
+    def table(self, options: DataOptions) -> Table:
+        spelling = [getattr(options, name) for name in _OF_PARSING]
+        if self._table is None or spelling != self._spelling:
+            self._table = None  # so that two are not held at once
+            self._table = read_table(options)
+            self._spelling = spelling
+        table = self._table
+        if table.is_partial:
+            self._table = None
+        return table

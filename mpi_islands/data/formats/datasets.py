@@ -9,6 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...options.shared import DataOptions
+from ..advice import Refusal, Remedy, each
 from ..table import MOST_BYTES, Table, plain_name, too_large
 from ..time.dates import to_dates
 from .typed import check_size, table_of
@@ -27,6 +28,7 @@ _SECONDS = {
     "second": 1,
 }
 _SECONDS |= {"sec": 1, "s": 1}
+_GREGORIAN_REFORM = np.datetime64("1582-10-15")
 _FRACTIONS = {"millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
 
 
@@ -40,6 +42,13 @@ class _Variable(NamedTuple):
         return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip().lower()
 
 
+def _can_hold(kind: np.dtype, seen_as: np.dtype, attribute: np.ndarray) -> bool:
+    """An attribute such as 1e20 says nothing of whole numbers, and netCDF4 too passes over it."""
+    with np.errstate(invalid="ignore"):
+        cast = attribute.astype(kind)
+    return kind.kind == "f" or bool(((cast == attribute) | (cast.view(seen_as) == attribute)).all())
+
+
 def _numbers(variable: _Variable, values: np.ndarray) -> np.ndarray:
     kind = values.dtype
     attrs = variable.attrs
@@ -49,7 +58,8 @@ def _numbers(variable: _Variable, values: np.ndarray) -> np.ndarray:
         parts = [
             part for part in (np.ravel(attrs.get(name, [])) for name in names) if part.dtype.kind in "fiu"
         ]
-        return np.concatenate([np.empty(0, seen_as), *(part.astype(kind).view(seen_as) for part in parts)])
+        usable = [part.astype(kind).view(seen_as) for part in parts if _can_hold(kind, seen_as, part)]
+        return np.concatenate([np.empty(0, seen_as), *usable])
 
     lost = np.isin(values.view(seen_as), given("_FillValue", "missing_value"))
     if variable.axes and "_FillValue" not in attrs and kind.str[1:] in _FILLS:
@@ -57,13 +67,19 @@ def _numbers(variable: _Variable, values: np.ndarray) -> np.ndarray:
     values = values.view(seen_as)
     lows = given("valid_range", "valid_min")
     highs = given("valid_max", "valid_range")
-    if len(lows):
-        lost |= values < lows[0]
-    if len(highs):
-        lost |= values > highs[-1]
-    if not lost.any() and not {"scale_factor", "add_offset"} & set(attrs):
+
+    def are_invalid(numbers: np.ndarray) -> np.ndarray:
+        return (numbers < (lows[0] if len(lows) else -np.inf)) | (
+            numbers > (highs[-1] if len(highs) else np.inf)
+        )
+
+    invalid = are_invalid(values)
+    if not (lost | invalid).any() and not {"scale_factor", "add_offset"} & set(attrs):
         return values
-    return np.where(lost, np.nan, values * attrs.get("scale_factor", 1.0) + attrs.get("add_offset", 0.0))
+    unpacked = values * attrs.get("scale_factor", 1.0) + attrs.get("add_offset", 0.0)
+    if invalid[~lost].sum() > (~lost).sum() / 2 and not are_invalid(unpacked)[~lost].any():
+        invalid[...] = False  # the range is in unpacked units, against the conventions
+    return np.where(lost | invalid, np.nan, unpacked)
 
 
 def _decoded(variable: _Variable) -> np.ndarray:
@@ -80,10 +96,10 @@ def _decoded(variable: _Variable) -> np.ndarray:
         origin = to_dates(Table("", [""], [[text]], np.ones(1)), 0, [text], "ymd")[0][0]
     except InputError:
         return values
-    if (year := int(axis[2])) < 1583 and calendar != "proleptic_gregorian":  # the origin is a Julian date
-        year -= origin.item().month < 3
+    if origin < _GREGORIAN_REFORM and calendar != "proleptic_gregorian":  # the origin is a Julian date
+        year = int(axis[2]) - (origin.item().month < 3)
         origin += np.timedelta64(year // 100 - year // 400 - 2, "D")
-    return origin + np.round(values * (seconds * 1e6)).astype("timedelta64[us]")
+    return origin + np.round(values.astype(float) * (seconds * 1e6)).astype("timedelta64[us]")
 
 
 def _table(source: str, variables: Mapping[str, _Variable], options: DataOptions) -> Table:
@@ -104,8 +120,11 @@ def _table(source: str, variables: Mapping[str, _Variable], options: DataOptions
     pool = [key for key in shapes if timing & set(variables[key].axes)] or list(shapes)
     if not named and len({shapes[key][0] for key in pool}) != 1:
         listing = ", ".join(f"{name} {shape}" for name, shape in list(shapes.items())[:20])
-        raise InputError(
-            f"name a dataset of {source} with --column. It has: {listing or 'none of 1 or 2 dimensions'}"
+        if not shapes:
+            raise InputError(f"{source} has no dataset of 1 or 2 dimensions")
+        raise Refusal(
+            f"{source} has datasets of different lengths: {listing}",
+            Remedy("Name one, as with {}", each("column", shapes), most=3),
         )
     lead = (named or pool)[0]
     siblings = [
@@ -121,7 +140,9 @@ def _table(source: str, variables: Mapping[str, _Variable], options: DataOptions
     arrays = {
         key: np.moveaxis(_decoded(variables[key]), firsts[key], 0).reshape(shapes[key]) for key in chosen
     }
-    return table_of(source, arrays)
+    table = table_of(source, arrays)
+    table.is_partial = True
+    return table
 
 
 def read_hdf5(path: str, source: str, options: DataOptions) -> Table:

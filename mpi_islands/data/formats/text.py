@@ -10,11 +10,13 @@ import numpy as np
 
 from ...errors import InputError
 from ...options.shared import DataOptions
+from ..advice import Refusal, Remedy, each
 from ..bulk import read_bulk
-from ..cells import SPREADSHEET_ERROR, is_missing, is_number, is_value
-from ..layout.body import Grid, Row, sample, to_table
+from ..cells import SPREADSHEET_ERROR, all_marks, is_missing, is_number, is_value
+from ..layout.body import to_table
+from ..layout.grid import Grid, Row
 from ..layout.sections import chosen_section
-from ..table import MOST_ROWS, Table, too_large
+from ..table import MOST_ROWS, Table, sample, too_large
 
 _BLANK = " "
 _NONE = "\0"
@@ -104,9 +106,10 @@ def _two_columns(source: str, lines: list[str], numeric: list[str]) -> bool:
         and set(np.diff(np.array(firsts, float))) in ({1}, {-1})
     ):
         return True
-    raise InputError(
-        f"{source}: {lines[start].strip()!r} could be two columns or one number. "
-        "Say which with --delimiter , or with --decimal"
+    raise Refusal(
+        f"{source}: {lines[start].strip()!r} could be two columns or one number",
+        Remedy("For two columns, give {}", each("delimiter", ",")),
+        Remedy("For one number, give {}", each("decimal", ",."), most=2),
     )
 
 
@@ -174,7 +177,7 @@ def read_text(raw: bytes, source: str, options: DataOptions) -> Table:
         return _read(part, source, options)
 
     is_plain = options.table is None and options.encoding is None and options.skip_footer < 500
-    return (read_bulk(raw, count, general) if is_plain else None) or general(raw)
+    return (read_bulk(raw, count, general, all_marks(options.missing)) if is_plain else None) or general(raw)
 
 
 def _read(raw: bytes, source: str, options: DataOptions) -> Table:
@@ -200,7 +203,7 @@ def _read(raw: bytes, source: str, options: DataOptions) -> Table:
         notes = {number: _one(line, delimiter) for number, line in comments.items()}
     except csv.Error as error:
         raise InputError(f"{source} is not a table: {error}") from None
-    grid = Grid(source, *_rows(source, lines, numbers, delimiter), delimiter.strip(_NONE), notes)
+    grid = Grid(source, *_rows(source, lines, numbers, delimiter), delimiter.strip(_NONE), notes, len(every))
     table = to_table(
         chosen_section(grid, options.table), options, quoted=lines[len(lines) // 2].lstrip().startswith('"')
     )

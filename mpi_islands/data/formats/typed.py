@@ -67,8 +67,10 @@ def read_parquet(path: str, source: str, options: DataOptions) -> Table:
     try:
         file = parquet.ParquetFile(path, read_dictionary=parquet.read_schema(path).names)
         about = file.metadata
-        size = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
-        if about.num_rows > MOST_ROWS or max(size, 8 * about.num_rows * about.num_columns) > MOST_BYTES:
+        groups = [about.row_group(k) for k in range(about.num_row_groups)]
+        size = sum(group.total_byte_size for group in groups)
+        values = sum(group.column(k).num_values for group in groups for k in range(group.num_columns))
+        if about.num_rows > MOST_ROWS or max(size, 8 * values) > MOST_BYTES:
             raise too_large(
                 source, f"{about.num_rows:,} rows of {about.num_columns} columns, in {size:,} bytes"
             )
@@ -81,6 +83,8 @@ def read_parquet(path: str, source: str, options: DataOptions) -> Table:
             else column.to_numpy()
             for name, column in columns
         }
+    except InputError:
+        raise
     except (ValueError, OSError, NotImplementedError) as error:
         raise InputError(f"{source} is a damaged or truncated Parquet file: {error}") from None
     if not arrays:
@@ -90,7 +94,14 @@ def read_parquet(path: str, source: str, options: DataOptions) -> Table:
 
 def _shared(column: Any) -> list:
     parts = ((part.dictionary.to_pylist(), part.indices.to_pylist()) for part in column.chunks)
-    return [None if k is None else words[k] for words, places in parts for k in places]
+    tidied = (([_stripped(word) for word in words], places) for words, places in parts)
+    return [None if k is None else words[k] for words, places in tidied for k in places]
+
+
+def _stripped(word: Any) -> Any:
+    """As `_cells` would leave it, which then makes no copy for each row."""
+    word = word.decode(errors="replace") if isinstance(word, bytes) else word
+    return word.strip() if isinstance(word, str) else word
 
 
 def from_memory(data: Any) -> Table:

@@ -9,9 +9,11 @@ from typing import Any
 
 from ...errors import InputError, extra, unknown
 from ...options.shared import DataOptions
-from ..layout.body import Grid, to_table
+from ..advice import Refusal, Remedy, each
+from ..layout.body import to_table
+from ..layout.grid import Grid
 from ..layout.sections import chosen_section
-from ..table import MOST_ROWS, Table, plain_name, too_large
+from ..table import Table, check_sheet, plain_name
 
 
 def _text(value: Any) -> str:
@@ -37,7 +39,8 @@ def _choose(source: str, wanted: str | None, titles: list[str], head: Callable[[
         return named[0] if named else titles[int(wanted) - 1]
     filled = [title for title in titles if sum(map(_has_a_number, head(title))) > 1]
     if len(filled) > 1:
-        raise InputError(f"{source} has several sheets of numbers: {', '.join(filled)}. Give --sheet")
+        choice = Remedy("Choose one, as with {}", each("sheet", filled))
+        raise Refusal(f"{source} has several sheets of numbers: {', '.join(filled)}", choice)
     return (filled or titles)[0]
 
 
@@ -57,9 +60,13 @@ def _xlsx(raw: bytes, source: str, wanted: str | None) -> tuple[list[list[str]],
         )
 
     sheet = book[_choose(source, wanted, [sheet.title for sheet in book.worksheets], head)]
-    rows = []
+    rows: list[list[str]] = []
     has_percent = False
+    widest = 0
     for saved in sheet.iter_rows():
+        # One cell that lies far out stands for all the empty ones before it.
+        widest = max(widest, len(saved))
+        check_sheet(source, len(rows) + 1, (len(rows) + 1) * widest)
         rows.append([_text(cell.value) for cell in saved])
         has_percent = has_percent or any(
             c.value and c.data_type == "n" and "%" in c.number_format for c in saved
@@ -86,8 +93,8 @@ def _other(raw: bytes, source: str, wanted: str | None) -> tuple[list[list[str]]
         lambda t: book.get_sheet_by_name(t).to_python(nrows=200) if t in shown else [],
     )
     sheet = book.get_sheet_by_name(title)
-    if sheet.height > MOST_ROWS:
-        raise too_large(source, f"{sheet.height:,} rows")
+    last_row, last_column = sheet.end or (0, 0)
+    check_sheet(source, last_row + 1, (last_row + 1) * (last_column + 1))
     content = zipfile.Path(io.BytesIO(raw), "content.xml") if raw.startswith(b"PK") else None
     has_percent = content is not None and content.exists() and b'type="percentage"' in content.read_bytes()
     return [[*map(_text, row)] for row in sheet.to_python(skip_empty_area=False)], has_percent
@@ -97,9 +104,9 @@ def read_workbook(raw: bytes, source: str, options: DataOptions, kind: str) -> T
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             rows, has_percent = (_xlsx if kind == "xlsx" else _other)(raw, source, options.sheet)
-    except InputError:
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:
+    except BaseException as error:  # a panic in calamine, which is Rust, is no Exception
         raise InputError(
             f"{source} is damaged or encrypted, or no workbook that can be read: {error}"
         ) from None
@@ -110,7 +117,8 @@ def read_workbook(raw: bytes, source: str, options: DataOptions, kind: str) -> T
     used = {k for row in kept.values() for k, cell in enumerate(row) if cell} or {0}
     start, stop = min(used), max(used) + 1
     padded = [(row + [""] * (stop - len(row)))[start:stop] for row in kept.values()]
-    table = to_table(chosen_section(Grid(source, padded, list(kept), "\t", {}), options.table), options)
+    grid = Grid(source, padded, list(kept), "\t", {}, len(rows))
+    table = to_table(chosen_section(grid, options.table), options)
     if has_percent:
         table.notices.append("cells shown as percentages are read as they are stored: 5% is 0.05")
     return table

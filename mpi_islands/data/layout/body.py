@@ -1,34 +1,19 @@
 """Finds the table among the rows of a text file or a worksheet: its header, its body, and what surrounds them."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass
 from itertools import takewhile
-from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
 from ...options.shared import DataOptions
-from ..cells import is_missing, is_mistyped, is_number, is_value, period_named
+from ..advice import Refusal, Remedy
+from ..cells import is_date, is_missing, is_number, is_value, period_named
 from ..table import Table
+from .bounds import Shape, bounds, left_out
+from .grid import OTHER_DELIMITERS, Grid, Row, used
 
-Row = list[str]
-_SUMMARY = re.compile(
-    r"(grand |sub)?(totals?|sum|summe|mean|average|median|min|max|std|count|all|annual|overall)\b.{0,20}",
-    re.IGNORECASE,
-)
 _UNITS = re.compile(r"[(\[].*[)\]]|-?|units?", re.IGNORECASE)
-
-
-def sample(items: Any, size: int = 300) -> Any:
-    """Items from all over a list."""
-    return items[:: len(items) // size + 1]
-
-
-def _used(row: Row) -> int:
-    """The width of a row without its trailing empty cells."""
-    return next((k + 1 for k in range(len(row) - 1, -1, -1) if row[k]), 0)
 
 
 def time_across(header: Row) -> list[int]:
@@ -45,68 +30,6 @@ def time_across(header: Row) -> list[int]:
     return columns if len(set(periods.values())) == len(columns) else []
 
 
-@dataclass
-class Grid:
-    """Rows that are not blank, with their line numbers. `comments` are by line, and split like rows."""
-
-    source: str
-    rows: list[Row]
-    lines: list[int]
-    delimiter: str
-    comments: dict[int, Row]
-
-
-class _Shape:
-    """What the rows of the body have in common: their width, and the columns that hold values."""
-
-    def __init__(self, grid: Grid, marks: set[str]) -> None:
-        self._marks = marks
-        rows = [row for row in sample(grid.rows) if any(map(is_value, row))]
-        rows = rows or [row for row in sample(grid.rows) if any(cell and self.is_gap(cell) for cell in row)]
-        if not rows:
-            raise InputError(
-                f"{grid.source} holds no numbers; its first line is {grid.delimiter.join(grid.rows[0])[:80]!r}"
-            )
-        # Metadata can outnumber the rows of a short table, but its lines seldom start with a value.
-        rows = [row for row in rows if is_value(row[0])] if is_value(rows[-1][0]) else rows
-        self.width = max(Counter(map(len, reversed(rows))).items(), key=lambda item: item[1])[0]
-        columns = zip(*(row for row in rows if len(row) == self.width), strict=True)
-        votes = [sum(map(self._vote, cells)) for cells in columns]
-        self.values = [k for k, vote in enumerate(votes) if vote >= 0]
-        self.filled = [k for k, vote in enumerate(votes) if vote > 0] or self.values
-
-    def _vote(self, cell: str) -> int:
-        """For its column being one of values, or against."""
-        if is_value(cell):
-            return 1
-        return 0 if self.is_gap(cell) else -1
-
-    def is_gap(self, cell: str) -> bool:
-        return is_missing(cell) or cell.lower() in self._marks
-
-    def _cells(self, row: Row) -> list[str]:
-        return [row[k] if k < len(row) else "" for k in self.filled]
-
-    def fits(self, row: Row) -> bool:
-        cells = self._cells(row)
-        whole = self.width <= len(row) and _used(row) <= self.width
-        # Words beside empty cells are a title or a note, padded by a spreadsheet.
-        return whole and (any(cells) or row == [""]) and all(is_value(c) or self.is_gap(c) for c in cells)
-
-    def is_damaged(self, row: Row) -> bool:
-        """Meant as a row of the body, although it does not fit."""
-        first = self._cells(row)[0] if self.filled else ""
-        words = [cell for cell in row if len(cell) > 2 and cell.isalpha()]
-        if len(row) > 1.5 * self.width + 1 or (len(row) != self.width and len(words) > 1):
-            return False  # a sentence that starts with a number
-        if len(row) == self.width and any(map(is_value, self._cells(row))) and re.search(r"\d\d", first):
-            return True  # such as "2021 est." beside a value
-        return is_value(first) or is_mistyped(first)
-
-    def is_summary(self, row: Row) -> bool:
-        return any(_SUMMARY.fullmatch(cell) for cell in row[: self.filled[0] if self.filled else 0])
-
-
 def _has_row_names(grid: Grid, body: list[Row], quoted: bool) -> bool:
     """R leaves the column of row names out of the header."""
     first = [row[0] for row in body[:50]]
@@ -114,7 +37,7 @@ def _has_row_names(grid: Grid, body: list[Row], quoted: bool) -> bool:
     return quoted or (grid.delimiter != "," and (counts or not any(map(is_number, first))))
 
 
-def _header(grid: Grid, shape: _Shape, start: int, body: list[Row], quoted: bool) -> list[Row]:
+def _header(grid: Grid, shape: Shape, start: int, body: list[Row], quoted: bool) -> list[Row]:
     """The rows of full width directly above the body, nearest first."""
     found: list[Row] = []
     for row in reversed(grid.rows[max(0, start - 3) : start]):
@@ -122,9 +45,9 @@ def _header(grid: Grid, shape: _Shape, start: int, body: list[Row], quoted: bool
             return [["", *row]]
         if len(row) < shape.width or (grid.delimiter == " " and len(row) > shape.width):
             break
-        if not found and row[0].lower() in ("date", "datetime") and _used(row) == 1 < shape.width:
+        if not found and row[0].lower() in ("date", "datetime") and used(row) == 1 < shape.width:
             continue  # pandas puts the name of the index under a header of several rows
-        if shape.width > 1 and _used(row) < 2:
+        if shape.width > 1 and used(row) < 2:
             break
         found.append(row)
     above = [row for line, row in grid.comments.items() if line < grid.lines[start]]
@@ -133,40 +56,29 @@ def _header(grid: Grid, shape: _Shape, start: int, body: list[Row], quoted: bool
     return found
 
 
-def _bounds(grid: Grid, shape: _Shape) -> tuple[int, int]:
-    """Where the body starts and stops. A damaged row at either end belongs to it, and is reported later."""
-    rows = grid.rows
-    start = next((k for k, row in enumerate(rows) if shape.fits(row)), None)
-    if start is None:
-        raise InputError(f"{grid.source} has no row made of numbers. Check --delimiter and --missing")
-    stop = next(k + 1 for k in range(len(rows) - 1, -1, -1) if shape.fits(rows[k]))
-    header_of_pandas = ["", *map(str, range(shape.width - 1))]  # it numbers the columns that have no names
-    if list(rows[start]) == header_of_pandas and stop > start + 1:
-        start += 1
-    while start > 0 and shape.is_damaged(rows[start - 1]):
-        if len(rows[start - 1]) < shape.width and start == 1:
-            break  # a count or a year above a table without a header
-        start -= 1
-    if start > 1 and shape.width > 1 and len(rows[start - 1]) == len(rows[start - 2]) == shape.width:
-        named = all(cell and not is_value(cell) for cell in rows[start - 2])
-        start -= named and any(map(is_value, rows[start - 1]))  # under a header, a row with values is data
-    if start > 1 and shape.width == 1 and is_number(rows[start - 1][0].rpartition(" ")[2]):
-        start -= not rows[start - 2][0].count(" ")  # "about 963", under a one-word header
-    if start > 0 and stop > start + 1 and not rows[start][0] and not any(map(is_value, rows[start])):
-        start += shape.width > 1  # a row of units such as "-", which also marks a missing value
-    while stop < len(rows) and shape.is_damaged(rows[stop]):
-        stop += 1
-    while stop > start + 1 and shape.is_summary(rows[stop - 1]):
-        stop -= 1
-    return start, stop
+def _ways_around(grid: Grid, body: list[Row], lines: list[int], line: int) -> list[Remedy]:
+    """For a line of another width. Only a few lines at either end may be skipped, and none with a date."""
+    place = lines.index(line)
+
+    def are_notes(rows: list[Row]) -> bool:
+        return len(rows) <= 5 and not any(is_date(cell) for row in rows for cell in row)
+
+    skips = []
+    if place and are_notes(body[place:]) and all(len(row) != len(body[0]) for row in body[place:]):
+        skips.append({"skip_footer": grid.last_line - line + 1})
+    if not place and are_notes(body[:1]):
+        skips.append({"skip_rows": line})
+    delimiters = [OTHER_DELIMITERS] if sum(len(row) != len(body[0]) for row in body) > 5 else []
+    return [Remedy("If it is a note, add {}", skips), *delimiters]
 
 
 def _check_widths(grid: Grid, body: list[Row], lines: list[int], width: int, least: int) -> None:
     for row, line in zip(body, lines, strict=True):
-        if len(row) != width and (len(row) < least or _used(row) > width):
-            raise InputError(
+        if len(row) != width and (len(row) < least or used(row) > width):
+            raise Refusal(
                 f"{grid.source}, line {line} has {len(row)} field(s) where the table has {width}: "
-                f"{grid.delimiter.join(row)[:80]!r}. Mend it, or see --delimiter, --skip-rows and --skip-footer"
+                f"{grid.delimiter.join(row)[:80]!r}",
+                *_ways_around(grid, body, lines, line),
             )
 
 
@@ -211,14 +123,14 @@ def _wide(grid: Grid) -> Table | None:
     """A table whose header is made of periods, which would otherwise be taken for values."""
     for start, header in enumerate(grid.rows[:-1][:50]):
         if across := time_across(header):
-            width = _used(header)
+            width = used(header)
             below = range(start + 1, len(grid.rows))
             rows = [k for k in below if any(map(_is_value_or_mark, grid.rows[k][across[0] :]))]
             above = grid.rows[start - 1] if start else []
             if (
                 not rows
                 or time_across(grid.rows[rows[0]])
-                or (_used(above) == width and all(above[across[0] : width]))
+                or (used(above) == width and all(above[across[0] : width]))
             ):
                 return None  # it is a row of values under a header
             body = [grid.rows[k] for k in rows]
@@ -248,12 +160,12 @@ def to_table(grid: Grid, options: DataOptions, quoted: bool = False) -> Table:
         if k and all(re.fullmatch(r"\d*[sdn]", cell) for cell in row):  # the formats of an RDB file
             del grid.rows[k], grid.lines[k]
     marks = {mark.strip().lower() for mark in options.missing}
-    shape = _Shape(grid, marks)
-    start, stop = _bounds(grid, shape)
+    shape = Shape(grid, marks)
+    start, stop = bounds(grid, shape)
     body = grid.rows[start:stop]
     lines = grid.lines[start:stop]
     headers = _header(grid, shape, start, body, quoted)
-    width = max(shape.width, _used(headers[0])) if headers else shape.width
+    width = max(shape.width, used(headers[0])) if headers else shape.width
     # Only a delimited row may leave out trailing cells, and only those that hold no values.
     _check_widths(
         grid, body, lines, width, width if grid.delimiter == " " else max(shape.filled, default=0) + 1
@@ -288,5 +200,7 @@ def to_table(grid: Grid, options: DataOptions, quoted: bool = False) -> Table:
     table = Table(
         grid.source, names, list(columns), np.array(lines), aliases, grid.delimiter, notices, remarks
     )
+    table.doubts = left_out(grid, shape, max(0, top), stop)
+    table.last_line = grid.last_line
     table.empty_lines = empty if len(empty) < len(lines) - 1 else []  # else the file is double-spaced
     return table

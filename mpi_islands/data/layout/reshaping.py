@@ -1,13 +1,14 @@
 """--where, and tables whose time runs across the columns."""
 
 import re
-import shlex
 from dataclasses import replace
 
 import numpy as np
 
 from ...errors import InputError
 from ...options.shared import DataOptions
+from ..advice import Refusal, Remedy
+from ..bulk import Packed
 from ..cells import MONTHS, is_number, period_named
 from ..table import Cells, Table, plain_name
 from .body import time_across
@@ -16,34 +17,31 @@ from .body import time_across
 def texts(cells: Cells) -> np.ndarray:
     """Any column as an array of text, spelt as --where takes it."""
     if not isinstance(cells, np.ndarray):
-        return np.array(list(cells))
+        return np.array(list(cells), object)  # a long text that is repeated stays one string
     if cells.dtype.kind == "f":
         return np.array([f"{value:.15g}" for value in cells.tolist()])
     return cells.astype(str)
 
 
+def codes_of(cells: Cells) -> np.ndarray:
+    """A number from 0 for each distinct cell."""
+    if isinstance(cells, Packed | np.ndarray):
+        return np.unique(cells.array if isinstance(cells, Packed) else cells, return_inverse=True)[1]
+    numbers: dict[str, int] = {}
+    return np.array([numbers.setdefault(cell, len(numbers)) for cell in cells])
+
+
 def listed(values: np.ndarray, most: int = 12) -> str:
     distinct = list(dict.fromkeys(values.tolist()))
-    text = ", ".join(map(repr, distinct[:most]))
+    text = ", ".join(repr(value[:80]) for value in distinct[:most])
     if len(distinct) > most:
         text += f" and {len(distinct) - most:,} more"
     return text
 
 
-def where_flags(table: Table, columns: list[int], row: int = 0) -> str:
-    """The options that choose the rows like this one."""
-    flags = []
-    for k in columns:
-        name = table.names[k]
-        if not name or table.names.count(name) > 1 or "=" in name:
-            name = str(k + 1)
-        value = texts(table.columns[k][row : row + 1])[0]
-        flags.append("--where " + shlex.quote(f"{name}={value}"))
-    return " ".join(flags)
-
-
-def _taken(cells: Cells, rows: np.ndarray) -> Cells:
-    return [cells[row] for row in rows.tolist()] if isinstance(cells, list) else cells[rows]  # type: ignore[call-overload]
+def like_row(table: Table, columns: list[int], row: int) -> dict[str, dict[str, str]]:
+    """The value of --where that chooses the rows like this one."""
+    return {"where": {table.handle(k): str(texts(table.columns[k][row : row + 1])[0]) for k in columns}}
 
 
 def _matching(table: Table, column: int, wanted: str) -> np.ndarray:
@@ -88,6 +86,7 @@ def _long(table: Table, name: str, times: list[str], columns: list[int]) -> Tabl
         aliases=aliases,
         index=None,
         fixed=[],
+        last_line=0,
     )
 
 
@@ -110,9 +109,10 @@ def _from_wide(table: Table, across: list[int]) -> Table:
             f"{table.source} has time across its columns, and a series in each of {len(table.lines):,} rows"
         )
         if alike.sum() > 1:
-            raise InputError(f"{text}. Nothing tells them apart: keep one with --skip-footer, or label them")
+            raise InputError(f"{text}. Nothing tells them apart: label them, or keep one")
         first = f"{table.title(chosen[0])} is {listed(texts(table.columns[chosen[0]]))}"
-        raise InputError(f"{text}: {first}. Choose one, as with {where_flags(table, chosen)}")
+        examples = [like_row(table, chosen, row) for row in range(min(4, len(table.lines)))]
+        raise Refusal(f"{text}: {first}", Remedy("Choose one, as with {}", examples))
     words = [
         str(table.columns[k][0]) for k in (*table.fixed, *labels) if not is_number(str(table.columns[k][0]))
     ]
@@ -143,10 +143,7 @@ def _from_grid(table: Table) -> Table:
 
 def _stacked(table: Table, year: int, years: list[str], columns: list[int], endings: list[str]) -> Table:
     if years[0] > years[-1]:
-        order = np.arange(len(years))[::-1]
-        table = replace(
-            table, columns=[_taken(cells, order) for cells in table.columns], lines=table.lines[order]
-        )
+        table = table.rows(np.arange(len(years))[::-1])
         years = years[::-1]
     long = _long(table, "value", [year + ending for year in years for ending in endings], columns)
     # Other labels, such as a station, may show that there are several series.
@@ -161,14 +158,12 @@ def _stacked(table: Table, year: int, years: list[str], columns: list[int], endi
     return long
 
 
-def selected(table: Table, options: DataOptions, where_it_can: bool) -> Table:
+def selected(table: Table, options: DataOptions) -> Table:
+    """A copy with the rows of --where, and time down the rows."""
+    table = table.copy()
     for name, value in options.where.items():
-        if where_it_can and plain_name(name) not in map(plain_name, table.names):
-            continue
         column = table.find(name)[0]
-        rows = _matching(table, column, value)
-        table.columns = [_taken(cells, rows) for cells in table.columns]
-        table.lines = table.lines[rows]
+        table = table.rows(_matching(table, column, value))
         table.fixed.append(column)
     asked = {plain_name(name) for name in options.column}
     # Periods that are named are wanted as columns. A number may be a slip, as the header was once read as data.

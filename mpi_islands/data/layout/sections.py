@@ -5,8 +5,9 @@ from dataclasses import replace
 from itertools import groupby
 
 from ..cells import is_missing, is_value
-from ..table import numbered_choice
-from .body import Grid, sample, time_across
+from ..table import numbered_choice, sample
+from .body import time_across
+from .grid import Grid
 
 _YEAR = r"(1[5-9]|2[01])\d\d"
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -51,7 +52,14 @@ def _frequency(cell: str) -> str | None:
 
 def _frequencies(grid: Grid) -> list[tuple[str, Grid]]:
     rows = sample(grid.rows, 3000) + grid.rows[:50] + grid.rows[-50:]
-    for column in range(min(4, len(grid.rows[len(grid.rows) // 2]) - 1)):
+    width = len(grid.rows[len(grid.rows) // 2])
+    finer_than_years = {
+        column
+        for row in sample(rows, 100) + rows[-100:]
+        for column, cell in enumerate(row[:20])
+        if width > 1 and not cell.isdecimal() and _frequency(cell)
+    }
+    for column in sorted(finer_than_years):
         cells = [row[column] for row in rows if len(row) > column and is_value(row[column])]
         seen = [*map(_frequency, cells)]
         if len(set(seen) - {None}) < 2 or seen.count(None) > 0.2 * len(seen):

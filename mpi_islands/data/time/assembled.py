@@ -1,5 +1,6 @@
 """Dates that are spread over several columns."""
 
+import re
 from datetime import date, timedelta
 
 import numpy as np
@@ -7,13 +8,15 @@ import numpy as np
 from ...errors import InputError
 from ...options.shared import DataOptions
 from ..cells import MONTHS
+from ..layout.reshaping import codes_of, texts
 from ..numbers import to_numbers
-from ..table import Table, plain_name
+from ..table import Table, plain_name, sample
+from . import weeks
 
 _NAMES = {
     "year": "year yr yyyy yy mmwryear epiyear isoyear",
-    "month": "month mon mo mm",
-    "day": "day dy dd",
+    "month": "month mon mo mm monat mes mois",
+    "day": "day dy dd tag dia día jour",
     "hour": "hour hr hh",
     "minute": "minute min mn mm",
     "week": "week wk mmwrweek epiweek isoweek",
@@ -22,10 +25,82 @@ _NAMES = {
 }
 _SPELT = {name: k + 1 for k, month in enumerate(MONTHS) for name in (month, month[:3], f"m{k + 1:02}")}
 _SPELT |= {f"q{k}": k for k in range(1, 5)}
+_WHOLE = re.compile(r"(?:[a-z]+\.? ?)?(\d+)(?:\.0+(?:e\+00)?)?", re.IGNORECASE)  # also "W05" and "Week 5"
 
 
-def parts_of(table: Table) -> dict[str, int]:
-    """The columns of the year and of what refines it, by part; or none."""
+def _whole_numbers(cells: list[str]) -> np.ndarray:
+    """NaN for a cell that is none."""
+    known = {cell: int(found[1]) if (found := _WHOLE.fullmatch(cell)) else np.nan for cell in set(cells)}
+    return np.array([known[cell] for cell in cells], float)
+
+
+def week_numbers(table: Table, column: int) -> np.ndarray:
+    return _whole_numbers(texts(table.columns[column]).tolist())
+
+
+def _lies_between(table: Table, column: int, low: int, high: int) -> bool:
+    """Whether the column has mostly whole numbers in this range."""
+    numbers = _whole_numbers(texts(sample(table.columns[column], 50)).tolist())
+    return bool(np.mean((numbers >= low) & (numbers <= high)) > 0.7)
+
+
+def _counts_weeks(table: Table, column: int, coarser: list[int]) -> bool:
+    """For a column whose name may mean something else: it leaves out few numbers, and its rows need telling apart."""
+    distinct = np.unique(week_numbers(table, column))
+    periods = {tuple(row) for row in np.transpose([codes_of(table.columns[k]) for k in coarser]).tolist()}
+    is_needed = not coarser or len(periods) < len(table.lines)
+    return is_needed and len(distinct) > 1 and np.sum(np.diff(distinct) != 1) <= 1 + len(distinct) / 8
+
+
+def _under_other_names(table: Table, found: dict[str, int]) -> dict[str, int]:
+    """With the year and the week, if they have a less usual name and their values fit it."""
+    free = [k for k in range(len(table.names)) if k not in found.values()]
+    found = dict(found)
+    years = [k for k in free if weeks.is_year_name(table.names[k]) and _lies_between(table, k, 1500, 2200)]
+    if years:
+        found.setdefault("year", years[0])
+    seasons = [k for k in free if table.names[k] and weeks.holds_seasons(table, k)]
+    coarser = [found[part] for part in ("year", "month", "day") if part in found] or seasons
+    for k in free:
+        is_named = weeks.is_week_name(table.names[k])
+        if "week" in found or not (is_named or weeks.may_be_week_name(table.names[k])):
+            continue
+        if _lies_between(table, k, 0, 53) and (is_named or (coarser and _counts_weeks(table, k, coarser))):
+            found["week"] = k
+    if "week" in found and "year" not in found:
+        for k in free:
+            is_plain = all(map(str.isdecimal, texts(sample(table.columns[k], 50))))
+            if is_plain and _lies_between(table, k, 1850, 2100) and _changes_seldom(table, k):
+                found.setdefault("year", k)
+    return found
+
+
+def _changes_seldom(table: Table, column: int) -> bool:
+    years = np.unique(week_numbers(table, column))
+    return len(years) <= 2 + len(table.lines) / 20 and bool((np.diff(years) == 1).all())
+
+
+def _without_names(table: Table) -> dict[str, int]:
+    """Three neighbouring columns whose first rows are days, a few apart, in one of the usual orders."""
+    heads = [_whole_numbers(texts(cells[:40]).tolist()) for cells in table.columns[:8]]
+    for first in range(len(heads) - 2):
+        for order in ("year", "month", "day"), ("day", "month", "year"), ("month", "day", "year"):
+            parts = {part: first + place for place, part in enumerate(order)}
+            rows = np.transpose([heads[parts[part]] for part in ("year", "month", "day")])
+            try:
+                days = [date(*map(int, row)) for row in rows if 1500 < row[0] < 2200]
+            except (ValueError, OverflowError):
+                continue
+            gaps = np.diff([day.toordinal() for day in days])
+            if len(days) == len(rows) > 2 and (min(gaps) > 0 or max(gaps) < 0) and np.median(abs(gaps)) <= 7:
+                return parts
+    return {}
+
+
+def named_parts(table: Table) -> dict[str, int]:
+    """The columns that are a year, a month, a week and so on, by part."""
+    if not any(table.names):
+        return _without_names(table) if len(table.names) > 3 else {}
     names = [plain_name(name) for name in table.names]
     found: dict[str, int] = {}
     for part, spellings in _NAMES.items():
@@ -37,62 +112,47 @@ def parts_of(table: Table) -> dict[str, int]:
         ]
         if columns and (needed is None or needed in found):
             found[part] = columns[0]
+    return _under_other_names(table, found)
+
+
+def parts_of_a_date(found: dict[str, int]) -> dict[str, int]:
+    """Of the named parts, the year and what refines it; or none."""
     order = ("day", "month"), ("doy",), ("week",), ("month",), ("quarter",)
     finest = next((parts for parts in order if set(parts) <= set(found)), ())
     kept = "year", *finest, *(("hour", "minute") if "day" in finest else ())
     return {part: found[part] for part in kept if part in found} if finest and "year" in found else {}
 
 
-def _numbers(table: Table, column: int) -> np.ndarray:
+def part_numbers(table: Table, column: int) -> np.ndarray:
     if str((cells := table.columns[column])[0]).lower() in _SPELT:
         return np.array([_SPELT.get(str(cell).lower().strip(), np.nan) for cell in cells])
     return to_numbers(table, column, DataOptions())
 
 
-def _weeks(years: list[int], weeks: list[int], is_mmwr: bool) -> list[str] | None:
-    """The first days of ISO weeks, or of MMWR weeks, which start on Sunday. None if one does not exist."""
-
-    def first(year: int) -> date:
-        fourth = date(year, 1, 4)
-        days_into_week = fourth.isoweekday() % 7 if is_mmwr else fourth.weekday()
-        return fourth - timedelta(days_into_week)
-
-    starts = [first(year) + timedelta(weeks=week - 1) for year, week in zip(years, weeks, strict=True)]
-    exist = all(first(year) <= start < first(year + 1) for year, start in zip(years, starts, strict=True))
-    return [*map(str, starts)] if exist else None
+def full_years(table: Table, column: int) -> np.ndarray:
+    years = part_numbers(table, column)
+    is_short = years < 100
+    years[is_short] += np.where(years[is_short] < 40, 2000, 1900)
+    return years
 
 
 def assemble(table: Table, parts: dict[str, int]) -> list[str] | None:
-    """The rows' dates as text, or None if the columns turn out to be no dates."""
+    """The rows' dates as text, or None if the columns turn out to be no dates. It is not for weeks."""
     try:
-        found = {part: _numbers(table, column) for part, column in parts.items()}
+        years = full_years(table, parts["year"])
+        found = {part: part_numbers(table, column) for part, column in parts.items() if part != "year"}
     except InputError:
         return None
-    years = found["year"]
-    is_short = years < 100
-    years[is_short] += np.where(years[is_short] < 40, 2000, 1900)
     if "month" in found:
-        values = [found.get(part, np.full(len(years), part == "day")) for part in list(_NAMES)[:5]]
+        values = [found.get(part, np.full(len(years), part == "day")) for part in list(_NAMES)[1:5]]
         return [
             "{:04.0f}-{:02.0f}-{:02.0f}T{:02.0f}:{:02.0f}".format(*row)
-            for row in np.transpose(values).tolist()
+            for row in np.transpose([years, *values]).tolist()
         ]
-    ((part, numbers),) = ((part, values) for part, values in found.items() if part != "year")
+    ((part, numbers),) = found.items()
     if not ((numbers % 1 == 0) & (numbers >= 1) & (numbers <= 366) & (years > 1) & (years < 9990)).all():
         return None
-    whole = years.astype(int).tolist(), numbers.astype(int).tolist()
+    pairs = zip(years.astype(int).tolist(), numbers.astype(int).tolist(), strict=True)
     if part == "quarter":
-        return (
-            [f"{year}-Q{number}" for year, number in zip(*whole, strict=True)] if numbers.max() < 5 else None
-        )
-    if part == "doy":
-        return [str(date(year, 1, 1) + timedelta(day - 1)) for year, day in zip(*whole, strict=True)]
-    # The two kinds of week differ in which years have 53, so the wrong one shows false gaps.
-    readings = {"ISO": _weeks(*whole, False), "MMWR": _weeks(*whole, True)}
-    spans = {kind: np.ptp(np.array(days, "datetime64[D]")) for kind, days in readings.items() if days}
-    if not spans:
-        return None
-    is_named = any(word in table.names[parts["week"]].lower() for word in ("mmwr", "epi"))
-    kind = min(sorted(spans, reverse=is_named), key=spans.__getitem__)
-    table.remarks.append(f"year and week are dated by the first days of {kind} weeks")
-    return readings[kind]
+        return [f"{year}-Q{number}" for year, number in pairs] if numbers.max() < 5 else None
+    return [str(date(year, 1, 1) + timedelta(day - 1)) for year, day in pairs]

@@ -1,6 +1,7 @@
 """Times other than those of the rows: the start, and the steps of a forecast."""
 
 import re
+import shlex
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,7 +11,6 @@ import numpy as np
 from ...errors import InputError
 from ...options.shared import DataOptions
 from ..series import Series
-from ..table import Table
 from . import calendars, dates
 
 _DAY = np.timedelta64(86_400_000_000, "us")
@@ -32,6 +32,12 @@ def calendar_dates(labels: np.ndarray | None) -> np.ndarray | None:
     return labels.astype("datetime64[us]") if labels is not None and is_dated else None
 
 
+def _how_to_time(series: Series) -> str:
+    if series.time_column is None:
+        return ", which it can only if every row has its own"
+    return f": add --time-column {shlex.quote(series.time_column)}"
+
+
 def dates_to_times(series: Series, moments: np.ndarray, what: str) -> np.ndarray:
     """Dates on the axis of `step.time`, which counts days."""
     first = calendar_dates(None if series.dates is None else series.dates[:1])
@@ -39,7 +45,7 @@ def dates_to_times(series: Series, moments: np.ndarray, what: str) -> np.ndarray
         raise InputError(f"{what} is given in dates, but the rows of {series.source} have none. Give numbers")
     if series.times is None:
         raise InputError(
-            f"{what} is given in dates, so the model must see the rows' dates: add --time-column"
+            f"{what} is given in dates, so the model must see the rows' dates{_how_to_time(series)}"
         )
     return (moments - first[0]) / _DAY + series.times[0]
 
@@ -50,13 +56,8 @@ def _time(series: Series, text: str, flag: str, options: DataOptions) -> float:
     with suppress(ValueError):
         if not is_compact_date and np.isfinite(float(text)):
             return float(text)
-    try:
-        moment, *others = dates.to_dates(Table("", [""], [[text]], np.ones(1)), 0, [text], options.date_order)
-    except InputError:
-        raise InputError(f"{flag} must be a number or a date, not {text!r}") from None
-    if others:
-        raise InputError(f"{flag} {text} could have the day or the month first. Write it like 2020-01-31")
-    return float(dates_to_times(series, moment, flag)[0])
+    moment = dates.given_date(text, flag, options.date_order)
+    return float(dates_to_times(series, np.array([moment]), flag)[0])
 
 
 def describe(series: Series, time: float) -> str:

@@ -6,6 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from ...errors import InputError
+from ..advice import Remedy
 from ..bulk import Packed
 from ..cells import WEEKDAY
 from ..table import Table
@@ -30,6 +32,7 @@ _CLOCKS = [
 ]
 _AT = re.compile(r"(?:t|,?\s+)(?=\d\d?:\d\d)")
 _PERIOD = re.compile(r"(\d{4}) ([qmw]) (\d\d?)|(q) (\d) (\d{4})")
+_MOST_NOTES = 5
 _EPOCH = datetime(1970, 1, 1)
 _TICK = timedelta(microseconds=1)
 
@@ -128,6 +131,19 @@ def _monotonic(dates: np.ndarray) -> bool:
     return bool((dates[1:] >= dates[:-1]).all() or (dates[1:] <= dates[:-1]).all())
 
 
+def skipping(table: Table, column: int, row: int) -> Remedy:
+    """For a row without a time. It may be skipped if it is among the last few, and none of those has much of one."""
+    rest = table.columns[column][row : row + _MOST_NOTES + 1]
+    are_notes = len(rest) <= _MOST_NOTES and not any(sum(map(str.isdigit, str(cell))) > 4 for cell in rest)
+    count = table.last_line - int(table.lines[row]) + 1
+    is_footer = row > 0 and are_notes and 0 < count <= 4 * _MOST_NOTES and not table.fixed
+    is_followed = any(str(cell)[:1].isdigit() for cell in rest[1:])
+    return Remedy(
+        "If it is a total or a note, add {}",
+        [{"skip_footer": count}] if is_footer and not is_followed else [],
+    )
+
+
 def to_dates(table: Table, column: int, cells: Sequence[str], order: str | None) -> list[np.ndarray]:
     """The readings of a column that remain possible: one, unless day and month cannot be told apart."""
     start = re.match(r"\d\d?([-/.])\d\d?\1(\d+)", WEEKDAY.sub("", next(filter(None, cells[:1000]), "")))
@@ -143,10 +159,21 @@ def to_dates(table: Table, column: int, cells: Sequence[str], order: str | None)
     possible = [dates for dates in readings if isinstance(dates, np.ndarray)]
     if not possible:
         row = max(row for row in readings if isinstance(row, int))
-        mend = "If it is a note, use --skip-rows or --skip-footer"
-        raise table.fault(row, column, f"{cells[row][:60]!r} is not a date like the others. {mend}")
+        fault = f"{cells[row][:60]!r} is not a date like the others"
+        raise table.fault(row, column, fault, skipping(table, column, row))
     possible = [dates for dates in possible if _monotonic(dates)] or possible[:1]
     return [possible[0], *(dates for dates in possible[1:] if (dates != possible[0]).any())]
+
+
+def given_date(text: str, flag: str, order: str | None) -> np.datetime64:
+    """The value of an option."""
+    try:
+        moments, *others = to_dates(Table("", [""], [[text]], np.ones(1)), 0, [text], order)
+    except InputError:
+        raise InputError(f"{flag} must be a number or a date, not {text!r}") from None
+    if others:
+        raise InputError(f"{flag} {text} could have the day or the month first. Write it like 2020-01-31")
+    return moments[0]
 
 
 def as_text(dates: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from ...lifecycle.teams import Tasks, Teams
 from ...models.fields import whole_numbers
 from ...options.shared import Options
 from ...parallel.world import agreed
-from ...parameters.placeholders import sample_levels
+from ...parameters.placeholders import parameter_names, sample_levels
 from ...parameters.space import expanded
 from ...storage.state import Arrays
 from ..likelihood import Likelihood, filters_in_a_block
@@ -41,12 +41,15 @@ class Scan(Method[ScanOptions]):
         world = request.world
         own = request.options.own
         room = room_per_rank(world)
-        table = world.on_root(lambda: points_of(own, room))
+        fields = world.everywhere(lambda: parameter_names(request.options.model))
+        table, notes = world.on_root(lambda: points_of(own, fields, room))
         middles = {name: np.sort(values)[len(values) // 2] for name, values in table.items()}
         rows = _sample_rows(min(map(len, table.values())))
         samples = [{name: values[row] for name, values in table.items()} for row in rows]
         setup = prepare_varied(world, request.options, [middles, *samples])
         setup.other_inputs.append(own.points)
+        for note in notes:
+            setup.warn(note)
         return cls(setup, request.options, None, table)
 
     def __init__(

@@ -1,0 +1,63 @@
+"""Whether the rows are in the order of time."""
+
+import numpy as np
+
+from ..advice import Doubt, Remedy, each
+from ..table import Table
+from .assembled import named_parts, week_numbers
+from .clock import Clock
+
+
+def _other_times(table: Table, clock: Clock, timely: list[int]) -> Remedy:
+    names = [table.handle(k) for k in timely if k != clock.column and table.names[k] and k not in table.fixed]
+    spread_dates = [] if table.has("date") else ["date"]
+    return Remedy("For another time, give {}", each("time_column", names + spread_dates))
+
+
+def is_backwards(table: Table, clock: Clock, needed: bool, rivals: list[int] | None = None) -> bool:
+    """True for rows that run from newest to oldest. Any other disorder is an error.
+
+    `rivals` are the columns that might do instead of one that the user has named.
+    """
+    steps = np.diff(clock.times)
+    backwards = np.sum(steps < 0) > np.sum(steps > 0)
+    steps = -steps if backwards else steps
+    # Which way the rows of one date run cannot be told, so they cannot be reversed.
+    wrong = steps <= 0 if needed or backwards else steps < 0
+    if wrong.any():
+        row = int(wrong.argmax()) + 1
+        fault = "stands still" if steps[row - 1] == 0 else "changes direction"
+        text = f"time {fault}: {clock.labels[row]} follows {clock.labels[row - 1]}. Sort or mend the rows"
+        raise table.fault(row, clock.column, text, *([_other_times(table, clock, rivals)] if rivals else []))
+    if backwards:
+        table.notices.append(
+            f"the rows run newest first by {clock.title(table)}; they were put in time order"
+        )
+    return bool(backwards)
+
+
+def doubt_repeats(table: Table, clock: Clock) -> None:
+    steps = np.diff(clock.times)
+    if not steps.all():
+        label = clock.labels[np.flatnonzero(steps == 0)[0]]
+        table.doubts.append(Doubt(f"{label} stands in more than one row; each is its own step"))
+
+
+def cycle_runs_backwards(table: Table, timely: list[int]) -> bool:
+    """For rows whose only time is a week or a month, which starts again each year."""
+    parts = named_parts(table)
+    part = next((part for part in ("week", "month") if parts.get(part) in timely), None)
+    if part is None:
+        return False
+    length = 52 if part == "week" else 12
+    steps = np.diff(week_numbers(table, parts[part]))
+    steps = steps[np.isfinite(steps) & (steps != 0)]
+    # From the year's last to its first is forwards.
+    are_forwards = np.where(abs(steps) > 0.6 * length, steps < 0, steps > 0)
+    title = table.title(parts[part])
+    if len(steps) and not are_forwards.any():
+        table.notices.append(f"the rows run newest first by {title}; they were put in time order")
+        return True
+    if len(steps) and np.mean(are_forwards) < 0.9:
+        table.doubts.append(Doubt(f"the rows are not in the order of {title}, and are taken as they stand"))
+    return False

@@ -1,0 +1,98 @@
+"""--since and --until."""
+
+import re
+
+import numpy as np
+
+from ...errors import InputError
+from ...options.shared import DataOptions
+from ..cells import MONTHS
+from ..table import Table
+from . import dates, weeks
+from .clock import Clock
+
+_MONTH = "(" + "|".join(month[:3] for month in MONTHS) + ")[a-z]*"
+_WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)")
+_NUMBERED = re.compile(r"(\d{4})[-/]?(\d\d)|(\d{4})[-/](\d)")
+_LENGTHS = {
+    re.compile(r"\d{4}[- ]?q\d|q\d[- ]\d{4}"): np.timedelta64(3, "M"),
+    re.compile(rf"\d{{4}}[- ]?m\d\d?|\d\d?[-/]\d{{4}}|{_MONTH}[- ]?\d+|\d{{4}}[- ]{_MONTH}"): np.timedelta64(
+        1, "M"
+    ),
+}
+_TICK = np.timedelta64(1, "us")
+
+
+def _week_start(year: int, week: int, clock: Clock) -> np.datetime64:
+    return np.datetime64(weeks.first_day(year, week, clock.week_kind or "ISO"))
+
+
+def _period(text: str, flag: str, clock: Clock, options: DataOptions) -> tuple[np.datetime64, np.datetime64]:
+    """The start of the year, quarter, month, week, day or moment that is named, and that of the next."""
+    text = text.lower()
+    if re.fullmatch(r"[12]\d{3}", text):
+        if clock.week_kind:
+            return _week_start(int(text), 1, clock), _week_start(int(text) + 1, 1, clock)
+        return np.datetime64(text), np.datetime64(text) + 1
+    if (week := _WEEK.fullmatch(text)) and 1 <= int(week[2]) <= 53 and int(week[1]) > 1:
+        start = _week_start(int(week[1]), int(week[2]), clock)
+        return start, start + 7
+    if numbered := _NUMBERED.fullmatch(text):
+        year, number = filter(None, numbered.groups())
+        if clock.week_kind:
+            raise InputError(
+                f"{flag} {text} could be a week or a month. Write a week like {year}-W{number:0>2}, or a whole date"
+            )
+        text = f"{year}m{number}"
+    if re.fullmatch(r"[+-]?[\d.]{1,7}", text) and text.count(".") < 2:
+        raise InputError(
+            f"the rows have dates, so {flag} takes one, such as {clock.labels[0]}, and not {text}"
+        )
+    start = dates.given_date(text.upper(), flag, options.date_order)
+    for spelling, length in _LENGTHS.items():
+        if spelling.fullmatch(text):
+            return start, start.astype("datetime64[M]") + length
+    return start, start + (_TICK if ":" in text else np.timedelta64(1, "D"))
+
+
+def _number(text: str, flag: str, clock: Clock, source: str) -> float:
+    """For rows without dates: a time, or a row's label."""
+    if (is_named := clock.labels == text).any():
+        return float(clock.times[is_named.argmax()])
+    try:
+        float(clock.labels[0])
+        if np.isfinite(float(text)):
+            return float(text)
+    except ValueError:
+        pass
+    raise InputError(
+        f"the rows of {source} have no dates, so {flag} takes a time such as {clock.labels[0]}, and not {text}"
+    )
+
+
+def rows_in_window(table: Table, clock: Clock | None, options: DataOptions) -> np.ndarray | None:
+    """The numbers of the rows from --since to --until, or None if neither is given."""
+    ends = {
+        flag: text
+        for flag, text in (("--since", options.since), ("--until", options.until))
+        if text is not None
+    }
+    if not ends:
+        return None
+    if clock is None:  # the rows are at 0, 1, 2 and so on, as for the model
+        steps = np.arange(len(table.lines))
+        clock = Clock(0, steps.astype(float), steps.astype(str))
+    keep = np.ones(len(table.lines), bool)
+    for flag, text in ends.items():
+        if clock.moments is None:
+            time = _number(text, flag, clock, table.source)
+            keep &= clock.times >= time if flag == "--since" else clock.times <= time
+        else:
+            start, stop = _period(text, flag, clock, options)
+            keep &= clock.moments >= start if flag == "--since" else clock.moments < stop
+    given = " ".join(f"{flag} {text}" for flag, text in ends.items())
+    if not keep.any():
+        span = f"{clock.labels[clock.times.argmin()]} to {clock.labels[clock.times.argmax()]}"
+        raise InputError(f"{given} leaves no row of {table.source}, whose times run from {span}")
+    table.remarks.append(f"{given} keeps {keep.sum():,} of {len(keep):,} rows")
+    return np.flatnonzero(keep)

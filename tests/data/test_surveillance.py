@@ -1,0 +1,328 @@
+"""Strata named like totals, dates of issue, weeks, seasons, mixed periods, windows and absent dates."""
+
+import shlex
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mpi_islands
+from mpi_islands import InputError
+from mpi_islands.data import bulk
+from mpi_islands.data.reader import read_series
+from mpi_islands.lifecycle.setup import with_inputs
+from mpi_islands.options.shared import DataOptions
+
+SMALL = {"islands": 2, "island_size": 10, "seed": 1, "quiet": True}
+
+
+def day(number, step=1):
+    return date(2021, 3, 1) + timedelta(number * step)
+
+
+def count(number):
+    return number * 7 % 23
+
+
+def counts(numbers):
+    return [count(number) for number in numbers]
+
+
+def table(header, rows):
+    return header + "\n" + "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+def read(text, **options):
+    Path("y.csv").write_text(text)
+    chosen = DataOptions(data="y.csv", **options)
+    return with_inputs(read_series(chosen), chosen)
+
+
+def values(text, **options):
+    return read(text, **options).observations[:, 0].tolist()
+
+
+def refusal(text, **options):
+    with pytest.raises(InputError) as caught:
+        read(text, **options)
+    return str(caught.value)
+
+
+DAILY = table("date,n", [(day(k), count(k)) for k in range(70)])
+GAPPED = table("date,n", [(day(k), count(k)) for k in range(20) if k not in (4, 11, 12)])
+
+
+@pytest.mark.parametrize("label", ["all", "Total", "Mean age", "overall"])
+@pytest.mark.parametrize("heading", ["date", "year", "t"])
+def test_rows_labelled_like_totals_are_data(label, heading):
+    time = {"date": day, "year": lambda k: 1990 + k, "t": int}[heading]
+    alone = [(label, time(k), count(k)) for k in range(9)]
+    assert values(table(f"age,{heading},n", alone)) == counts(range(9))
+    both = table(f"age,{heading},n", [("young", time(k), 1) for k in range(9)] + alone)
+    assert values(both, where={"age": label}) == counts(range(9))
+
+
+def test_a_word_among_numbered_strata_does_not_end_the_table():
+    rows = [(age, day(k), count(k)) for age in ("all", 5, 15, 25, 35, "unknown") for k in range(4)]
+    for age in "all", "unknown":
+        assert values(table("age,date,n", rows), where={"age": age}) == counts(range(4))
+
+
+def test_a_total_without_a_date_is_a_footer_and_one_with_a_date_is_a_row():
+    rows = [("North", day(k), count(k)) for k in range(30)]
+    assert len(values(table("area,date,n", [*rows, ("Total", "", 99)]))) == 30
+    assert refusal(table("area,date,n", [*rows, ("Total", day(29), 99)])).endswith("--where area=North")
+
+
+def test_rows_that_look_like_data_and_are_left_out_are_a_warning_even_if_quiet(command):
+    rows = [(k, count(k)) for k in range(30)] + [(f"site {name}", 5) for name in "abcde"]
+    Path("y.csv").write_text(table("t,n", rows))
+    done = command(
+        "run", "--model", "local-level", "--data", "y.csv", "--quiet", "--islands", 2, "-o", "a.h5"
+    )
+    assert "5 row(s) of y.csv look like data" in done.stderr and "line 32" in done.stderr
+    assert not read(table("t,n", rows[:32])).notices
+
+
+@pytest.mark.parametrize("issue", ["as_of", "stamp"])
+def test_a_date_that_repeats_is_not_the_time(issue):
+    one = [(day(80), day(k, 7), count(k)) for k in reversed(range(8))]
+    assert values(table(f"{issue},target,n", one)) == counts(range(8))
+    two = [(day(73), day(k, 7), 0) for k in reversed(range(7))] + one
+    assert refusal(table(f"{issue},target,n", two)).endswith(f"--where {issue}={day(80)}")
+    assert refusal(table(f"{issue},target,n", one), time_column=issue).endswith("--time-column target")
+
+
+def test_a_date_of_issue_gives_way_to_years():
+    assert (
+        values(table("as_of,year,n", [(day(0), 2010 - k, count(k)) for k in range(5)]))
+        == counts(range(5))[::-1]
+    )
+
+
+def test_an_issue_that_repeats_only_one_week_is_found():
+    rows = [(day(300), day(k, 7), count(k)) for k in range(40)] + [(day(307), day(k, 7), 1) for k in (39, 40)]
+    assert "--where as_of=" in refusal(table("as_of,date,n", rows))
+
+
+def test_where_two_dates_would_do_we_ask_unless_they_are_of_one_period():
+    rows = [(day(k), day(3 * k + 20), count(k)) for k in range(6)]
+    assert refusal(table("onset,admission,n", rows)).endswith(
+        "--time-column onset, or --time-column admission"
+    )
+    weeks = [(day(k, 7), day(k, 7) + timedelta(6), count(k)) for k in range(6)]
+    assert read(table("start,end,n", weeks)).dates[0] == "2021-03-01"
+
+
+@pytest.mark.parametrize("name", ["weekofyear", "weeknum", "week_number", "Meldewoche", "KW", "semana", "SE"])
+def test_weeks_under_their_usual_names(name):
+    rows = [(town, 2021 + k // 52, k % 52 + 1, count(k)) for town in "ab" for k in range(104)]
+    text = table(f"town,year,{name},cases", rows)
+    assert refusal(text).endswith("as with --where town=a")
+    series = read(text, where={"town": "a"})
+    assert len(series.lines) == 104 and series.dates[0] == ("2021-01-03" if name == "SE" else "2021-01-04")
+
+
+def test_a_standard_error_is_no_week():
+    rows = [(1990 + k, 50 + count(k), 1 + k % 3) for k in range(9)]
+    assert read(table("year,estimate,se", rows), column="estimate").dates[0] == "1990"
+
+
+def test_weeks_under_an_unknown_name_are_not_offered_as_units():
+    text = table("year,nr,n", [(2021 + k // 52, k % 52 + 1, count(k)) for k in range(156)])
+    message = refusal(text, column="n")
+    assert "--where" not in message and message.endswith("--time-column none")
+    assert values(text, column="n", time_column="none") == counts(range(156))
+
+
+def test_a_yearly_total_among_weeks_is_refused():
+    rows = [(2021, week, count(week)) for week in range(1, 30)]
+    assert "line 31" in refusal(table("year,week,n", [*rows, (2021, 99, 500), (2022, 1, 4)]))
+
+
+def test_weeks_that_are_written_as_months_are_weeks():
+    for spelling in "2022{:02}", "2022-{:02}", "{}/2022":
+        rows = [(spelling.format(week), count(week)) for week in range(1, 9)]
+        assert read(table("epiweek,n", rows)).dates[[0, 7]].tolist() == ["2022-01-02", "2022-02-20"]
+
+
+def test_weeks_alone_that_run_newest_first_are_turned():
+    weeks = [3, 2, 1, 52, 51, 50]
+    assert values(table("week,n", [(week, count(week)) for week in weeks])) == counts(weeks[::-1])
+
+
+def test_seasons_date_their_weeks_and_are_no_months():
+    weeks = [*range(40, 53), *range(1, 21)]
+    rows = [(season, week, count(week)) for season in ("2010/11", "2011/12") for week in weeks]
+    series = read(table("season,week,n", rows))
+    assert series.dates[[0, 13, 33]].tolist() == ["2010-10-04", "2011-01-03", "2011-10-03"]
+    assert "changes direction" in refusal(table("season,week,n", sorted(rows)))
+    assert read("period,n\n2003/04,5\n2002/03,9\n2001/02,4\n").dates.tolist() == [
+        "2001/02",
+        "2002/03",
+        "2003/04",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("labels", "advice"),
+    [
+        (("Year", "Week"), "--where kind=Week"),
+        (("p", "q"), "--where kind=q"),
+        (("x", "x"), "--since 2021-03-01"),
+    ],
+)
+def test_mixed_periods_are_refused_with_the_option_that_picks_one(labels, advice):
+    years = [(f"{year}-01-01", f"{year}-12-31", 900, labels[0]) for year in (2018, 2019, 2020)]
+    weeks = [(day(k, 7), day(k, 7) + timedelta(6), count(k), labels[1]) for k in range(40)]
+    text = table("start,end,n,kind", years + weeks)
+    assert refusal(text, time_column="start").endswith(advice)
+    flag, value = shlex.split(advice)
+    assert values(text, **{flag[2:]: value}) == counts(range(40))
+
+
+def test_year_month_and_day_without_a_header_are_dates():
+    rows = [(day(k).year, day(k).month, day(k).day, count(k)) for k in range(40)]
+    assert read(table("", rows)).dates[-1] == str(day(39))
+
+
+def test_absent_days_are_a_warning_and_can_be_missing_rows():
+    assert "3 absent as missing rows, add --fill-gaps" in read(GAPPED).notices[0]
+    series = read(GAPPED, fill_gaps=True, time_column="date")
+    assert np.flatnonzero(np.isnan(series.observations)).tolist() == [4, 11, 12] and not series.notices
+    assert series.dates.tolist() == [str(day(k)) for k in range(20)] and series.times.tolist() == [*range(20)]
+
+
+def test_filled_rows_give_the_likelihood_of_rows_that_are_marked_missing():
+    Path("gaps.csv").write_text(GAPPED)
+    Path("marks.csv").write_text(
+        table("date,n", [(day(k), "" if k in (4, 11, 12) else count(k)) for k in range(20)])
+    )
+    filled = mpi_islands.run("local-level", "gaps.csv", fill_gaps=True, **SMALL)
+    assert np.array_equal(
+        filled.log_likelihood, mpi_islands.run("local-level", "marks.csv", **SMALL).log_likelihood
+    )
+
+
+@pytest.mark.parametrize(
+    ("times", "absent"),
+    [
+        (["2020-12-31", "2021-01-31", "2021-03-31"], "2021-02-28"),
+        (["2020Q4", "2021Q1", "2021Q3"], "2021-04-01"),
+        (["2020-W51", "2020-W52", "2021-W01"], "2020-12-28"),
+        (["1990", "1995", "2005"], "2000"),
+    ],
+)
+def test_gaps_are_filled_by_the_rows_own_calendar(times, absent):
+    series = read(table("time,n", zip(times, (5, 1, 9), strict=True)), fill_gaps=True)
+    assert series.dates[2] == absent and series.lines.tolist() == [2, 3, 0, 4]
+
+
+def test_filling_is_neither_advised_nor_done_where_it_cannot_work():
+    uneven = table("date,n", [(day(k), count(k)) for k in (0, 7, 14, 22, 29, 50)])
+    assert "--fill-gaps" not in read(uneven).notices[0] and "evenly spaced" in refusal(uneven, fill_gaps=True)
+    with_input = table("date,n,u", [(day(k), count(k), 1.5) for k in (0, 1, 2, 5)])
+    assert "--fill-gaps" not in read(with_input, covariate="u").notices[0]
+    assert "no covariates" in refusal(with_input, covariate="u", fill_gaps=True)
+
+
+def test_working_days_draw_no_warning():
+    assert not read(table("date,n", [(day(k), count(k)) for k in range(60) if k % 7 < 5 and k != 30])).notices
+
+
+@pytest.mark.parametrize(
+    ("since", "until", "rows"),
+    [
+        ("2021-03-05", "2021-03-09", range(4, 9)),
+        (None, "2021-03", range(31)),
+        ("Apr 2021", "2021Q2", range(31, 70)),
+        ("2021-W10", "2021-W11", range(7, 21)),
+        (date(2021, 5, 1), 2021, range(61, 70)),
+        ("20210302", "3 March 2021", range(1, 3)),
+    ],
+)
+def test_a_window_is_the_file_cut_to_those_rows(since, until, rows):
+    window = read(DAILY, since=since, until=until, time_column="date", transform="diff", demean=True)
+    cut = read(
+        table("date,n", [(day(k), count(k)) for k in rows]), time_column="date", transform="diff", demean=True
+    )
+    for name in "observations", "times", "dates":
+        assert np.array_equal(getattr(window, name), getattr(cut, name))
+
+
+def test_windows_of_hours_weeks_years_and_bare_rows():
+    hours = table("date,n", [(f"2021-03-0{1 + k // 4}T{k % 4 * 6:02}:00", count(k)) for k in range(12)])
+    assert values(hours, since="2021-03-01T12:00", until="2021-03-02") == counts(range(2, 8))
+    weeks = table("MMWR year,MMWR week,n", [(2021 + k // 52, k % 52 + 1, count(k)) for k in range(60)])
+    assert values(weeks, since="2021-W05", until=2021) == counts(range(4, 52))
+    assert "week or a month" in refusal(weeks, since="2021-05")
+    years = table("year,n", [(2000 - k, count(k) if k < 8 else "lost") for k in range(9)])
+    assert values(years, since=1995, until=1998) == counts(range(5, 1, -1))
+    assert "takes a time such as" in refusal(years, since="1995-01-01")
+    assert values("5\n1\n9\n2\n", until=2) == [5, 1, 9]
+    assert "run from 2021-03-01 to 2021-05-09" in refusal(DAILY, since="2022")
+
+
+def test_a_covariate_table_stays_whole_for_a_forecast_past_the_window():
+    Path("y.csv").write_text(DAILY)
+    Path("u.csv").write_text(table("date,u", [(day(k), k + 0.5) for k in range(70)]))
+    found = mpi_islands.run("lgm", "y.csv", time_column="date", covariate_data="u.csv", until=day(9), **SMALL)
+    assert len(found["data/time"]) == 10 and len(found["data/table_time"]) == 70
+
+
+def test_a_later_end_takes_more_rows_into_a_checkpoint():
+    Path("y.csv").write_text(DAILY)
+    mpi_islands.run("local-level", "y.csv", until=day(9), checkpoint="state.h5", **SMALL)
+    assert "a later --until" in str(mpi_islands.resume("state.h5", data="y.csv", quiet=True).notes)
+    longer = mpi_islands.resume("state.h5", until=day(19), quiet=True)
+    whole = mpi_islands.run("local-level", "y.csv", until=day(19), **SMALL)
+    assert np.array_equal(longer.log_likelihood, whole.log_likelihood)
+
+
+def test_advice_on_a_covariate_table_works_and_leaves_the_data_alone():
+    options = {"time_column": "date", "covariate_data": "u.csv"}
+    rows = [(site, day(k), k + shift) for site, shift in (("A", 0.5), ("B", 0.25)) for k in range(70)]
+    Path("u.csv").write_text(table("site,date,u", rows))
+    assert refusal(DAILY, **options).endswith("--where site=A")
+    assert read(DAILY, where={"site": "B"}, **options).covariates[0] == 0.25
+    assert "neither y.csv nor u.csv" in refusal(DAILY, where={"sight": "B"}, **options)
+    at_b = table("site,date,n", [("B", day(k), count(k)) for k in range(9)])
+    assert refusal(at_b, **options).endswith("--where site=B")
+
+    Path("u.csv").write_text(
+        table("period,u", [(2020, 1), (2021, 2), *((f"2021-0{k}", k) for k in range(1, 8))])
+    )
+    assert refusal(DAILY, **options).endswith("as with --table 2")
+    assert read(DAILY, table=2, **options).covariates[0] == 3
+
+    Path("u.csv").write_text(table("date,u", [*((day(k), k) for k in range(70)), ("", 5)]))
+    assert "--skip" not in refusal(DAILY, **options)
+
+
+def test_an_option_that_would_not_help_is_not_named():
+    assert refusal(DAILY + ",500\n").endswith("--skip-footer 1")
+    assert "--" not in refusal(DAILY.replace("2021-03-20", "Total"))
+    shuffled = table("town,date,n", [(town, day(k), count(k)) for town in "ab" for k in (0, 2, 1, 3, 4)])
+    assert "--" not in refusal(shuffled) and "changes direction" in refusal(shuffled)
+
+
+@pytest.mark.parametrize("stray", [",", "date,n", "day,pm25"])
+def test_a_stray_row_in_a_long_file_is_treated_as_in_a_short_one(stray, monkeypatch):
+    lines = [f"{day(k)},{count(k)}" for k in range(1000)]
+    text = "\n".join(["date,n", *lines[:500], stray, *lines[500:]])
+    outcome = values if stray == "," else refusal
+    in_a_short_file = outcome(text)
+    monkeypatch.setattr(bulk, "_LEAST_LINES", 900)
+    assert outcome(text) == in_a_short_file
+
+
+def test_points_may_have_any_case_and_a_column_of_text():
+    Path("points.csv").write_text("Sigma_Level,SIGMA OBS,note\n1.5,2.5,first\n2.5,3.5,second\n")
+    found = mpi_islands.scan("local-level", [1.0, 2.0], points="points.csv", **SMALL)
+    assert (
+        found["points/sigma_level"].tolist() == [1.5, 2.5] and "ignored the text of: note" in found.notes[0]
+    )
+    Path("points.csv").write_text("sigma_level,sigma_obs\n1.5,low\n2.5,high\n")
+    with pytest.raises(InputError, match="line 2"):
+        mpi_islands.scan("local-level", [1.0, 2.0], points="points.csv", **SMALL)
