@@ -7,7 +7,7 @@ from .cells import is_missing, is_number
 from .layout.reshaping import texts
 from .table import Table, sample
 from .time.assembled import named_parts
-from .time.columns import TIME_WORDS, holds, rough_numbers, timely_columns, words_of
+from .time.columns import TIME_WORDS, holds, holds_dates, rough_numbers, timely_columns, words_of
 from .units import names_units
 
 
@@ -29,6 +29,11 @@ def _without_numbers(table: Table, free: list[int]) -> list[int]:
         and k not in named_parts(table).values()
         and not TIME_WORDS & set(words_of(table, k))
     ]
+    is_dated = any(holds_dates(table, k) for k in range(len(table.names)) if k not in doubtful)
+    if is_dated and len(doubtful) == 1 and table.names[doubtful[0]] and len(free) != 1:
+        is_row_number = (abs(np.diff(rough_numbers(table, doubtful[0]))) == 1).all()
+        if not is_row_number:
+            return doubtful
     if len(free) == 1 and not (doubtful and len(set(texts(table.columns[free[0]]))) == 1):
         return free
     raise Refusal(

@@ -124,6 +124,10 @@ def test_weeks_under_their_usual_names(name):
     assert len(series.lines) == 104 and series.dates[0] == ("2021-01-03" if name == "SE" else "2021-01-04")
 
 
+def test_counts_that_grow_evenly_beside_dates_are_no_time():
+    assert values(table("n,date", [(5 * k, day(k)) for k in range(6)])) == [0, 5, 10, 15, 20, 25]
+
+
 def test_a_standard_error_is_no_week():
     rows = [(1990 + k, 50 + count(k), 1 + k % 3) for k in range(9)]
     assert read(table("year,estimate,se", rows), column="estimate").dates[0] == "1990"

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...options.shared import DataOptions
-from ..cells import MONTHS
+from ..cells import MONTHS, bare_number
 from ..layout.reshaping import codes_of, texts
 from ..numbers import to_numbers
 from ..table import Table, plain_name, sample
@@ -25,13 +25,20 @@ _NAMES = {
 }
 _SPELT = {name: k + 1 for k, month in enumerate(MONTHS) for name in (month, month[:3], f"m{k + 1:02}")}
 _SPELT |= {f"q{k}": k for k in range(1, 5)}
-_WHOLE = re.compile(r"(?:[a-z]+\.? ?)?(\d+)(?:\.0+(?:e\+00)?)?", re.IGNORECASE)  # also "W05" and "Week 5"
+_NUMBERED = re.compile(
+    r"(?:[a-z]+\.? ?)?(\d+(?:\.\d*)?(?:e[+-]?\d\d?)?)", re.IGNORECASE
+)  # also "W05" and "Week 5"
+
+
+def _whole_number(cell: str) -> float:
+    """NaN for a cell that is none."""
+    found = _NUMBERED.fullmatch(bare_number(cell).replace(",", ".").lstrip("+"))
+    return float(found[1]) if found and float(found[1]).is_integer() else np.nan
 
 
 def _whole_numbers(cells: list[str]) -> np.ndarray:
-    """NaN for a cell that is none."""
-    known = {cell: int(found[1]) if (found := _WHOLE.fullmatch(cell)) else np.nan for cell in set(cells)}
-    return np.array([known[cell] for cell in cells], float)
+    known = {cell: _whole_number(cell) for cell in set(cells)}
+    return np.array([known[cell] for cell in cells])
 
 
 def week_numbers(table: Table, column: int) -> np.ndarray:
