@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -67,10 +68,12 @@ _PART_WORDS = TIME_WORDS | {
     "mois",
     "mes",
 }
-_PART_OF_TIME = re.compile(
+_PART_OF_A_WEEK = re.compile(
+    r"[ap]m|morning|evening|h\d\d|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?", re.IGNORECASE
+)
+_PART_OF_A_YEAR = re.compile(
     rf"({'|'.join(month[:3] for month in MONTHS)})([a-z]*(uary|ch|il|e|y|ust|ber|t))?"
-    r"|[qmwh]\d\d?|[ap]m|\d{4}[-/]\d\d(\d\d)?"
-    r"|winter|spring|summer|autumn|fall|morning|evening|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?",
+    r"|[qmw]\d\d?|h[12]|\d{4}[-/]\d\d(\d\d)?|winter|spring|summer|autumn|fall",
     re.IGNORECASE,
 )
 
@@ -88,12 +91,16 @@ def _is_counter(cells: Cells) -> bool:
     return first_two in (["0", "1"], ["1", "2"]) and codes_of(cells).max() + 1 == len(cells)
 
 
-def _is_part_of_time(table: Table, column: int) -> bool:
+def _is_part_of_time(table: Table, column: int, clock: Clock | None) -> bool:
+    """Beside days or weeks, a label such as H1 or Winter names a stratum."""
     words = set(words_of(table, column))
-    cells = table.columns[column]
-    return bool(words and words <= _PART_WORDS) or all(
-        _PART_OF_TIME.fullmatch(str(c)) for c in sample(cells, 30)
-    )
+    if words and words <= _PART_WORDS:
+        return True
+    cells = [str(cell) for cell in sample(table.columns[column], 30)]
+    if all(map(_PART_OF_A_WEEK.fullmatch, cells)):
+        return True
+    is_fine = clock is not None and clock.is_dated and np.diff(np.unique(clock.times)).min(initial=28) < 28
+    return not is_fine and all(map(_PART_OF_A_YEAR.fullmatch, cells))
 
 
 def names_units(table: Table, column: int) -> bool:
@@ -222,6 +229,48 @@ def _units_of_repeats(table: Table, others: list[int], times: np.ndarray, clock:
     return _separating(_candidates(table, labels, len(times) if is_one_time else len(times) - 1), times)
 
 
+class _Finding(NamedTuple):
+    """`units` surely name several series, and `suspects` may. `are_told_apart` says that no time repeats."""
+
+    units: list[int]
+    suspects: list[int]
+    are_told_apart: bool
+
+
+def _issues(table: Table, timely: list[int], clock: Clock | None) -> list[int]:
+    """Beside the time, a date that repeats is that of an issue."""
+    own = (clock.column, *clock.others) if clock else ()
+    dated = [k for k in timely if k not in own and holds_dates(table, k)]
+    if clock and not clock.others and is_date_of_issue(table, clock.column):
+        dated = [k for k in dated if is_date_of_issue(table, k)]
+    return [k for k in dated if codes_of(table.columns[k]).max() + 1 < len(table.lines)]
+
+
+def _look_for_units(table: Table, keys: list[int], others: list[int], clock: Clock | None) -> _Finding:
+    """Among the `others`. `keys` are the columns of time, and `clock` is None if it is a mere row number."""
+    parts = [k for k in others if not holds_dates(table, k) and _is_part_of_time(table, k, clock)]
+    others = [k for k in others if k not in parts]
+    times = _joined(*(codes_of(table.columns[k]) for k in keys + parts))
+    are_told_apart = bool(times.max() + 1 == len(times))
+    candidates = _candidates(table, others, len(times) / 2)
+    if times.max() + 1 < 0.85 * len(times) and (units := _likeliest_separating(table, candidates, times)):
+        if _are_chance(table, units, times):
+            raise Refusal(
+                f"{table.source} has several rows for most of its times, and no labels that tell them apart"
+            )
+        return _Finding(units, [], are_told_apart)
+
+    steps = np.diff(clock.times) if clock else np.zeros(1)
+    if clock is None and not parts and holds(table.columns[keys[0]], "numbers"):
+        with suppress(InputError):  # such as days, which are no clock since they start again
+            steps = np.diff(to_numbers(table.copy(), keys[0], DataOptions()))
+    units = _restarting(candidates, steps)
+    if units or are_told_apart:
+        return _Finding(units, [], are_told_apart)
+    words = {k: codes for k, codes in candidates.items() if not holds(table.columns[k], "numbers")}
+    return _Finding(_units_of_repeats(table, others, times, clock), _separating(words, times), False)
+
+
 def check_one_unit(
     table: Table, timely: list[int], used: list[int], clock: Clock | None, refuse: bool
 ) -> bool:
@@ -229,57 +278,25 @@ def check_one_unit(
 
     Without `refuse`, the user has asked for the rows as they stand.
     """
-    own = (clock.column, *clock.others) if clock else ()
     counters = [k for k in timely if _is_counter(table.columns[k])] if len(table.names) > 2 else []
-    is_ordered = clock is not None and clock.direction != 0 and clock.column not in counters
-    # Beside the time, a date that repeats is that of an issue.
-    issues = [] if is_ordered else [k for k in timely if k not in own and holds_dates(table, k)]
-    issues = [k for k in issues if codes_of(table.columns[k]).max() + 1 < len(table.lines)]
-    if clock and not clock.others and is_date_of_issue(table, clock.column):
-        issues = [k for k in issues if is_date_of_issue(table, k)]
+    if clock and clock.column in counters:
+        clock = None
+    is_ordered = clock is not None and clock.direction != 0
+    issues = [] if is_ordered else _issues(table, timely, clock)
     keys = [k for k in timely if k not in counters and k not in issues] or issues
     others = [k for k in range(len(table.names)) if k not in {*keys, *counters, *used, *table.fixed}]
-    named = [
-        k for k in others if _UNIT_WORDS & set(words_of(table, k)) and not holds(table.columns[k], "numbers")
-    ]
-    if not keys:
-        named = [k for k in others if names_units(table, k) and not holds(table.columns[k], "numbers")]
-    units: list[int] = []
-    suspects = list(_candidates(table, named, len(table.lines) / 2))[:1]
-    are_told_apart = is_ordered or not keys
-    if not are_told_apart:
-        parts = [k for k in others if k not in issues and _is_part_of_time(table, k)]
-        others = [k for k in others if k not in parts]
-        times = _joined(*(codes_of(table.columns[k]) for k in keys + parts))
-        are_told_apart = times.max() + 1 == len(times)
-        candidates = _candidates(table, others, len(times) / 2)
-        steps = np.diff(clock.times) if clock else np.zeros(1)
-        if (
-            (clock is None or clock.column in counters)
-            and not parts
-            and holds(table.columns[keys[0]], "numbers")
-        ):
-            with suppress(InputError):  # such as days, which are no clock since they start again
-                steps = np.diff(to_numbers(table.copy(), keys[0], DataOptions()))
-        if times.max() + 1 < 0.85 * len(times):
-            units = _likeliest_separating(table, candidates, times)
-        if units and _are_chance(table, units, times):
-            raise Refusal(
-                f"{table.source} has several rows for most of its times, and no labels that tell them apart"
-            )
-        units = units or _restarting(candidates, steps)
-        if not units and not are_told_apart:
-            units = _units_of_repeats(table, others, times, clock)
-            words = {k: codes for k, codes in candidates.items() if not holds(table.columns[k], "numbers")}
-            suspects = _separating(words, times) or suspects
-    if units and refuse:
-        held, remedy = _several(table, units, clock)
+    found = _Finding([], [], True) if is_ordered or not keys else _look_for_units(table, keys, others, clock)
+    if found.units and refuse:
+        held, remedy = _several(table, found.units, clock)
         raise Refusal(f"{table.source} holds several series: {held}", remedy)
-    if units or suspects:
-        held, remedy = _several(table, units or suspects, clock)
+
+    words = _UNIT_WORDS if keys else _UNIT_WORDS | _STRATUM_WORDS
+    named = [k for k in others if words & set(words_of(table, k)) and not holds(table.columns[k], "numbers")]
+    if suspects := found.units or found.suspects or list(_candidates(table, named, len(table.lines) / 2))[:1]:
+        held, remedy = _several(table, suspects, clock)
         cause = f"all rows are read as one series, but may be several: {held}"
         if refuse:
             table.doubts.append(Doubt(cause, [remedy]))
         else:
             table.notices.append(cause)
-    return bool(are_told_apart)
+    return found.are_told_apart

@@ -63,6 +63,11 @@ def test_rows_labelled_like_totals_are_data(label, heading):
     assert values(both, where={"age": label}) == counts(range(9))
 
 
+def test_subtypes_beside_dates_are_no_halves_of_a_year():
+    rows = [(day(k, 7), subtype, count(k)) for k in range(6) for subtype in ("H1", "H2")]
+    assert refusal(table("date,subtype,n", rows)).endswith("--where subtype=H1")
+
+
 def test_a_word_among_numbered_strata_does_not_end_the_table():
     rows = [(age, day(k), count(k)) for age in ("all", 5, 15, 25, 35, "unknown") for k in range(4)]
     for age in "all", "unknown":
