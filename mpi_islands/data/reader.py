@@ -66,8 +66,7 @@ def _is_word(table: Table, options: DataOptions, word: str) -> bool:
 def _own_clock(table: Table, timely: list[int], options: DataOptions, wants_dates: bool) -> Clock | None:
     """The clock of rows whose time is not named, or is named only as `date`."""
     clock = find_clock(table, timely, options)
-    must_be_sure = wants_dates or options.fill_gaps or options.since is not None or options.until is not None
-    if clock and clock.order_is_open and must_be_sure:
+    if clock and clock.order_is_open and (wants_dates or options.picks_rows_by_time):
         read_clock(table, clock.column, options, needed=True)  # which asks for the order
     if wants_dates and not (clock and clock.is_dated):
         table.find("date")
@@ -121,7 +120,7 @@ def _series(table: Table, options: DataOptions, expected: int | None) -> tuple[S
     elif not untimed:
         clock = _own_clock(table, timely, options, wants_dates)
     is_timed = bool(timing) or wants_dates
-    kept = rows_in_window(table, clock, options)
+    kept = rows_in_window(table, clock, timely, options)
     observations = _numbers(table, observed, kept, options, are_observed=True)
     inputs = _numbers(table, covariates, kept, options, are_observed=False) if covariates else None
     if kept is not None:

@@ -16,6 +16,7 @@ from .table import Cells, Table, sample
 from .time.choice import is_date_of_issue
 from .time.clock import Clock
 from .time.columns import TIME_WORDS, holds, holds_dates, words_of
+from .time.weeks import is_week_name
 
 _UNIT_WORDS = {
     "region",
@@ -67,6 +68,11 @@ _PART_WORDS = TIME_WORDS | {
     "monat",
     "mois",
     "mes",
+    "weekday",
+    "dow",
+    "sem",
+    "semester",
+    "semestre",
 }
 _PART_OF_A_WEEK = re.compile(
     r"[ap]m|morning|evening|h\d\d|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?", re.IGNORECASE
@@ -94,7 +100,7 @@ def _is_counter(cells: Cells) -> bool:
 def _is_part_of_time(table: Table, column: int, clock: Clock | None) -> bool:
     """Beside days or weeks, a label such as H1 or Winter names a stratum."""
     words = set(words_of(table, column))
-    if words and words <= _PART_WORDS:
+    if (words and words <= _PART_WORDS) or is_week_name(table.names[column]):
         return True
     cells = [str(cell) for cell in sample(table.columns[column], 30)]
     if all(map(_PART_OF_A_WEEK.fullmatch, cells)):
@@ -116,7 +122,7 @@ def _is_surely_a_label(table: Table, column: int) -> bool:
 
 def _is_a_measure(cell: str) -> bool:
     """Unlike a code or a word, as in the ages 5, 15 and Total."""
-    return not cell.isdecimal() and (is_number(cell) or is_missing(cell))
+    return not cell.removeprefix("-").isdecimal() and (is_number(cell) or is_missing(cell))
 
 
 def _candidates(table: Table, columns: list[int], most: float) -> dict[int, np.ndarray]:
@@ -246,19 +252,29 @@ def _issues(table: Table, timely: list[int], clock: Clock | None) -> list[int]:
     return [k for k in dated if codes_of(table.columns[k]).max() + 1 < len(table.lines)]
 
 
+def _holds_most_times(table: Table, column: int, times: np.ndarray) -> bool:
+    """Whether one of its issues has most of the series. Others have only the rows that are new or revised."""
+    codes = codes_of(table.columns[column])
+    firsts = np.unique(_joined(codes, times), return_index=True)[1]
+    return bool(np.bincount(codes[firsts]).max() > 0.5 * (times.max() + 1))
+
+
 def _look_for_units(table: Table, keys: list[int], others: list[int], clock: Clock | None) -> _Finding:
     """Among the `others`. `keys` are the columns of time, and `clock` is None if it is a mere row number."""
     parts = [k for k in others if not holds_dates(table, k) and _is_part_of_time(table, k, clock)]
     others = [k for k in others if k not in parts]
     times = _joined(*(codes_of(table.columns[k]) for k in keys + parts))
     are_told_apart = bool(times.max() + 1 == len(times))
+    partial = [k for k in others if holds_dates(table, k) and not _holds_most_times(table, k, times)]
+    others = [k for k in others if k not in partial]
     candidates = _candidates(table, others, len(times) / 2)
     if times.max() + 1 < 0.85 * len(times) and (units := _likeliest_separating(table, candidates, times)):
-        if _are_chance(table, units, times):
+        if not _are_chance(table, units, times):
+            return _Finding(units, [], are_told_apart)
+        if not partial:
             raise Refusal(
                 f"{table.source} has several rows for most of its times, and no labels that tell them apart"
             )
-        return _Finding(units, [], are_told_apart)
 
     steps = np.diff(clock.times) if clock else np.zeros(1)
     if clock is None and not parts and holds(table.columns[keys[0]], "numbers"):
@@ -267,8 +283,27 @@ def _look_for_units(table: Table, keys: list[int], others: list[int], clock: Clo
     units = _restarting(candidates, steps)
     if units or are_told_apart:
         return _Finding(units, [], are_told_apart)
+    units = _units_of_repeats(table, others, times, clock)
+    if not units and (issues := _separating({k: codes_of(table.columns[k]) for k in partial}, times)):
+        flags = [
+            own for k, codes in candidates.items() if codes.max() == 1 for own in _examples(table, [k], clock)
+        ]
+        raise Refusal(
+            f"{table.source} has some times in several rows, which differ in {table.title(issues[0])}, and no value "
+            "of that has most of the series. Keep one row for each time, such as the latest",
+            Remedy("Or choose one kind of row, as with {}", flags),
+        )
     words = {k: codes for k, codes in candidates.items() if not holds(table.columns[k], "numbers")}
-    return _Finding(_units_of_repeats(table, others, times, clock), _separating(words, times), False)
+    return _Finding(units, _separating(words, times), False)
+
+
+def _named_like_units(table: Table, columns: list[int]) -> list[int]:
+    """The first column of text with the name of a unit, or with that of a stratum and its values in runs."""
+    named = [k for k in columns if names_units(table, k) and not holds(table.columns[k], "numbers")]
+    for column, codes in _candidates(table, named, len(table.lines) / 2).items():
+        if _UNIT_WORDS & set(words_of(table, column)) or np.count_nonzero(np.diff(codes)) == codes.max():
+            return [column]
+    return []
 
 
 def check_one_unit(
@@ -290,9 +325,7 @@ def check_one_unit(
         held, remedy = _several(table, found.units, clock)
         raise Refusal(f"{table.source} holds several series: {held}", remedy)
 
-    words = _UNIT_WORDS if keys else _UNIT_WORDS | _STRATUM_WORDS
-    named = [k for k in others if words & set(words_of(table, k)) and not holds(table.columns[k], "numbers")]
-    if suspects := found.units or found.suspects or list(_candidates(table, named, len(table.lines) / 2))[:1]:
+    if suspects := found.units or found.suspects or _named_like_units(table, others):
         held, remedy = _several(table, suspects, clock)
         cause = f"all rows are read as one series, but may be several: {held}"
         if refuse:

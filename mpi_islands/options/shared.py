@@ -88,6 +88,10 @@ class DataOptions(Group):
         super().__post_init__()
         object.__setattr__(self, "where", {str(name): str(value) for name, value in self.where.items()})
 
+    @property
+    def picks_rows_by_time(self) -> bool:
+        return self.fill_gaps or self.since is not None or self.until is not None
+
 
 @dataclass(frozen=True)
 class FilterOptions(Group):

@@ -77,6 +77,7 @@ def test_a_word_among_numbered_strata_does_not_end_the_table():
 def test_a_total_without_a_date_is_a_footer_and_one_with_a_date_is_a_row():
     rows = [("North", day(k), count(k)) for k in range(30)]
     assert len(values(table("area,date,n", [*rows, ("Total", "", 99)]))) == 30
+    assert len(values(table("area,date,n", [*rows, ("Last updated", day(99), "")]))) == 30
     assert refusal(table("area,date,n", [*rows, ("Total", day(29), 99)])).endswith("--where area=North")
 
 
@@ -112,12 +113,96 @@ def test_an_issue_that_repeats_only_one_week_is_found():
 
 
 def test_where_two_dates_would_do_we_ask_unless_they_are_of_one_period():
-    rows = [(day(k), day(3 * k + 20), count(k)) for k in range(6)]
-    assert refusal(table("onset,admission,n", rows)).endswith(
-        "--time-column onset, or --time-column admission"
+    advice = "--time-column onset, or --time-column admission"
+    alike = table("onset,admission,n", [(day(k), day(3 * k + 20), count(k)) for k in range(6)])
+    assert read(alike).notices[0].endswith(advice) and refusal(alike, since=day(3)).endswith(advice)
+    assert refusal(table("onset,admission,n", [(day(k), day(20 - k), count(k)) for k in range(6)])).endswith(
+        advice
     )
-    weeks = [(day(k, 7), day(k, 7) + timedelta(6), count(k)) for k in range(6)]
-    assert read(table("start,end,n", weeks)).dates[0] == "2021-03-01"
+    for step in 1, 7:
+        series = read(
+            table("start,end,n", [(day(k, step), day(k, step) + timedelta(6), count(k)) for k in range(6)])
+        )
+        assert series.dates[0] == "2021-03-01" and not series.notices
+
+
+@pytest.mark.parametrize("name", ["As Of Date", "conversion_date", "Standard Time"])
+def test_a_date_of_its_own_for_each_row_wins_over_a_coarser_one_whatever_its_name(name):
+    rows = [(day(k), "2021Q1" if k < 31 else "2021Q2", count(k)) for k in reversed(range(50))]
+    assert values(table(f"{name},quarter,n", rows), until=day(9)) == counts(range(10))
+
+
+def test_a_stamp_of_the_download_does_not_turn_the_years():
+    rows = [(2019 - k, count(k), f"2024-06-01 10:00:{k:02}") for k in range(9)]
+    assert values(table("year,n,downloaded_at", rows)) == counts(range(9))[::-1]
+
+
+def test_an_issue_with_a_fragment_of_the_series_is_not_advised():
+    rows = [
+        (day(k + age, 7), "9999-12-31" if age == 3 else day(k + age + 1, 7), day(k, 7), count(k + age))
+        for k in range(20)
+        for age in (1, 2, 3)
+    ]
+    message = refusal(table("realtime_start,realtime_end,date,n", rows))
+    assert message.endswith("--where realtime_end=9999-12-31")
+    message = refusal(table("issue,date,n", [(start, *rest) for start, _, *rest in rows]))
+    assert "--" not in message and "Keep one row for each time" in message
+
+
+def test_running_totals_among_weeks_are_told_by_their_flag():
+    weeks = [(day(k, 7), day(k, 7) + timedelta(6), 0, count(k)) for k in range(30)]
+    totals = [(day(0), end, 1, 20 * k) for k, (_, end, _, _) in enumerate(weeks)]
+    for rows in weeks + totals, sorted(weeks + totals, key=lambda row: row[1]):
+        assert refusal(table("start,end,cumulative,n", rows), column="n").endswith("--where cumulative=0")
+
+
+def test_an_issue_in_a_data_frame_is_chosen_by_its_day():
+    issues = np.repeat(np.array([day(20), day(27)], "datetime64[us]"), 3)
+    frame = {
+        "as_of": issues,
+        "date": np.array([day(k) for k in range(3)] * 2, "datetime64[D]"),
+        "n": counts(range(6)),
+    }
+    for spelling in str(day(27)), str(issues[-1]):
+        series = read_series(DataOptions(data=frame, where={"as_of": spelling}))
+        assert series.observations[:, 0].tolist() == counts(range(3, 6))
+
+
+@pytest.mark.parametrize("code", ["{}{}", "{}.0{}", "{}00{}"])
+def test_the_new_year_of_a_coded_period_is_not_filled(code):
+    text = table("time,n", [(code.format(2000 + k // 4, k % 4 + 1), count(k)) for k in range(20)])
+    assert "--" not in read(text).notices[0] and "evenly spaced" in refusal(text, fill_gaps=True)
+
+
+def test_a_column_that_only_resembles_a_week_or_a_year_is_none():
+    quarters = [(2000 + k // 4, k % 4 + 1, 50 + count(k), 1 + count(k) % 5) for k in range(24)]
+    assert read(table("year,quarter,n,SE", quarters), column="n").dates[1] == "2000-04-01"
+    assert values(table("year,onset_week", [(2000 + k, 30 + count(k)) for k in range(9)]))[:2] == [30, 37]
+    assert read(table("week,people,n", [(k, 2000, count(k)) for k in range(1, 9)])).dates[0] == "1"
+
+
+def test_a_calendar_that_the_header_names_holds_where_its_week_53_is_absent():
+    series = read("ISO_YEAR,ISO_WEEK,n\n2015,51,5\n2015,52,1\n2016,1,9\n", fill_gaps=True)
+    assert series.dates.tolist() == ["2015-12-14", "2015-12-21", "2015-12-28", "2016-01-04"]
+
+
+def test_the_calendars_year_beside_an_iso_week_is_mended():
+    mondays = [date(2018, 1, 1) + timedelta(weeks=k) for k in range(130)]
+    series = read(table("year,week,n", [(own.year, own.isocalendar().week, own.day) for own in mondays]))
+    assert series.dates.tolist() == list(map(str, mondays))
+
+
+def test_delays_of_a_day_or_a_week_are_no_periods():
+    rows = [(day(k, 7), day(7 * k + (7 if count(k) % 2 else 1)), count(k)) for k in range(40)]
+    assert values(table("date,date_to_lab,n", rows)) == counts(range(40))
+
+
+def test_windows_of_seasons_and_of_days_in_a_time_zone():
+    rows = [("2010/11" if k < 5 else "2011/12", day(k), count(k)) for k in range(9)]
+    assert values(table("season,date,n", rows), until="2010/11") == counts(range(5))
+    zoned = table("date,n", [(f"{day(k)}T00:00:00+01:00", count(k)) for k in range(9)])
+    assert values(zoned, since=day(2), until=day(4)) == counts(range(2, 5))
+    assert "start again" in refusal("week,n\n51,4\n52,9\n1,3\n2,8\n", since=2)
 
 
 @pytest.mark.parametrize("name", ["weekofyear", "weeknum", "week_number", "Meldewoche", "KW", "semana", "SE"])

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ...options.shared import DataOptions
 from ..advice import Refusal, Remedy
-from ..cells import is_date, is_missing, is_number, is_value, period_named
+from ..cells import is_missing, is_number, is_value, period_named
 from ..table import Table
 from .bounds import Shape, bounds, left_out
 from .grid import OTHER_DELIMITERS, Grid, Row, used
@@ -57,14 +57,14 @@ def _header(grid: Grid, shape: Shape, start: int, body: list[Row], quoted: bool)
 
 
 def _ways_around(grid: Grid, body: list[Row], lines: list[int], line: int) -> list[Remedy]:
-    """For a line of another width. Only a few lines at either end may be skipped, and none with a date."""
+    """For a line of another width. Only a few lines at either end may be skipped, and none with two values."""
     place = lines.index(line)
 
     def are_notes(rows: list[Row]) -> bool:
-        return len(rows) <= 5 and not any(is_date(cell) for row in rows for cell in row)
+        return len(rows) <= 5 and all(sum(map(is_value, row)) < 2 for row in rows)
 
     skips = []
-    if place and are_notes(body[place:]) and all(len(row) != len(body[0]) for row in body[place:]):
+    if place and are_notes(body[place:]):
         skips.append({"skip_footer": grid.last_line - line + 1})
     if not place and are_notes(body[:1]):
         skips.append({"skip_rows": line})

@@ -12,6 +12,7 @@ _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|summe|mean|average|median|min|max|std|count|all|annual|overall)\b.{0,20}",
     re.IGNORECASE,
 )
+_STAMP = re.compile(r"updated|generated|downloaded|retrieved|:$", re.IGNORECASE)
 _YEAR_OR_COMPACT_DATE = re.compile(r"(18|19|20)\d\d([0-5]\d([0-3]\d)?|\.\d+)?")
 _FEW = 3  # rows with values that may be left out as totals or metadata, without a warning
 
@@ -84,8 +85,14 @@ class Shape:
         return all(others) and any(map(is_number, others))  # a year's total has an empty week
 
     def is_summary(self, row: Row, above: Row) -> bool:
-        """A total or the like. A label that goes on from the row above names a stratum."""
+        """A total, or a stamp such as that of the download. A label that goes on from the row above names a stratum."""
         labels = self.filled[0] if self.filled else 0
+        if (
+            any(map(_STAMP.search, row[:labels]))
+            and not any(map(is_number, row))
+            and row[:labels] != above[:labels]
+        ):
+            return True
         is_stratum = row[:labels] == above[:labels] and any(self._cells(row)[:1])
         return any(map(_SUMMARY.fullmatch, row[:labels])) and not is_stratum and not self.is_record(row)
 

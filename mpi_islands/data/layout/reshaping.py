@@ -1,6 +1,7 @@
 """--where, and tables whose time runs across the columns."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,8 @@ def texts(cells: Cells) -> np.ndarray:
         return np.array(list(cells), object)  # a long text that is repeated stays one string
     if cells.dtype.kind == "f":
         return np.array([f"{value:.15g}" for value in cells.tolist()])
+    if cells.dtype.kind == "M":
+        return np.datetime_as_string(cells, "auto")
     return cells.astype(str)
 
 
@@ -46,7 +49,10 @@ def like_row(table: Table, columns: list[int], row: int) -> dict[str, dict[str, 
 
 def _matching(table: Table, column: int, wanted: str) -> np.ndarray:
     """The same text or, failing that, the same number, or the same but for case and spacing."""
-    values = texts(table.columns[column])
+    values = texts(cells := table.columns[column])
+    if isinstance(cells, np.ndarray) and cells.dtype.kind == "M":
+        with suppress(ValueError):
+            wanted = str(np.datetime_as_string(np.datetime64(wanted), "auto"))
 
     def loosely(text: str) -> object:
         return float(text) if re.fullmatch(r"[+-]?\d+\.?\d*(e[+-]?\d+)?", text) else plain_name(text)

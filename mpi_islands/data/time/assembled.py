@@ -52,11 +52,47 @@ def _lies_between(table: Table, column: int, low: int, high: int) -> bool:
 
 
 def _counts_weeks(table: Table, column: int, coarser: list[int]) -> bool:
-    """For a column whose name may mean something else: it leaves out few numbers, and its rows need telling apart."""
-    distinct = np.unique(week_numbers(table, column))
-    periods = {tuple(row) for row in np.transpose([codes_of(table.columns[k]) for k in coarser]).tolist()}
-    is_needed = not coarser or len(periods) < len(table.lines)
-    return is_needed and len(distinct) > 1 and np.sum(np.diff(distinct) != 1) <= 1 + len(distinct) / 8
+    """For a column whose name may mean something else. Weeks leave out few numbers, and each has as many rows."""
+    numbers = week_numbers(table, column)
+    distinct = np.unique(numbers)
+    if len(distinct) < 2 or np.sum(np.diff(distinct) != 1) > 1 + len(distinct) / 8:
+        return False
+    years = codes_of(table.columns[coarser[0]]) if coarser else np.zeros(len(numbers))
+    rows = np.unique(years * 60 + numbers, return_counts=True)[1]
+    is_even = np.mean(abs(rows - np.median(rows)) <= np.median(rows) / 3) >= 0.6
+    return bool(is_even and (len(distinct) > 12 or years.max() < 2))
+
+
+def _have_one_row_each(table: Table, columns: list[int]) -> bool:
+    """Whether the periods that these columns make up need no finer one."""
+    periods = np.unique([codes_of(table.columns[k]) for k in columns], axis=1)
+    return periods.shape[1] == len(table.lines)
+
+
+def _is_week(table: Table, column: int, coarser: list[int]) -> bool:
+    name = table.names[column]
+    is_named = weeks.is_week_name(name) or weeks.is_season_week_name(name)
+    if not (is_named or (coarser and weeks.may_be_week_name(name))) or not _lies_between(
+        table, column, 0, 53
+    ):
+        return False
+    if coarser and _have_one_row_each(table, coarser):
+        return False
+    return (is_named and bool(coarser)) or (len(table.names) > 1 and _counts_weeks(table, column, coarser))
+
+
+def _turns_with_the_weeks(table: Table, column: int, week: int) -> bool:
+    """Whether it has years, under whatever name: one has weeks up to its end, and the next from its start."""
+    if not _lies_between(table, column, 1850, 2100):
+        return False
+    years = week_numbers(table, column)
+    numbers = week_numbers(table, week)
+    distinct = np.unique(years)
+    if len(distinct) < 2 or not (np.diff(distinct) == 1).all():
+        return False
+    return all(
+        numbers[years == year].max() >= 50 and numbers[years == year + 1].min() <= 3 for year in distinct[:-1]
+    )
 
 
 def _under_other_names(table: Table, found: dict[str, int]) -> dict[str, int]:
@@ -67,24 +103,20 @@ def _under_other_names(table: Table, found: dict[str, int]) -> dict[str, int]:
     if years:
         found.setdefault("year", years[0])
     seasons = [k for k in free if table.names[k] and weeks.holds_seasons(table, k)]
-    coarser = [found[part] for part in ("year", "month", "day") if part in found] or seasons
-    for k in free:
-        is_named = weeks.is_week_name(table.names[k])
-        if "week" in found or not (is_named or weeks.may_be_week_name(table.names[k])):
-            continue
-        if _lies_between(table, k, 0, 53) and (is_named or (coarser and _counts_weeks(table, k, coarser))):
-            found["week"] = k
+    coarser = [found[part] for part in ("year", "quarter", "month", "day") if part in found] or seasons
+    if "week" not in found and (of_weeks := [k for k in free if _is_week(table, k, coarser)]):
+        found["week"] = of_weeks[0]
+    if "week" in found and "month" in found and _counts_within_months(table, found["week"], found["month"]):
+        del found["week"]
     if "week" in found and "year" not in found:
         for k in free:
-            is_plain = all(map(str.isdecimal, texts(sample(table.columns[k], 50))))
-            if is_plain and _lies_between(table, k, 1850, 2100) and _changes_seldom(table, k):
+            if _turns_with_the_weeks(table, k, found["week"]):
                 found.setdefault("year", k)
     return found
 
 
-def _changes_seldom(table: Table, column: int) -> bool:
-    years = np.unique(week_numbers(table, column))
-    return len(years) <= 2 + len(table.lines) / 20 and bool((np.diff(years) == 1).all())
+def _counts_within_months(table: Table, week: int, month: int) -> bool:
+    return bool((week_numbers(table, week) <= 5).all() and codes_of(table.columns[month]).max() > 2)
 
 
 def _without_names(table: Table) -> dict[str, int]:

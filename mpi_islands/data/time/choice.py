@@ -1,7 +1,9 @@
 """Of the columns that tell the time, the one that orders the rows."""
 
 import re
+import shlex
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -20,9 +22,10 @@ from .clock import Clock, counted_weeks, dated_clock, read_clock, weekly_clock
 from .columns import CALENDAR_WORDS, TIME_WORDS, holds, holds_dates, rough_numbers, words_of
 
 _OF_ISSUE = re.compile(
-    "asof|asat|issue|vintage|release|publi|realtime|version|snapshot|update|revis|extract|download|retriev"
-    "|forecast|origin|datenstand|^stand"
+    r"\b(as ?(of|at)|issue|vintage|release|publi|real ?time|version|snapshot|revis|extract|download|retriev|forecast"
+    r"|origin\b|stand\b)|update|datenstand"
 )
+_MOSTLY_DISTINCT = 0.6  # as a share of the rows
 _CYCLES = ["month"], ["day"], ["week"], ["quarter"], ["hour"], ["doy"]
 _ROW_NUMBERS = {"index", "step"}
 
@@ -42,9 +45,14 @@ class _Reading(NamedTuple):
         return len(self.clock.times) if self.clock.direction else len(np.unique(self.clock.times))
 
 
+def _in_words(name: str) -> str:
+    """Also of one such as PeriodStartDate."""
+    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).lower()
+
+
 def is_date_of_issue(table: Table, column: int) -> bool:
     """By its name: when a row was published, which is not when it was observed."""
-    return bool(_OF_ISSUE.search(weeks.letters_of(table.names[column])))
+    return bool(_OF_ISSUE.search(_in_words(table.names[column])))
 
 
 def _aside(table: Table, read: Callable[[Table], Clock | None]) -> list[_Reading]:
@@ -110,6 +118,8 @@ def _of_weeks(table: Table, year: int, week: int) -> Clock | None:
         return None
     if weeks.holds_seasons(table, year):
         seasons = weeks.first_years(table, year)
+        if weeks.is_season_week_name(table.names[week]):
+            return counted_weeks((year, week), seasons, numbers)
         years = weeks.calendar_years(seasons, numbers)
         if years is not None:
             return weekly_clock(table, (year, week), years, numbers)
@@ -125,6 +135,7 @@ def _of_weeks(table: Table, year: int, week: int) -> Clock | None:
         return None
     if not ((years > 1) & (years < 9990) & (years % 1 == 0)).all():
         return None
+    years = weeks.years_of_weeks(years, numbers)
     if direction := _direction_over_new_years(years, numbers):
         table.notices.append(
             f"{table.title(week)} starts again within one {table.title(year)}, as in a season. "
@@ -135,16 +146,25 @@ def _of_weeks(table: Table, year: int, week: int) -> Clock | None:
     return weekly_clock(table, (year, week), years, numbers)
 
 
+def _of_days_or_months(table: Table, parts: dict[str, int], options: DataOptions) -> Clock | None:
+    if not parts or not (days := assemble(table, parts)):
+        return None
+    clock = dated_clock(table, parts["year"], days, options, needed=False)
+    return replace(clock, others=tuple(column for part, column in parts.items() if part != "year"))
+
+
 def _of_parts(table: Table, columns: list[int], options: DataOptions) -> Clock | None:
     named = {part: column for part, column in named_parts(table).items() if column in columns}
     parts = parts_of_a_date(named)
     seasons = [k for k in columns if weeks.holds_seasons(table, k)]
-    if "week" in parts or (not parts and seasons and "week" in named):
-        return _of_weeks(table, parts["year"] if parts else seasons[0], named["week"])
-    if parts and (days := assemble(table, parts)):
-        clock = dated_clock(table, parts["year"], days, options, needed=False)
-        return replace(clock, others=tuple(column for part, column in parts.items() if part != "year"))
-    return None
+    if "week" not in parts and (parts or not seasons or "week" not in named):
+        return _of_days_or_months(table, parts, options)
+    weekly = _of_weeks(table, parts["year"] if parts else seasons[0], named.pop("week"))
+    if weekly and not weekly.direction:  # the week may be a mere property of a month
+        with suppress(InputError):
+            if (coarser := _of_days_or_months(table, parts_of_a_date(named), options)) and coarser.direction:
+                return coarser
+    return weekly
 
 
 def _of_counters(table: Table, columns: list[int], options: DataOptions) -> Clock | None:
@@ -177,36 +197,40 @@ def _lags(later: Clock, earlier: Clock) -> np.ndarray | None:
     return (later.moments - earlier.moments) / np.timedelta64(1, "D")
 
 
-def _is_one_period(first: Clock, second: Clock) -> bool:
+def _is_one_period(table: Table, first: Clock, second: Clock) -> bool:
     """Whether the two date the same rows, as a week's start and its end do. Neither repeats."""
-    if first.direction != second.direction:
-        return False
     lags = _lags(second, first)
-    if lags is None or len(lags) < 2:
+    names = {word for clock in (first, second) for word in _in_words(table.names[clock.column]).split()}
+    if lags is None or len(lags) < 2 or (names & {"start", "begin", "from"} and names & {"end", "to"}):
         return True
     longest = abs(np.diff(first.times)).max()
     return bool(abs(lags).max() <= longest + 1 and (lags.min() >= 0 or lags.max() <= 0))
 
 
-def _ask(table: Table, readings: list[_Reading]) -> Refusal:
-    titles = " or ".join(own.clock.title(table) for own in readings)
-    names = each("time_column", [own.clock.handle(table) for own in readings])
-    choice = Remedy("Name the time observed, whose gaps in days the model then sees, with {}", names, most=3)
-    return Refusal(f"the rows of {table.source} could be dated by {titles}", choice)
+def _ask(table: Table, readings: list[_Reading], options: DataOptions) -> str:
+    """The question, as a warning. It is raised if the answer changes which rows are filtered, or their order."""
+    question = f"the rows of {table.source} could be dated by {' or '.join(own.clock.title(table) for own in readings)}"
+    sentence = "Name the time observed, whose gaps in days the model then sees, with {}"
+    handles = [own.clock.handle(table) for own in readings]
+    if options.picks_rows_by_time or len({own.clock.direction for own in readings}) > 1:
+        raise Refusal(question, Remedy(sentence, each("time_column", handles), most=4))
+    flags = ", or ".join(f"--time-column {shlex.quote(handle)}" for handle in handles)
+    return f"{question}; the first is used, and the order is the same. {sentence.format(flags)}"
 
 
-def _among_those_that_do(table: Table, readings: list[_Reading]) -> _Reading:
+def _among_those_that_do(table: Table, readings: list[_Reading], options: DataOptions) -> _Reading:
     """Each has a time of its own for every row."""
     readings = [own for own in readings if not own.is_of_issue] or readings
     first, *others = readings
-    plain = [own for own in readings if words_of(table, own.clock.column) == ["date"]]
-    if not all(_is_one_period(first.clock, own.clock) for own in others):
-        if not plain or len({own.clock.direction for own in readings}) > 1:
-            raise _ask(table, readings)
-        first = plain[0]
-    if others:
-        rest = ", ".join(own.clock.title(table) for own in readings if own is not first)
+    if not others:
+        return first
+    is_plain = words_of(table, first.clock.column) == ["date"]
+    is_same_way = all(own.clock.direction == first.clock.direction for own in others)
+    if is_same_way and (is_plain or all(_is_one_period(table, first.clock, own.clock) for own in others)):
+        rest = ", ".join(own.clock.title(table) for own in others)
         first.table.remarks.append(f"the rows are dated by {first.clock.title(table)}, and not by {rest}")
+    else:
+        first.table.notices.append(_ask(table, readings, options))
     return first
 
 
@@ -231,17 +255,29 @@ def _among_those_that_repeat(readings: list[_Reading]) -> _Reading:
     return max(observed or readings, key=lambda own: own.distinct)
 
 
+def _unless_of_issue(
+    table: Table, chosen: _Reading, readings: list[_Reading], counters: list[int], options: DataOptions
+) -> _Reading:
+    """A date of issue gives way to a time that is nearly as fine, and to a year or the like that runs the other way."""
+    if not chosen.is_of_issue:
+        return chosen
+    least = max(2, _MOSTLY_DISTINCT * len(table.lines))
+    if rivals := [own for own in readings if not own.is_of_issue and own.distinct >= least]:
+        return _among_those_that_repeat(rivals)
+    counted = _aside(table, partial(_of_counters, columns=counters, options=options))
+    return next((own for own in counted if own.clock.direction == -chosen.clock.direction), chosen)
+
+
 def _chosen(table: Table, columns: list[int], options: DataOptions) -> _Reading | None:
     of_dates = [k for k in columns if holds_dates(table, k)]
     rest = [k for k in columns if k not in of_dates]
     readings = _of_date_columns(table, of_dates, options)
     if not any(own.clock.direction and not own.is_of_issue for own in readings):
         readings += _aside(table, partial(_of_parts, columns=rest, options=options))
-    if that_do := [own for own in readings if own.clock.direction]:
-        chosen = _among_those_that_do(table, that_do)
-        rivals = [own for own in readings if not own.is_of_issue and own.distinct > 1]
-        return _among_those_that_repeat(rivals) if chosen.is_of_issue and rivals else chosen
     timed = [k for k in rest if words_of(table, k) and not _ROW_NUMBERS & set(words_of(table, k))]
+    if that_do := [own for own in readings if own.clock.direction]:
+        chosen = _among_those_that_do(table, that_do, options)
+        return _unless_of_issue(table, chosen, readings, timed, options)
     # One date for all rows, or a date of issue, gives way to any other time.
     telling = [own for own in readings if own.distinct > 1 and not own.is_of_issue]
     if telling:

@@ -133,6 +133,8 @@ def _monotonic(dates: np.ndarray) -> bool:
 
 def skipping(table: Table, column: int, row: int) -> Remedy:
     """For a row without a time. It may be skipped if it is among the last few, and none of those has much of one."""
+    if 0 < row <= _MOST_NOTES < len(table.lines) - row and not any(table.names):  # perhaps the header
+        return Remedy("If that line is the header, add {}", [{"skip_rows": int(table.lines[row]) - 1}])
     rest = table.columns[column][row : row + _MOST_NOTES + 1]
     are_notes = len(rest) <= _MOST_NOTES and not any(sum(map(str.isdigit, str(cell))) > 4 for cell in rest)
     count = table.last_line - int(table.lines[row]) + 1

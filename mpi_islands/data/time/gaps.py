@@ -12,6 +12,7 @@ from ..table import MOST_ROWS, Table, too_large
 from .clock import Clock
 
 _JUMP = 1.9  # as a multiple of the usual gap
+_MOST_FILLED = 4  # rows after filling, as a multiple of those before, up to which filling is advised
 _LONGEST_HOLIDAY = 7  # days
 _MOST_HOLIDAYS = 0.1  # as a share of the working days
 
@@ -38,11 +39,25 @@ def _is_monthly(moments: np.ndarray) -> bool:
     return bool((offsets == offsets[0]).all() or _is_month_end(moments).all())
 
 
+def _are_plain_numbers(clock: Clock) -> bool:
+    """Unlike labels, and codes such as 20104 or 2010.12, which jump at each new year though no row is absent."""
+    if not clock.labels[0].replace(".", "").lstrip("-").isdecimal():
+        return False
+    for unit in 1, 10, 100, 1000:
+        years, within = np.divmod(clock.times, unit)
+        at_new_year = np.diff(years) != 0
+        is_coded = unit > 1 or (within.any() and np.allclose(within * 100, (within * 100).round()))
+        if is_coded and 1500 < years[0] <= years[-1] < 2200 and at_new_year.any():
+            gaps = np.diff(clock.times)
+            return bool(gaps[at_new_year].min() < _JUMP * gaps.min())
+    return True
+
+
 def _calendar(clock: Clock) -> _Calendar | None:
     """None unless every gap is a multiple of the least, and that is no stray one."""
     if clock.direction != 1 or len(clock.times) < 2:
         return None
-    if clock.moments is None and not clock.labels[0].replace(".", "").lstrip("-").isdecimal():
+    if clock.moments is None and not _are_plain_numbers(clock):
         return None
     times = clock.times
     if clock.moments is not None:
@@ -135,12 +150,12 @@ def warn_of_gaps(table: Table, clock: Clock, may_fill: bool) -> None:
         return
     calendar = _calendar(clock)
     ways = []
-    if may_fill and calendar and calendar.length <= MOST_ROWS:
+    if may_fill and calendar and calendar.length <= min(MOST_ROWS, _MOST_FILLED * len(clock.times)):
         ways.append(
             f"To treat the {calendar.length - len(clock.times):,} absent as missing rows, add --fill-gaps"
         )
     can_be_named = not clock.others or (clock.is_dated and not table.has("date"))
-    if clock.direction and can_be_named and (clock.is_dated or clock.labels[0].replace(".", "").isdecimal()):
+    if clock.direction and can_be_named and (clock.is_dated or _are_plain_numbers(clock)):
         ways.append(f"To give the model the gaps, add --time-column {shlex.quote(clock.handle(table))}")
     if clock.moments is not None and usual == 1 and _has_working_days(clock.moments):
         table.remarks.append(

@@ -37,6 +37,17 @@ def _kind_named(cell: str) -> int:
     return next((place for place, name in enumerate(_NAMES) if name.fullmatch(cell)), _NONE)
 
 
+def _are_spaced_so(clock: Clock | None, kinds: np.ndarray) -> bool:
+    """Whether the rows of each period lie about as far apart as it is long, or further."""
+    if clock is None or not clock.is_dated:
+        return True
+    for place, (least, _, _) in enumerate(_PERIODS.values()):
+        gaps = np.diff(np.unique(clock.times[kinds == place]))
+        if len(gaps) and np.median(gaps) < 0.8 * least:
+            return False
+    return True
+
+
 def _by_label(table: Table, column: int) -> np.ndarray | None:
     """The rows' periods, if the column names them."""
     cells = table.columns[column]
@@ -66,10 +77,12 @@ def _by_ends(table: Table, clock: Clock, timely: list[int], options: DataOptions
         # A year may start or end with a part of a week.
         is_stray = np.cumsum(counts) < 0.1 * len(kinds)
         is_paired = codes_of(other).max() >= 0.8 * codes_of(clock.times).max()  # unlike a date of issue
-        if is_paired and np.mean(kinds != _NONE) > 0.9 and np.count_nonzero(counts[~is_stray]) > 1:
-            is_start_or_end = {"start", "end", "from", "to", "begin"} & set(words_of(table, column))
-            if is_start_or_end or counts[2:].any():
-                return kinds
+        are_several = np.mean(kinds != _NONE) > 0.9 and np.count_nonzero(counts[~is_stray]) > 1
+        is_an_end = (
+            counts[2:].any() or "end" in table.names[column].lower()
+        )  # a delay may be of a day or a week
+        if is_paired and are_several and is_an_end and _are_spaced_so(clock, kinds):
+            return kinds
     return None
 
 
@@ -120,7 +133,7 @@ def check_one_period(
         k for k in free if not holds(table.columns[k], "numbers") and not holds(table.columns[k], "dates")
     ]
     kinds = next((found for k in labels if (found := _by_label(table, k)) is not None), None)
-    if kinds is None and clock:
+    if clock and (kinds is None or not _are_spaced_so(clock, kinds)):
         kinds = _by_ends(table, clock, timely, options)
     if kinds is not None:
         names = " and ".join(name for place, name in enumerate(_PERIODS) if place in kinds)

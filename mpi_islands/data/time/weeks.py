@@ -57,6 +57,10 @@ def may_be_week_name(name: str) -> bool:
     return bool(_SHORT_WEEK_NAME.fullmatch(letters_of(name)))
 
 
+def is_season_week_name(name: str) -> bool:
+    return letters_of(name) in ("seasonweek", "weekofseason", "weekinseason", "saisonwoche")
+
+
 def is_year_name(name: str) -> bool:
     return bool(_YEAR_NAME.fullmatch(letters_of(name)))
 
@@ -72,7 +76,8 @@ def dated_weeks(years: np.ndarray, weeks: np.ndarray, name: str) -> DatedWeeks |
     keys, places = np.unique(years.astype(int) * 1000 + weeks.astype(int), return_inverse=True)
     distinct = [divmod(key, 1000) for key in keys.tolist()]
     readings = {}
-    for kind in ("MMWR", "ISO") if _STARTS_ON_SUNDAY.search(letters_of(name)) else ("ISO", "MMWR"):
+    letters = letters_of(name)
+    for kind in ("MMWR", "ISO") if _STARTS_ON_SUNDAY.search(letters) else ("ISO", "MMWR"):
         if all(
             week >= 1 and first_day(year, week, kind) < first_day(year + 1, 1, kind)
             for year, week in distinct
@@ -82,17 +87,26 @@ def dated_weeks(years: np.ndarray, weeks: np.ndarray, name: str) -> DatedWeeks |
         return None
     # The two kinds of week differ in which years have 53, so the wrong one shows false gaps.
     kind = min(readings, key=lambda kind: readings[kind][-1] - readings[kind][0])
+    kind = next((named for named in readings if named.lower() in letters), kind)
     days = [str(day) for day in readings[kind]]
     return DatedWeeks([days[place] for place in places.tolist()], kind)
 
 
 def holds_years_and_weeks(table: Table, column: int) -> bool:
-    """Cells such as 202005, 2020-05 or 5/2020, which only the column's name tells from months."""
-    name = table.names[column]
-    if not re.search(_WEEK, letters_of(name)) and not may_be_week_name(re.sub(_YEAR, "", letters_of(name))):
+    """Cells such as 202005, 2020-05 or 5/2020. The column's name tells them from months, or else their values do."""
+    letters = letters_of(table.names[column])
+    is_named = re.search(_WEEK, letters) or may_be_week_name(re.sub(f"{_YEAR}|y", "", letters))
+    if "month" in letters:
         return False
-    found = [_year_and_week(cell) for cell in texts(sample(table.columns[column], 50))]
-    return sum(1 <= week <= 53 for _, week in found) > 0.8 * len(found)
+    if not is_named and not re.search("date|time|period|datum|fecha", letters):
+        return False
+    years, weeks = np.array([_year_and_week(cell) for cell in texts(sample(table.columns[column], 50))]).T
+    are_valid = (weeks >= 1) & (weeks <= 53)
+    if is_named:
+        return bool(are_valid.mean() > 0.8)
+    return bool(
+        are_valid.all() and np.ptp(years) > 0 and weeks.max() > 13 and not holds_seasons(table, column)
+    )
 
 
 def _year_and_week(cell: str) -> tuple[int, int]:
@@ -113,7 +127,7 @@ def years_and_weeks(table: Table, column: int) -> tuple[np.ndarray, np.ndarray]:
     return years, weeks
 
 
-def _first_year(season: str) -> int | None:
+def first_year(season: str) -> int | None:
     found = _SEASON.fullmatch(season)
     return int(found[1]) if found and (int(found[1]) + 1 - int(found[2])) % 100 == 0 else None
 
@@ -123,7 +137,7 @@ def holds_seasons(table: Table, column: int) -> bool:
     if isinstance(cells := table.columns[column], np.ndarray):
         return False
     distinct = {cell for cell in sample(cells) if not is_missing(cell)}
-    if not distinct or not all(map(_first_year, distinct)):
+    if not distinct or not all(map(first_year, distinct)):
         return False
     is_named = re.search("season|saison|temporada|stagione|year", letters_of(table.names[column]))
     return bool(is_named) or len(distinct) > 1 or distinct.pop()[-4:].isdecimal()
@@ -132,11 +146,31 @@ def holds_seasons(table: Table, column: int) -> bool:
 def first_years(table: Table, column: int) -> np.ndarray:
     """Of a column of seasons."""
     cells = list(table.columns[column])
-    known = {cell: _first_year(cell) for cell in set(cells)}
+    known = {cell: first_year(cell) for cell in set(cells)}
     for row, cell in enumerate(cells):
         if known[cell] is None:
             raise table.fault(row, column, f"{cell[:60]!r} is not a season like the others")
     return np.array([known[cell] for cell in cells])
+
+
+def years_of_weeks(years: np.ndarray, weeks: np.ndarray) -> np.ndarray:
+    """A row by New Year may have the calendar's year beside a week of the year before or after.
+
+    Its two neighbours show that: one has its year, but a week from that year's other end.
+    """
+    mended = years.copy()
+    middle = slice(1, -1)
+    for own_side, far_side in (slice(None, -2), slice(2, None)), (slice(2, None), slice(None, -2)):
+        shift = years[far_side] - years[middle]
+        is_early = (shift == 1) & (weeks[middle] == 1) & (weeks[own_side] >= 52) & (weeks[far_side] == 2)
+        is_late = (
+            (shift == -1)
+            & (weeks[middle] >= 52)
+            & (weeks[own_side] == 1)
+            & (weeks[far_side] == weeks[middle] - 1)
+        )
+        mended[middle] += np.where((years[own_side] == years[middle]) & (is_early | is_late), shift, 0)
+    return mended
 
 
 def calendar_years(seasons: np.ndarray, weeks: np.ndarray) -> np.ndarray | None:

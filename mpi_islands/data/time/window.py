@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import InputError
 from ...options.shared import DataOptions
 from ..cells import MONTHS
-from ..table import Table
+from ..table import Table, sample
 from . import dates, weeks
 from .clock import Clock
 
@@ -20,6 +20,7 @@ _LENGTHS = {
         1, "M"
     ),
 }
+_ZONE = re.compile(r"(:\d\d(?:\.\d+)?) ?[+-]\d\d(?::?\d\d)?$")
 _TICK = np.timedelta64(1, "us")
 
 
@@ -70,7 +71,34 @@ def _number(text: str, flag: str, clock: Clock, source: str) -> float:
     )
 
 
-def rows_in_window(table: Table, clock: Clock | None, options: DataOptions) -> np.ndarray | None:
+def _as_written(table: Table, clock: Clock, options: DataOptions) -> np.ndarray:
+    """The rows' moments in their own time zones, in which a user names a day."""
+    assert clock.moments is not None
+    cells = table.columns[clock.column]
+    if isinstance(cells, np.ndarray) or not any(_ZONE.search(cell) for cell in sample(cells)):
+        return clock.moments
+    return dates.to_dates(
+        table, clock.column, [_ZONE.sub(r"\1", cell) for cell in cells], options.date_order
+    )[0]
+
+
+def _within(table: Table, clock: Clock, flag: str, text: str, options: DataOptions) -> np.ndarray:
+    """Whether each row is on the inner side of this end."""
+    seasons = [k for k in range(len(table.names)) if weeks.first_year(text) and weeks.holds_seasons(table, k)]
+    if seasons:
+        times, end = weeks.first_years(table, seasons[0]), float(weeks.first_year(text) or 0)
+    elif clock.moments is None:
+        times, end = clock.times, _number(text, flag, clock, table.source)
+    else:
+        start, stop = _period(text, flag, clock, options)
+        moments = clock.moments if ":" in text else _as_written(table, clock, options)
+        return moments >= start if flag == "--since" else moments < stop
+    return times >= end if flag == "--since" else times <= end
+
+
+def rows_in_window(
+    table: Table, clock: Clock | None, timely: list[int], options: DataOptions
+) -> np.ndarray | None:
     """The numbers of the rows from --since to --until, or None if neither is given."""
     ends = {
         flag: text
@@ -79,17 +107,19 @@ def rows_in_window(table: Table, clock: Clock | None, options: DataOptions) -> n
     }
     if not ends:
         return None
+    if clock is None and timely and options.time_column == "none":
+        raise InputError(f"{next(iter(ends))} needs the rows' times, which --time-column none sets aside")
+    if clock is None and timely:
+        raise InputError(
+            f"{next(iter(ends))} needs a time that does not start again, and {table.source} has only "
+            f"{table.listing(timely)}"
+        )
     if clock is None:  # the rows are at 0, 1, 2 and so on, as for the model
         steps = np.arange(len(table.lines))
         clock = Clock(0, steps.astype(float), steps.astype(str))
     keep = np.ones(len(table.lines), bool)
     for flag, text in ends.items():
-        if clock.moments is None:
-            time = _number(text, flag, clock, table.source)
-            keep &= clock.times >= time if flag == "--since" else clock.times <= time
-        else:
-            start, stop = _period(text, flag, clock, options)
-            keep &= clock.moments >= start if flag == "--since" else clock.moments < stop
+        keep &= _within(table, clock, flag, text, options)
     given = " ".join(f"{flag} {text}" for flag, text in ends.items())
     if not keep.any():
         span = f"{clock.labels[clock.times.argmin()]} to {clock.labels[clock.times.argmax()]}"
