@@ -33,6 +33,8 @@ def _number(point: str, group: str) -> re.Pattern:
 
 # By decimal mark.
 NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
+# Most cells are like this, and need no tidying.
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\\.?"
 _CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
@@ -63,6 +65,8 @@ def is_missing(cell: str) -> bool:
 
 def bare_number(cell: str) -> str:
     """A cell without typographic signs, currency, percent or flag, and with (5) and 5- as -5."""
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return cell
     cell = FLAG.sub("", cell.translate(_TIDY))
     parts = _DRESSED.fullmatch(cell)
     if not parts or bool(parts[1]) != bool(parts[6]):
@@ -72,6 +76,8 @@ def bare_number(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return True
     bare = bare_number(cell)
     return bool(NUMBER["."].fullmatch(bare) or NUMBER[","].fullmatch(bare))
 
