@@ -14,6 +14,7 @@ from ..options.shared import DataOptions
 _MOST_TRIALS = 24
 _LONGEST_CHAIN = 8
 _CHOICES = {"where", "column", "table", "sheet"}
+_ADDING = {"where", "missing"}
 
 
 class Remedy(NamedTuple):
@@ -100,6 +101,8 @@ class Adviser:
             return [change]
         for remedy in doubts[0].remedies:
             for further in remedy.changes:
+                if (further.keys() & change.keys()) - _ADDING:  # it would take this one back
+                    continue
                 if rest := self._chain(options, further, room - 1):
                     return [change, *rest]
         self._obstacle = self._obstacle or doubts[0].cause

@@ -19,7 +19,7 @@ from .time.choice import find_clock
 from .time.clock import Clock, read_clock
 from .time.columns import holds, timely_columns
 from .time.order import is_backwards
-from .time.periods import check_one_period
+from .time.periods import check_no_yearly_rows, check_one_period
 from .units import check_one_unit
 
 _SHARED = "covariate", "time_column", "interpolation", "missing", "date_order", "where"
@@ -38,7 +38,12 @@ def _clock(table: Table, options: DataOptions, chosen: list[int], timely: list[i
     wanted = plain_name(options.time_column) if isinstance(options.time_column, str) else None
     columns = [k for k, name in enumerate(table.names) if k not in chosen and plain_name(name) == wanted]
     if not columns:
-        found = find_clock(table, timely, options)
+        try:
+            found = find_clock(table, timely, options)
+        except Refusal as refusal:
+            if not any("time_column" in change for remedy in refusal.remedies for change in remedy.changes):
+                raise
+            raise InputError(f"{refusal}. Give the right one the name `{wanted or 'date'}`") from None
         if found and found.is_dated:
             return found
         others = [k for k in range(len(table.names)) if k not in chosen]
@@ -87,9 +92,10 @@ def _read(source: Source, series: Series, options: DataOptions) -> tuple[Table, 
     table = _own_table(source, series, options)
     chosen = [column for name in _names(options) for column in table.find(name)]
     timely = [k for k in timely_columns(table) if k not in chosen]
+    check_no_yearly_rows(table)
     clock = _clock(table, options, chosen, timely)
     timely = sorted({*timely, clock.column})
-    check_one_period(table, timely, chosen, clock, options)
+    check_one_period(table, timely, chosen, clock, options, are_observed=False)
     check_one_unit(table, timely, chosen, clock, refuse=True)
     chosen = chosen or [
         k

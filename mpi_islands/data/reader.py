@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..options.shared import DataOptions
 from .advice import Adviser, Doubt, Refusal
+from .cells import is_number
 from .formats.choice import Source
 from .formats.typed import from_memory
 from .layout.reshaping import selected
@@ -24,7 +25,7 @@ from .time.clock import Clock, read_clock
 from .time.columns import timely_columns
 from .time.gaps import filled, warn_of_gaps
 from .time.order import cycle_runs_backwards, doubt_repeats, is_backwards
-from .time.periods import check_one_period
+from .time.periods import check_no_yearly_rows, check_one_period
 from .time.window import rows_in_window
 from .units import check_one_unit
 
@@ -76,7 +77,7 @@ def _own_clock(table: Table, timely: list[int], options: DataOptions, wants_date
 def _numbers(
     table: Table, columns: list[int], kept: np.ndarray | None, options: DataOptions, are_observed: bool
 ) -> np.ndarray:
-    """In the `kept` rows. All rows show the decimal mark, unless there is a fault among the others."""
+    """In the `kept` rows. The numbers in all rows show the decimal mark, and other cells outside do not matter."""
     found = np.empty((len(table.lines if kept is None else kept), len(columns)))
     for place, column in enumerate(columns):
         try:
@@ -84,7 +85,10 @@ def _numbers(
         except Refusal:
             if kept is None:
                 raise
-            values = to_numbers(replace(table.rows(kept), notices=table.notices), column, options)
+            numbers = np.flatnonzero([is_number(str(cell)) for cell in table.columns[column]])
+            rows = np.union1d(kept, numbers)
+            values = to_numbers(replace(table.rows(rows), notices=table.notices), column, options)
+            values = values[np.isin(rows, kept)]
         warn_of_sentinels(table, column, values, are_observed)
         found[:, place] = values
     return found
@@ -114,6 +118,8 @@ def _series(table: Table, options: DataOptions, expected: int | None) -> tuple[S
     observed = [] if expected == 0 else observed or guess_observed(table, free, expected)
     timely = [column for column in timely if column not in observed]
 
+    if not untimed:
+        check_no_yearly_rows(table)
     clock = None
     if timing:
         clock = read_clock(table, timing[0], options, needed=True)
@@ -128,7 +134,7 @@ def _series(table: Table, options: DataOptions, expected: int | None) -> tuple[S
         clock = clock and clock.rows(kept)
 
     if not untimed:
-        check_one_period(table, timely, observed, clock, options)
+        check_one_period(table, timely, observed, clock, options, are_observed=True)
     are_told_apart = check_one_unit(table, sorted({*timely, *timing}), observed, clock, refuse=not untimed)
     if table.empty_lines and clock is None:
         _warn_of_empty_rows(table, may_be_missing=not covariates)

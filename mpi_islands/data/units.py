@@ -13,9 +13,9 @@ from .cells import MONTHS, is_missing, is_number
 from .layout.reshaping import codes_of, like_row, listed, texts
 from .numbers import to_numbers
 from .table import Cells, Table, sample
-from .time.choice import is_date_of_issue
 from .time.clock import Clock
 from .time.columns import TIME_WORDS, holds, holds_dates, words_of
+from .time.rivals import is_date_of_issue
 from .time.weeks import is_week_name
 
 _UNIT_WORDS = {
@@ -79,7 +79,8 @@ _PART_OF_A_WEEK = re.compile(
 )
 _PART_OF_A_YEAR = re.compile(
     rf"({'|'.join(month[:3] for month in MONTHS)})([a-z]*(uary|ch|il|e|y|ust|ber|t))?"
-    r"|[qmw]\d\d?|h[12]|\d{4}[-/]\d\d(\d\d)?|winter|spring|summer|autumn|fall",
+    r"|[qmw]\d\d?|h[12]|\d{4}[-/]\d\d(\d\d)?|winter|spring|summer|autumn|fall"
+    r"|djf|jfm|fma|mam|amj|mjj|jja|jas|aso|son|ond|ndj",
     re.IGNORECASE,
 )
 
@@ -252,6 +253,12 @@ def _issues(table: Table, timely: list[int], clock: Clock | None) -> list[int]:
     return [k for k in dated if codes_of(table.columns[k]).max() + 1 < len(table.lines)]
 
 
+def _stamps(table: Table, timely: list[int], clock: Clock) -> list[int]:
+    """Beside the time, a date that never repeats tells rows apart as their numbers do."""
+    dated = [k for k in timely if k not in (clock.column, *clock.others) and holds_dates(table, k)]
+    return [k for k in dated if codes_of(table.columns[k]).max() + 1 == len(table.lines)]
+
+
 def _holds_most_times(table: Table, column: int, times: np.ndarray) -> bool:
     """Whether one of its issues has most of the series. Others have only the rows that are new or revised."""
     codes = codes_of(table.columns[column])
@@ -317,6 +324,8 @@ def check_one_unit(
     if clock and clock.column in counters:
         clock = None
     is_ordered = clock is not None and clock.direction != 0
+    if clock and clock.is_dated and not is_ordered:
+        counters += _stamps(table, timely, clock)
     issues = [] if is_ordered else _issues(table, timely, clock)
     keys = [k for k in timely if k not in counters and k not in issues] or issues
     others = [k for k in range(len(table.names)) if k not in {*keys, *counters, *used, *table.fixed}]

@@ -2,6 +2,7 @@
 
 import shlex
 from datetime import date, timedelta
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -135,6 +136,91 @@ def test_a_date_of_its_own_for_each_row_wins_over_a_coarser_one_whatever_its_nam
 def test_a_stamp_of_the_download_does_not_turn_the_years():
     rows = [(2019 - k, count(k), f"2024-06-01 10:00:{k:02}") for k in range(9)]
     assert values(table("year,n,downloaded_at", rows)) == counts(range(9))[::-1]
+
+
+def stamped(days, way):
+    return [(day(own), count(k), f"2022-01-01 10:00:{30 + way * k:02}") for k, own in enumerate(days)]
+
+
+@pytest.mark.parametrize("header", ["date,n,ts", "sampled,n,analysed", "sampled,n,created_at"])
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_doubled_date_does_not_hand_the_time_to_a_stamp(header, way):
+    days = [0, 1, 2, 3, 3, 4, 5, 6]
+    series = read(table(header, stamped(days, way)))
+    assert series.observations[:, 0].tolist() == counts(range(8)) and series.dates[0] == str(day(0))
+    newest_first = table(header, stamped(days[::-1], way))
+    for options in {}, {"time_column": header.partition(",")[0]}:
+        assert refusal(newest_first, **options).endswith("Sort or mend the rows")
+
+
+@pytest.mark.parametrize("header", ["town,date,n,ts", "town,reported,n,created_at"])
+def test_a_stamp_does_not_join_towns(header):
+    for places in (
+        [(town, k) for town in "ab" for k in range(6)],
+        [(town, k) for k in range(6) for town in "ab"],
+    ):
+        towns, days = zip(*places, strict=True)
+        rows = [(town, *row) for town, row in zip(towns, stamped(days, 1), strict=True)]
+        assert refusal(table(header, rows)).endswith("--where town=a")
+
+
+def test_a_plain_date_is_kept_against_another_that_runs_the_other_way():
+    series = read(table("date,n,ts", stamped(range(6), -1)))
+    assert series.observations[:, 0].tolist() == counts(range(6)) and "another order" in series.notices[0]
+
+
+def test_an_issue_that_comes_before_the_other_date_may_be_the_time():
+    rows = [(day(k, 7), day(7 * k + 900), count(k)) for k in range(9)]
+    series = read(table("issue_date,maturity,n", rows))
+    assert series.dates[0] == str(day(0)) and "--time-column maturity" in series.notices[0]
+    assert read(table("forecast_date,target_end_date,n", rows)).dates[0] == str(day(900))
+
+
+@pytest.mark.parametrize(("part", "whole"), [("M{:02}", "M13"), ("{}", "Total"), ("{}", "Annual")])
+def test_a_years_row_among_its_months_is_refused(part, whole):
+    months = [*map(part.format, range(1, 13)), whole]
+    rows = [(year, month, count(k)) for year in (2019, 2020) for k, month in enumerate(months)]
+    name = "period" if whole == "M13" else "month"
+    assert f"line 14, column '{name}': '{whole}' marks a whole year" in refusal(table(f"year,{name},n", rows))
+
+
+def test_intervals_that_follow_one_another_are_one_series_with_a_warning():
+    starts = [*range(20), *range(20, 160, 7)]
+    rows = [(day(start), day(stop - 1), count(start)) for start, stop in pairwise(starts)]
+    series = read(table("start,end,n", rows), time_column="start")
+    assert len(series.lines) == len(rows) and series.notices[0].endswith("--until 2021-03-20")
+
+    spans = ("2020-01-01", "2020-12-31"), ("2021-01-01", "2021-01-31"), ("2021-02-01", "2021-02-28")
+    spans += ("2021-03-01", "2021-03-31"), ("2021-04-01", "2021-06-30"), ("2021-07-01", "2021-07-31")
+    Path("u.csv").write_text(
+        table("valid_from,valid_to,u", [(*span, count(k)) for k, span in enumerate(spans)])
+    )
+    series = read(DAILY, time_column="date", covariate_data="u.csv", interpolation="constant")
+    assert series.covariates[[0, -1], 0].tolist() == counts([3, 4])
+
+
+def test_advice_does_not_lead_back_to_the_option_that_failed():
+    text = table("year,weekofyear,n", [(2021 + k // 52, k % 52 + 1, count(k)) for k in range(104)])
+    assert refusal(text, time_column="weekofyear").endswith("--time-column date")
+
+
+def test_rows_outside_a_window_still_show_the_decimal_mark():
+    cells = "1.120", "1.250", "2.100", "963", "lost"
+    text = table("date,n", [(day(k), cell) for k, cell in enumerate(cells)])
+    assert "--decimal" in refusal(text, until=day(2))
+    assert values(text, until=day(2), decimal=",") == [1120, 1250, 2100]
+
+
+def test_an_hour_is_in_the_rows_zone_unless_it_names_its_own():
+    text = table("time,n", [(f"{day(0)}T{k:02}:00+02:00", count(k)) for k in range(12)])
+    assert values(text, until=f"{day(0)}T05:00") == counts(range(6))
+    for zoned in "05:00Z", "06:00+01:00":
+        assert values(text, until=f"{day(0)}T{zoned}") == counts(range(8))
+
+
+def test_an_mmwr_week_53_in_isos_notation():
+    series = read("epi_week,n\n2014-W52,5\n2014-W53,1\n2015-W01,9\n")
+    assert series.dates.tolist() == ["2014-12-21", "2014-12-28", "2015-01-04"]
 
 
 def test_an_issue_with_a_fragment_of_the_series_is_not_advised():

@@ -4,7 +4,7 @@ import csv
 import re
 import shlex
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -112,6 +112,10 @@ def write_table(seed):
         rows.reverse()
     if order == "shuffled":
         rows = [rows[k] for k in random.permutation(len(rows))]
+    if random.random() < 0.25:  # a database's stamp, which follows the file's order or runs against it
+        name = str(random.choice(["created_at", "lastModified", "downloaded"]))
+        for second, (_, row) in enumerate(rows[:: random.choice([1, -1])]):
+            row[name] = datetime(2030, 1, 1) + timedelta(seconds=second)
     with open("y.csv", "w", newline="") as file:
         header = random.permutation(list(rows[0][1])).tolist()
         writer = csv.DictWriter(file, header, delimiter=str(random.choice(list(",;\t"))))

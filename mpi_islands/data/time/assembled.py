@@ -16,7 +16,7 @@ from . import weeks
 _NAMES = {
     "year": "year yr yyyy yy mmwryear epiyear isoyear",
     "month": "month mon mo mm monat mes mois",
-    "day": "day dy dd tag dia día jour",
+    "day": "day dy dd tag dia día jour dayofmonth dateofmonth",
     "hour": "hour hr hh",
     "minute": "minute min mn mm",
     "week": "week wk mmwrweek epiweek isoweek",

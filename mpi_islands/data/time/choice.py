@@ -1,18 +1,14 @@
 """Of the columns that tell the time, the one that orders the rows."""
 
-import re
-import shlex
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
 from ...options.shared import DataOptions
-from ..advice import Refusal, Remedy, each
 from ..cells import is_missing
 from ..layout.reshaping import codes_of, texts
 from ..table import Table
@@ -20,48 +16,19 @@ from . import weeks
 from .assembled import assemble, full_years, named_parts, parts_of_a_date, week_numbers
 from .clock import Clock, counted_weeks, dated_clock, read_clock, weekly_clock
 from .columns import CALENDAR_WORDS, TIME_WORDS, holds, holds_dates, rough_numbers, words_of
+from .rivals import Reading, is_date_of_issue, where_all_repeat, where_one_would_do
 
-_OF_ISSUE = re.compile(
-    r"\b(as ?(of|at)|issue|vintage|release|publi|real ?time|version|snapshot|revis|extract|download|retriev|forecast"
-    r"|origin\b|stand\b)|update|datenstand"
-)
-_MOSTLY_DISTINCT = 0.6  # as a share of the rows
 _CYCLES = ["month"], ["day"], ["week"], ["quarter"], ["hour"], ["doy"]
 _ROW_NUMBERS = {"index", "step"}
 
 
-class _Reading(NamedTuple):
-    """`table` is a copy, whose notices and remarks are those of this reading alone."""
-
-    clock: Clock
-    table: Table
-
-    @property
-    def is_of_issue(self) -> bool:
-        return is_date_of_issue(self.table, self.clock.column) and not self.clock.others
-
-    @property
-    def distinct(self) -> int:
-        return len(self.clock.times) if self.clock.direction else len(np.unique(self.clock.times))
-
-
-def _in_words(name: str) -> str:
-    """Also of one such as PeriodStartDate."""
-    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).lower()
-
-
-def is_date_of_issue(table: Table, column: int) -> bool:
-    """By its name: when a row was published, which is not when it was observed."""
-    return bool(_OF_ISSUE.search(_in_words(table.names[column])))
-
-
-def _aside(table: Table, read: Callable[[Table], Clock | None]) -> list[_Reading]:
+def _aside(table: Table, read: Callable[[Table], Clock | None]) -> list[Reading]:
     copy = replace(table, notices=[], remarks=[])
     clock = read(copy)
-    return [_Reading(clock, copy)] if clock else []
+    return [Reading(clock, copy)] if clock else []
 
 
-def _of_date_columns(table: Table, columns: list[int], options: DataOptions) -> list[_Reading]:
+def _of_date_columns(table: Table, columns: list[int], options: DataOptions) -> list[Reading]:
     """One that cannot be read is a fault, unless another is the likelier time."""
     readings = []
     faults = {}
@@ -190,102 +157,28 @@ def _of_counters(table: Table, columns: list[int], options: DataOptions) -> Cloc
     return next((clock for clock in clocks if np.diff(clock.times).all()), clocks[0] if clocks else None)
 
 
-def _lags(later: Clock, earlier: Clock) -> np.ndarray | None:
-    """In days."""
-    if later.moments is None or earlier.moments is None:
-        return None
-    return (later.moments - earlier.moments) / np.timedelta64(1, "D")
-
-
-def _is_one_period(table: Table, first: Clock, second: Clock) -> bool:
-    """Whether the two date the same rows, as a week's start and its end do. Neither repeats."""
-    lags = _lags(second, first)
-    names = {word for clock in (first, second) for word in _in_words(table.names[clock.column]).split()}
-    if lags is None or len(lags) < 2 or (names & {"start", "begin", "from"} and names & {"end", "to"}):
-        return True
-    longest = abs(np.diff(first.times)).max()
-    return bool(abs(lags).max() <= longest + 1 and (lags.min() >= 0 or lags.max() <= 0))
-
-
-def _ask(table: Table, readings: list[_Reading], options: DataOptions) -> str:
-    """The question, as a warning. It is raised if the answer changes which rows are filtered, or their order."""
-    question = f"the rows of {table.source} could be dated by {' or '.join(own.clock.title(table) for own in readings)}"
-    sentence = "Name the time observed, whose gaps in days the model then sees, with {}"
-    handles = [own.clock.handle(table) for own in readings]
-    if options.picks_rows_by_time or len({own.clock.direction for own in readings}) > 1:
-        raise Refusal(question, Remedy(sentence, each("time_column", handles), most=4))
-    flags = ", or ".join(f"--time-column {shlex.quote(handle)}" for handle in handles)
-    return f"{question}; the first is used, and the order is the same. {sentence.format(flags)}"
-
-
-def _among_those_that_do(table: Table, readings: list[_Reading], options: DataOptions) -> _Reading:
-    """Each has a time of its own for every row."""
-    readings = [own for own in readings if not own.is_of_issue] or readings
-    first, *others = readings
-    if not others:
-        return first
-    is_plain = words_of(table, first.clock.column) == ["date"]
-    is_same_way = all(own.clock.direction == first.clock.direction for own in others)
-    if is_same_way and (is_plain or all(_is_one_period(table, first.clock, own.clock) for own in others)):
-        rest = ", ".join(own.clock.title(table) for own in others)
-        first.table.remarks.append(f"the rows are dated by {first.clock.title(table)}, and not by {rest}")
-    else:
-        first.table.notices.append(_ask(table, readings, options))
-    return first
-
-
-def _follows_as_issues_do(later: Clock, earlier: Clock) -> bool:
-    """Never before the other, and after it by more than one of its periods, though not always by as much."""
-    lags = _lags(later, earlier)
-    gaps = np.diff(np.unique(earlier.times))
-    if lags is None or not len(gaps):
-        return False
-    return bool(lags.min() >= 0 and np.ptp(lags) >= gaps.min() and lags.max() > gaps.max())
-
-
-def _among_those_that_repeat(readings: list[_Reading]) -> _Reading:
-    """The finest that is no date of issue. What else tells its rows apart is for `check_one_unit` to find."""
-    observed = [own for own in readings if not own.is_of_issue]
-    if len(observed) == len(readings):
-        observed = [
-            own
-            for own in readings
-            if not any(_follows_as_issues_do(own.clock, other.clock) for other in readings)
-        ]
-    return max(observed or readings, key=lambda own: own.distinct)
-
-
-def _unless_of_issue(
-    table: Table, chosen: _Reading, readings: list[_Reading], counters: list[int], options: DataOptions
-) -> _Reading:
-    """A date of issue gives way to a time that is nearly as fine, and to a year or the like that runs the other way."""
-    if not chosen.is_of_issue:
-        return chosen
-    least = max(2, _MOSTLY_DISTINCT * len(table.lines))
-    if rivals := [own for own in readings if not own.is_of_issue and own.distinct >= least]:
-        return _among_those_that_repeat(rivals)
-    counted = _aside(table, partial(_of_counters, columns=counters, options=options))
-    return next((own for own in counted if own.clock.direction == -chosen.clock.direction), chosen)
-
-
-def _chosen(table: Table, columns: list[int], options: DataOptions) -> _Reading | None:
+def _chosen(table: Table, columns: list[int], options: DataOptions) -> Reading | None:
     of_dates = [k for k in columns if holds_dates(table, k)]
     rest = [k for k in columns if k not in of_dates]
     readings = _of_date_columns(table, of_dates, options)
     if not any(own.clock.direction and not own.is_of_issue for own in readings):
         readings += _aside(table, partial(_of_parts, columns=rest, options=options))
     timed = [k for k in rest if words_of(table, k) and not _ROW_NUMBERS & set(words_of(table, k))]
-    if that_do := [own for own in readings if own.clock.direction]:
-        chosen = _among_those_that_do(table, that_do, options)
-        return _unless_of_issue(table, chosen, readings, timed, options)
+    if any(own.clock.direction for own in readings):
+        chosen = where_one_would_do(table, readings, options)
+        # A date of issue also gives way to a year or the like that runs the other way.
+        counted = (
+            _aside(table, partial(_of_counters, columns=timed, options=options)) if chosen.is_of_issue else []
+        )
+        return next((own for own in counted if own.clock.direction == -chosen.clock.direction), chosen)
     # One date for all rows, or a date of issue, gives way to any other time.
     telling = [own for own in readings if own.distinct > 1 and not own.is_of_issue]
     if telling:
-        return _among_those_that_repeat([own for own in readings if own.distinct > 1])
+        return where_all_repeat([own for own in readings if own.distinct > 1])
     if readings and (not timed or any(own.clock.others for own in readings)):
         return max(reversed(readings), key=lambda own: not own.is_of_issue)
     counters = _aside(table, partial(_of_counters, columns=timed if readings else rest, options=options))
-    return counters[0] if counters else None
+    return next(iter(counters + [own for own in readings if own.distinct > 1]), None)
 
 
 def find_clock(table: Table, columns: list[int], options: DataOptions) -> Clock | None:

@@ -15,6 +15,7 @@ from . import dates, weeks
 from .columns import are_compact_dates, holds, words_of
 
 _DAY = np.timedelta64(1, "D")
+_MOSTLY_DISTINCT = 0.6  # as a share of the rows
 _SERIAL_ORIGIN = np.datetime64("1899-12-30")
 
 
@@ -49,6 +50,14 @@ class Clock:
         if (steps > 0).all():
             return 1
         return -1 if (steps < 0).all() else 0
+
+    @cached_property
+    def distinct(self) -> int:
+        return len(self.times) if self.direction else len(np.unique(self.times))
+
+    @property
+    def is_mostly_distinct(self) -> bool:
+        return self.distinct >= max(2, _MOSTLY_DISTINCT * len(self.times))
 
     def rows(self, keep: np.ndarray | slice) -> "Clock":
         """As it would be read from these rows alone."""
@@ -117,7 +126,7 @@ def read_clock(table: Table, column: int, options: DataOptions, needed: bool) ->
         return Clock.of_moments(column, cells.astype("datetime64[us]"))
     if weeks.holds_seasons(table, column):
         return Clock(column, weeks.first_years(table, column).astype(float), np.array(list(cells)))
-    if weeks.holds_years_and_weeks(table, column):
+    if weeks.holds_years_and_weeks(table, column) or weeks.has_a_week_that_iso_lacks(table, column):
         years, numbers = weeks.years_and_weeks(table, column)
         # Within one year, weeks such as 202015 are sound times as they stand, and the model sees steps of 1.
         are_times = needed and holds(cells, "numbers") and np.ptp(years) == 0 and numbers.max() > 12

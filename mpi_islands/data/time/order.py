@@ -6,10 +6,15 @@ from ..advice import Doubt, Remedy, each
 from ..table import Table
 from .assembled import named_parts, week_numbers
 from .clock import Clock
+from .rivals import is_date_of_issue
 
 
 def _other_times(table: Table, clock: Clock, timely: list[int]) -> Remedy:
-    names = [table.handle(k) for k in timely if k != clock.column and table.names[k] and k not in table.fixed]
+    """None for dates that hardly repeat: they have a faulty row, which another time would only hide."""
+    if clock.is_dated and clock.is_mostly_distinct and not is_date_of_issue(table, clock.column):
+        return Remedy("", [])
+    others = [k for k in timely if k != clock.column and table.names[k] and k not in table.fixed]
+    names = [table.handle(k) for k in others if not is_date_of_issue(table, k)]
     spread_dates = [] if table.has("date") else ["date"]
     return Remedy("For another time, give {}", each("time_column", names + spread_dates))
 

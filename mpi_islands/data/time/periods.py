@@ -7,6 +7,7 @@ import numpy as np
 from ...errors import InputError
 from ...options.shared import DataOptions
 from ..advice import Doubt, Refusal, Remedy
+from ..cells import MONTHS
 from ..layout.reshaping import codes_of, like_row, listed, texts
 from ..table import Table, sample
 from .clock import Clock, read_clock
@@ -23,6 +24,12 @@ _PERIODS = {
 _NAMES = [re.compile(f"(?:{names})s?", re.IGNORECASE) for *_, names in _PERIODS.values()]
 _OF_FREQUENCY = {"freq", "frequency", "resolution", "period", "periodicity", "granularity"}
 _NONE = -1
+_SPELT = "|".join([*MONTHS, *(month[:3] for month in MONTHS), r"m[01]\d|q0?[1-4]"])
+_SPELT_PART = re.compile(_SPELT, re.IGNORECASE)
+_SPELT_OR_NUMBERED_PART = re.compile(rf"{_SPELT}|\d\d?", re.IGNORECASE)
+_WHOLE_YEAR = re.compile(
+    r"(ann|annual|year|yearly|total|all|sum|mean|average)\b.{0,20}|m13|q0?5|a01", re.IGNORECASE
+)
 
 
 def _kinds(days: np.ndarray) -> np.ndarray:
@@ -124,10 +131,65 @@ def _by_spacing(table: Table, clock: Clock, labels: list[int]) -> int | None:
     return None
 
 
-def check_one_period(
-    table: Table, timely: list[int], used: list[int], clock: Clock | None, options: DataOptions
+def _are_crowded(clock: Clock, kinds: np.ndarray) -> bool:
+    """Whether two rows lie closer than the shortest period allows, as a total does beside its parts."""
+    least, _, _ = list(_PERIODS.values())[kinds[kinds != _NONE].min()]
+    return bool(np.diff(np.sort(clock.times)).min() < max(least, 0.5))
+
+
+def _are_in_stretches(clock: Clock, kinds: np.ndarray) -> bool:
+    """Whether each period has one stretch of time, unlike intervals that just vary in length."""
+    in_order = kinds[np.argsort(clock.times)]
+    in_order = in_order[in_order != _NONE]
+    return np.count_nonzero(np.diff(in_order)) == len(set(in_order)) - 1
+
+
+def _differ_in_scale(kinds: np.ndarray) -> bool:
+    """Whether years are among them, or one is twenty times another."""
+    lengths = [most for place, (_, most, _) in enumerate(_PERIODS.values()) if place in kinds]
+    return lengths[-1] > 360 or lengths[-1] > 20 * lengths[0]
+
+
+def _question(
+    table: Table, clock: Clock | None, kinds: np.ndarray, labels: list[int], are_observed: bool
 ) -> None:
-    """`used` are the observations."""
+    """Refuse rows of these periods or, where they may be one series that changed its pace, warn of them."""
+    names = " and ".join(name for place, name in enumerate(_PERIODS) if place in kinds)
+    choices = _choices(table, clock, kinds, labels)
+    refusal = Refusal(f"{table.source} has rows for {names}, which are not one series", choices)
+    if clock is None or not clock.is_dated or _are_crowded(clock, kinds):
+        raise refusal
+    are_in_stretches = _are_in_stretches(clock, kinds)
+    if are_observed and are_in_stretches and _differ_in_scale(kinds):
+        raise refusal
+    cause = f"rows for {names} are read as one series. If they are totals, they do not compare"
+    table.doubts.append(Doubt(cause, [choices] if are_in_stretches else []))
+
+
+def check_no_yearly_rows(table: Table) -> None:
+    """A column of months or quarters may have a row for the whole year, such as `Annual` or M13."""
+    for column, cells in enumerate(table.columns):
+        if isinstance(cells, np.ndarray) or len(cells) < 3:
+            continue
+        is_named = words_of(table, column) in (["month"], ["quarter"])
+        spelling = _SPELT_OR_NUMBERED_PART if is_named else _SPELT_PART
+        if sum(bool(spelling.fullmatch(cell)) for cell in set(cells[:6])) < 2:
+            continue
+        if totals := {cell for cell in set(cells) if _WHOLE_YEAR.fullmatch(cell)}:
+            row = next(row for row, cell in enumerate(cells) if cell in totals)
+            text = f"{cells[row]!r} marks a whole year among its parts, which are not one series. Remove those rows"
+            raise table.fault(row, column, text)
+
+
+def check_one_period(
+    table: Table,
+    timely: list[int],
+    used: list[int],
+    clock: Clock | None,
+    options: DataOptions,
+    are_observed: bool,
+) -> None:
+    """`used` are the observations, or else covariates."""
     free = [k for k in range(len(table.names)) if k not in {*used, *table.fixed}]
     labels = [
         k for k in free if not holds(table.columns[k], "numbers") and not holds(table.columns[k], "dates")
@@ -136,12 +198,8 @@ def check_one_period(
     if clock and (kinds is None or not _are_spaced_so(clock, kinds)):
         kinds = _by_ends(table, clock, timely, options)
     if kinds is not None:
-        names = " and ".join(name for place, name in enumerate(_PERIODS) if place in kinds)
-        raise Refusal(
-            f"{table.source} has rows for {names}, which are not one series",
-            _choices(table, clock, kinds, labels),
-        )
-    if clock and (column := _by_spacing(table, clock, labels)) is not None:
+        _question(table, clock, kinds, labels, are_observed)
+    elif clock and (column := _by_spacing(table, clock, labels)) is not None:
         codes = codes_of(table.columns[column])
         commonest = like_row(table, [column], int((codes == np.bincount(codes).argmax()).argmax()))
         cause = (

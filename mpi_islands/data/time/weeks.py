@@ -34,6 +34,7 @@ _YEAR_AND_WEEK = re.compile(
     rf"|[a-z]* ?(?P<week_first>\d\d?)[-/, ]+(?P<year_last>(?:18|19|20)\d\d)",
     re.IGNORECASE,
 )
+_AS_IN_ISO = re.compile(r"((?:18|19|20)\d\d)[- ]?w(\d\d?)", re.IGNORECASE)
 _SEASON = re.compile(r"(?:[a-z]+ ?)?((?:18|19|20)\d\d) ?[-/–_] ?(\d\d|\d{4})", re.IGNORECASE)
 _USUAL_FIRST_WEEKS = 40, 36, 27, *range(14, 53)  # of a season
 
@@ -95,7 +96,7 @@ def dated_weeks(years: np.ndarray, weeks: np.ndarray, name: str) -> DatedWeeks |
 def holds_years_and_weeks(table: Table, column: int) -> bool:
     """Cells such as 202005, 2020-05 or 5/2020. The column's name tells them from months, or else their values do."""
     letters = letters_of(table.names[column])
-    is_named = re.search(_WEEK, letters) or may_be_week_name(re.sub(f"{_YEAR}|y", "", letters))
+    is_named = re.search(f"{_WEEK}(?!ly)", letters) or may_be_week_name(re.sub(f"{_YEAR}|y", "", letters))
     if "month" in letters:
         return False
     if not is_named and not re.search("date|time|period|datum|fecha", letters):
@@ -109,6 +110,16 @@ def holds_years_and_weeks(table: Table, column: int) -> bool:
     )
 
 
+def has_a_week_that_iso_lacks(table: Table, column: int) -> bool:
+    """MMWR weeks are also written in ISO's way, as 2014-W53."""
+    cells = table.columns[column]
+    if isinstance(cells, np.ndarray) or not _AS_IN_ISO.fullmatch(cells[0]):
+        return False
+    found = filter(None, map(_AS_IN_ISO.fullmatch, set(cells)))
+    years = [int(week[1]) for week in found if week[2] == "53"]
+    return any(first_day(year, 53, "ISO") == first_day(year + 1, 1, "ISO") for year in years)
+
+
 def _year_and_week(cell: str) -> tuple[int, int]:
     """Zeros if it is no such thing."""
     found = _YEAR_AND_WEEK.fullmatch(cell)
@@ -119,7 +130,7 @@ def _year_and_week(cell: str) -> tuple[int, int]:
 
 def years_and_weeks(table: Table, column: int) -> tuple[np.ndarray, np.ndarray]:
     cells = texts(table.columns[column]).tolist()
-    known = {cell: _year_and_week(cell) for cell in set(cells)}
+    known = {cell: _year_and_week(_AS_IN_ISO.sub(r"\1-\2", cell)) for cell in set(cells)}
     years, weeks = np.array([known[cell] for cell in cells]).T
     if (wrong := (years == 0) | (weeks > 53)).any():
         row = int(wrong.argmax())

@@ -21,6 +21,7 @@ _LENGTHS = {
     ),
 }
 _ZONE = re.compile(r"(:\d\d(?:\.\d+)?) ?[+-]\d\d(?::?\d\d)?$")
+_NAMES_A_ZONE = re.compile(rf"{_ZONE.pattern}|(z|utc|gmt)$", re.IGNORECASE)
 _TICK = np.timedelta64(1, "us")
 
 
@@ -44,6 +45,8 @@ def _period(text: str, flag: str, clock: Clock, options: DataOptions) -> tuple[n
             raise InputError(
                 f"{flag} {text} could be a week or a month. Write a week like {year}-W{number:0>2}, or a whole date"
             )
+        if not 1 <= int(number) <= 12:
+            raise InputError(f"{flag} {text} is no month, and the rows have no seasons. Write a whole date")
         text = f"{year}m{number}"
     if re.fullmatch(r"[+-]?[\d.]{1,7}", text) and text.count(".") < 2:
         raise InputError(
@@ -72,7 +75,7 @@ def _number(text: str, flag: str, clock: Clock, source: str) -> float:
 
 
 def _as_written(table: Table, clock: Clock, options: DataOptions) -> np.ndarray:
-    """The rows' moments in their own time zones, in which a user names a day."""
+    """The rows' moments in their own time zones, in which a user names a day or an hour."""
     assert clock.moments is not None
     cells = table.columns[clock.column]
     if isinstance(cells, np.ndarray) or not any(_ZONE.search(cell) for cell in sample(cells)):
@@ -91,7 +94,7 @@ def _within(table: Table, clock: Clock, flag: str, text: str, options: DataOptio
         times, end = clock.times, _number(text, flag, clock, table.source)
     else:
         start, stop = _period(text, flag, clock, options)
-        moments = clock.moments if ":" in text else _as_written(table, clock, options)
+        moments = clock.moments if _NAMES_A_ZONE.search(text) else _as_written(table, clock, options)
         return moments >= start if flag == "--since" else moments < stop
     return times >= end if flag == "--since" else times <= end
 

@@ -1,0 +1,180 @@
+"""Of several dates in each row, the one that is the time observed."""
+
+import re
+import shlex
+from typing import NamedTuple
+
+import numpy as np
+
+from ...options.shared import DataOptions
+from ..advice import Refusal, Remedy, each
+from ..table import Table
+from .clock import Clock
+from .columns import words_of
+
+_OF_ISSUE = re.compile(
+    r"\b(as ?(of|at)|issue|vintage|release|publi|real ?time|version|snapshot|revis|extract|download|retriev|forecast"
+    r"|creat|modif|insert|ingest|import|export|upload|loaded|edited|fetch|scrap|origin\b|stand\b)|update|datenstand"
+)
+_PLAIN_NAMES = ["date"], ["day"], ["datum"], ["fecha"]
+
+
+class Reading(NamedTuple):
+    """`table` is a copy, whose notices and remarks are those of this reading alone."""
+
+    clock: Clock
+    table: Table
+
+    @property
+    def is_of_issue(self) -> bool:
+        return is_date_of_issue(self.table, self.clock.column) and not self.clock.others
+
+    @property
+    def is_plainly_named(self) -> bool:
+        return words_of(self.table, self.clock.column) in _PLAIN_NAMES
+
+    @property
+    def distinct(self) -> int:
+        return self.clock.distinct
+
+
+def _in_words(name: str) -> str:
+    """Also of one such as PeriodStartDate."""
+    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).lower()
+
+
+def is_date_of_issue(table: Table, column: int) -> bool:
+    """By its name: when a row was published or stored, which is not when it was observed."""
+    return bool(_OF_ISSUE.search(_in_words(table.names[column])))
+
+
+def _lags(later: Clock, earlier: Clock) -> np.ndarray | None:
+    """In days."""
+    if later.moments is None or earlier.moments is None:
+        return None
+    return (later.moments - earlier.moments) / np.timedelta64(1, "D")
+
+
+def _is_one_period(table: Table, first: Clock, second: Clock) -> bool:
+    """Whether the two date the same rows, as a week's start and its end do. Neither repeats."""
+    lags = _lags(second, first)
+    names = {word for clock in (first, second) for word in _in_words(table.names[clock.column]).split()}
+    if lags is None or len(lags) < 2 or (names & {"start", "begin", "from"} and names & {"end", "to"}):
+        return True
+    longest = abs(np.diff(first.times)).max()
+    return bool(abs(lags).max() <= longest + 1 and (lags.min() >= 0 or lags.max() <= 0))
+
+
+def _is_a_coarser_date(coarse: Clock, fine: Clock) -> bool:
+    """As a month is beside its days. A day's slack is for time zones, and a tenth for months of unequal length."""
+    lags = _lags(fine, coarse)
+    gaps = np.diff(np.unique(coarse.times))
+    if lags is None or not len(gaps):
+        return True
+    return bool(abs(lags).max() <= 1.1 * gaps.min() + 1)
+
+
+def _gives_way(own: Reading, rival: Reading) -> bool:
+    """A row is issued after it is observed. A bond's issue comes before its other dates, and may be the time."""
+    if not own.is_of_issue or rival.is_of_issue:
+        return False
+    lags = _lags(own.clock, rival.clock)
+    is_a_target = "target" in words_of(rival.table, rival.clock.column)
+    return bool(rival.is_plainly_named or is_a_target or lags is None or np.median(lags) >= 0)
+
+
+def _stands_up_to(repeating: Reading, own: Reading) -> bool:
+    """Whether a date that repeats, or is out of order, may be the time although another would do."""
+    if repeating.is_of_issue:
+        return False
+    if not repeating.clock.is_mostly_distinct and _is_a_coarser_date(repeating.clock, own.clock):
+        return False
+    if repeating.is_plainly_named or _gives_way(own, repeating):
+        return True
+    steps = np.diff(repeating.clock.times)
+    return repeating.clock.is_mostly_distinct and bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _ask(table: Table, readings: list[Reading], options: DataOptions) -> str:
+    """The question, as a warning. It is raised if the answer changes which rows are filtered, or their order."""
+    question = f"the rows of {table.source} could be dated by {' or '.join(own.clock.title(table) for own in readings)}"
+    sentence = "Name the time observed, whose gaps in days the model then sees, with {}"
+    handles = [own.clock.handle(table) for own in readings]
+    is_open = options.picks_rows_by_time or len({own.clock.direction for own in readings}) > 1
+    if is_open and not readings[0].is_plainly_named:
+        raise Refusal(question, Remedy(sentence, each("time_column", handles), most=4))
+    flags = ", or ".join(f"--time-column {shlex.quote(handle)}" for handle in handles)
+    effect = "and the others may give other rows or another order" if is_open else "and the order is the same"
+    return f"{question}; the first is used, {effect}. {sentence.format(flags)}"
+
+
+def _dated_by(table: Table, chosen: Reading, others: list[Reading]) -> str:
+    rest = ", ".join(own.clock.title(table) for own in others)
+    return f"the rows are dated by {chosen.clock.title(table)}, and not by {rest}"
+
+
+def _among_those_that_do(table: Table, readings: list[Reading], options: DataOptions) -> Reading:
+    """Each has a time of its own for every row."""
+    first, *others = readings
+    if not others:
+        return first
+    is_same_way = all(own.clock.direction == first.clock.direction for own in others)
+    is_one_period = all(_is_one_period(table, first.clock, own.clock) for own in others)
+    if is_same_way and (first.is_plainly_named or is_one_period):
+        first.table.remarks.append(_dated_by(table, first, others))
+    else:
+        first.table.notices.append(_ask(table, readings, options))
+    return first
+
+
+def _tell_of_the_others(table: Table, chosen: Reading, others: list[Reading]) -> None:
+    """The `others` repeat or are out of order, or else the chosen one does. A plain name leaves little doubt."""
+    text = f"{_dated_by(table, chosen, others)}. If that is wrong, name the time observed with --time-column"
+    is_sure = chosen.is_plainly_named and chosen.clock.direction
+    (chosen.table.remarks if is_sure else chosen.table.notices).append(text)
+
+
+def where_one_would_do(table: Table, readings: list[Reading], options: DataOptions) -> Reading:
+    """At least one has a time of its own for every row, in order. Of those that may be the time, the first counts."""
+    that_do = [own for own in readings if own.clock.direction]
+    possible = [
+        own for own in readings if own.clock.direction or all(_stands_up_to(own, other) for other in that_do)
+    ]
+    possible = [own for own in possible if not any(_gives_way(own, rival) for rival in possible)]
+    that_do = [own for own in possible if own.clock.direction]
+    if not that_do:
+        return where_all_repeat(possible)
+    if not possible[0].clock.direction:
+        _tell_of_the_others(table, possible[0], that_do)
+        return possible[0]
+    chosen = _among_those_that_do(table, that_do, options)
+    passed_over = [
+        own
+        for own in readings
+        if own.clock.column < chosen.clock.column
+        and not (own.is_of_issue or own.clock.direction or _is_a_coarser_date(own.clock, chosen.clock))
+    ]
+    if passed_over:
+        _tell_of_the_others(table, chosen, passed_over)
+    return chosen
+
+
+def _follows_as_issues_do(later: Clock, earlier: Clock) -> bool:
+    """Never before the other, and after it by more than one of its periods, though not always by as much."""
+    lags = _lags(later, earlier)
+    gaps = np.diff(np.unique(earlier.times))
+    if lags is None or not len(gaps):
+        return False
+    return bool(lags.min() >= 0 and np.ptp(lags) >= gaps.min() and lags.max() > gaps.max())
+
+
+def where_all_repeat(readings: list[Reading]) -> Reading:
+    """The finest that is no date of issue. What else tells its rows apart is for `check_one_unit` to find."""
+    observed = [own for own in readings if not own.is_of_issue]
+    if len(observed) == len(readings):
+        observed = [
+            own
+            for own in readings
+            if not any(_follows_as_issues_do(own.clock, other.clock) for other in readings)
+        ]
+    return max(observed or readings, key=lambda own: own.distinct)
