@@ -19,7 +19,8 @@ from .time.choice import find_clock
 from .time.clock import Clock, read_clock
 from .time.columns import holds, timely_columns
 from .time.order import is_backwards
-from .time.periods import check_no_yearly_rows, check_one_period
+from .time.periods import check_one_period
+from .time.totals import check_no_yearly_rows
 from .units import check_one_unit
 
 _SHARED = "covariate", "time_column", "interpolation", "missing", "date_order", "where"

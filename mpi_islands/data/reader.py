@@ -25,7 +25,8 @@ from .time.clock import Clock, read_clock
 from .time.columns import timely_columns
 from .time.gaps import filled, warn_of_gaps
 from .time.order import cycle_runs_backwards, doubt_repeats, is_backwards
-from .time.periods import check_no_yearly_rows, check_one_period
+from .time.periods import check_one_period
+from .time.totals import check_no_yearly_rows
 from .time.window import rows_in_window
 from .units import check_one_unit
 

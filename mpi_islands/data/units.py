@@ -227,9 +227,13 @@ def _several(table: Table, units: list[int], clock: Clock | None) -> tuple[str, 
     return held, Remedy("To take all rows as they stand, give {}", as_they_stand)
 
 
+def _has_hours(clock: Clock | None) -> bool:
+    return clock is not None and clock.is_dated and bool((clock.times % 1).any())
+
+
 def _units_of_repeats(table: Table, others: list[int], times: np.ndarray, clock: Clock | None) -> list[int]:
     """Where few times repeat, only a column that is surely a label counts. An hour repeats as summer time ends."""
-    if clock is not None and clock.is_dated and (clock.times % 1).any():
+    if _has_hours(clock):
         return []
     labels = [k for k in others if _is_surely_a_label(table, k)]
     is_one_time = times.max() == 0
@@ -291,6 +295,8 @@ def _look_for_units(table: Table, keys: list[int], others: list[int], clock: Clo
     if units or are_told_apart:
         return _Finding(units, [], are_told_apart)
     units = _units_of_repeats(table, others, times, clock)
+    if _has_hours(clock):  # the ends of the hours that repeat are no issues
+        partial = [k for k in partial if is_date_of_issue(table, k)]
     if not units and (issues := _separating({k: codes_of(table.columns[k]) for k in partial}, times)):
         flags = [
             own for k, codes in candidates.items() if codes.max() == 1 for own in _examples(table, [k], clock)

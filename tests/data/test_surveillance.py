@@ -176,12 +176,59 @@ def test_an_issue_that_comes_before_the_other_date_may_be_the_time():
     assert read(table("forecast_date,target_end_date,n", rows)).dates[0] == str(day(900))
 
 
-@pytest.mark.parametrize(("part", "whole"), [("M{:02}", "M13"), ("{}", "Total"), ("{}", "Annual")])
-def test_a_years_row_among_its_months_is_refused(part, whole):
-    months = [*map(part.format, range(1, 13)), whole]
-    rows = [(year, month, count(k)) for year in (2019, 2020) for k, month in enumerate(months)]
-    name = "period" if whole == "M13" else "month"
-    assert f"line 14, column '{name}': '{whole}' marks a whole year" in refusal(table(f"year,{name},n", rows))
+@pytest.mark.parametrize(
+    ("name", "parts", "whole"),
+    [
+        ("period", [f"M{k:02}" for k in range(1, 13)], "M13"),
+        ("month", range(1, 13), "Jan-Dec"),
+        ("month", range(1, 7), "Total"),
+        ("quarter", ["Q1", "Q2", "Q3", "Q4"], ""),
+        ("season", ["DJF", "MAM", "JJA", "SON"], "Whole"),
+    ],
+)
+def test_a_years_row_among_its_parts_is_refused(name, parts, whole):
+    rows = [(year, part, count(k)) for year in (2019, 2020) for k, part in enumerate([*parts, whole])]
+    message = refusal(table(f"year,{name},n", rows))
+    assert f"line {len(parts) + 2}, column '{name}': '{whole}' is no part of a year" in message
+
+
+@pytest.mark.parametrize(
+    ("name", "part", "whole"), [("YYYYMM", "{}{:02}", "{}13"), ("period", "{}MM{:02}", "{}JJ00")]
+)
+def test_so_it_is_among_coded_months(name, part, whole):
+    codes = [(part if k < 13 else whole).format(year, k) for year in (2019, 2020) for k in range(1, 14)]
+    assert "line 14" in refusal(table(f"{name},n", [(code, count(k)) for k, code in enumerate(codes)]))
+
+
+def test_a_month_that_is_a_property_of_each_year_may_be_all():
+    rows = [(1990 + k, month, count(k)) for k, month in enumerate(["Aug", "Sep", "All", "Jun"])]
+    assert values(table("year,peak_month,n", rows)) == counts(range(4))
+
+
+def test_rows_in_the_order_of_their_reports_are_not_dated_by_those():
+    rows = [(day(week, 7), day(7 * k + 30), count(week)) for k, week in enumerate([0, 1, 3, 4, 2, 5, 6])]
+    swapped = [(reported, observed, n) for observed, reported, n in rows]
+    for text in table("sampled,reported,n", rows), table("reported,date,n", swapped):
+        assert "changes direction" in refusal(text)
+    series = read(table("as_of,last_case,n", swapped))
+    assert len(series.lines) == 7 and "dated by as_of, and not by last_case" in series.notices[0]
+
+
+def test_a_stamp_is_known_by_its_values_under_any_name():
+    stamps = [(count(k), f"2024-06-01 10:00:{k:02}") for k in range(9)]
+    for header, times in (
+        ("year", [(2019 - k,) for k in range(9)]),
+        ("year,month", [(2024, 9 - k) for k in range(9)]),
+    ):
+        rows = [(*time, *rest) for time, rest in zip(times, stamps, strict=True)]
+        assert values(table(f"{header},n,ts", rows)) == counts(range(9))[::-1]
+    assert "changes direction" in refusal(table("sampled,n,ts", stamped([0, 7, 14, 21] * 2, 1)))
+
+
+def test_the_hour_that_repeats_in_autumn_is_no_revision():
+    hours = 0, 1, 2, 2, 3, 4, 5, 6
+    rows = [(f"{day(0)} 0{a}:00", f"{day(0)} 0{b}:00", count(k)) for k, (a, b) in enumerate(pairwise(hours))]
+    assert values(table("start,end,n", rows)) == counts(range(7))
 
 
 def test_intervals_that_follow_one_another_are_one_series_with_a_warning():

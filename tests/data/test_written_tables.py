@@ -113,7 +113,7 @@ def write_table(seed):
     if order == "shuffled":
         rows = [rows[k] for k in random.permutation(len(rows))]
     if random.random() < 0.25:  # a database's stamp, which follows the file's order or runs against it
-        name = str(random.choice(["created_at", "lastModified", "downloaded"]))
+        name = str(random.choice(["created_at", "lastModified", "ts"]))
         for second, (_, row) in enumerate(rows[:: random.choice([1, -1])]):
             row[name] = datetime(2030, 1, 1) + timedelta(seconds=second)
     with open("y.csv", "w", newline="") as file:

@@ -13,7 +13,7 @@ from ..cells import is_missing
 from ..layout.reshaping import codes_of, texts
 from ..table import Table
 from . import weeks
-from .assembled import assemble, full_years, named_parts, parts_of_a_date, week_numbers
+from .assembled import assemble, full_years, named_parts, part_numbers, parts_of_a_date, week_numbers
 from .clock import Clock, counted_weeks, dated_clock, read_clock, weekly_clock
 from .columns import CALENDAR_WORDS, TIME_WORDS, holds, holds_dates, rough_numbers, words_of
 from .rivals import Reading, is_date_of_issue, where_all_repeat, where_one_would_do
@@ -157,20 +157,45 @@ def _of_counters(table: Table, columns: list[int], options: DataOptions) -> Cloc
     return next((clock for clock in clocks if np.diff(clock.times).all()), clocks[0] if clocks else None)
 
 
+def _may_be_a_stamp(table: Table, reading: Reading) -> bool:
+    """Whether it is brief, and stands beside seasons, or beside a year or a month that is not its own."""
+    if not reading.is_brief or reading.clock.moments is None:
+        return False
+    if any(weeks.holds_seasons(table, k) for k in range(len(table.names))):
+        return True
+    moments = reading.clock.moments[[0, -1]].astype("datetime64[us]").tolist()
+    ends = table.rows(np.array([0, len(table.lines) - 1]))
+    for part, column in named_parts(table).items():
+        with suppress(InputError):
+            if part in ("year", "month"):
+                numbers = (full_years if part == "year" else part_numbers)(ends.copy(), column)
+                if numbers.tolist() != [getattr(moment, part) for moment in moments]:
+                    return True
+    return False
+
+
+def _unless_a_stamp(table: Table, chosen: Reading, counters: list[int], options: DataOptions) -> Reading:
+    """A stamp gives way to years or the like, and so does any date of issue that runs against them."""
+    is_a_stamp = _may_be_a_stamp(table, chosen)
+    if is_a_stamp or chosen.is_of_issue:
+        for own in _aside(table, partial(_of_counters, columns=counters, options=options)):
+            are_years = own.clock.column == named_parts(table).get("year") and own.distinct > 2
+            if own.clock.direction == -chosen.clock.direction or (is_a_stamp and are_years):
+                return own
+    return chosen
+
+
 def _chosen(table: Table, columns: list[int], options: DataOptions) -> Reading | None:
     of_dates = [k for k in columns if holds_dates(table, k)]
     rest = [k for k in columns if k not in of_dates]
     readings = _of_date_columns(table, of_dates, options)
-    if not any(own.clock.direction and not own.is_of_issue for own in readings):
+    if not any(
+        own.clock.direction and not own.is_of_issue and not _may_be_a_stamp(table, own) for own in readings
+    ):
         readings += _aside(table, partial(_of_parts, columns=rest, options=options))
     timed = [k for k in rest if words_of(table, k) and not _ROW_NUMBERS & set(words_of(table, k))]
     if any(own.clock.direction for own in readings):
-        chosen = where_one_would_do(table, readings, options)
-        # A date of issue also gives way to a year or the like that runs the other way.
-        counted = (
-            _aside(table, partial(_of_counters, columns=timed, options=options)) if chosen.is_of_issue else []
-        )
-        return next((own for own in counted if own.clock.direction == -chosen.clock.direction), chosen)
+        return _unless_a_stamp(table, where_one_would_do(table, readings, options), timed, options)
     # One date for all rows, or a date of issue, gives way to any other time.
     telling = [own for own in readings if own.distinct > 1 and not own.is_of_issue]
     if telling:

@@ -7,7 +7,6 @@ import numpy as np
 from ...errors import InputError
 from ...options.shared import DataOptions
 from ..advice import Doubt, Refusal, Remedy
-from ..cells import MONTHS
 from ..layout.reshaping import codes_of, like_row, listed, texts
 from ..table import Table, sample
 from .clock import Clock, read_clock
@@ -24,12 +23,6 @@ _PERIODS = {
 _NAMES = [re.compile(f"(?:{names})s?", re.IGNORECASE) for *_, names in _PERIODS.values()]
 _OF_FREQUENCY = {"freq", "frequency", "resolution", "period", "periodicity", "granularity"}
 _NONE = -1
-_SPELT = "|".join([*MONTHS, *(month[:3] for month in MONTHS), r"m[01]\d|q0?[1-4]"])
-_SPELT_PART = re.compile(_SPELT, re.IGNORECASE)
-_SPELT_OR_NUMBERED_PART = re.compile(rf"{_SPELT}|\d\d?", re.IGNORECASE)
-_WHOLE_YEAR = re.compile(
-    r"(ann|annual|year|yearly|total|all|sum|mean|average)\b.{0,20}|m13|q0?5|a01", re.IGNORECASE
-)
 
 
 def _kinds(days: np.ndarray) -> np.ndarray:
@@ -164,21 +157,6 @@ def _question(
         raise refusal
     cause = f"rows for {names} are read as one series. If they are totals, they do not compare"
     table.doubts.append(Doubt(cause, [choices] if are_in_stretches else []))
-
-
-def check_no_yearly_rows(table: Table) -> None:
-    """A column of months or quarters may have a row for the whole year, such as `Annual` or M13."""
-    for column, cells in enumerate(table.columns):
-        if isinstance(cells, np.ndarray) or len(cells) < 3:
-            continue
-        is_named = words_of(table, column) in (["month"], ["quarter"])
-        spelling = _SPELT_OR_NUMBERED_PART if is_named else _SPELT_PART
-        if sum(bool(spelling.fullmatch(cell)) for cell in set(cells[:6])) < 2:
-            continue
-        if totals := {cell for cell in set(cells) if _WHOLE_YEAR.fullmatch(cell)}:
-            row = next(row for row, cell in enumerate(cells) if cell in totals)
-            text = f"{cells[row]!r} marks a whole year among its parts, which are not one series. Remove those rows"
-            raise table.fault(row, column, text)
 
 
 def check_one_period(

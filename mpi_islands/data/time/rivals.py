@@ -12,10 +12,16 @@ from ..table import Table
 from .clock import Clock
 from .columns import words_of
 
-_OF_ISSUE = re.compile(
-    r"\b(as ?(of|at)|issue|vintage|release|publi|real ?time|version|snapshot|revis|extract|download|retriev|forecast"
-    r"|creat|modif|insert|ingest|import|export|upload|loaded|edited|fetch|scrap|origin\b|stand\b)|update|datenstand"
+# A date of publication may be the time observed, as that of a weekly report is. One of storage hardly ever is.
+_OF_PUBLICATION = re.compile(
+    r"\b(as ?(of|at)|issue|vintage|release|publi|real ?time|version|snapshot|revis|forecast"
+    r"|origin\b|stand\b)|datenstand"
 )
+_OF_STORAGE = re.compile(
+    r"\b(extract|retriev|creat|modif|insert|ingest|import|export|(up|down)?load|edited|entered|entry|fetch|scrap|sync"
+    r"|etl\b)|update"
+)
+_OF_A_TARGET = {"target", "valid"}
 _PLAIN_NAMES = ["date"], ["day"], ["datum"], ["fecha"]
 
 
@@ -34,6 +40,16 @@ class Reading(NamedTuple):
         return words_of(self.table, self.clock.column) in _PLAIN_NAMES
 
     @property
+    def is_of_storage(self) -> bool:
+        return self.is_of_issue and bool(_OF_STORAGE.search(_in_words(self.table.names[self.clock.column])))
+
+    @property
+    def is_brief(self) -> bool:
+        """Times of day within a month: perhaps those at which the rows were stored."""
+        times = self.clock.times
+        return self.clock.is_dated and bool(times.max() < 31 and (times % 1).any())
+
+    @property
     def distinct(self) -> int:
         return self.clock.distinct
 
@@ -45,7 +61,8 @@ def _in_words(name: str) -> str:
 
 def is_date_of_issue(table: Table, column: int) -> bool:
     """By its name: when a row was published or stored, which is not when it was observed."""
-    return bool(_OF_ISSUE.search(_in_words(table.names[column])))
+    words = _in_words(table.names[column])
+    return bool(_OF_PUBLICATION.search(words) or _OF_STORAGE.search(words))
 
 
 def _lags(later: Clock, earlier: Clock) -> np.ndarray | None:
@@ -74,25 +91,46 @@ def _is_a_coarser_date(coarse: Clock, fine: Clock) -> bool:
     return bool(abs(lags).max() <= 1.1 * gaps.min() + 1)
 
 
+def _runs_one_way(clock: Clock) -> bool:
+    """Though it may stand still."""
+    steps = np.diff(clock.times)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _comes_after(own: Clock, rival: Clock) -> bool:
+    lags = _lags(own, rival)
+    return lags is None or bool(np.median(lags) >= 0)
+
+
 def _gives_way(own: Reading, rival: Reading) -> bool:
     """A row is issued after it is observed. A bond's issue comes before its other dates, and may be the time."""
-    if not own.is_of_issue or rival.is_of_issue:
+    if rival.is_of_issue:
         return False
-    lags = _lags(own.clock, rival.clock)
-    is_a_target = "target" in words_of(rival.table, rival.clock.column)
-    return bool(rival.is_plainly_named or is_a_target or lags is None or np.median(lags) >= 0)
+    if own.is_brief and np.ptp(rival.clock.times) > 10 * max(np.ptp(own.clock.times), 1):
+        return True
+    if not own.is_of_issue:
+        return False
+    if rival.is_plainly_named or _OF_A_TARGET & set(words_of(rival.table, rival.clock.column)):
+        return True
+    # Beside a report's own date, one that is all over the place is a mere property of the report.
+    is_a_property = rival.clock.is_mostly_distinct and not _runs_one_way(rival.clock)
+    is_first = own.clock.column < rival.clock.column
+    return _comes_after(own.clock, rival.clock) and (own.is_of_storage or not (is_a_property and is_first))
 
 
 def _stands_up_to(repeating: Reading, own: Reading) -> bool:
     """Whether a date that repeats, or is out of order, may be the time although another would do."""
-    if repeating.is_of_issue:
+    if repeating.is_of_issue or repeating.distinct < 2:
         return False
+    is_first = repeating.clock.column < own.clock.column
     if not repeating.clock.is_mostly_distinct and _is_a_coarser_date(repeating.clock, own.clock):
-        return False
+        return is_first and own.is_of_storage
     if repeating.is_plainly_named or _gives_way(own, repeating):
         return True
-    steps = np.diff(repeating.clock.times)
-    return repeating.clock.is_mostly_distinct and bool((steps >= 0).all() or (steps <= 0).all())
+    if _runs_one_way(repeating.clock):
+        return is_first and repeating.clock.is_mostly_distinct
+    # The rows may be in the order in which they were reported.
+    return is_first and _comes_after(own.clock, repeating.clock)
 
 
 def _ask(table: Table, readings: list[Reading], options: DataOptions) -> str:
@@ -119,7 +157,10 @@ def _among_those_that_do(table: Table, readings: list[Reading], options: DataOpt
     if not others:
         return first
     is_same_way = all(own.clock.direction == first.clock.direction for own in others)
-    is_one_period = all(_is_one_period(table, first.clock, own.clock) for own in others)
+    is_one_period = all(
+        own.is_of_issue == first.is_of_issue and _is_one_period(table, first.clock, own.clock)
+        for own in others
+    )
     if is_same_way and (first.is_plainly_named or is_one_period):
         first.table.remarks.append(_dated_by(table, first, others))
     else:
@@ -134,6 +175,14 @@ def _tell_of_the_others(table: Table, chosen: Reading, others: list[Reading]) ->
     (chosen.table.remarks if is_sure else chosen.table.notices).append(text)
 
 
+def _is_worth_a_word(other: Reading, chosen: Reading) -> bool:
+    """For a date that was passed over: whether it might be the time, were it not for its repeats or its order."""
+    if other.is_of_issue or other.clock.direction or _is_a_coarser_date(other.clock, chosen.clock):
+        return False
+    is_earlier = other.clock.is_mostly_distinct and _comes_after(chosen.clock, other.clock)
+    return is_earlier or other.clock.column < chosen.clock.column
+
+
 def where_one_would_do(table: Table, readings: list[Reading], options: DataOptions) -> Reading:
     """At least one has a time of its own for every row, in order. Of those that may be the time, the first counts."""
     that_do = [own for own in readings if own.clock.direction]
@@ -144,17 +193,14 @@ def where_one_would_do(table: Table, readings: list[Reading], options: DataOptio
     that_do = [own for own in possible if own.clock.direction]
     if not that_do:
         return where_all_repeat(possible)
-    if not possible[0].clock.direction:
-        _tell_of_the_others(table, possible[0], that_do)
-        return possible[0]
+    first = next(
+        (own for own in possible if own.is_plainly_named and not _runs_one_way(own.clock)), possible[0]
+    )
+    if not first.clock.direction:
+        _tell_of_the_others(table, first, that_do)
+        return first
     chosen = _among_those_that_do(table, that_do, options)
-    passed_over = [
-        own
-        for own in readings
-        if own.clock.column < chosen.clock.column
-        and not (own.is_of_issue or own.clock.direction or _is_a_coarser_date(own.clock, chosen.clock))
-    ]
-    if passed_over:
+    if passed_over := [own for own in readings if _is_worth_a_word(own, chosen)]:
         _tell_of_the_others(table, chosen, passed_over)
     return chosen
 
