@@ -31,6 +31,13 @@ def _tail_index(weights: np.ndarray) -> float:
     return stats.genpareto.fit(excess / excess.mean(), 0.3, floc=0)[0] if len(excess) > 4 else 0.0
 
 
+def _error_of_the_mean(weights: np.ndarray) -> float:
+    """From an upper bound of their variance. A sample that lacks the rare large weights understates it."""
+    squares = (weights - weights.mean()) ** 2
+    count = len(weights)
+    return math.sqrt((squares.mean() + 2 * squares.std() / math.sqrt(count)) / (count - 1))
+
+
 def total_of(sample: Sample) -> tuple[Estimate, str]:
     """Also why the error is withheld, if it is."""
     count = len(sample.log_weights)
@@ -44,7 +51,7 @@ def total_of(sample: Sample) -> tuple[Estimate, str]:
     # The tail of weights that are nearly equal has a shape too, but does no harm.
     if effective < count / 2 and (index := _tail_index(weights)) > _HEAVIEST_TAIL:
         return Estimate(value, np.nan), f"a few of its points have most of the weight (Pareto k {index:.2f})"
-    return Estimate(value, float(weights.std(ddof=1) / math.sqrt(count))), ""
+    return Estimate(value, _error_of_the_mean(weights)), ""
 
 
 def accepted_share(space: Space, random: np.random.Generator) -> Estimate:

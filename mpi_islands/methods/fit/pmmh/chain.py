@@ -107,6 +107,11 @@ class Chains(NamedTuple):
             self.positions[:, recent].reshape(-1, size), self.accepted[:, recent].sum() / size
         )
 
+    def recent(self, end: int, count: int) -> np.ndarray:
+        """So many positions, evenly from the later half of all chains up to an iteration."""
+        positions = self.positions[:, end // 2 : end + 1].reshape(-1, self.positions.shape[2])
+        return positions[np.linspace(0, len(positions) - 1, count).astype(int)]
+
     def pooled(self, end: int) -> Shape | None:
         """The shape of the later half of all chains up to an iteration, if they have moved enough to show it."""
         recent = slice(end // 2, end + 1)

@@ -30,7 +30,11 @@ from .target import Target
 _WINDOWS = 0.0, 0.2, 0.45, 0.8
 _PILOT_RUNS = 20
 _PILOT_POINTS = 4
-_BEST_VARIANCE = 0.65  # of the log-likelihood. Good proposals pay for more particles than a random walk does
+# Of the log-likelihood. Good proposals pay for more particles than a random walk does.
+_VARIANCE_FOR_STEPS = 1.2
+_VARIANCE_FOR_JUMPS = 0.65
+_SURVEYED_POINTS = 48
+_RUNS_AT_A_POINT = 4
 _FEWEST_PARTICLES = 200
 _MOST_PARTICLES = 200_000
 # The mixture is learnt in rounds, each with 3 points for every 8 that the warm-up has in all chains.
@@ -177,27 +181,45 @@ class Pmmh(Fit):
     def _tuned(self, teams: Teams, window: int, start: int, chains: Chains) -> np.ndarray:
         """The estimates of a pilot, at the size that is then the target's."""
         points = chains.positions[np.arange(_PILOT_POINTS) % len(chains.positions), start]
+        before = self._target.options.island_size
+        may_resize = bool(self._tunes and self.sampling.warmup)
+        if may_resize and window == len(_WINDOWS) - 1:
+            self._size_for_jumps(teams, chains.recent(start, _SURVEYED_POINTS))
+            may_resize = False
         for attempt in range(3):
             repeated = points.repeat(_PILOT_RUNS, axis=0)
             estimates = self._evaluate(teams, f"pilot-{window}", repeated).reshape(len(points), -1)
             variances = np.array([convergence.noise(row) ** 2 for row in estimates])
             typical = np.argsort(variances, kind="stable")[len(points) // 2]
             size = self._target.options.island_size
-            may_resize = self._tunes and self.sampling.warmup and attempt < 2
-            wanted = self._size_for(float(np.median(variances))) if may_resize else size
+            excess = float(np.median(variances)) / _VARIANCE_FOR_STEPS
+            wanted = self._size_for(excess) if may_resize and attempt < 2 else size
             if 0.67 < wanted / size < 1.3:
                 break
             self._target = self._target.resized(wanted)
-        if attempt:  # a chain's estimate must come from the filter that it now uses
+        if size != before:  # a chain's estimate must come from the filter that it now uses
             chains.log_likelihoods[:, start] = self._evaluate(
                 teams, f"again-{window}", chains.positions[:, start]
             )
         return estimates[typical]
 
-    def _size_for(self, variance: float) -> int:
+    def _size_for_jumps(self, teams: Teams, points: np.ndarray) -> None:
+        """The noise differs over the posterior, so it is measured at many points. The noisiest tenth is capped."""
+        for _ in range(2):
+            size = self._target.options.island_size
+            repeated = points.repeat(_RUNS_AT_A_POINT, axis=0)
+            estimates = self._target.evaluate(self, teams, f"survey-{size}", repeated, _IN_A_SWEEP)
+            variances = np.sort([convergence.noise(row) ** 2 for row in estimates.reshape(len(points), -1)])
+            excess = np.minimum(variances, variances[len(points) * 9 // 10]).mean() / _VARIANCE_FOR_JUMPS
+            self._target = self._target.resized(self._size_for(excess))
+            if 0.4 < self._target.options.island_size / size < 2.5:
+                break
+
+    def _size_for(self, excess: float) -> int:
+        """`excess` is the variance over that which is wanted."""
         options = self._target.options
         room = room_per_rank(self.world)
-        particles = options.islands * options.island_size * np.clip(variance / _BEST_VARIANCE, 1 / 8, 4)
+        particles = options.islands * options.island_size * np.clip(excess, 1 / 8, 4)
         particles = np.clip(particles, _FEWEST_PARTICLES, _MOST_PARTICLES)
         size = math.ceil(float(f"{particles / options.islands:.2g}"))  # a round number
         needed = rank_bytes(self._likelihood.problem, self._target.resized(size).options, self.world.size)
@@ -218,7 +240,7 @@ class Pmmh(Fit):
         first = [of_scouts, of_chains] if of_scouts else [of_chains]
         evaluate = partial(small.evaluate, self, teams, most=_IN_A_SWEEP)
         mixture, sample = learner.refined(first, guide, _FURTHER_ROUNDS, count, evaluate)
-        return Jumps(mixture, 0.8 if sample.effective_number() > _POOR_EFFICIENCY * count else 0.4)
+        return Jumps(mixture, 0.9 if sample.effective_number() > _POOR_EFFICIENCY * count else 0.4)
 
     def _iterate(self, teams: Teams, goal: int, jumps: Jumps | None, aim: float | None) -> None:
         """Take every chain to `goal`. The chains of one rank share a sweep, which changes none of their bits."""
