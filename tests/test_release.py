@@ -3,13 +3,14 @@
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import ROOT, finish, start
 from release_programs_2 import JOBS
 
-from mpi_islands import load, resume, show
+from mpi_islands import InputError, load, resume, show
 
 RESULTS = (
     "estimates/",
@@ -33,13 +34,21 @@ def assert_same_results(old, new):
             np.testing.assert_array_equal(new[path], old[path], err_msg=path)
 
 
-def run_under_both(release, program, tmp_path_factory):
-    """The folders in which one program has been run by the release, and by the present code."""
+def installed(release, tmp_path_factory):
+    """A folder with the release's package. It is installed once."""
     if subprocess.run(["git", "-C", ROOT, "cat-file", "-e", release]).returncode:
         pytest.skip("needs the project's git history")
-    install, old, new = (tmp_path_factory.mktemp(name) for name in ("install", "old", "new"))
-    pip = sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", install
-    subprocess.run([*pip, f"git+file://localhost{ROOT}@{release}"], check=True, timeout=200)
+    install = tmp_path_factory.getbasetemp() / f"release-{release}"
+    if not install.exists():
+        pip = sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", install
+        subprocess.run([*pip, f"git+file://localhost{ROOT}@{release}"], check=True, timeout=200)
+    return install
+
+
+def run_under_both(release, program, tmp_path_factory):
+    """The folders in which one program has been run by the release, and by the present code."""
+    install = installed(release, tmp_path_factory)
+    old, new = (tmp_path_factory.mktemp(name) for name in ("old", "new"))
     for folder, path in (old, install), (new, ROOT):
         done = finish(
             start(ROOT / "tests" / program, module=False, cwd=folder, env={"PYTHONPATH": str(path)}), 250
@@ -162,6 +171,26 @@ def test_the_second_releases_checkpoints_resume(second, name):
             assert np.array_equal(resumed.rate, expected.rate)
             for path in (path for path in expected.datasets if not path.startswith("performance/")):
                 np.testing.assert_array_equal(resumed[path], expected[path], err_msg=path)
+
+
+def test_a_checkpoint_whose_file_is_now_refused_or_read_otherwise_is_not_lost(tmp_path_factory):
+    rows = "2019-01-01,90,Year\n2020-01-01,70,Year\n2021-01-04,5,Week\n2021-01-11,1,Week\n2021-01-18,9,Week\n"
+    Path("mixed.csv").write_text("start,n,kind\n" + rows)
+    rows = "2024-03-02,2024-02-24,5\n2024-03-02,2024-02-17,1\n2024-03-02,2024-02-10,9\n"
+    Path("issued.csv").write_text("as_of,target,n\n" + rows)
+    install = installed("67c6e82", tmp_path_factory)
+    for name in "mixed", "issued":
+        words = f"run --model local-level --data {name}.csv --checkpoint {name}.state -o {name}.h5".split()
+        done = finish(start(*words, env={"PYTHONPATH": str(install)}))
+        assert done.returncode == 0, done.stderr
+
+    resumed = resume("mixed.state")
+    assert "rows for weeks and years" in str(resumed.notes)
+    assert_same_results(load("mixed.h5"), resumed)
+    with pytest.raises(InputError, match="the older release misread it"):
+        resume("issued.state")
+    Path("issued.csv").unlink()
+    assert_same_results(load("issued.h5"), resume("issued.state"))
 
 
 def test_the_second_releases_unfinished_study_goes_on(second, command):

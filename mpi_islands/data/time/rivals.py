@@ -106,7 +106,8 @@ def _gives_way(own: Reading, rival: Reading) -> bool:
     """A row is issued after it is observed. A bond's issue comes before its other dates, and may be the time."""
     if rival.is_of_issue:
         return False
-    if own.is_brief and np.ptp(rival.clock.times) > 10 * max(np.ptp(own.clock.times), 1):
+    is_far_longer = np.ptp(rival.clock.times) > 10 * max(np.ptp(own.clock.times), 1)
+    if own.is_brief and is_far_longer and _comes_after(own.clock, rival.clock):
         return True
     if not own.is_of_issue:
         return False
