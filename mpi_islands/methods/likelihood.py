@@ -79,7 +79,8 @@ class Likelihood:
         if found.idle and not estimates_states:
             setup.warn(
                 f"in a trial, other values of {', '.join(found.idle)} changed nothing. If they should, the result "
-                "is wrong: look for a cache, or a derived field, that holds what one value gave"
+                "is wrong: look for a cache, or a derived field, that holds what one value gave. Or they govern "
+                "an event that is too rare for the trial to meet"
             )
         if setup.single_numbers == one_at_a_time(setup.recipe.model, CHANGES_SHAPE):  # as the job has found
             found = found._replace(oddity=CHANGES_SHAPE)

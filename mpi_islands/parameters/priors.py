@@ -58,6 +58,10 @@ class Prior:
         with np.errstate(all="ignore"):
             return self.position(np.clip(self._distribution.ppf(level), *self.inside()))
 
+    def level_of(self, position: Any) -> Any:
+        """The law's share below it."""
+        return self._distribution.cdf(self.value(position))
+
     def value(self, position: Any) -> Any:
         if math.isfinite(self.low) and math.isfinite(self.high):
             return self.low + (self.high - self.low) / (1 + vector.exp(-position))

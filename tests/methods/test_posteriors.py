@@ -332,3 +332,15 @@ def test_a_class_without_fields_is_told_how_to_get_them():
 
     with pytest.raises(mpi_islands.InputError, match="dataclass"):
         fit(Plain, [0.0], prior={"spread": "uniform(0,1)"})
+
+
+@pytest.mark.parametrize("method", ["smc2", "pmmh"])
+def test_draws_that_end_where_the_filters_fail_are_warned_of(method):
+    """The walk needs no observation noise, so the likelihood is flat towards 0, where the prior has much mass."""
+    y = np.random.default_rng(0).normal(size=12).cumsum()
+    options = dict(param={"sigma_level": 1, "initial_mean": 0, "initial_sd": 1}, method=method, seed=1)
+    options |= {"warmup": 100, "draws": 300, "island_size": 50} if method == "pmmh" else {"islands": 400}
+    vague = fit("local-level", y, prior={"sigma_obs": stats.loguniform(1e-5, 10)}, **options)
+    assert np.isnan(vague["evidence/total_se"]) and "the draws of sigma_obs end at" in str(vague.notes)
+    away = fit("local-level", y, prior={"sigma_obs": "uniform(0.2,3)"}, **options)
+    assert away["evidence/total_se"] < 0.1

@@ -38,6 +38,7 @@ class Fit(Method[FitOptions]):
         self.space = self.world.everywhere(lambda: Space(setup.recipe, self.sampling.prior, "--prior"))
         self.config["prior"] = self.space.texts
         self.learner = Learner(self.space, self.world, self.seed)
+        self.noisy_edge: str | None = None  # see `edges`
 
     def posterior(self, positions: np.ndarray) -> dict[str, np.ndarray]:
         """The datasets for positions by chain and draw."""
@@ -63,7 +64,7 @@ class Fit(Method[FitOptions]):
         """Under the whole prior. The user is told if it is unsure, or if the draws seem to lack something."""
         total, doubt = total_of(sample)
         withheld = "the error of the evidence is withheld"
-        if text := lost_to_rounding(self.space, draws):
+        if text := lost_to_rounding(self.space, draws) or self.noisy_edge:
             self.setup.warn(f"{withheld}: {text}")
         elif text := doubt or self.doubt_of_the_draws() or strays(self.space, draws):
             self.setup.warn(

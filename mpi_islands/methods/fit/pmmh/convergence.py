@@ -93,6 +93,11 @@ def advice(log_likelihoods: np.ndarray, particles: int) -> str:
     text = f"the log-likelihood has standard deviation {sd:.2g} with {particles:,} particles"
     if math.isinf(sd):
         return f"some filters lost all their {particles:,} particles; use many more"
+    if sd < 1e-9:
+        return (
+            f"filters of {particles:,} particles agree exactly. That is right for a model that draws nothing. If "
+            "yours has rare events, no particle has met one, and the fit leaves them out"
+        )
     if 0.5 <= sd <= 1.5:
         return f"{text}, which is about right"
     wanted = max(200, int(float(f"{particles * sd**2:.2g}")))

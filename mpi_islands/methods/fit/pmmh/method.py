@@ -19,6 +19,7 @@ from ....lifecycle.teams import Tasks, Teams
 from ....options.shared import Options
 from ....parallel.world import agreed
 from ...likelihood import Likelihood
+from ..edges import noisy_edge
 from ..options import FitOptions
 from ..posterior import Fit, evidence_datasets
 from . import convergence
@@ -117,6 +118,11 @@ class Pmmh(Fit):
         centre = self._kept(chains.positions).mean(axis=(0, 1))
         self._closing_noise = self._evaluate(
             teams, f"closing-{self._length}", np.tile(centre, (_PILOT_RUNS, 1))
+        )
+        self.noisy_edge = noisy_edge(
+            self.space,
+            self._kept(chains.positions).reshape(-1, len(centre)),
+            lambda name, positions: self._evaluate(teams, f"{name}-{self._length}", positions),
         )
 
     def _begin(self, teams: Teams) -> None:
@@ -233,6 +239,10 @@ class Pmmh(Fit):
         of_chains = learner.mixture("chains", guide)
         count = min(self.sampling.warmup * self.sampling.chains * 3 // 8, _MOST_IN_A_ROUND)
         if count < _FEWEST_IN_A_ROUND:
+            self.setup.tell(
+                "the warm-up is too short to look for other modes, so the draws and the evidence are those of "
+                "the modes that the chains have met. A longer --warmup looks for more"
+            )
             return Jumps(of_chains, 0.5)
         # Many noisy points show more than few precise ones.
         least, small = (target.resized(math.ceil(target.options.island_size / part)) for part in (6, 3))

@@ -1,9 +1,11 @@
 """After SMC²'s last row: an importance sample from a mixture that is fitted to its draws."""
 
 import math
+from functools import partial
 
 import numpy as np
 
+from ..edges import noisy_edge
 from ..importance import Guide, Sample
 from ..posterior import Fit
 from .filters import Purpose
@@ -74,7 +76,7 @@ class FinalSample:
             guide,
             further=0,
             count=in_pilot,
-            evaluate=lambda name, positions: self._evaluate(name, positions, size),
+            evaluate=partial(self._evaluate, size=size),
         )
         relative_variance = in_pilot / max(pilot.effective_number(), 1) - 1
         count = min(int(self._islands * max(_PRECISION * relative_variance, 2)), most - in_pilot)
@@ -82,3 +84,6 @@ class FinalSample:
         estimates = self._evaluate("final", positions, size)
         priors = space.log_prior(positions)
         return Sample.of(positions, priors + estimates, mixture.log_density(positions, priors))
+
+    def noisy_edge(self, draws: np.ndarray) -> str | None:
+        return noisy_edge(self._owner.space, draws, partial(self._evaluate, size=self._size(draws)))

@@ -65,7 +65,9 @@ class Smc2(Fit):
         teams.store.names -= {name for name in teams.store.names if self._final.is_outdated(name)}
         self._sampler.go_on()
         filters.note_failure(filters.islands())
-        self._sample = self._final.take(self._sampler.cloud.positions[self._drawn()])
+        draws = self._sampler.cloud.positions[self._drawn()]
+        self._sample = self._final.take(draws)
+        self.noisy_edge = self._final.noisy_edge(draws)
         if self._keeps_islands:
             teams.keep(KEPT, filters.islands())
             self._place.kept_size = self._place.size
