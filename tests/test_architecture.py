@@ -109,6 +109,7 @@ sys.exit(main(["report", "out.h5", "-o", "page"]))
 """
 
 
+@pytest.mark.slow
 def test_a_method_is_added_by_one_folder_and_one_line():
     """To a copy of the package, which Python finds first because it is in the working folder."""
     copy = Path(shutil.copytree(PACKAGE, "mpi_islands"))

@@ -328,6 +328,7 @@ def test_a_higher_point_that_an_unfinished_search_meets_is_told_and_costs_no_pro
     assert any("a higher point than the estimate" in note for note in found.notes)
 
 
+@pytest.mark.slow
 def test_a_default_search_is_stopped_in_every_stage_and_keeps_its_bits(monkeypatch):
     whole = maximize(profile="phi", **NOISY)
     steps = itertools.count(1)

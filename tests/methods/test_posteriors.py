@@ -334,6 +334,7 @@ def test_a_class_without_fields_is_told_how_to_get_them():
         fit(Plain, [0.0], prior={"spread": "uniform(0,1)"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["smc2", "pmmh"])
 def test_draws_that_end_where_the_filters_fail_are_warned_of(method):
     """The walk needs no observation noise, so the likelihood is flat towards 0, where the prior has much mass."""
