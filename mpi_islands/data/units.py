@@ -227,13 +227,9 @@ def _several(table: Table, units: list[int], clock: Clock | None) -> tuple[str, 
     return held, Remedy("To take all rows as they stand, give {}", as_they_stand)
 
 
-def _has_hours(clock: Clock | None) -> bool:
-    return clock is not None and clock.is_dated and bool((clock.times % 1).any())
-
-
 def _units_of_repeats(table: Table, others: list[int], times: np.ndarray, clock: Clock | None) -> list[int]:
     """Where few times repeat, only a column that is surely a label counts. An hour repeats as summer time ends."""
-    if _has_hours(clock):
+    if clock and clock.has_hours:
         return []
     labels = [k for k in others if _is_surely_a_label(table, k)]
     is_one_time = times.max() == 0
@@ -248,19 +244,15 @@ class _Finding(NamedTuple):
     are_told_apart: bool
 
 
-def _issues(table: Table, timely: list[int], clock: Clock | None) -> list[int]:
-    """Beside the time, a date that repeats is that of an issue."""
+def _other_dates(table: Table, timely: list[int], clock: Clock | None) -> tuple[list[int], list[int]]:
+    """Those beside the time: the issues, which repeat, and the stamps, which tell rows apart as their numbers do."""
     own = (clock.column, *clock.others) if clock else ()
     dated = [k for k in timely if k not in own and holds_dates(table, k)]
+    issues = [k for k in dated if codes_of(table.columns[k]).max() + 1 < len(table.lines)]
+    stamps = [k for k in dated if k not in issues] if clock and clock.is_dated else []
     if clock and not clock.others and is_date_of_issue(table, clock.column):
-        dated = [k for k in dated if is_date_of_issue(table, k)]
-    return [k for k in dated if codes_of(table.columns[k]).max() + 1 < len(table.lines)]
-
-
-def _stamps(table: Table, timely: list[int], clock: Clock) -> list[int]:
-    """Beside the time, a date that never repeats tells rows apart as their numbers do."""
-    dated = [k for k in timely if k not in (clock.column, *clock.others) and holds_dates(table, k)]
-    return [k for k in dated if codes_of(table.columns[k]).max() + 1 == len(table.lines)]
+        issues = [k for k in issues if is_date_of_issue(table, k)]
+    return issues, stamps
 
 
 def _holds_most_times(table: Table, column: int, times: np.ndarray) -> bool:
@@ -295,7 +287,7 @@ def _look_for_units(table: Table, keys: list[int], others: list[int], clock: Clo
     if units or are_told_apart:
         return _Finding(units, [], are_told_apart)
     units = _units_of_repeats(table, others, times, clock)
-    if _has_hours(clock):  # the ends of the hours that repeat are no issues
+    if clock and clock.has_hours:  # the ends of the hours that repeat are no issues
         partial = [k for k in partial if is_date_of_issue(table, k)]
     if not units and (issues := _separating({k: codes_of(table.columns[k]) for k in partial}, times)):
         flags = [
@@ -330,9 +322,8 @@ def check_one_unit(
     if clock and clock.column in counters:
         clock = None
     is_ordered = clock is not None and clock.direction != 0
-    if clock and clock.is_dated and not is_ordered:
-        counters += _stamps(table, timely, clock)
-    issues = [] if is_ordered else _issues(table, timely, clock)
+    issues, stamps = ([], []) if is_ordered else _other_dates(table, timely, clock)
+    counters += stamps
     keys = [k for k in timely if k not in counters and k not in issues] or issues
     others = [k for k in range(len(table.names)) if k not in {*keys, *counters, *used, *table.fixed}]
     found = _Finding([], [], True) if is_ordered or not keys else _look_for_units(table, keys, others, clock)

@@ -43,6 +43,10 @@ class Clock:
     def is_dated(self) -> bool:
         return self.moments is not None
 
+    @property
+    def has_hours(self) -> bool:
+        return self.is_dated and bool((self.times % 1).any())
+
     @cached_property
     def direction(self) -> int:
         """1 if every row is later than the one before, -1 if every one is earlier, and else 0."""

@@ -46,8 +46,7 @@ class Reading(NamedTuple):
     @property
     def is_brief(self) -> bool:
         """Times of day within a month: perhaps those at which the rows were stored."""
-        times = self.clock.times
-        return self.clock.is_dated and bool(times.max() < 31 and (times % 1).any())
+        return bool(self.clock.times.max() < 31) and self.clock.has_hours
 
     @property
     def distinct(self) -> int:
