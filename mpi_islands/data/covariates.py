@@ -96,7 +96,7 @@ def _read(source: Source, series: Series, options: DataOptions) -> tuple[Table, 
     check_no_yearly_rows(table)
     clock = _clock(table, options, chosen, timely)
     timely = sorted({*timely, clock.column})
-    check_one_period(table, timely, chosen, clock, options, are_observed=False)
+    check_one_period(table, timely, chosen, clock, options)
     check_one_unit(table, timely, chosen, clock, refuse=True)
     chosen = chosen or [
         k

@@ -135,7 +135,7 @@ def _series(table: Table, options: DataOptions, expected: int | None) -> tuple[S
         clock = clock and clock.rows(kept)
 
     if not untimed:
-        check_one_period(table, timely, observed, clock, options, are_observed=True)
+        check_one_period(table, timely, observed, clock, options, observations)
     are_told_apart = check_one_unit(table, sorted({*timely, *timing}), observed, clock, refuse=not untimed)
     if table.empty_lines and clock is None:
         _warn_of_empty_rows(table, may_be_missing=not covariates)

@@ -409,6 +409,37 @@ def test_mixed_periods_are_refused_with_the_option_that_picks_one(labels, advice
     assert values(text, **{flag[2:]: value}) == counts(range(40))
 
 
+def years_then_quarters(numbers):
+    starts = [date(year, 1, 1) for year in range(2010, 2016)]
+    starts += [date(2016 + k // 4, 1 + k % 4 * 3, 1) for k in range(13)]
+    spans = [(start, stop - timedelta(1)) for start, stop in pairwise(starts)]
+    return [(*span, number) for span, number in zip(spans, numbers, strict=True)]
+
+
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize(
+    "numbers", [[4.1 + count(k) / 10 for k in range(18)], [80_000 + 90 * k + count(k) for k in range(18)]]
+)
+def test_rates_and_stocks_for_years_and_then_quarters_are_one_series_with_a_warning(numbers, way):
+    series = read(table("from,to,n", years_then_quarters(numbers)[::way]), time_column="from")
+    assert series.observations[:, 0].tolist() == numbers and "If they are totals" in series.notices[-1]
+
+
+@pytest.mark.parametrize(
+    "numbers", [[(40.5 + count(k)) * (4 if k < 6 else 1) for k in range(18)], counts(range(18))]
+)
+def test_totals_and_unsteady_counts_for_years_and_then_quarters_are_refused(numbers):
+    assert refusal(table("from,to,n", years_then_quarters(numbers))).endswith("--since 2016-01-01")
+
+
+def test_a_revised_row_is_no_further_step_unless_the_rows_are_taken_as_they_stand():
+    rows = [(day(k, 7), day(k + 1, 7), count(k)) for k in range(20)]
+    rows.insert(9, (day(8, 7), day(12, 7), 99))
+    text = table("date,issue,n", rows)
+    assert "Keep one row for each time" in refusal(text)
+    assert values(text, time_column="none") == [n for _, _, n in rows]
+
+
 def test_year_month_and_day_without_a_header_are_dates():
     rows = [(day(k).year, day(k).month, day(k).day, count(k)) for k in range(40)]
     assert read(table("", rows)).dates[-1] == str(day(39))

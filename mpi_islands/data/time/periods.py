@@ -11,6 +11,7 @@ from ..layout.reshaping import codes_of, like_row, listed, texts
 from ..table import Table, sample
 from .clock import Clock, read_clock
 from .columns import holds, holds_dates, words_of
+from .rivals import is_date_of_issue
 
 # Each period, with its least and most days, and its names.
 _PERIODS = {
@@ -23,6 +24,8 @@ _PERIODS = {
 _NAMES = [re.compile(f"(?:{names})s?", re.IGNORECASE) for *_, names in _PERIODS.values()]
 _OF_FREQUENCY = {"freq", "frequency", "resolution", "period", "periodicity", "granularity"}
 _NONE = -1
+_BESIDE_A_CHANGE = 3  # rows on either side
+_STEADY = 1.25  # the largest of them over the least
 
 
 def _kinds(days: np.ndarray) -> np.ndarray:
@@ -65,6 +68,8 @@ def _by_ends(table: Table, clock: Clock, timely: list[int], options: DataOptions
     """The rows' periods, if another column has their other ends."""
     for column in timely:
         if clock.moments is None or column == clock.column or not holds_dates(table, column):
+            continue
+        if is_date_of_issue(table, column):
             continue
         try:
             other = read_clock(table.copy(), column, options, needed=True).moments
@@ -143,8 +148,33 @@ def _differ_in_scale(kinds: np.ndarray) -> bool:
     return lengths[-1] > 360 or lengths[-1] > 20 * lengths[0]
 
 
+def _keep_their_level(long: np.ndarray, short: np.ndarray, ratio: float) -> bool:
+    """For values on either side of a change to a period that is `ratio` times shorter. Totals would fall as much.
+
+    Counts may match by chance, as when an outbreak brings weekly reports, so whole numbers must also be steady.
+    """
+    both = np.append(long, short)
+    if ((both % 1 == 0) & (both >= 0)).all():
+        return bool(0 < both.max() <= _STEADY * both.min())
+    return bool(np.median(abs(long)) <= np.sqrt(ratio) * np.median(abs(short)))
+
+
+def _may_be_totals(values: np.ndarray, clock: Clock, kinds: np.ndarray) -> bool:
+    """Unlike rates, prices and stocks. Each period has one stretch of time."""
+    order = np.argsort(clock.times)
+    order = order[np.isfinite(values[order]) & (kinds[order] != _NONE)]
+    lengths = np.array([most for _, most, _ in _PERIODS.values()])[kinds[order]]
+    for change in np.flatnonzero(np.diff(lengths)) + 1:
+        near = slice(max(0, change - _BESIDE_A_CHANGE), change + _BESIDE_A_CHANGE)
+        shorter, longer = sorted(lengths[change - 1 : change + 1])
+        long, short = (values[order[near]][lengths[near] == length] for length in (longer, shorter))
+        if not _keep_their_level(long, short, longer / shorter):
+            return True
+    return False
+
+
 def _question(
-    table: Table, clock: Clock | None, kinds: np.ndarray, labels: list[int], are_observed: bool
+    table: Table, clock: Clock | None, kinds: np.ndarray, labels: list[int], observations: np.ndarray | None
 ) -> None:
     """Refuse rows of these periods or, where they may be one series that changed its pace, warn of them."""
     names = " and ".join(name for place, name in enumerate(_PERIODS) if place in kinds)
@@ -153,7 +183,8 @@ def _question(
     if clock is None or not clock.is_dated or _are_crowded(clock, kinds):
         raise refusal
     are_in_stretches = _are_in_stretches(clock, kinds)
-    if are_observed and are_in_stretches and _differ_in_scale(kinds):
+    suspects = observations.T if observations is not None and are_in_stretches else []
+    if _differ_in_scale(kinds) and any(_may_be_totals(values, clock, kinds) for values in suspects):
         raise refusal
     cause = f"rows for {names} are read as one series. If they are totals, they do not compare"
     table.doubts.append(Doubt(cause, [choices] if are_in_stretches else []))
@@ -165,9 +196,9 @@ def check_one_period(
     used: list[int],
     clock: Clock | None,
     options: DataOptions,
-    are_observed: bool,
+    observations: np.ndarray | None = None,
 ) -> None:
-    """`used` are the observations, or else covariates."""
+    """`used` are the columns of the `observations` or, without those, of covariates."""
     free = [k for k in range(len(table.names)) if k not in {*used, *table.fixed}]
     labels = [
         k for k in free if not holds(table.columns[k], "numbers") and not holds(table.columns[k], "dates")
@@ -176,7 +207,7 @@ def check_one_period(
     if clock and (kinds is None or not _are_spaced_so(clock, kinds)):
         kinds = _by_ends(table, clock, timely, options)
     if kinds is not None:
-        _question(table, clock, kinds, labels, are_observed)
+        _question(table, clock, kinds, labels, observations)
     elif clock and (column := _by_spacing(table, clock, labels)) is not None:
         codes = codes_of(table.columns[column])
         commonest = like_row(table, [column], int((codes == np.bincount(codes).argmax()).argmax()))
