@@ -96,30 +96,32 @@ class Chains(NamedTuple):
         is_jump = ~np.isnan(self.log_weights)
         return Sample(self.jumps[is_jump], self.log_weights[is_jump])
 
+    def _later_half(self, end: int) -> tuple[np.ndarray, int]:
+        """Of all chains up to an iteration: the positions, and how many moves they made."""
+        recent = slice(end // 2, end + 1)
+        positions = self.positions[:, recent].reshape(-1, self.positions.shape[2])
+        return positions, int(self.accepted[:, recent].sum())
+
     def guide(self, end: int, random: np.random.Generator) -> Guide:
         """The later half of all chains up to an iteration or, if they have hardly moved, the walk's own shape."""
         size = self.positions.shape[2]
         if self.pooled(end) is None:
             walk = Shape.of(self.positions[:, end].mean(axis=0), self.covariance[0])
             return Guide.of_draws(walk.centre + walk.normals(20 * size, random), size)
-        recent = slice(end // 2, end + 1)
-        return Guide.of_draws(
-            self.positions[:, recent].reshape(-1, size), self.accepted[:, recent].sum() / size
-        )
+        draws, moves = self._later_half(end)
+        return Guide.of_draws(draws, moves / size)
 
     def recent(self, end: int, count: int) -> np.ndarray:
         """So many positions, evenly from the later half of all chains up to an iteration."""
-        positions = self.positions[:, end // 2 : end + 1].reshape(-1, self.positions.shape[2])
+        positions, _ = self._later_half(end)
         return positions[np.linspace(0, len(positions) - 1, count).astype(int)]
 
     def pooled(self, end: int) -> Shape | None:
         """The shape of the later half of all chains up to an iteration, if they have moved enough to show it."""
-        recent = slice(end // 2, end + 1)
+        draws, moves = self._later_half(end)
         size = self.positions.shape[2]
-        moves = int(self.accepted[:, recent].sum())
         if moves < 5 * size + 5:
             return None
-        draws = self.positions[:, recent].reshape(-1, size)
         seen = np.atleast_2d(np.cov(draws.T))
         return Shape.of(
             draws.mean(axis=0), (moves * seen + 2 * size * self.covariance[0]) / (moves + 2 * size)
