@@ -6,6 +6,7 @@ from helpers import assert_mean
 from scipy import stats
 
 from mpi_islands import fit
+from mpi_islands.methods.fit.edges import noisy_edge
 from mpi_islands.methods.fit.importance import Sample
 from mpi_islands.methods.fit.mixture import Mixture, cover_of
 from mpi_islands.methods.fit.omissions import disagreement, strays
@@ -98,3 +99,15 @@ def test_a_draw_far_from_all_others_is_named_but_a_long_tail_is_not(space):
     assert strays(space, draws) is None
     draws[7, 0] = -3
     assert "near initial_mean=-3 lie far" in strays(space, draws)
+
+
+@pytest.mark.parametrize(("level", "is_warned"), [(0.0, True), (-60.0, False)])
+def test_a_noisy_outermost_draw_counts_only_if_its_likelihood_is_like_the_others(space, level, is_warned):
+    random = np.random.default_rng(0)
+    draws = space.positions(np.c_[random.normal(0, 3, 500), random.uniform(1, 1.2, 500)])
+
+    def estimates(name, positions):
+        is_outermost = positions[:, 1] == draws[:, 1].min()
+        return np.where(is_outermost, level, 0) + random.normal(0, np.where(is_outermost, 12, 0.5))
+
+    assert ("the draws of sigma_obs end at 1" in str(noisy_edge(space, draws, estimates))) == is_warned

@@ -14,6 +14,7 @@ _AT_AN_EDGE = 3  # draws
 _RUNS = 8  # at each
 _FEWEST_DISTINCT = 30
 _LARGEST_NOISE = 3.0  # the standard deviation of a log-likelihood
+_FAR_BELOW = 2 * _LARGEST_NOISE
 _TAIL = 0.05  # of the draws
 _LARGEST_LOSS = 0.03  # of the posterior
 
@@ -51,8 +52,12 @@ def _edges(space: Space, draws: np.ndarray) -> list[Edge]:
 
 
 def _noise(estimates: np.ndarray) -> float:
-    """By draw and run. A filter that loses all its particles is left out: the others make up for it."""
-    alive = [row[np.isfinite(row)] for row in estimates]
+    """By draw and run. A filter that loses all its particles is left out: the others make up for it.
+
+    So is a draw whose likelihood is far below its neighbours', since there the likelihood itself ends.
+    """
+    best = estimates.max(axis=1)
+    alive = [row[np.isfinite(row)] for row in estimates[best >= best.max() - _FAR_BELOW]]
     variances = [row.var(ddof=1) for row in alive if len(row) > 1]
     return float(np.sqrt(np.mean(variances))) if variances else 0.0
 
