@@ -17,6 +17,7 @@ from ..layout.body import to_table
 from ..layout.grid import Grid, Row
 from ..layout.sections import chosen_section
 from ..table import MOST_ROWS, Table, sample, too_large
+from .comments import COMMENT, is_like_a_row, labelled_rows, tell_of_comments
 
 _BLANK = " "
 _NONE = "\0"
@@ -26,7 +27,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_COMMENT = re.compile(r"\s*(?:#+|%+|//)")
 _TRAILING_COMMENT = re.compile(r'(?<=\d)\s+#\s[^"]*$')
 _CONTROL = r"[\0-\x08\x0e-\x1a]"
 _STRIPPED = " \t\xa0\u202f\u200b\ufeff"
@@ -166,6 +166,15 @@ def _rows(source: str, lines: list[str], numbers: list[int], delimiter: str) -> 
     return rows, places
 
 
+def _comments_like_rows(comments: dict[int, str], lines: list[str], delimiter: str) -> dict[int, Row]:
+    """By line. Between blanks, any sentence with a year in it might pass for a row."""
+    if not comments or delimiter == _BLANK:
+        return {}
+    width = len(_one(lines[len(lines) // 2], delimiter))
+    rows = {number: _one(line, delimiter) for number, line in comments.items()}
+    return {number: cells for number, cells in rows.items() if is_like_a_row(cells, width)}
+
+
 def read_text(raw: bytes, source: str, options: DataOptions) -> Table:
     count = raw.count(b"\n")
     if b"\r" in raw:
@@ -189,7 +198,7 @@ def _read(raw: bytes, source: str, options: DataOptions) -> Table:
     for number, line in enumerate(
         every[options.skip_rows : max(0, len(every) - options.skip_footer)], options.skip_rows + 1
     ):
-        if (mark := _COMMENT.match(line)) and not SPREADSHEET_ERROR.match(line.lstrip()):
+        if (mark := COMMENT.match(line)) and not SPREADSHEET_ERROR.match(line.lstrip()):
             comments[number] = line[mark.end() :]
         elif line.strip(_STRIPPED + "\f") and not (
             len(line) < 8 and line.strip('"').lower().startswith("sep=")
@@ -201,11 +210,21 @@ def _read(raw: bytes, source: str, options: DataOptions) -> Table:
     try:
         delimiter = _delimiter(source, lines, options)
         notes = {number: _one(line, delimiter) for number, line in comments.items()}
+        like_rows = _comments_like_rows({number: every[number - 1] for number in comments}, lines, delimiter)
+        labelled = labelled_rows(like_rows, (_one(line, delimiter) for line in lines), options)
     except csv.Error as error:
         raise InputError(f"{source} is not a table: {error}") from None
+    if labelled:
+        by_number = dict(zip(numbers, lines, strict=True)) | {
+            number: every[number - 1] for number in labelled
+        }
+        numbers = sorted(by_number)
+        lines = [by_number[number] for number in numbers]
+        notes = {number: row for number, row in notes.items() if number not in labelled}
     grid = Grid(source, *_rows(source, lines, numbers, delimiter), delimiter.strip(_NONE), notes, len(every))
     table = to_table(
         chosen_section(grid, options.table), options, quoted=lines[len(lines) // 2].lstrip().startswith('"')
     )
     table.hint = hint
+    tell_of_comments(table, sorted(like_rows.keys() - labelled))
     return table

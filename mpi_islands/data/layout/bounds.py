@@ -14,10 +14,10 @@ _SUMMARY = re.compile(
 )
 _STAMP = re.compile(r"updated|generated|downloaded|retrieved|:$", re.IGNORECASE)
 _YEAR_OR_COMPACT_DATE = re.compile(r"(18|19|20)\d\d([0-5]\d([0-3]\d)?|\.\d+)?")
-_FEW = 3  # rows with values that may be left out as totals or metadata, without a warning
+FEW_ROWS = 3  # rows with values that may be left out as totals or metadata, without a warning
 
 
-def _is_time(cell: str) -> bool:
+def is_time(cell: str) -> bool:
     return is_date(cell) or bool(_YEAR_OR_COMPACT_DATE.fullmatch(cell))
 
 
@@ -42,7 +42,7 @@ class Shape:
         self._times = [
             k
             for k in self.filled
-            if sum(map(_is_time, sample(columns[k], 30))) > 0.7 * len(sample(columns[k], 30))
+            if sum(map(is_time, sample(columns[k], 30))) > 0.7 * len(sample(columns[k], 30))
         ]
         self._dates = [k for k in self._times if any(map(is_date, sample(columns[k], 30)))]
 
@@ -77,7 +77,7 @@ class Shape:
     def is_record(self, row: Row) -> bool:
         """It has its dates where the body has them, and a number or a mark. Such a row is data, whatever its labels."""
         times = self._dates or self._times[:1]
-        if not times or len(row) <= times[-1] or not all(_is_time(row[k]) for k in times):
+        if not times or len(row) <= times[-1] or not all(is_time(row[k]) for k in times):
             return False
         others = [row[k] for k in self.filled if k not in times and k < len(row)]
         if self._dates:
@@ -140,7 +140,7 @@ def left_out(grid: Grid, shape: Shape, top: int, stop: int) -> list[Doubt]:
     suspects += [
         k for k in range(stop, len(rows)) if any(map(is_date, rows[k])) and any(map(is_number, rows[k]))
     ]
-    if len(above) + len(below) > _FEW:
+    if len(above) + len(below) > FEW_ROWS:
         suspects = sorted({*suspects, *above, *below})
     if not suspects:
         return []
