@@ -50,6 +50,11 @@ def plain_name(name: str) -> str:
     return re.sub(r"[\s_\"'\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name).casefold()).strip("/")
 
 
+def in_words(name: str) -> str:
+    """In lower case, with blanks between the words, also of a name such as PeriodStartDate."""
+    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).lower()
+
+
 def _taken(cells: Cells, rows: np.ndarray) -> Cells:
     return [cells[row] for row in rows.tolist()] if isinstance(cells, list) else cells[rows]  # type: ignore[call-overload]
 

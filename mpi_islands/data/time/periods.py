@@ -11,6 +11,7 @@ from ..layout.reshaping import codes_of, like_row, listed, texts
 from ..table import Table, sample
 from .clock import Clock, read_clock
 from .columns import holds, holds_dates, words_of
+from .levels import are_totals
 from .rivals import is_date_of_issue
 
 # Each period, with its least and most days, and its names.
@@ -24,8 +25,6 @@ _PERIODS = {
 _NAMES = [re.compile(f"(?:{names})s?", re.IGNORECASE) for *_, names in _PERIODS.values()]
 _OF_FREQUENCY = {"freq", "frequency", "resolution", "period", "periodicity", "granularity"}
 _NONE = -1
-_BESIDE_A_CHANGE = 3  # rows on either side
-_STEADY = 1.25  # the largest of them over the least
 
 
 def _kinds(days: np.ndarray) -> np.ndarray:
@@ -42,8 +41,10 @@ def _kind_named(cell: str) -> int:
 
 def _are_spaced_so(clock: Clock | None, kinds: np.ndarray) -> bool:
     """Whether the rows of each period lie about as far apart as it is long, or further."""
-    if clock is None or not clock.is_dated:
+    if clock is None:
         return True
+    if not clock.is_dated:  # evenly spaced rows are of one period, whatever a label says
+        return not clock.direction or len(np.unique(np.diff(clock.times).round(6))) > 1
     for place, (least, _, _) in enumerate(_PERIODS.values()):
         gaps = np.diff(np.unique(clock.times[kinds == place]))
         if len(gaps) and np.median(gaps) < 0.8 * least:
@@ -131,61 +132,36 @@ def _by_spacing(table: Table, clock: Clock, labels: list[int]) -> int | None:
 
 def _are_crowded(clock: Clock, kinds: np.ndarray) -> bool:
     """Whether two rows lie closer than the shortest period allows, as a total does beside its parts."""
+    if not clock.is_dated:
+        return not clock.is_mostly_distinct
     least, _, _ = list(_PERIODS.values())[kinds[kinds != _NONE].min()]
     return bool(np.diff(np.sort(clock.times)).min() < max(least, 0.5))
 
 
-def _are_in_stretches(clock: Clock, kinds: np.ndarray) -> bool:
-    """Whether each period has one stretch of time, unlike intervals that just vary in length."""
-    in_order = kinds[np.argsort(clock.times)]
-    in_order = in_order[in_order != _NONE]
-    return np.count_nonzero(np.diff(in_order)) == len(set(in_order)) - 1
-
-
-def _differ_in_scale(kinds: np.ndarray) -> bool:
-    """Whether years are among them, or one is twenty times another."""
-    lengths = [most for place, (_, most, _) in enumerate(_PERIODS.values()) if place in kinds]
-    return lengths[-1] > 360 or lengths[-1] > 20 * lengths[0]
-
-
-def _keep_their_level(long: np.ndarray, short: np.ndarray, ratio: float) -> bool:
-    """For values on either side of a change to a period that is `ratio` times shorter. Totals would fall as much.
-
-    Counts may match by chance, as when an outbreak brings weekly reports, so whole numbers must also be steady.
-    """
-    both = np.append(long, short)
-    if ((both % 1 == 0) & (both >= 0)).all():
-        return bool(0 < both.max() <= _STEADY * both.min())
-    return bool(np.median(abs(long)) <= np.sqrt(ratio) * np.median(abs(short)))
-
-
-def _may_be_totals(values: np.ndarray, clock: Clock, kinds: np.ndarray) -> bool:
-    """Unlike rates, prices and stocks. Each period has one stretch of time."""
-    order = np.argsort(clock.times)
-    order = order[np.isfinite(values[order]) & (kinds[order] != _NONE)]
-    lengths = np.array([most for _, most, _ in _PERIODS.values()])[kinds[order]]
-    for change in np.flatnonzero(np.diff(lengths)) + 1:
-        near = slice(max(0, change - _BESIDE_A_CHANGE), change + _BESIDE_A_CHANGE)
-        shorter, longer = sorted(lengths[change - 1 : change + 1])
-        long, short = (values[order[near]][lengths[near] == length] for length in (longer, shorter))
-        if not _keep_their_level(long, short, longer / shorter):
-            return True
-    return False
+def _are_in_stretches(in_order: np.ndarray) -> bool:
+    """Whether the period seldom changes, unlike that of intervals which just vary in length."""
+    return bool(np.count_nonzero(np.diff(in_order)) <= max(len(set(in_order)) - 1, len(in_order) / 10))
 
 
 def _question(
-    table: Table, clock: Clock | None, kinds: np.ndarray, labels: list[int], observations: np.ndarray | None
+    table: Table, clock: Clock | None, kinds: np.ndarray, labels: list[int], observed: dict[str, np.ndarray]
 ) -> None:
     """Refuse rows of these periods or, where they may be one series that changed its pace, warn of them."""
     names = " and ".join(name for place, name in enumerate(_PERIODS) if place in kinds)
     choices = _choices(table, clock, kinds, labels)
-    refusal = Refusal(f"{table.source} has rows for {names}, which are not one series", choices)
-    if clock is None or not clock.is_dated or _are_crowded(clock, kinds):
-        raise refusal
-    are_in_stretches = _are_in_stretches(clock, kinds)
-    suspects = observations.T if observations is not None and are_in_stretches else []
-    if _differ_in_scale(kinds) and any(_may_be_totals(values, clock, kinds) for values in suspects):
-        raise refusal
+    not_one = f"{table.source} has rows for {names}, which are not one series"
+    if clock and _are_crowded(clock, kinds):
+        raise Refusal(not_one, choices)
+    order = np.argsort(clock.times, kind="stable") if clock else np.arange(len(kinds))
+    order = order[kinds[order] != _NONE]
+    lengths = np.array([most for _, most, _ in _PERIODS.values()])[kinds[order]]
+    are_in_stretches = _are_in_stretches(lengths)
+    # Daily reports that became weekly suit a model that adds up its cases between rows.
+    may_be_refused = are_in_stretches and lengths.max() > 7
+    if may_be_refused and any(are_totals(name, values[order], lengths) for name, values in observed.items()):
+        raise Refusal(
+            f"{not_one} if they are totals (else put `rate` or `mean` in the column's name)", choices
+        )
     cause = f"rows for {names} are read as one series. If they are totals, they do not compare"
     table.doubts.append(Doubt(cause, [choices] if are_in_stretches else []))
 
@@ -207,7 +183,9 @@ def check_one_period(
     if clock and (kinds is None or not _are_spaced_so(clock, kinds)):
         kinds = _by_ends(table, clock, timely, options)
     if kinds is not None:
-        _question(table, clock, kinds, labels, observations)
+        names = [table.names[k] for k in used]
+        observed = {} if observations is None else dict(zip(names, observations.T, strict=True))
+        _question(table, clock, kinds, labels, observed)
     elif clock and (column := _by_spacing(table, clock, labels)) is not None:
         codes = codes_of(table.columns[column])
         commonest = like_row(table, [column], int((codes == np.bincount(codes).argmax()).argmax()))
