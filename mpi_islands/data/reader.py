@@ -140,7 +140,7 @@ def _series(table: Table, options: DataOptions, expected: int | None) -> tuple[S
     if table.empty_lines and clock is None:
         _warn_of_empty_rows(table, may_be_missing=not covariates)
     if clock is None:
-        backwards = not untimed and kept is None and cycle_runs_backwards(table, timely)
+        backwards = not untimed and kept is None and cycle_runs_backwards(table, timely, observed)
     else:
         backwards = is_backwards(table, clock, needed=is_timed, rivals=timely if timing else None)
         if not are_told_apart or np.mean(np.diff(clock.times, append=np.inf) == 0) < 0.3:

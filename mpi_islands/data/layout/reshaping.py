@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...options.shared import DataOptions
 from ..advice import Refusal, Remedy
 from ..bulk import Packed
-from ..cells import MONTHS, is_number, period_named
+from ..cells import MONTHS, is_missing, is_number, period_named
 from ..table import Cells, Table, plain_name
 from .body import time_across
 
@@ -127,16 +127,19 @@ def _from_wide(table: Table, across: list[int]) -> Table:
 
 
 def _from_grid(table: Table) -> Table:
-    """Years down, and months or quarters across."""
+    """Years down, and months, quarters or weeks across."""
     names = [name.lower().rstrip(".") for name in table.names]
     short = [
         name[:3] if any(month.startswith(name) for month in MONTHS) else name.lstrip("0") for name in names
     ]
+    short = [re.sub(r"^w(?:eek|k)?[ _]?0?(?=\d)", "w", name) for name in short]
+    weeks = range(1, 54 if "w53" in short else 53)
     months = [f"-{number:02}" for number in range(1, 13)]
     for headings, endings in (
         ([month[:3] for month in MONTHS], months),
         ([str(number) for number in range(1, 13)], months),
         (["q1", "q2", "q3", "q4"], ["-Q1", "-Q2", "-Q3", "-Q4"]),
+        ([f"w{number}" for number in weeks], [f"-W{number:02}" for number in weeks]),
     ):
         if set(headings) <= set(short):
             columns = [*map(short.index, headings)]
@@ -158,6 +161,9 @@ def _stacked(table: Table, year: int, years: list[str], columns: list[int], endi
             long.fixed.append(len(long.names))
         long.names.append(table.title(k))
         long.columns.append(texts(table.columns[k]).repeat(len(columns)).tolist())
+    if len(endings) == 53:  # most years have no such week
+        are_absent = np.array([is_missing(cell) for cell in texts(long.columns[1])])
+        long = long.rows(np.flatnonzero(~are_absent | (np.arange(len(are_absent)) % 53 != 52)))
     long.remarks.append(
         f"read the columns {table.names[columns[0]]} to {table.names[columns[-1]]} as one series"
     )

@@ -14,16 +14,18 @@ from ..table import Table, plain_name, sample
 from . import weeks
 
 _NAMES = {
-    "year": "year yr yyyy yy mmwryear epiyear isoyear",
+    "year": "year yr yyyy yy mmwryear epiyear isoyear 年 년 год",
     "month": "month mon mo mm monat mes mois",
     "day": "day dy dd tag dia día jour dayofmonth dateofmonth",
     "hour": "hour hr hh",
     "minute": "minute min mn mm",
-    "week": "week wk mmwrweek epiweek isoweek",
+    "week": "week wk mmwrweek epiweek isoweek 週 周 주 неделя",
     "quarter": "quarter qtr",
     "doy": "doy dayofyear",
 }
-_SPELT = {name: k + 1 for k, month in enumerate(MONTHS) for name in (month, month[:3], f"m{k + 1:02}")}
+_SPELT = {
+    name: k + 1 for k, month in enumerate(MONTHS) for name in (month, month[:3], month[:4], f"m{k + 1:02}")
+}
 _SPELT |= {f"q{k}": k for k in range(1, 5)}
 _NUMBERED = re.compile(
     r"(?:[a-z]+\.? ?)?(\d+(?:\.\d*)?(?:e[+-]?\d\d?)?)", re.IGNORECASE
@@ -72,9 +74,8 @@ def _have_one_row_each(table: Table, columns: list[int]) -> bool:
 def _is_week(table: Table, column: int, coarser: list[int]) -> bool:
     name = table.names[column]
     is_named = weeks.is_week_name(name) or weeks.is_season_week_name(name)
-    if not (is_named or (coarser and weeks.may_be_week_name(name))) or not _lies_between(
-        table, column, 0, 53
-    ):
+    may_be_named = weeks.may_be_week_name(name) or weeks.qualifier_of_week(name)
+    if not (is_named or (coarser and may_be_named)) or not _lies_between(table, column, 0, 53):
         return False
     if coarser and _have_one_row_each(table, coarser):
         return False
@@ -95,13 +96,29 @@ def _turns_with_the_weeks(table: Table, column: int, week: int) -> bool:
     )
 
 
+def _is_year(table: Table, column: int) -> bool:
+    """Under a usual name, or under one such as FluYear beside FluWeek."""
+    name = table.names[column]
+    qualifiers = filter(None, map(weeks.qualifier_of_week, table.names))
+    is_named = weeks.is_year_name(name) or any(weeks.is_qualified_year(name, own) for own in qualifiers)
+    return is_named and _lies_between(table, column, 1500, 2200)
+
+
+def _has_coded_months(table: Table, column: int) -> bool:
+    """M01 to M12, under the name `period`."""
+    if plain_name(table.names[column]) != "period":
+        return False
+    return all(re.fullmatch(r"M(0[1-9]|1[0-2])", str(cell)) for cell in sample(table.columns[column]))
+
+
 def _under_other_names(table: Table, found: dict[str, int]) -> dict[str, int]:
-    """With the year and the week, if they have a less usual name and their values fit it."""
+    """With the year, the month and the week, if they have a less usual name and their values fit it."""
     free = [k for k in range(len(table.names)) if k not in found.values()]
     found = dict(found)
-    years = [k for k in free if weeks.is_year_name(table.names[k]) and _lies_between(table, k, 1500, 2200)]
-    if years:
+    if years := [k for k in free if _is_year(table, k)]:
         found.setdefault("year", years[0])
+    if months := [k for k in free if _has_coded_months(table, k)]:
+        found.setdefault("month", months[0])
     seasons = [k for k in free if table.names[k] and weeks.holds_seasons(table, k)]
     coarser = [found[part] for part in ("year", "quarter", "month", "day") if part in found] or seasons
     if "week" not in found and (of_weeks := [k for k in free if _is_week(table, k, coarser)]):

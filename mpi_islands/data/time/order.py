@@ -6,7 +6,9 @@ from ..advice import Doubt, Remedy, each
 from ..table import Table
 from .assembled import named_parts, week_numbers
 from .clock import Clock
+from .columns import holds, rough_numbers
 from .rivals import is_date_of_issue
+from .weeks import may_name_weeks
 
 
 def _other_times(table: Table, clock: Clock, timely: list[int]) -> Remedy:
@@ -48,11 +50,25 @@ def doubt_repeats(table: Table, clock: Clock) -> None:
         table.doubts.append(Doubt(f"{label} stands in more than one row; each is its own step"))
 
 
-def cycle_runs_backwards(table: Table, timely: list[int]) -> bool:
+def _doubt_falling_times(table: Table, timely: list[int], observed: list[int]) -> None:
+    """For rows without a clock: a column that is named like a time may be one, in a code that is not known."""
+    for column, name in enumerate(table.names):
+        if (column in timely or (column not in observed and may_name_weeks(name))) and holds(
+            table.columns[column], "numbers"
+        ):
+            steps = np.diff(rough_numbers(table, column))
+            if np.sum(steps < 0) > 3 * np.sum(steps > 0) + 3:
+                text = f"{table.title(column)} mostly falls, but the rows are taken as they stand"
+                table.doubts.append(Doubt(f"{text}. If they run newest first, reverse them"))
+                return
+
+
+def cycle_runs_backwards(table: Table, timely: list[int], observed: list[int]) -> bool:
     """For rows whose only time is a week or a month, which starts again each year."""
     parts = named_parts(table)
     part = next((part for part in ("week", "month") if parts.get(part) in timely), None)
-    if part is None:
+    if part is None or not np.isfinite(week_numbers(table, parts[part])).any():
+        _doubt_falling_times(table, timely, observed)
         return False
     length = 52 if part == "week" else 12
     steps = np.diff(week_numbers(table, parts[part]))

@@ -16,17 +16,12 @@ _QUARTERS = [
     [f"q0{k}" for k in range(1, 5)],
     [f"kw0{k}" for k in range(1, 5)],
 ]
-_SEASONS = [
-    ["djf", "mam", "jja", "son"],
-    *(["winter", "spring", "summer", last] for last in ("autumn", "fall")),
-]
-_MONTHS = [
-    MONTHS,
-    [month[:3] for month in MONTHS],
-    *([f"{m}{k:02}" for k in range(1, 13)] for m in ("m", "mm")),
-]
+_SEASONS = [["djf", "mam", "jja", "son"], ["winter", "spring", "summer", "autumn"]]
+_MONTHS = [MONTHS, *([f"{m}{k:02}" for k in range(1, 13)] for m in ("m", "mm"))]
+_USUAL_SPELLINGS = {month[:length]: month for month in MONTHS for length in (3, 4)} | {"fall": "autumn"}
+_FURTHER_PARTS = {"monsoon", "q5"}
 _WITH_ITS_YEAR = re.compile(r"(?:18|19|20)\d\d([a-z]{0,2}\d\d)")
-_NAMED_TOTAL = re.compile(r"(ann|annual|year|yearly|total|all|sum|mean|average)\b.{0,20}|m13|jj00")
+_NAMED_TOTAL = re.compile(r"(ann|annual|year|yearly|total|all|sum|mean|average)\b.{0,20}|jj00")
 _MOST_LABELS = 2  # for a year, such as Total and Mean
 
 
@@ -40,7 +35,15 @@ def _spellings(name: str) -> list[set[str]]:
 
 def _part(cell: str) -> str:
     found = _WITH_ITS_YEAR.fullmatch(cell.lower())
-    return found[1] if found else cell.lower()
+    return found[1] if found else _USUAL_SPELLINGS.get(cell.lower().rstrip("."), cell.lower())
+
+
+def _go_by_the_calendar(table: Table, column: int, labels: list[str]) -> bool:
+    """Unlike the months of a follow-up, which count on from 0 or 1 and never start again."""
+    has_years = "year" in named_parts(table) or _WITH_ITS_YEAR.fullmatch(
+        str(table.columns[column][0]).lower()
+    )
+    return bool(has_years) or len(set(labels)) < len(labels) or not any(map(str.isdigit, labels[1]))
 
 
 def _first_total(table: Table, column: int) -> int | None:
@@ -53,9 +56,11 @@ def _first_total(table: Table, column: int) -> int | None:
     labels = [_part(cell) for cell in texts(cells).tolist()]
     distinct = set(labels)
     parts = max(spellings, key=lambda parts: len(parts & distinct))
-    others = distinct - parts
-    if not (parts <= distinct and len(others) <= _MOST_LABELS):
+    others = distinct - parts - _FURTHER_PARTS
+    if not _go_by_the_calendar(table, column, labels):
         others = set(filter(_NAMED_TOTAL.fullmatch, others))
+    elif not (parts <= distinct and len(others) <= _MOST_LABELS):
+        others = {label for label in others if label == "m13" or _NAMED_TOTAL.fullmatch(label)}
     return next((row for row, label in enumerate(labels) if label in others), None)
 
 

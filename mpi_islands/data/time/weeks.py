@@ -58,6 +58,16 @@ def may_be_week_name(name: str) -> bool:
     return bool(_SHORT_WEEK_NAME.fullmatch(letters_of(name)))
 
 
+def qualifier_of_week(name: str) -> str | None:
+    """The `flu` of FluWeek."""
+    found = re.fullmatch(f"(.+?){_WEEK}", letters_of(name))
+    return found[1] if found else None
+
+
+def is_qualified_year(name: str, qualifier: str) -> bool:
+    return bool(re.fullmatch(qualifier + _YEAR, letters_of(name)))
+
+
 def is_season_week_name(name: str) -> bool:
     return letters_of(name) in ("seasonweek", "weekofseason", "weekinseason", "saisonwoche")
 
@@ -93,10 +103,16 @@ def dated_weeks(years: np.ndarray, weeks: np.ndarray, name: str) -> DatedWeeks |
     return DatedWeeks([days[place] for place in places.tolist()], kind)
 
 
+def may_name_weeks(name: str) -> bool:
+    """With their years or without."""
+    letters = letters_of(name)
+    return bool(re.search(f"{_WEEK}(?!ly)", letters)) or may_be_week_name(re.sub(f"{_YEAR}|y", "", letters))
+
+
 def holds_years_and_weeks(table: Table, column: int) -> bool:
     """Cells such as 202005, 2020-05 or 5/2020. The column's name tells them from months, or else their values do."""
     letters = letters_of(table.names[column])
-    is_named = re.search(f"{_WEEK}(?!ly)", letters) or may_be_week_name(re.sub(f"{_YEAR}|y", "", letters))
+    is_named = may_name_weeks(table.names[column])
     if "month" in letters:
         return False
     if not is_named and not re.search("date|time|period|datum|fecha", letters):

@@ -22,6 +22,7 @@ _LENGTHS = {
 }
 _ZONE = re.compile(r"(:\d\d(?:\.\d+)?) ?[+-]\d\d(?::?\d\d)?$")
 _NAMES_A_ZONE = re.compile(rf"{_ZONE.pattern}|(z|utc|gmt)$", re.IGNORECASE)
+_KINDS = "ISO", "MMWR"
 _TICK = np.timedelta64(1, "us")
 
 
@@ -85,6 +86,21 @@ def _as_written(table: Table, clock: Clock, options: DataOptions) -> np.ndarray:
     )[0]
 
 
+def _warn_of_two_calendars(table: Table, clock: Clock, flag: str, text: str) -> None:
+    """Rows that are all on Saturdays or Sundays may go by MMWR's weeks, and a week that is named is taken as ISO's."""
+    week = _WEEK.fullmatch(text.lower())
+    if not week or clock.week_kind or clock.moments is None:
+        return
+    days = clock.moments.astype("datetime64[D]")
+    shift = 0 if flag == "--since" else 7
+    iso, mmwr = (np.datetime64(weeks.first_day(int(week[1]), int(week[2]), kind)) + shift for kind in _KINDS)
+    if not np.is_busday(days).any() and ((days < iso) != (days < mmwr)).any():
+        table.notices.append(
+            f"{flag} {text} is taken as an ISO week, which starts on {iso - shift}. The MMWR week of that number "
+            f"starts on {mmwr - shift}, and gives other rows; for that, give a date"
+        )
+
+
 def _within(table: Table, clock: Clock, flag: str, text: str, options: DataOptions) -> np.ndarray:
     """Whether each row is on the inner side of this end."""
     seasons = [k for k in range(len(table.names)) if weeks.first_year(text) and weeks.holds_seasons(table, k)]
@@ -94,6 +110,7 @@ def _within(table: Table, clock: Clock, flag: str, text: str, options: DataOptio
         times, end = clock.times, _number(text, flag, clock, table.source)
     else:
         start, stop = _period(text, flag, clock, options)
+        _warn_of_two_calendars(table, clock, flag, text)
         moments = clock.moments if _NAMES_A_ZONE.search(text) else _as_written(table, clock, options)
         return moments >= start if flag == "--since" else moments < stop
     return times >= end if flag == "--since" else times <= end
