@@ -17,9 +17,10 @@ from .table import SeveralTables, Table, as_list, plain_name
 from .time.beyond_rows import axis_hint, calendar_dates, dates_to_times, describe
 from .time.choice import find_clock
 from .time.clock import Clock, read_clock
-from .time.columns import holds, timely_columns
+from .time.columns import holds, holds_dates, timely_columns
 from .time.order import is_backwards
 from .time.periods import check_one_period
+from .time.rivals import is_a_target
 from .time.totals import check_no_yearly_rows
 from .units import check_one_unit
 
@@ -56,6 +57,12 @@ def _clock(table: Table, options: DataOptions, chosen: list[int], timely: list[i
         listing = table.listing(list(range(len(table.names))))
         raise InputError(
             f"{table.source} has no column of times among {listing}. Name it as in the data, or `time`"
+        )
+    targets = [k for k in timely if is_a_target(table, k) and holds_dates(table, k)]
+    if targets and columns[0] not in targets:
+        table.notices.append(
+            f"the rows are dated by {table.title(columns[0])}, and not by {table.title(targets[0])}. "
+            "If that is wrong, remove the former"
         )
     return read_clock(table, columns[0], options, needed=True)
 

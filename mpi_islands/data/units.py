@@ -93,6 +93,10 @@ def _joined(*codes: np.ndarray) -> np.ndarray:
     return joint
 
 
+def _seldom_repeat(times: np.ndarray) -> bool:
+    return bool(times.max() + 1 >= 0.85 * len(times))
+
+
 def _is_counter(cells: Cells) -> bool:
     first_two = [str(cell) for cell in cells[:2]]
     return first_two in (["0", "1"], ["1", "2"]) and codes_of(cells).max() + 1 == len(cells)
@@ -194,7 +198,7 @@ def _examples(table: Table, units: list[int], clock: Clock | None) -> list[dict]
     codes = _joined(*(codes_of(table.columns[k]) for k in units))
     _, firsts, sizes = np.unique(codes, return_index=True, return_counts=True)
     order = np.argsort(firsts)
-    if clock and any(holds_dates(table, k) for k in units):
+    if clock and any(holds_dates(table, k) or is_date_of_issue(table, k) for k in units):
         latest = np.full(len(sizes), -np.inf)
         np.maximum.at(latest, codes, clock.times)
         order = np.lexsort((-firsts, -sizes, -latest))
@@ -227,13 +231,36 @@ def _several(table: Table, units: list[int], clock: Clock | None) -> tuple[str, 
     return held, Remedy("To take all rows as they stand, give {}", as_they_stand)
 
 
+def _could_name_series(codes: np.ndarray, repeats: int) -> bool:
+    """Unlike the ages in a log of visits: one value has many rows, and it changes between runs or at the repeats."""
+    changes = np.count_nonzero(np.diff(codes))
+    return bool(np.bincount(codes).max() >= len(codes) / 4 and changes <= 2 * repeats + codes.max())
+
+
 def _units_of_repeats(table: Table, others: list[int], times: np.ndarray, clock: Clock | None) -> list[int]:
     """Where few times repeat, only a column that is surely a label counts. An hour repeats as summer time ends."""
     if clock and clock.has_hours:
         return []
     labels = [k for k in others if _is_surely_a_label(table, k)]
     is_one_time = times.max() == 0
-    return _separating(_candidates(table, labels, len(times) if is_one_time else len(times) - 1), times)
+    candidates = _candidates(table, labels, len(times) if is_one_time else len(times) - 1)
+    if _seldom_repeat(times):
+        repeats = len(times) - times.max() - 1
+        candidates = {k: codes for k, codes in candidates.items() if _could_name_series(codes, repeats)}
+    return _separating(candidates, times)
+
+
+def _units_behind_stamps(table: Table, dates: list[int], others: list[int]) -> list[int]:
+    """Rows with a time of day each may be several series by another date: then every label has nearly every date."""
+    labels = [k for k in others if _is_surely_a_label(table, k) and not holds_dates(table, k)]
+    for column in dates if labels else []:
+        times = codes_of(table.columns[column])
+        units = _separating(_candidates(table, labels, len(times) / 2), times)
+        if units and times.max() > 1:
+            series = _joined(*(codes_of(table.columns[k]) for k in units))
+            if len(times) >= 0.9 * (series.max() + 1) * (times.max() + 1):
+                return units
+    return []
 
 
 class _Finding(NamedTuple):
@@ -271,7 +298,7 @@ def _look_for_units(table: Table, keys: list[int], others: list[int], clock: Clo
     partial = [k for k in others if holds_dates(table, k) and not _holds_most_times(table, k, times)]
     others = [k for k in others if k not in partial]
     candidates = _candidates(table, others, len(times) / 2)
-    if times.max() + 1 < 0.85 * len(times) and (units := _likeliest_separating(table, candidates, times)):
+    if not _seldom_repeat(times) and (units := _likeliest_separating(table, candidates, times)):
         if not _are_chance(table, units, times):
             return _Finding(units, [], are_told_apart)
         if not partial:
@@ -287,7 +314,7 @@ def _look_for_units(table: Table, keys: list[int], others: list[int], clock: Clo
     if units or are_told_apart:
         return _Finding(units, [], are_told_apart)
     units = _units_of_repeats(table, others, times, clock)
-    if clock and clock.has_hours:  # the ends of the hours that repeat are no issues
+    if _seldom_repeat(times) or (clock and clock.has_hours):  # an hour's end, or a date due, is no issue
         partial = [k for k in partial if is_date_of_issue(table, k)]
     if not units and (issues := _separating({k: codes_of(table.columns[k]) for k in partial}, times)):
         flags = [
@@ -327,6 +354,9 @@ def check_one_unit(
     keys = [k for k in timely if k not in counters and k not in issues] or issues
     others = [k for k in range(len(table.names)) if k not in {*keys, *counters, *used, *table.fixed}]
     found = _Finding([], [], True) if is_ordered or not keys else _look_for_units(table, keys, others, clock)
+    if clock and is_ordered and others and clock.has_hours:
+        repeating, _ = _other_dates(table, timely, None)
+        found = found._replace(units=_units_behind_stamps(table, repeating, others))
     if found.units and refuse:
         held, remedy = _several(table, found.units, clock)
         raise Refusal(f"{table.source} holds several series: {held}", remedy)

@@ -7,49 +7,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from written_files import count, counts, day, read, refusal, table, values
 
 import mpi_islands
 from mpi_islands import InputError
 from mpi_islands.data import bulk
 from mpi_islands.data.reader import read_series
-from mpi_islands.lifecycle.setup import with_inputs
 from mpi_islands.options.shared import DataOptions
 
 SMALL = {"islands": 2, "island_size": 10, "seed": 1, "quiet": True}
-
-
-def day(number, step=1):
-    return date(2021, 3, 1) + timedelta(number * step)
-
-
-def count(number):
-    return number * 7 % 23
-
-
-def counts(numbers):
-    return [count(number) for number in numbers]
-
-
-def table(header, rows):
-    return header + "\n" + "".join(",".join(map(str, row)) + "\n" for row in rows)
-
-
-def read(text, **options):
-    Path("y.csv").write_text(text)
-    chosen = DataOptions(data="y.csv", **options)
-    return with_inputs(read_series(chosen), chosen)
-
-
-def values(text, **options):
-    return read(text, **options).observations[:, 0].tolist()
-
-
-def refusal(text, **options):
-    with pytest.raises(InputError) as caught:
-        read(text, **options)
-    return str(caught.value)
-
-
 DAILY = table("date,n", [(day(k), count(k)) for k in range(70)])
 GAPPED = table("date,n", [(day(k), count(k)) for k in range(20) if k not in (4, 11, 12)])
 
@@ -426,10 +392,11 @@ def test_rates_and_stocks_for_years_and_then_quarters_are_one_series_with_a_warn
 
 
 @pytest.mark.parametrize(
-    "numbers", [[(40.5 + count(k)) * (4 if k < 6 else 1) for k in range(18)], counts(range(18))]
+    ("name", "numbers"),
+    [("rain", [1020.5] * 6 + [700.5, 150, 50, 120] * 3), ("cases", counts(range(18)))],
 )
-def test_totals_and_unsteady_counts_for_years_and_then_quarters_are_refused(numbers):
-    assert refusal(table("from,to,n", years_then_quarters(numbers))).endswith("--since 2016-01-01")
+def test_totals_by_their_values_or_their_name_are_refused(name, numbers):
+    assert refusal(table(f"from,to,{name}", years_then_quarters(numbers))).endswith("--since 2016-01-01")
 
 
 def test_a_revised_row_is_no_further_step_unless_the_rows_are_taken_as_they_stand():

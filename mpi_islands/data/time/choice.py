@@ -175,13 +175,28 @@ def _may_be_a_stamp(table: Table, reading: Reading) -> bool:
 
 
 def _unless_a_stamp(table: Table, chosen: Reading, counters: list[int], options: DataOptions) -> Reading:
-    """A stamp gives way to years or the like, and so does any date of issue that runs against them."""
+    """A stamp gives way to years or the like, and so does any date of issue that runs against them.
+
+    Any other time of day may be a stamp too. It gives way only to years that run against it.
+    """
     is_a_stamp = _may_be_a_stamp(table, chosen)
+    readings = []
     if is_a_stamp or chosen.is_of_issue:
-        for own in _aside(table, partial(_of_counters, columns=counters, options=options)):
-            are_years = own.clock.column == named_parts(table).get("year") and own.distinct > 2
-            if own.clock.direction == -chosen.clock.direction or (is_a_stamp and are_years):
+        readings = _aside(table, partial(_of_counters, columns=counters, options=options))
+    elif counters and chosen.clock.has_hours:
+        with suppress(InputError):  # a fault in a column that is not needed
+            readings = _aside(table, partial(_of_counters, columns=counters, options=options))
+    for own in readings:
+        are_years = own.clock.column == named_parts(table).get("year") and own.distinct > 2
+        if is_a_stamp and are_years:
+            return own
+        if own.clock.direction == -chosen.clock.direction:
+            if is_a_stamp or chosen.is_of_issue or are_years:
                 return own
+            chosen.table.notices.append(
+                f"the rows are dated by {chosen.clock.title(table)}, although {own.clock.title(table)} runs the "
+                "other way. If that is wrong, name the time observed with --time-column"
+            )
     return chosen
 
 

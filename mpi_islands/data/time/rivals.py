@@ -8,7 +8,7 @@ import numpy as np
 
 from ...options.shared import DataOptions
 from ..advice import Refusal, Remedy, each
-from ..table import Table
+from ..table import Table, in_words
 from .clock import Clock
 from .columns import words_of
 
@@ -19,8 +19,9 @@ _OF_PUBLICATION = re.compile(
 )
 _OF_STORAGE = re.compile(
     r"\b(extract|retriev|creat|modif|insert|ingest|import|export|(up|down)?load|edited|entered|entry|fetch|scrap|sync"
-    r"|etl\b)|update"
+    r"|etl\b|added|saved|stored)|update"
 )
+_MINUTE = 1 / 1440  # in days
 _OF_A_TARGET = {"target", "valid"}
 _PLAIN_NAMES = ["date"], ["day"], ["datum"], ["fecha"]
 
@@ -41,27 +42,30 @@ class Reading(NamedTuple):
 
     @property
     def is_of_storage(self) -> bool:
-        return self.is_of_issue and bool(_OF_STORAGE.search(_in_words(self.table.names[self.clock.column])))
+        """With its time of day, unlike the date of a patient's entry or of an import of goods."""
+        is_named = bool(_OF_STORAGE.search(in_words(self.table.names[self.clock.column])))
+        return self.is_of_issue and is_named and self.clock.has_hours
 
     @property
     def is_brief(self) -> bool:
-        """Times of day within a month: perhaps those at which the rows were stored."""
-        return bool(self.clock.times.max() < 31) and self.clock.has_hours
+        """Times of day within a month, and seconds apart: perhaps those at which the rows were stored."""
+        times = self.clock.times
+        return self.clock.has_hours and bool(times.max() < 31 and np.median(abs(np.diff(times))) < _MINUTE)
 
     @property
     def distinct(self) -> int:
         return self.clock.distinct
 
 
-def _in_words(name: str) -> str:
-    """Also of one such as PeriodStartDate."""
-    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).lower()
-
-
 def is_date_of_issue(table: Table, column: int) -> bool:
     """By its name: when a row was published or stored, which is not when it was observed."""
-    words = _in_words(table.names[column])
+    words = in_words(table.names[column])
     return bool(_OF_PUBLICATION.search(words) or _OF_STORAGE.search(words))
+
+
+def is_a_target(table: Table, column: int) -> bool:
+    """By its name: the date that a forecast or a report is for."""
+    return bool(_OF_A_TARGET & set(words_of(table, column)))
 
 
 def _lags(later: Clock, earlier: Clock) -> np.ndarray | None:
@@ -74,7 +78,7 @@ def _lags(later: Clock, earlier: Clock) -> np.ndarray | None:
 def _is_one_period(table: Table, first: Clock, second: Clock) -> bool:
     """Whether the two date the same rows, as a week's start and its end do. Neither repeats."""
     lags = _lags(second, first)
-    names = {word for clock in (first, second) for word in _in_words(table.names[clock.column]).split()}
+    names = {word for clock in (first, second) for word in in_words(table.names[clock.column]).split()}
     if lags is None or len(lags) < 2 or (names & {"start", "begin", "from"} and names & {"end", "to"}):
         return True
     longest = abs(np.diff(first.times)).max()
@@ -101,6 +105,13 @@ def _comes_after(own: Clock, rival: Clock) -> bool:
     return lags is None or bool(np.median(lags) >= 0)
 
 
+def _go_together(first: Clock, second: Clock) -> bool:
+    """As a sample's date does with that of its report, and a date of birth does not."""
+    return (
+        min(first.distinct, second.distinct) > 1 and abs(np.corrcoef(first.times, second.times)[0, 1]) > 0.5
+    )
+
+
 def _gives_way(own: Reading, rival: Reading) -> bool:
     """A row is issued after it is observed. A bond's issue comes before its other dates, and may be the time."""
     if rival.is_of_issue:
@@ -110,12 +121,13 @@ def _gives_way(own: Reading, rival: Reading) -> bool:
         return True
     if not own.is_of_issue:
         return False
-    if rival.is_plainly_named or _OF_A_TARGET & set(words_of(rival.table, rival.clock.column)):
+    if rival.is_plainly_named or is_a_target(rival.table, rival.clock.column):
         return True
     # Beside a report's own date, one that is all over the place is a mere property of the report.
     is_a_property = rival.clock.is_mostly_distinct and not _runs_one_way(rival.clock)
     is_first = own.clock.column < rival.clock.column
-    return _comes_after(own.clock, rival.clock) and (own.is_of_storage or not (is_a_property and is_first))
+    is_a_stamp = own.is_of_storage and (own.is_brief or _go_together(own.clock, rival.clock))
+    return _comes_after(own.clock, rival.clock) and (is_a_stamp or not (is_a_property and is_first))
 
 
 def _stands_up_to(repeating: Reading, own: Reading) -> bool:
@@ -125,7 +137,11 @@ def _stands_up_to(repeating: Reading, own: Reading) -> bool:
     is_first = repeating.clock.column < own.clock.column
     if not repeating.clock.is_mostly_distinct and _is_a_coarser_date(repeating.clock, own.clock):
         return is_first and own.is_of_storage
-    if repeating.is_plainly_named or _gives_way(own, repeating):
+    if repeating.is_plainly_named:
+        return True
+    # Such as the start of a contract, which holds for many days of prices.
+    is_a_lasting_property = not is_first and not own.clock.has_hours and 4 * repeating.distinct < own.distinct
+    if _gives_way(own, repeating) and not is_a_lasting_property:
         return True
     if _runs_one_way(repeating.clock):
         return is_first and repeating.clock.is_mostly_distinct
@@ -161,7 +177,8 @@ def _among_those_that_do(table: Table, readings: list[Reading], options: DataOpt
         own.is_of_issue == first.is_of_issue and _is_one_period(table, first.clock, own.clock)
         for own in others
     )
-    if is_same_way and (first.is_plainly_named or is_one_period):
+    has_a_target = any(is_a_target(table, own.clock.column) for own in others)
+    if is_same_way and (not has_a_target if first.is_plainly_named else is_one_period):
         first.table.remarks.append(_dated_by(table, first, others))
     else:
         first.table.notices.append(_ask(table, readings, options))

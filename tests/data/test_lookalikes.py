@@ -1,0 +1,167 @@
+"""Plain series that resemble surveillance tables and must be read whole, and tables that resemble plain series."""
+
+from datetime import date, datetime, timedelta
+from pathlib import Path
+
+import pytest
+from written_files import count, counts, day, read, refusal, table, values
+
+
+def moment(minutes):
+    return datetime(2024, 3, 1, 9) + timedelta(minutes=minutes)
+
+
+def born(number):
+    return date(1950, 1, 1) + timedelta(count(number) * 500 + number)
+
+
+@pytest.mark.parametrize("name", ["visit_time", "created_at"])
+def test_visits_within_a_few_days_are_not_dated_by_birth(name):
+    series = read(table(f"{name},dob,n", [(moment(40 * k), born(k), count(k)) for k in range(30)]))
+    assert series.observations[:, 0].tolist() == counts(range(30)) and series.dates[0].startswith("2024")
+
+
+def test_a_date_that_holds_for_many_rows_does_not_take_the_time_from_a_date_of_issue():
+    rows = [(day(k, 7), day(k // 10 * 70 - 400), count(k)) for k in range(30)]
+    series = read(table("as_of,contract_start,n", rows))
+    assert series.dates[0] == str(day(0)) and not series.notices
+
+
+def test_the_day_of_an_import_is_no_stamp_of_storage():
+    rows = [(day(k), day(k - 40 - count(k)), count(k)) for k in range(30)]
+    assert values(table("import_date,order_date,n", rows)) == counts(range(30))
+
+
+@pytest.mark.parametrize(("name", "cell"), [("age", lambda k: 20 + count(k)), ("due", lambda k: day(40 + k))])
+def test_a_doubled_day_makes_no_strata_or_revisions_of_a_log(name, cell):
+    series = read(
+        table(f"date,{name},n", [(day(k - (k > 9)), cell(k), count(k)) for k in range(40)]), column="n"
+    )
+    assert len(series.lines) == 40 and "more than one row" in series.notices[-1]
+
+
+@pytest.mark.parametrize("months", [range(13), range(1, 14), [*range(1, 13), 18, 24]])
+def test_the_months_of_a_follow_up_have_no_yearly_row(months):
+    assert values(table("month,n", [(k, count(k)) for k in months]), time_column="month") == counts(months)
+
+
+def test_months_may_be_shortened_in_several_ways():
+    months = ["Jan", "Feb", "Mar", "Apr", "May", "June", "July", "Aug", "Sept", "Oct", "Nov", "Dec"]
+    series = read(table("year,month,n", [(2020 + k // 12, months[k % 12], count(k)) for k in range(24)]))
+    assert series.dates[[5, 20]].tolist() == ["2020-06-01", "2021-09-01"]
+
+
+def test_how_often_a_year_was_sampled_is_no_period():
+    rows = [(1960 + k, "weekly" if k < 10 else "daily", count(k)) for k in range(30)]
+    assert not read(table("year,sampling,n", rows)).notices
+
+
+def by_period(*stretches):
+    """Each stretch has a label, a number of months for each row, and values."""
+    rows = []
+    month = 0
+    for label, months, numbers in stretches:
+        for number in numbers:
+            rows.append((date(2000 + month // 12, month % 12 + 1, 1), label, number))
+            month += months
+    return rows
+
+
+@pytest.mark.parametrize(
+    ("name", "yearly", "monthly"),
+    [
+        ("temp", [9.5] * 5, [0.8, 1.5, 4.9, 9, 13, 17, 19, 18, 14, 10, 5, 2]),
+        ("beds", [45, 52, 48], [58, 50, 44] * 4),
+        ("policy_rate", [1.25, 0.75, 0.5], [0.05] * 12),
+        ("cumulative_cases", [100, 200, 300], range(304, 352, 4)),
+    ],
+)
+def test_values_that_keep_their_level_over_years_and_months_are_read_whole(name, yearly, monthly):
+    series = read(table(f"date,frequency,{name}", by_period(("annual", 12, yearly), ("monthly", 1, monthly))))
+    assert len(series.lines) == len(yearly) + 12 and "If they are totals" in str(series.notices)
+
+
+def test_totals_are_refused_on_both_sides_of_their_parts_and_for_quarters():
+    months = "month", 1, [90 + count(k) for k in range(36)]
+    for rows in (
+        by_period(("year", 12, [1200] * 3), months, ("year", 12, [1300] * 2)),
+        by_period(("quarter", 3, [300] * 8), months),
+    ):
+        assert refusal(table("date,resolution,n", rows)).endswith("--where resolution=month")
+
+
+def test_a_label_may_start_as_a_comment_does():
+    rows = [
+        (label, day(k), count(k) + shift)
+        for shift, label in enumerate(["tests", "% positive"])
+        for k in range(9)
+    ]
+    assert refusal(table("metric,date,n", rows)).endswith("--where metric=tests")
+    assert values(table("metric,date,n", rows[9:])) == [n for _, _, n in rows[9:]]
+    hashed = table("metric,date,n", rows).replace("% positive", "# deaths")
+    assert "9 row(s) of y.csv look like data" in read(hashed).notices[0]
+    assert values(hashed, where={"metric": "# deaths"}) == [n for _, _, n in rows[9:]]
+
+
+@pytest.mark.parametrize("mark", ["#", "% "])
+def test_a_row_that_is_commented_out_stays_out(mark):
+    rows = [(mark * (k == 8) + "north", day(k), count(k)) for k in range(9)]
+    series = read(table("site,date,n", rows))
+    assert len(series.lines) == 8 and not series.notices and "line 10" in series.remarks[-1]
+
+
+@pytest.mark.parametrize("header", ["FluYear,FluWeek", "年,週"])
+def test_years_and_weeks_under_further_names_are_put_in_order(header):
+    rows = [(2021, week, count(week)) for week in range(40, 0, -1)]
+    assert values(table(f"{header},n", rows)) == counts(range(1, 41))
+
+
+def test_coded_months_beside_their_year_are_put_in_order():
+    rows = [(2019 + k // 12, f"M{k % 12 + 1:02}", count(k)) for k in reversed(range(24))]
+    assert values(table("year,period,n", rows)) == counts(range(24))
+
+
+def test_weeks_in_an_unknown_code_that_mostly_fall_are_a_warning():
+    rows = [(f"{year}.{week}", count(week)) for year in (2021, 2020) for week in range(12, 0, -1)]
+    assert "week mostly falls" in read(table("week,n", rows)).notices[0]
+
+
+def test_the_stamps_of_a_form_do_not_join_its_strata():
+    ages = "young", "all"
+    rows = [(moment(10_080 * k + 5 * j), day(k, 7), ages[j], count(k + j)) for k in range(9) for j in (0, 1)]
+    text = table("timestamp,week_ending,age,n", rows)
+    for options in {}, {"time_column": "timestamp"}:
+        assert refusal(text, **options).endswith("--where age=young")
+
+
+def test_a_time_of_day_gives_way_to_years_that_run_against_it():
+    rows = [(moment(5000 * k), 2019 - k, count(k)) for k in range(9)]
+    assert values(table("timestamp,year,n", rows)) == counts(range(9))[::-1]
+    assert "although day runs the other way" in read(table("timestamp,day,n", rows)).notices[0]
+
+
+def test_of_issues_that_are_numbered_as_weeks_the_latest_is_advised():
+    rows = [
+        (202400 + issue, 202400 + week, count(week)) for issue in range(1, 21) for week in range(1, issue + 1)
+    ]
+    assert refusal(table("issue,epiweek,n", rows), column="n").endswith("--where issue=202420")
+
+
+def test_years_down_and_weeks_across_are_one_series():
+    header = "year," + ",".join(f"W{week}" for week in range(1, 54))
+    series = read(table(header, [(2019, *counts(range(52)), ""), (2020, *counts(range(52, 105)))]))
+    assert series.observations[:, 0].tolist() == counts(range(105)) and series.dates[-1] == "2020-12-28"
+
+
+def test_a_week_that_is_named_for_rows_on_sundays_is_said_to_be_isos():
+    sundays = table("date,n", [(day(7 * k - 1), count(k)) for k in range(9)])
+    assert "The MMWR week of that number starts on 2021-03-07" in read(sundays, since="2021-W10").notices[0]
+    assert not read(table("date,n", [(day(k, 7), count(k)) for k in range(9)]), since="2021-W10").notices
+
+
+def test_a_target_date_beside_a_plain_one_is_a_warning():
+    text = table("date,target_date,n", [(day(k), day(k + 7), count(k)) for k in range(20)])
+    assert "--time-column target_date" in read(text).notices[0]
+    Path("u.csv").write_text(text)
+    rows = table("date,y", [(day(k), count(k)) for k in range(9)])
+    assert "not by target_date" in read(rows, time_column="date", covariate_data="u.csv").notices[0]
