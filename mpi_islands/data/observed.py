@@ -4,11 +4,11 @@ import numpy as np
 
 from .advice import Refusal, Remedy, each
 from .cells import is_missing, is_number
+from .labels import names_units
 from .layout.reshaping import texts
 from .table import Table, sample
 from .time.assembled import named_parts
 from .time.columns import TIME_WORDS, holds, holds_dates, rough_numbers, timely_columns, words_of
-from .units import names_units
 
 
 def _only_grows(table: Table, column: int) -> bool:

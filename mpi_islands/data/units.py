@@ -1,6 +1,5 @@
 """Long tables, which hold the series of several units, stacked or interleaved."""
 
-import re
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -9,80 +8,20 @@ import numpy as np
 from ..errors import InputError
 from ..options.shared import DataOptions
 from .advice import Doubt, Refusal, Remedy
-from .cells import MONTHS, is_missing, is_number
+from .labels import (
+    counts_within_years,
+    is_counter,
+    is_part_of_time,
+    is_surely_a_label,
+    named_like_units,
+    possible_labels,
+)
 from .layout.reshaping import codes_of, like_row, listed, texts
 from .numbers import to_numbers
-from .table import Cells, Table, sample
+from .table import Table
 from .time.clock import Clock
-from .time.columns import TIME_WORDS, holds, holds_dates, words_of
+from .time.columns import holds, holds_dates
 from .time.rivals import is_date_of_issue
-from .time.weeks import is_week_name
-
-_UNIT_WORDS = {
-    "region",
-    "country",
-    "entity",
-    "state",
-    "county",
-    "city",
-    "town",
-    "district",
-    "province",
-    "area",
-}
-_UNIT_WORDS |= {
-    "site",
-    "station",
-    "location",
-    "unit",
-    "id",
-    "subject",
-    "series",
-    "ticker",
-    "symbol",
-    "variable",
-}
-_STRATUM_WORDS = {
-    "age",
-    "agegroup",
-    "sex",
-    "gender",
-    "stratum",
-    "group",
-    "disease",
-    "pathogen",
-    "fips",
-    "code",
-}
-_TOTAL = re.compile(r"(grand )?(totals?|all|overall|gesamt|insgesamt)\b.{0,20}", re.IGNORECASE)
-_LEAST_IN_A_CYCLE = 12  # numbers that count up within each year, from which they may be its months or weeks
-_PART_WORDS = TIME_WORDS | {
-    "season",
-    "qtr",
-    "wk",
-    "mon",
-    "mo",
-    "minute",
-    "min",
-    "half",
-    "monat",
-    "mois",
-    "mes",
-    "weekday",
-    "dow",
-    "sem",
-    "semester",
-    "semestre",
-}
-_PART_OF_A_WEEK = re.compile(
-    r"[ap]m|morning|evening|h\d\d|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?", re.IGNORECASE
-)
-_PART_OF_A_YEAR = re.compile(
-    rf"({'|'.join(month[:3] for month in MONTHS)})([a-z]*(uary|ch|il|e|y|ust|ber|t))?"
-    r"|[qmw]\d\d?|h[12]|\d{4}[-/]\d\d(\d\d)?|winter|spring|summer|autumn|fall"
-    r"|djf|jfm|fma|mam|amj|mjj|jja|jas|aso|son|ond|ndj",
-    re.IGNORECASE,
-)
 
 
 def _joined(*codes: np.ndarray) -> np.ndarray:
@@ -95,59 +34,6 @@ def _joined(*codes: np.ndarray) -> np.ndarray:
 
 def _seldom_repeat(times: np.ndarray) -> bool:
     return bool(times.max() + 1 >= 0.85 * len(times))
-
-
-def _is_counter(cells: Cells) -> bool:
-    first_two = [str(cell) for cell in cells[:2]]
-    return first_two in (["0", "1"], ["1", "2"]) and codes_of(cells).max() + 1 == len(cells)
-
-
-def _is_part_of_time(table: Table, column: int, clock: Clock | None) -> bool:
-    """Beside days or weeks, a label such as H1 or Winter names a stratum."""
-    words = set(words_of(table, column))
-    if (words and words <= _PART_WORDS) or is_week_name(table.names[column]):
-        return True
-    cells = [str(cell) for cell in sample(table.columns[column], 30)]
-    if all(map(_PART_OF_A_WEEK.fullmatch, cells)):
-        return True
-    is_fine = clock is not None and clock.is_dated and np.diff(np.unique(clock.times)).min(initial=28) < 28
-    return not is_fine and all(map(_PART_OF_A_YEAR.fullmatch, cells))
-
-
-def names_units(table: Table, column: int) -> bool:
-    return bool((_UNIT_WORDS | _STRATUM_WORDS) & set(words_of(table, column)))
-
-
-def _is_surely_a_label(table: Table, column: int) -> bool:
-    cells = table.columns[column]
-    if names_units(table, column) or holds_dates(table, column):
-        return True
-    return not isinstance(cells, np.ndarray) and any(map(_TOTAL.fullmatch, set(cells)))
-
-
-def _is_a_measure(cell: str) -> bool:
-    """Unlike a code or a word, as in the ages 5, 15 and Total."""
-    return not cell.removeprefix("-").isdecimal() and (is_number(cell) or is_missing(cell))
-
-
-def _candidates(table: Table, columns: list[int], most: float) -> dict[int, np.ndarray]:
-    """Columns with at most so many values that could name units, each as codes.
-
-    Text comes first, and then whole numbers that have a name or come in runs, those with few values first.
-    """
-    found = {}
-    ranks = {}
-    for k in columns:
-        cells = table.columns[k]
-        is_numeric = holds(cells, "numbers")
-        if is_numeric and any(map(_is_a_measure, set(texts(sample(cells))))):
-            continue
-        codes = codes_of(cells)
-        is_stacked = np.count_nonzero(np.diff(codes)) == codes.max()
-        if 2 <= codes.max() + 1 <= most and (table.names[k] or is_stacked or not is_numeric):
-            found[k] = codes
-            ranks[k] = codes.max() if is_numeric and not _is_surely_a_label(table, k) else 0
-    return {k: found[k] for k in sorted(found, key=ranks.__getitem__)}
 
 
 def _separating(candidates: dict[int, np.ndarray], times: np.ndarray) -> list[int]:
@@ -175,22 +61,11 @@ def _restarting(candidates: dict[int, np.ndarray], steps: np.ndarray) -> list[in
 def _likeliest_separating(table: Table, candidates: dict[int, np.ndarray], times: np.ndarray) -> list[int]:
     """Counts can tell rows apart by chance, so they come in only where the labels do not suffice."""
     columns = list(candidates)
-    labels = sum(not holds(table.columns[k], "numbers") or _is_surely_a_label(table, k) for k in columns)
+    labels = sum(not holds(table.columns[k], "numbers") or is_surely_a_label(table, k) for k in columns)
     for count in range(max(labels, 1), len(columns) + 1):
         if units := _separating({k: candidates[k] for k in columns[:count]}, times):
             return units
     return []
-
-
-def _counts_within_years(table: Table, column: int, clock: Clock | None) -> bool:
-    """Whether it may be a week or a month under an unknown name."""
-    if names_units(table, column) or not holds(table.columns[column], "numbers"):
-        return False
-    is_yearly = clock is None or (not clock.is_dated and 1500 < clock.times.min() <= clock.times.max() < 2200)
-    numbers = np.array([int(text) for text in set(texts(table.columns[column])) if text.isdecimal()])
-    if not is_yearly or len(numbers) < _LEAST_IN_A_CYCLE:
-        return False
-    return bool(numbers.min() <= 1 and numbers.max() <= 366 and len(numbers) > 0.5 * numbers.max())
 
 
 def _examples(table: Table, units: list[int], clock: Clock | None) -> list[dict]:
@@ -208,7 +83,7 @@ def _examples(table: Table, units: list[int], clock: Clock | None) -> list[dict]
 
 def _are_chance(table: Table, units: list[int], times: np.ndarray) -> bool:
     """Whether these are counts that tell the rows apart by luck: most of their values then have few of the times."""
-    if all(not holds(table.columns[k], "numbers") or _is_surely_a_label(table, k) for k in units):
+    if all(not holds(table.columns[k], "numbers") or is_surely_a_label(table, k) for k in units):
         return False
     codes = _joined(*(codes_of(table.columns[k]) for k in units))
     is_stacked = np.count_nonzero(np.diff(codes)) == codes.max()
@@ -217,7 +92,7 @@ def _are_chance(table: Table, units: list[int], times: np.ndarray) -> bool:
 
 def _several(table: Table, units: list[int], clock: Clock | None) -> tuple[str, Remedy]:
     """What these columns hold, and the way to one series."""
-    sure = [k for k in units if not _counts_within_years(table, k, clock)]
+    sure = [k for k in units if not counts_within_years(table, k, clock)]
     if sure:
         held = "; ".join(f"{table.title(k)} is {listed(texts(table.columns[k]))}" for k in sure)
         return held, Remedy("Choose one, as with {}", _examples(table, sure, clock))
@@ -241,9 +116,9 @@ def _units_of_repeats(table: Table, others: list[int], times: np.ndarray, clock:
     """Where few times repeat, only a column that is surely a label counts. An hour repeats as summer time ends."""
     if clock and clock.has_hours:
         return []
-    labels = [k for k in others if _is_surely_a_label(table, k)]
+    labels = [k for k in others if is_surely_a_label(table, k)]
     is_one_time = times.max() == 0
-    candidates = _candidates(table, labels, len(times) if is_one_time else len(times) - 1)
+    candidates = possible_labels(table, labels, len(times) if is_one_time else len(times) - 1)
     if _seldom_repeat(times):
         repeats = len(times) - times.max() - 1
         candidates = {k: codes for k, codes in candidates.items() if _could_name_series(codes, repeats)}
@@ -252,10 +127,10 @@ def _units_of_repeats(table: Table, others: list[int], times: np.ndarray, clock:
 
 def _units_behind_stamps(table: Table, dates: list[int], others: list[int]) -> list[int]:
     """Rows with a time of day each may be several series by another date: then every label has nearly every date."""
-    labels = [k for k in others if _is_surely_a_label(table, k) and not holds_dates(table, k)]
+    labels = [k for k in others if is_surely_a_label(table, k) and not holds_dates(table, k)]
     for column in dates if labels else []:
         times = codes_of(table.columns[column])
-        units = _separating(_candidates(table, labels, len(times) / 2), times)
+        units = _separating(possible_labels(table, labels, len(times) / 2), times)
         if units and times.max() > 1:
             series = _joined(*(codes_of(table.columns[k]) for k in units))
             if len(times) >= 0.9 * (series.max() + 1) * (times.max() + 1):
@@ -291,13 +166,13 @@ def _holds_most_times(table: Table, column: int, times: np.ndarray) -> bool:
 
 def _look_for_units(table: Table, keys: list[int], others: list[int], clock: Clock | None) -> _Finding:
     """Among the `others`. `keys` are the columns of time, and `clock` is None if it is a mere row number."""
-    parts = [k for k in others if not holds_dates(table, k) and _is_part_of_time(table, k, clock)]
+    parts = [k for k in others if not holds_dates(table, k) and is_part_of_time(table, k, clock)]
     others = [k for k in others if k not in parts]
     times = _joined(*(codes_of(table.columns[k]) for k in keys + parts))
     are_told_apart = bool(times.max() + 1 == len(times))
     partial = [k for k in others if holds_dates(table, k) and not _holds_most_times(table, k, times)]
     others = [k for k in others if k not in partial]
-    candidates = _candidates(table, others, len(times) / 2)
+    candidates = possible_labels(table, others, len(times) / 2)
     if not _seldom_repeat(times) and (units := _likeliest_separating(table, candidates, times)):
         if not _are_chance(table, units, times):
             return _Finding(units, [], are_told_apart)
@@ -329,15 +204,6 @@ def _look_for_units(table: Table, keys: list[int], others: list[int], clock: Clo
     return _Finding(units, _separating(words, times), False)
 
 
-def _named_like_units(table: Table, columns: list[int]) -> list[int]:
-    """The first column of text with the name of a unit, or with that of a stratum and its values in runs."""
-    named = [k for k in columns if names_units(table, k) and not holds(table.columns[k], "numbers")]
-    for column, codes in _candidates(table, named, len(table.lines) / 2).items():
-        if _UNIT_WORDS & set(words_of(table, column)) or np.count_nonzero(np.diff(codes)) == codes.max():
-            return [column]
-    return []
-
-
 def check_one_unit(
     table: Table, timely: list[int], used: list[int], clock: Clock | None, refuse: bool
 ) -> bool:
@@ -345,7 +211,7 @@ def check_one_unit(
 
     Without `refuse`, the user has asked for the rows as they stand.
     """
-    counters = [k for k in timely if _is_counter(table.columns[k])] if len(table.names) > 2 else []
+    counters = [k for k in timely if is_counter(table.columns[k])] if len(table.names) > 2 else []
     if clock and clock.column in counters:
         clock = None
     is_ordered = clock is not None and clock.direction != 0
@@ -361,7 +227,7 @@ def check_one_unit(
         held, remedy = _several(table, found.units, clock)
         raise Refusal(f"{table.source} holds several series: {held}", remedy)
 
-    if suspects := found.units or found.suspects or _named_like_units(table, others):
+    if suspects := found.units or found.suspects or named_like_units(table, others):
         held, remedy = _several(table, suspects, clock)
         cause = f"all rows are read as one series, but may be several: {held}"
         if refuse:
