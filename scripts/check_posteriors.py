@@ -122,6 +122,8 @@ def exact_problems():
     """Each has a title, a model, data, a prior and the evidence."""
     y = problems.TwoModes().simulated(np.random.default_rng(0))
     yield "Two modes", "TwoModes", y, problems.TWO_MODES_PRIOR, problems.two_modes_evidence(y)
+    y = mpi_islands.run(problems.Level, DOCS / "examples/nile.csv", quiet=True)["data/observations"].ravel()
+    yield "The Nile", "Level", y, problems.LEVEL_PRIOR, problems.level_evidence(y)
     y = np.array([3.0, 5, 4, 7, 2, 3, 0, 1])
     yield "A small epidemic", "ChainBinomial", y, problems.EPIDEMIC_PRIOR, problems.epidemic_evidence(y)
 

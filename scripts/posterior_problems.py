@@ -122,6 +122,42 @@ def two_modes_evidence(y):
     return special.logsumexp(logs) + np.log(10 / logs.size)
 
 
+@dataclass(frozen=True)
+class Level(Model):
+    """A random walk seen with noise, on the scale of the Nile's flow."""
+
+    sigma_level: float = 40.0
+    sigma_obs: float = 120.0
+
+    def initial(self, n, rng):
+        return rng.normal(1000, 500, n)
+
+    def transition(self, x, step, rng):
+        return rng.normal(x, self.sigma_level)
+
+    def log_potential(self, x, step):
+        return densities.normal(step.y, x, self.sigma_obs)
+
+    def exact(self, y):
+        """By the Kalman filter."""
+        mean, variance, total = 1000.0, 500.0**2, 0.0
+        for value in y:
+            spread = variance + self.sigma_obs**2
+            total = total + stats.norm.logpdf(value, mean, np.sqrt(spread))
+            mean = mean + variance / spread * (value - mean)
+            variance = variance * self.sigma_obs**2 / spread + self.sigma_level**2
+        return total
+
+
+LEVEL_PRIOR = {"sigma_level": "halfnormal(100)", "sigma_obs": "halfnormal(200)"}
+
+
+def level_evidence(y):
+    levels, noises = np.ix_(middles(0, 300, 300), middles(0, 300, 300))
+    priors = stats.halfnorm.logpdf(levels, scale=100) + stats.halfnorm.logpdf(noises, scale=200)
+    return special.logsumexp(Level(levels, noises).exact(y) + priors)
+
+
 PEOPLE = 40
 GENERATIONS = 8
 
