@@ -106,8 +106,24 @@ def test_a_noisy_outermost_draw_counts_only_if_its_likelihood_is_like_the_others
     random = np.random.default_rng(0)
     draws = space.positions(np.c_[random.normal(0, 3, 500), random.uniform(1, 1.2, 500)])
 
-    def estimates(name, positions):
+    def estimates(name, positions, times):
         is_outermost = positions[:, 1] == draws[:, 1].min()
         return np.where(is_outermost, level, 0) + random.normal(0, np.where(is_outermost, 12, 0.5))
 
     assert ("the draws of sigma_obs end at 1" in str(noisy_edge(space, draws, estimates))) == is_warned
+
+
+@pytest.mark.parametrize("strain", ["noise", "deaths"])
+@pytest.mark.parametrize(("slope", "is_warned"), [(0, True), (600, False)])
+def test_at_an_edge_that_strains_the_filters_larger_ones_look_for_a_fall(space, strain, slope, is_warned):
+    random = np.random.default_rng(0)
+    draws = space.positions(np.c_[random.normal(0, 3, 500), random.uniform(1, 1.2, 500)])
+
+    def estimates(name, positions, times):
+        beyond = np.maximum(1.02 - space.values(positions)[:, 1], 0)
+        is_strained = (beyond > 0) & (times == 1)
+        if strain == "deaths":
+            return np.where(is_strained & (np.arange(len(beyond)) % 2 == 0), -np.inf, -slope * beyond)
+        return random.normal(-slope * beyond, np.where(is_strained, 2, 0.3))
+
+    assert ("levels off" in str(noisy_edge(space, draws, estimates))) == is_warned

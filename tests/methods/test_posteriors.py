@@ -345,3 +345,25 @@ def test_draws_that_end_where_the_filters_fail_are_warned_of(method):
     assert np.isnan(vague["evidence/total_se"]) and "the draws of sigma_obs end at" in str(vague.notes)
     away = fit("local-level", y, prior={"sigma_obs": "uniform(0.2,3)"}, **options)
     assert away["evidence/total_se"] < 0.1
+
+
+@dataclass(frozen=True)
+class Boxed(Model):
+    """A walk that is seen within `width`. Small filters die as that nears 0, where the likelihood levels off."""
+
+    width: float = 0.5
+
+    def initial(self, n, rng):
+        return rng.normal(size=n)
+
+    def transition(self, x, step, rng):
+        return rng.normal(x, 1)
+
+    def log_potential(self, x, step):
+        return np.where(abs(step.y - x) < self.width, -np.log(2 * self.width), -np.inf)
+
+
+def test_draws_that_end_where_the_filters_die_are_warned_of():
+    y = np.random.default_rng(0).normal(size=15).cumsum()
+    found = fit(Boxed, y, prior={"width": "loguniform(0.0001,3)"}, method="smc2", islands=200, seed=1)
+    assert np.isnan(found["evidence/total_se"]) and "the draws of width end at" in str(found.notes)

@@ -3,12 +3,16 @@
 A very noisy filter nearly always gives far too low a likelihood, so neither the draws nor the evidence reach there.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ...parameters.space import Space
-from .importance import Evaluate
+
+# The log-likelihoods at positions, under a name, from filters that are so many times the usual size.
+Evaluate = Callable[[str, np.ndarray, int], np.ndarray]
 
 _AT_AN_EDGE = 3  # draws
 _RUNS = 8  # at each
@@ -16,39 +20,51 @@ _FEWEST_DISTINCT = 30
 _LARGEST_NOISE = 3.0  # the standard deviation of a log-likelihood
 _FAR_BELOW = 2 * _LARGEST_NOISE
 _TAIL = 0.05  # of the draws
-_LARGEST_LOSS = 0.03  # of the posterior
+_LARGEST_LOSS = 0.015  # of the posterior: somewhat less than the usual error of an evidence
+_LARGEST_UNSEEN_LOSS = 0.03  # where the filters are too noisy to look
+# Where the filters are only fairly noisy, or often die, larger ones look past the edge.
+_NOTABLE_NOISE = 1.2
+_NOTABLE_DEATHS = 0.1  # of the filters
+_ENLARGEMENT = 8
+_PROBES = 8
+_BAND = _TAIL, 3 * _TAIL  # of the draws, from the edge inwards
+_LEAST_FALL = np.log(4)  # past the edge. A normal likelihood falls more than 20-fold
 
 
 class Edge(NamedTuple):
-    """The outermost draws of one parameter, on its `side`: "below" or "above"."""
+    """Of one parameter, on its `side`: "below" or "above".
+
+    `draws` run from the edge inwards, and `levels` are the prior's shares past each.
+    """
 
     column: int
     side: str
     draws: np.ndarray
+    levels: np.ndarray
 
+    def outermost(self, count: int) -> np.ndarray:
+        """So many distinct draws."""
+        firsts = np.unique(self.draws, axis=0, return_index=True)[1]
+        return self.draws[np.sort(firsts)[:count]]
 
-def _may_hide_much(levels: np.ndarray) -> bool:
-    """Whether the posterior would have a fair share past the draws, if the likelihood stayed as in their tail.
-
-    `levels` are the prior's shares past each draw.
-    """
-    beyond, within_the_tail = np.quantile(levels, [0, _TAIL])
-    return bool(_TAIL * beyond > _LARGEST_LOSS * (within_the_tail - beyond))
+    def may_hide(self, share: float) -> bool:
+        """Whether the posterior would have this share past the draws, if the likelihood stayed as in their tail."""
+        beyond, within_the_tail = np.quantile(self.levels, [0, _TAIL])
+        return bool(_TAIL * beyond > share * (within_the_tail - beyond))
 
 
 def _edges(space: Space, draws: np.ndarray) -> list[Edge]:
-    distinct = np.unique(draws, axis=0)
-    if len(distinct) < _FEWEST_DISTINCT:
+    if len(np.unique(draws, axis=0)) < _FEWEST_DISTINCT:
         return []
     edges = []
     for column, prior in enumerate(space.priors):
-        ordered = distinct[np.argsort(distinct[:, column], kind="stable")]
-        levels = prior.level_of(draws[:, column])
-        if _may_hide_much(levels):
-            edges.append(Edge(column, "below", ordered[:_AT_AN_EDGE]))
-        if _may_hide_much(1 - levels):
-            edges.append(Edge(column, "above", ordered[::-1][:_AT_AN_EDGE]))
-    return edges
+        rising = draws[np.argsort(draws[:, column], kind="stable")]
+        levels = prior.level_of(rising[:, column])
+        edges += [
+            Edge(column, "below", rising, levels),
+            Edge(column, "above", rising[::-1], 1 - levels[::-1]),
+        ]
+    return [edge for edge in edges if edge.may_hide(_LARGEST_LOSS)]
 
 
 def _noise(estimates: np.ndarray) -> float:
@@ -62,19 +78,49 @@ def _noise(estimates: np.ndarray) -> float:
     return float(np.sqrt(np.mean(variances))) if variances else 0.0
 
 
+def _posterior_goes_on(edge: Edge, evaluate: Evaluate) -> bool:
+    """Whether the likelihood levels off past the edge, high enough for the prior there to matter."""
+    band = (np.linspace(*_BAND, _PROBES) * len(edge.draws)).astype(int)
+    outermost = edge.outermost(_PROBES)
+    end, start_of_band = edge.draws[[0, band[0]], edge.column]
+    past = outermost.copy()
+    past[:, edge.column] = end + (end - start_of_band) / 2
+    points = np.vstack([edge.draws[band], outermost, past])
+    estimates = evaluate(f"edge-{edge.column}-{edge.side}", points, _ENLARGEMENT)
+    in_the_band, at_the_edge, past_it = special.logsumexp(estimates.reshape(3, _PROBES), axis=1)
+    if not past_it > at_the_edge - _LEAST_FALL:
+        return False
+    # The band holds a known share of the posterior, which is in proportion to prior times likelihood.
+    prior_of_band = edge.levels[band[-1]] - edge.levels[band[0]]
+    relative_height = np.exp(min(past_it - in_the_band, 0))
+    return bool(np.ptp(_BAND) * relative_height * edge.levels[0] > _LARGEST_LOSS * prior_of_band)
+
+
+def _in_words(space: Space, edge: Edge, where: str) -> str:
+    value = space.values(edge.draws[0])[edge.column]
+    return (
+        f"the draws of {space.names[edge.column]} end at {value:.3g}, where {where}. The posterior may go on "
+        f"{edge.side} that, where the filters fail, and the evidence then is too low. Use more particles, or a "
+        "prior that keeps away from there"
+    )
+
+
 def noisy_edge(space: Space, draws: np.ndarray, evaluate: Evaluate) -> str | None:
-    """The noisiest, in words, if it is too noisy. The draws are positions."""
+    """One that the filters seem to have set, in words. The draws are positions."""
     edges = _edges(space, draws)
     if not edges:
         return None
-    estimates = evaluate("edges", np.vstack([edge.draws for edge in edges]).repeat(_RUNS, axis=0))
-    noises = [_noise(own) for own in estimates.reshape(len(edges), _AT_AN_EDGE, _RUNS)]
-    if max(noises) <= _LARGEST_NOISE:
-        return None
-    column, side, outermost = edges[int(np.argmax(noises))]
-    value = space.values(outermost[0])[column]
-    return (
-        f"the draws of {space.names[column]} end at {value:.3g}, where a filter's log-likelihood has a standard "
-        f"deviation of {max(noises):.0f}. The posterior may go on {side} that, where the filters fail, and the "
-        "evidence then is too low. Use more particles, or a prior that keeps away from there"
-    )
+    points = np.vstack([edge.outermost(_AT_AN_EDGE) for edge in edges])
+    estimates = evaluate("ends", points.repeat(_RUNS, axis=0), 1)
+    by_edge = estimates.reshape(len(edges), _AT_AN_EDGE, _RUNS)
+    noisiest_first = sorted(zip(edges, by_edge, strict=True), key=lambda pair: -_noise(pair[1]))
+    for edge, own in noisiest_first:
+        noise = _noise(own)
+        if noise > _LARGEST_NOISE and edge.may_hide(_LARGEST_UNSEEN_LOSS):
+            return _in_words(
+                space, edge, f"a filter's log-likelihood has a standard deviation of {noise:.0f}"
+            )
+        is_strained = noise > _NOTABLE_NOISE or np.isinf(own).mean() > _NOTABLE_DEATHS
+        if is_strained and _posterior_goes_on(edge, evaluate):
+            return _in_words(space, edge, "larger filters show that the likelihood levels off")
+    return None

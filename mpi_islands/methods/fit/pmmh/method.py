@@ -119,11 +119,12 @@ class Pmmh(Fit):
         self._closing_noise = self._evaluate(
             teams, f"closing-{self._length}", np.tile(centre, (_PILOT_RUNS, 1))
         )
-        self.noisy_edge = noisy_edge(
-            self.space,
-            self._kept(chains.positions).reshape(-1, len(centre)),
-            lambda name, positions: self._evaluate(teams, f"{name}-{self._length}", positions),
-        )
+        draws = self._kept(chains.positions).reshape(-1, len(centre))
+        self.noisy_edge = noisy_edge(self.space, draws, partial(self._evaluate_at_an_edge, teams))
+
+    def _evaluate_at_an_edge(self, teams: Teams, name: str, positions: np.ndarray, times: int) -> np.ndarray:
+        size = self._within_memory(times * self._target.options.island_size)
+        return self._target.resized(size).evaluate(self, teams, f"{name}-{self._length}-{size}", positions)
 
     def _begin(self, teams: Teams) -> None:
         space = self.space
@@ -224,12 +225,14 @@ class Pmmh(Fit):
     def _size_for(self, excess: float) -> int:
         """`excess` is the variance over that which is wanted."""
         options = self._target.options
-        room = room_per_rank(self.world)
         particles = options.islands * options.island_size * np.clip(excess, 1 / 8, 4)
         particles = np.clip(particles, _FEWEST_PARTICLES, _MOST_PARTICLES)
-        size = math.ceil(float(f"{particles / options.islands:.2g}"))  # a round number
+        return self._within_memory(math.ceil(float(f"{particles / options.islands:.2g}")))  # a round number
+
+    def _within_memory(self, size: int) -> int:
+        """This size of the islands or, if there is no room to grow, the present one."""
         needed = rank_bytes(self._likelihood.problem, self._target.resized(size).options, self.world.size)
-        return size if needed < room else min(size, options.island_size)
+        return size if needed < room_per_rank(self.world) else min(size, self._target.options.island_size)
 
     def _learnt(self, teams: Teams, end: int) -> Jumps:
         """From the warm-up until `end`, and from scouts that set out from the prior."""

@@ -86,4 +86,9 @@ class FinalSample:
         return Sample.of(positions, priors + estimates, mixture.log_density(positions, priors))
 
     def noisy_edge(self, draws: np.ndarray) -> str | None:
-        return noisy_edge(self._owner.space, draws, partial(self._evaluate, size=self._size(draws)))
+        size = self._size(draws)
+        return noisy_edge(
+            self._owner.space,
+            draws,
+            lambda name, positions, times: self._evaluate(name, positions, times * size),
+        )
