@@ -1,7 +1,9 @@
 """Lines that start as comments do, and look like rows: a label may be `% positive` or `# tests`."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from ...options.shared import DataOptions
 from ..cells import is_date, is_number, is_value
@@ -12,38 +14,55 @@ from ..table import Table
 COMMENT = re.compile(r"\s*(?:#+|%+|//)")
 
 
+class MarkedRows(NamedTuple):
+    """Line numbers. In those that are `data`, the mark is part of a label."""
+
+    data: list[int]
+    left_out: list[int]
+    has_a_series: bool = False  # among those left out, as a row of a wide table is
+
+    def tell(self, table: Table) -> None:
+        if lines := self.left_out:
+            is_much = len(lines) > FEW_ROWS or self.has_a_series
+            (table.notices if is_much else table.remarks).append(
+                f"{len(lines):,} row(s) of {table.source} look like data, but start as comments do and are left "
+                f"out, the first being line {lines[0]}. If the mark is part of a label, name that with --where"
+            )
+
+
 def _unmarked(cell: str) -> str:
     return COMMENT.sub("", cell, count=1).strip()
 
 
-def is_like_a_row(cells: Row, width: int) -> bool:
+def _is_a_record(row: Row) -> bool:
     """It has a time, and a number in another cell."""
-    if len(cells) != width:
-        return False
-    values = [cell for cell in (_unmarked(cells[0]), *cells[1:]) if is_value(cell)]
+    values = [cell for cell in (_unmarked(row[0]), *row[1:]) if is_value(cell)]
     return len(values) > 1 and any(map(is_time, values)) and not all(map(is_date, values))
 
 
-def labelled_rows(like_rows: dict[int, Row], others: Iterable[Row], options: DataOptions) -> set[int]:
-    """The lines whose mark is part of a label. A line with a label of the `others`, which have no mark, is not."""
-    if not like_rows:
-        return set()
-    rows = list(others)
-    labels = {row[0] for row in rows if row}
-    are_alone = not any(is_number(cell) for row in rows for cell in row)
-    return {
-        line
-        for line, (label, *_) in like_rows.items()
-        if not is_value(_unmarked(label))
-        and _unmarked(label) not in labels
-        and (label.startswith("%") or are_alone or label in options.where.values())
+def marked_rows(marked: dict[int, Row], others: Iterable[Row], options: DataOptions) -> MarkedRows:
+    """Of lines as wide as the table, below its first. `others` have no mark, and are read only if that is needed.
+
+    A row may also have been commented out. It then has a label of the others, or one that no other row has.
+    """
+    records = [line for line, row in marked.items() if _is_a_record(row)]
+    with_numbers = [line for line, row in marked.items() if any(map(is_number, row[1:]))]
+    if not with_numbers:
+        return MarkedRows([], records)
+    plain = [row for row in others if row]
+    are_alone = len(plain) == 1  # that is the header
+    if not are_alone and is_value(plain[len(plain) // 2][0]):  # the table has no labels in its first column
+        return MarkedRows([], records)
+    like_rows = sorted({*records, *with_numbers})
+    plain_labels = {row[0] for row in plain}
+    labels = {
+        label
+        for label, rows in Counter(marked[line][0] for line in like_rows).items()
+        if label in options.where.values()
+        or are_alone
+        or (label.startswith("%") and rows > 1 and _unmarked(label) not in plain_labels)
     }
-
-
-def tell_of_comments(table: Table, lines: list[int]) -> None:
-    """For those that look like rows, and stay comments."""
-    if lines:
-        (table.notices if len(lines) > FEW_ROWS else table.remarks).append(
-            f"{len(lines):,} row(s) of {table.source} look like data, but start as comments do and are left out, "
-            f"the first being line {lines[0]}. If the mark is part of a label, put that in quotes"
-        )
+    data = [line for line, row in marked.items() if row[0] in labels]
+    left_out = [line for line in like_rows if marked[line][0] not in labels]
+    untimed = [marked[line] for line in left_out if not _is_a_record(marked[line])]
+    return MarkedRows(data, left_out, any(sum(map(is_number, row)) > FEW_ROWS for row in untimed))

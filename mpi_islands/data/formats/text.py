@@ -17,7 +17,7 @@ from ..layout.body import to_table
 from ..layout.grid import Grid, Row
 from ..layout.sections import chosen_section
 from ..table import MOST_ROWS, Table, sample, too_large
-from .comments import COMMENT, is_like_a_row, labelled_rows, tell_of_comments
+from .comments import COMMENT, MarkedRows, marked_rows
 
 _BLANK = " "
 _NONE = "\0"
@@ -166,13 +166,16 @@ def _rows(source: str, lines: list[str], numbers: list[int], delimiter: str) -> 
     return rows, places
 
 
-def _comments_like_rows(comments: dict[int, str], lines: list[str], delimiter: str) -> dict[int, Row]:
-    """By line. Between blanks, any sentence with a year in it might pass for a row."""
+def _marked_rows(
+    comments: dict[int, str], lines: list[str], delimiter: str, options: DataOptions
+) -> MarkedRows:
+    """Between blanks, any sentence with a year in it might pass for a row."""
     if not comments or delimiter == _BLANK:
-        return {}
+        return MarkedRows([], [])
     width = len(_one(lines[len(lines) // 2], delimiter))
     rows = {number: _one(line, delimiter) for number, line in comments.items()}
-    return {number: cells for number, cells in rows.items() if is_like_a_row(cells, width)}
+    as_wide = {number: row for number, row in rows.items() if len(row) == width}
+    return marked_rows(as_wide, (_one(line, delimiter) for line in lines), options)
 
 
 def read_text(raw: bytes, source: str, options: DataOptions) -> Table:
@@ -210,11 +213,11 @@ def _read(raw: bytes, source: str, options: DataOptions) -> Table:
     try:
         delimiter = _delimiter(source, lines, options)
         notes = {number: _one(line, delimiter) for number, line in comments.items()}
-        like_rows = _comments_like_rows({number: every[number - 1] for number in comments}, lines, delimiter)
-        labelled = labelled_rows(like_rows, (_one(line, delimiter) for line in lines), options)
+        below_the_top = {number: every[number - 1] for number in comments if number > numbers[0]}
+        marked = _marked_rows(below_the_top, lines, delimiter, options)
     except csv.Error as error:
         raise InputError(f"{source} is not a table: {error}") from None
-    if labelled:
+    if labelled := set(marked.data):
         by_number = dict(zip(numbers, lines, strict=True)) | {
             number: every[number - 1] for number in labelled
         }
@@ -226,5 +229,5 @@ def _read(raw: bytes, source: str, options: DataOptions) -> Table:
         chosen_section(grid, options.table), options, quoted=lines[len(lines) // 2].lstrip().startswith('"')
     )
     table.hint = hint
-    tell_of_comments(table, sorted(like_rows.keys() - labelled))
+    marked.tell(table)
     return table

@@ -14,6 +14,7 @@ from ..layout.body import to_table
 from ..layout.grid import Grid
 from ..layout.sections import chosen_section
 from ..table import Table, check_sheet, plain_name
+from .comments import marked_rows
 
 
 def _text(value: Any) -> str:
@@ -114,11 +115,16 @@ def read_workbook(raw: bytes, source: str, options: DataOptions, kind: str) -> T
         rows.pop()
     numbered = list(enumerate(rows, 1))[options.skip_rows : max(0, len(rows) - options.skip_footer)]
     kept = {line: row for line, row in numbered if any(row) and not row[0].startswith("# ")}
+    top = min(kept, default=len(rows))
+    comments = {line: row for line, row in numbered if line > top and any(row) and line not in kept}
+    marked = marked_rows(comments, kept.values(), options)
+    kept = dict(sorted((kept | {line: comments[line] for line in marked.data}).items()))
     used = {k for row in kept.values() for k, cell in enumerate(row) if cell} or {0}
     start, stop = min(used), max(used) + 1
     padded = [(row + [""] * (stop - len(row)))[start:stop] for row in kept.values()]
     grid = Grid(source, padded, list(kept), "\t", {}, len(rows))
     table = to_table(chosen_section(grid, options.table), options)
+    marked.tell(table)
     if has_percent:
         table.notices.append("cells shown as percentages are read as they are stored: 5% is 0.05")
     return table
