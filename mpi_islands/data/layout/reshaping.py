@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...errors import InputError
 from ...options.shared import DataOptions
 from ..advice import Refusal, Remedy
 from ..bulk import Packed
-from ..cells import MONTHS, is_missing, is_number, period_named
+from ..cells import MONTHS, all_marks, is_number, period_named
 from ..table import Cells, Table, plain_name
 from .body import time_across
 
@@ -126,48 +127,81 @@ def _from_wide(table: Table, across: list[int]) -> Table:
     return _long(table, next(filter(None, words), "value"), times, across)
 
 
-def _from_grid(table: Table) -> Table:
-    """Years down, and months, quarters or weeks across."""
-    names = [name.lower().rstrip(".") for name in table.names]
-    short = [
-        name[:3] if any(month.startswith(name) for month in MONTHS) else name.lstrip("0") for name in names
-    ]
-    short = [re.sub(r"^w(?:eek|k)?[ _]?0?(?=\d)", "w", name) for name in short]
-    weeks = range(1, 54 if "w53" in short else 53)
+def _part_of_a_year(name: str) -> str:
+    """A column's name in its plainest spelling, such as jan, q1, w5 or 5."""
+    name = name.lower().rstrip(".")
+    if any(month.startswith(name) for month in MONTHS):
+        return name[:3]
+    return re.sub(r"^(?:week|wk|kw|w)[ _]?0?(?=\d)", "w", name).lstrip("0") or name[:1]
+
+
+def _columns_of_a_year(table: Table) -> dict[int, str]:
+    """Those of all its months, quarters or weeks, each with the ending that it gives to a date."""
+    names = [_part_of_a_year(name) for name in table.names]
     months = [f"-{number:02}" for number in range(1, 13)]
-    for headings, endings in (
+    layouts = [
         ([month[:3] for month in MONTHS], months),
-        ([str(number) for number in range(1, 13)], months),
         (["q1", "q2", "q3", "q4"], ["-Q1", "-Q2", "-Q3", "-Q4"]),
-        ([f"w{number}" for number in weeks], [f"-W{number:02}" for number in weeks]),
-    ):
-        if set(headings) <= set(short):
-            columns = [*map(short.index, headings)]
-            for k in range(columns[0]):
-                years = texts(table.columns[k])
-                if all(re.fullmatch(r"[12]\d{3}", year) for year in years):
-                    return _stacked(table, k, years.tolist(), columns, endings)
+    ]
+    for prefix in "", "w":
+        numbered = [name for name in names if re.fullmatch(rf"{prefix}\d\d?", name)]
+        parts = [f"{prefix}{number}" for number in range(1, len(numbered) + 1)]
+        if len(parts) in (52, 53):
+            layouts.append((parts, [f"-W{number:02}" for number in range(1, len(parts) + 1)]))
+        elif not prefix and "14" not in names:  # a 13th column is the year's total
+            layouts.append(([str(number) for number in range(1, 13)], months))
+    for parts, endings in layouts:
+        if set(parts) <= set(names):
+            return dict(zip(map(names.index, parts), endings, strict=True))
+    return {}
+
+
+def _from_grid(table: Table, options: DataOptions) -> Table:
+    """Years or seasons down, and months, quarters or weeks across."""
+    endings = _columns_of_a_year(table)
+    for k in range(min(endings, default=0)):
+        if all(re.fullmatch(r"[12]\d{3}([-/]\d\d(\d\d)?)?", year) for year in texts(table.columns[k])):
+            return _stacked(table, k, endings, all_marks(options.missing))
     return table
 
 
-def _stacked(table: Table, year: int, years: list[str], columns: list[int], endings: list[str]) -> Table:
+def _without_absent_weeks(long: Table, marks: set[str]) -> Table:
+    """Most years have no week 53, and fill its cell with a mark or a zero."""
+
+    def is_absent(week: str, cell: str) -> bool:
+        is_in_calendar = date(int(week[:4]), 12, 28).isocalendar().week == 53
+        return cell.lower() in marks or (cell == "0" and not is_in_calendar)
+
+    rows = zip(long.columns[0], texts(long.columns[1]), strict=True)
+    return long.rows(
+        np.flatnonzero([not (week.endswith("W53") and is_absent(week, cell)) for week, cell in rows])
+    )
+
+
+def _stacked(table: Table, year: int, endings: dict[int, str], marks: set[str]) -> Table:
+    """`endings` are in the calendar's order. Columns that start later in it, and go round, pass a new year."""
+    years = [int(cell[:4]) for cell in texts(table.columns[year])]
     if years[0] > years[-1]:
         table = table.rows(np.arange(len(years))[::-1])
         years = years[::-1]
-    long = _long(table, "value", [year + ending for year in years for ending in endings], columns)
+    columns = list(endings)
+    first = columns.index(min(columns))
+    of_next_year = columns[:first] if columns[first:] + columns[:first] == sorted(columns) else []
+    if of_next_year:
+        columns = sorted(columns)
+    times = [f"{own + (k in of_next_year)}{endings[k]}" for own in years for k in columns]
+    long = _long(table, "value", times, columns)
     # Other labels, such as a station, may show that there are several series.
-    for k in set(range(columns[0])) - {year}:
+    for k in set(range(min(columns))) - {year}:
         if len(set(texts(table.columns[k]))) == 1:
             long.fixed.append(len(long.names))
         long.names.append(table.title(k))
         long.columns.append(texts(table.columns[k]).repeat(len(columns)).tolist())
-    if len(endings) == 53:  # most years have no such week
-        are_absent = np.array([is_missing(cell) for cell in texts(long.columns[1])])
-        long = long.rows(np.flatnonzero(~are_absent | (np.arange(len(are_absent)) % 53 != 52)))
-    long.remarks.append(
-        f"read the columns {table.names[columns[0]]} to {table.names[columns[-1]]} as one series"
-    )
-    return long
+    start, end = table.names[columns[0]], table.names[columns[-1]]
+    long.remarks.append(f"read the columns {start} to {end} as one series")
+    if of_next_year and str(table.columns[year][0]).isdecimal():
+        long.notices.append(f"each row's year is taken as that of its {start}, and not of its {end}")
+    return _without_absent_weeks(long, marks) if len(columns) == 53 else long
 
 
 def selected(table: Table, options: DataOptions) -> Table:
@@ -182,4 +216,4 @@ def selected(table: Table, options: DataOptions) -> Table:
     if across := table.across or time_across(table.names):
         is_named = asked & {plain_name(table.names[k]) for k in across}
         return table if is_named else _from_wide(table, across)
-    return table if asked - {"value"} else _from_grid(table)
+    return table if asked - {"value"} else _from_grid(table, options)
