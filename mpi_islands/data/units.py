@@ -19,6 +19,7 @@ from .labels import (
 from .layout.reshaping import codes_of, like_row, listed, texts
 from .numbers import to_numbers
 from .table import Table
+from .time.assembled import named_parts
 from .time.clock import Clock
 from .time.columns import holds, holds_dates
 from .time.rivals import is_date_of_issue
@@ -125,11 +126,15 @@ def _units_of_repeats(table: Table, others: list[int], times: np.ndarray, clock:
     return _separating(candidates, times)
 
 
-def _units_behind_stamps(table: Table, dates: list[int], others: list[int]) -> list[int]:
+def _units_behind_stamps(table: Table, timely: list[int], others: list[int]) -> list[int]:
     """Rows with a time of day each may be several series by another date: then every label has nearly every date."""
     labels = [k for k in others if is_surely_a_label(table, k) and not holds_dates(table, k)]
-    for column in dates if labels else []:
-        times = codes_of(table.columns[column])
+    if not labels:
+        return []
+    dates = [[column] for column in _other_dates(table, timely, None)[0]]
+    parts = [column for column in named_parts(table).values() if column in timely]
+    for columns in filter(None, [*dates, parts]):
+        times = _joined(*(codes_of(table.columns[k]) for k in columns))
         units = _separating(possible_labels(table, labels, len(times) / 2), times)
         if units and times.max() > 1:
             series = _joined(*(codes_of(table.columns[k]) for k in units))
@@ -151,7 +156,7 @@ def _other_dates(table: Table, timely: list[int], clock: Clock | None) -> tuple[
     own = (clock.column, *clock.others) if clock else ()
     dated = [k for k in timely if k not in own and holds_dates(table, k)]
     issues = [k for k in dated if codes_of(table.columns[k]).max() + 1 < len(table.lines)]
-    stamps = [k for k in dated if k not in issues] if clock and clock.is_dated else []
+    stamps = [k for k in dated if k not in issues] if clock else []
     if clock and not clock.others and is_date_of_issue(table, clock.column):
         issues = [k for k in issues if is_date_of_issue(table, k)]
     return issues, stamps
@@ -221,8 +226,7 @@ def check_one_unit(
     others = [k for k in range(len(table.names)) if k not in {*keys, *counters, *used, *table.fixed}]
     found = _Finding([], [], True) if is_ordered or not keys else _look_for_units(table, keys, others, clock)
     if clock and is_ordered and others and clock.has_hours:
-        repeating, _ = _other_dates(table, timely, None)
-        found = found._replace(units=_units_behind_stamps(table, repeating, others))
+        found = found._replace(units=_units_behind_stamps(table, timely, others))
     if found.units and refuse:
         held, remedy = _several(table, found.units, clock)
         raise Refusal(f"{table.source} holds several series: {held}", remedy)

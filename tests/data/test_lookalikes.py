@@ -3,8 +3,12 @@
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
+import openpyxl
 import pytest
 from written_files import count, counts, day, read, refusal, table, values
+
+from mpi_islands.data.reader import read_series
+from mpi_islands.options.shared import DataOptions
 
 
 def moment(minutes):
@@ -71,6 +75,7 @@ def by_period(*stretches):
     ("name", "yearly", "monthly"),
     [
         ("temp", [9.5] * 5, [0.8, 1.5, 4.9, 9, 13, 17, 19, 18, 14, 10, 5, 2]),
+        ("total_population", [5000, 5100, 5200], range(5300, 5420, 10)),
         ("beds", [45, 52, 48], [58, 50, 44] * 4),
         ("policy_rate", [1.25, 0.75, 0.5], [0.05] * 12),
         ("cumulative_cases", [100, 200, 300], range(304, 352, 4)),
@@ -165,3 +170,53 @@ def test_a_target_date_beside_a_plain_one_is_a_warning():
     Path("u.csv").write_text(text)
     rows = table("date,y", [(day(k), count(k)) for k in range(9)])
     assert "not by target_date" in read(rows, time_column="date", covariate_data="u.csv").notices[0]
+
+
+def test_a_marked_label_keeps_its_missing_rows_and_is_found_in_a_wide_table_and_a_workbook():
+    rows = [(label, day(k), count(k) if k else "NA") for k in range(9) for label in ("% ill", "ill")]
+    assert len(values(table("metric,date,n", rows), where={"metric": "% ill"})) == 9
+    wide = [["metric", *(str(day(k)) for k in range(9))], ["ill", *range(9)], ["# tests", *counts(range(9))]]
+    assert values(table(",".join(wide[0]), wide[1:]), where={"metric": "# tests"}) == counts(range(9))
+    assert "1 row(s) of y.csv look like data" in read(table(",".join(wide[0]), wide[1:])).notices[0]
+    book = openpyxl.Workbook()
+    for row in wide:
+        book.active.append(row)
+    book.save("y.xlsx")
+    series = read_series(DataOptions(data="y.xlsx", where={"metric": "# tests"}))
+    assert series.observations[:, 0].tolist() == counts(range(9))
+
+
+@pytest.mark.parametrize(
+    ("parts", "first"),
+    [
+        (range(1, 53), "2017-01-02"),
+        ([f"W{week}" for week in (*range(40, 53), *range(1, 40))], "2017-10-02"),
+        (["Jul", "Aug", "Sep", "Oct", "Nov", "Dec", "Jan", "Feb", "Mar", "Apr", "May", "Jun"], "2017-07-01"),
+    ],
+)
+def test_parts_of_a_year_across_the_columns_keep_their_order(parts, first):
+    size = len(parts)
+    rows = [(2017 + k, *counts(range(k * size, (k + 1) * size))) for k in range(2)]
+    series = read(table("year," + ",".join(map(str, parts)), rows))
+    assert series.observations[:, 0].tolist() == counts(range(2 * size)) and series.dates[0] == first
+
+
+def test_a_zero_for_a_week_that_a_year_lacks_is_no_row():
+    header = "year," + ",".join(f"W{week}" for week in range(1, 54))
+    assert len(values(table(header, [(year, *counts(range(52)), 0) for year in (2019, 2020)]))) == 105
+
+
+@pytest.mark.parametrize("name", ["created_at", "timestamp"])
+def test_a_stamp_joins_no_strata_of_years(name):
+    rows = [(1990 + k // 2, "FM"[k % 2], count(k), moment(7 * k)) for k in range(20)]
+    assert refusal(table(f"year,sex,n,{name}", rows)).endswith("--where sex=F")
+
+
+def test_a_forms_stamp_that_runs_against_its_weeks_is_questioned():
+    rows = [(moment(5 * k), 2019, 30 - k, count(k)) for k in range(20)]
+    assert refusal(table("timestamp,year,week,n", rows)).endswith("--time-column date")
+
+
+def test_a_week_that_is_named_goes_by_the_files_mmwr_weeks():
+    text = table("date,mmwr_week,n", [(day(k), 9 + (k + 1) // 7, count(k)) for k in range(30)])
+    assert read(text, column="n", since="2021-W10").dates[0] == "2021-03-07"

@@ -14,12 +14,12 @@ from ..table import Table, plain_name, sample
 from . import weeks
 
 _NAMES = {
-    "year": "year yr yyyy yy mmwryear epiyear isoyear 年 년 год",
+    "year": "year yr yyyy yy mmwryear epiyear isoyear 年 發病年 년 год",
     "month": "month mon mo mm monat mes mois",
     "day": "day dy dd tag dia día jour dayofmonth dateofmonth",
     "hour": "hour hr hh",
     "minute": "minute min mn mm",
-    "week": "week wk mmwrweek epiweek isoweek 週 周 주 неделя",
+    "week": "week wk mmwrweek epiweek isoweek 週 週別 發病週別 周 주 неделя",
     "quarter": "quarter qtr",
     "doy": "doy dayofyear",
 }

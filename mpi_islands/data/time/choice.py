@@ -16,7 +16,7 @@ from . import weeks
 from .assembled import assemble, full_years, named_parts, part_numbers, parts_of_a_date, week_numbers
 from .clock import Clock, counted_weeks, dated_clock, read_clock, weekly_clock
 from .columns import CALENDAR_WORDS, TIME_WORDS, holds, holds_dates, rough_numbers, words_of
-from .rivals import Reading, is_date_of_issue, where_all_repeat, where_one_would_do
+from .rivals import Reading, is_date_of_issue, runs_one_way, where_all_repeat, where_one_would_do
 
 _CYCLES = ["month"], ["day"], ["week"], ["quarter"], ["hour"], ["doy"]
 _ROW_NUMBERS = {"index", "step"}
@@ -158,8 +158,12 @@ def _of_counters(table: Table, columns: list[int], options: DataOptions) -> Cloc
 
 
 def _may_be_a_stamp(table: Table, reading: Reading) -> bool:
-    """Whether it is brief, and stands beside seasons, or beside a year or a month that is not its own."""
-    if not reading.is_brief or reading.clock.moments is None:
+    return (reading.is_brief or reading.is_of_storage) and _is_beside_another_time(table, reading)
+
+
+def _is_beside_another_time(table: Table, reading: Reading) -> bool:
+    """Whether it stands beside seasons, or beside a year or a month that is not its own."""
+    if reading.clock.moments is None:
         return False
     if any(weeks.holds_seasons(table, k) for k in range(len(table.names))):
         return True
@@ -188,7 +192,8 @@ def _unless_a_stamp(table: Table, chosen: Reading, counters: list[int], options:
             readings = _aside(table, partial(_of_counters, columns=counters, options=options))
     for own in readings:
         are_years = own.clock.column == named_parts(table).get("year") and own.distinct > 2
-        if is_a_stamp and are_years:
+        # Beside a stamp that goes on for days, years in no order are a mere property, such as that of birth.
+        if is_a_stamp and are_years and (chosen.is_brief or runs_one_way(own.clock)):
             return own
         if own.clock.direction == -chosen.clock.direction:
             if is_a_stamp or chosen.is_of_issue or are_years:
@@ -208,6 +213,10 @@ def _chosen(table: Table, columns: list[int], options: DataOptions) -> Reading |
         own.clock.direction and not own.is_of_issue and not _may_be_a_stamp(table, own) for own in readings
     ):
         readings += _aside(table, partial(_of_parts, columns=rest, options=options))
+    elif rest and all(own.clock.has_hours and _is_beside_another_time(table, own) for own in readings):
+        with suppress(InputError):  # the parts are a rival only if they are sound
+            of_parts = _aside(table, partial(_of_parts, columns=rest, options=options))
+            readings += [own for own in of_parts if own.clock.direction]
     timed = [k for k in rest if words_of(table, k) and not _ROW_NUMBERS & set(words_of(table, k))]
     if any(own.clock.direction for own in readings):
         return _unless_a_stamp(table, where_one_would_do(table, readings, options), timed, options)

@@ -7,7 +7,7 @@ import numpy as np
 from ..table import in_words
 
 _OF_LEVELS = re.compile(r"\b(rate|price|index|mean|average|avg|percent|pct|cum|cumulative)s?\b")
-_OF_COUNTS = re.compile(r"\b(case|death|count|total|admission|notification)s?\b")
+_OF_COUNTS = re.compile(r"((new|confirmed|reported) )?(cases|deaths|counts?|admissions|notifications)")
 _LONG_ROWS = 3  # that are compared at a change of period
 
 
@@ -23,7 +23,7 @@ def are_totals(name: str, values: np.ndarray, lengths: np.ndarray) -> bool:
     """The rows are in the order of time, and `lengths` are their periods in days. A telling name decides."""
     if _OF_LEVELS.search(in_words(name)):
         return False
-    if _OF_COUNTS.search(in_words(name)):
+    if _OF_COUNTS.fullmatch(in_words(name)):
         return True
     is_present = np.isfinite(values)
     changes = np.flatnonzero(np.diff(lengths[is_present])) + 1

@@ -94,7 +94,7 @@ def _is_a_coarser_date(coarse: Clock, fine: Clock) -> bool:
     return bool(abs(lags).max() <= 1.1 * gaps.min() + 1)
 
 
-def _runs_one_way(clock: Clock) -> bool:
+def runs_one_way(clock: Clock) -> bool:
     """Though it may stand still."""
     steps = np.diff(clock.times)
     return bool((steps >= 0).all() or (steps <= 0).all())
@@ -124,7 +124,7 @@ def _gives_way(own: Reading, rival: Reading) -> bool:
     if rival.is_plainly_named or is_a_target(rival.table, rival.clock.column):
         return True
     # Beside a report's own date, one that is all over the place is a mere property of the report.
-    is_a_property = rival.clock.is_mostly_distinct and not _runs_one_way(rival.clock)
+    is_a_property = rival.clock.is_mostly_distinct and not runs_one_way(rival.clock)
     is_first = own.clock.column < rival.clock.column
     is_a_stamp = own.is_of_storage and (own.is_brief or _go_together(own.clock, rival.clock))
     return _comes_after(own.clock, rival.clock) and (is_a_stamp or not (is_a_property and is_first))
@@ -143,7 +143,7 @@ def _stands_up_to(repeating: Reading, own: Reading) -> bool:
     is_a_lasting_property = not is_first and not own.clock.has_hours and 4 * repeating.distinct < own.distinct
     if _gives_way(own, repeating) and not is_a_lasting_property:
         return True
-    if _runs_one_way(repeating.clock):
+    if runs_one_way(repeating.clock):
         return is_first and repeating.clock.is_mostly_distinct
     # The rows may be in the order in which they were reported.
     return is_first and _comes_after(own.clock, repeating.clock)
@@ -172,6 +172,9 @@ def _among_those_that_do(table: Table, readings: list[Reading], options: DataOpt
     first, *others = readings
     if not others:
         return first
+    is_asked_for = isinstance(options.time_column, str) and options.time_column == "date"
+    if is_asked_for and not table.has("date") and readings[-1].clock.others:  # the name of dates in parts
+        return readings[-1]
     is_same_way = all(own.clock.direction == first.clock.direction for own in others)
     is_one_period = all(
         own.is_of_issue == first.is_of_issue and _is_one_period(table, first.clock, own.clock)
@@ -211,7 +214,7 @@ def where_one_would_do(table: Table, readings: list[Reading], options: DataOptio
     if not that_do:
         return where_all_repeat(possible)
     first = next(
-        (own for own in possible if own.is_plainly_named and not _runs_one_way(own.clock)), possible[0]
+        (own for own in possible if own.is_plainly_named and not runs_one_way(own.clock)), possible[0]
     )
     if not first.clock.direction:
         _tell_of_the_others(table, first, that_do)

@@ -43,7 +43,10 @@ def _go_by_the_calendar(table: Table, column: int, labels: list[str]) -> bool:
     has_years = "year" in named_parts(table) or _WITH_ITS_YEAR.fullmatch(
         str(table.columns[column][0]).lower()
     )
-    return bool(has_years) or len(set(labels)) < len(labels) or not any(map(str.isdigit, labels[1]))
+    is_coded = "m13" in labels and "m14" not in labels
+    return (
+        bool(has_years) or is_coded or len(set(labels)) < len(labels) or not any(map(str.isdigit, labels[1]))
+    )
 
 
 def _first_total(table: Table, column: int) -> int | None:

@@ -17,7 +17,7 @@ _BEFORE = (
 )
 _AFTER = (
     "(of|the|in|year|num|number|nummer|numero|nbr|nr|no|n|id|index|code|iso|epi|mmwr|cdc|epidemiologic[ao]"
-    "|epidemiologique|reported)*"
+    "|epidemiologique|reported|report|onset|notification)*"
 )
 _WEEK = "(week|wk|woche|semana|semaine|settimana|vecka|uge|uke|viikko|tydzien|tyden|woy)"
 _YEAR = "(year|yr|yyyy|jahr|ano|anio|annee|anno|jaar|vuosi|rok)"

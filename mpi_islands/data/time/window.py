@@ -1,6 +1,7 @@
 """--since and --until."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -106,12 +107,14 @@ def _within(table: Table, clock: Clock, flag: str, text: str, options: DataOptio
     seasons = [k for k in range(len(table.names)) if weeks.first_year(text) and weeks.holds_seasons(table, k)]
     if seasons:
         times, end = weeks.first_years(table, seasons[0]), float(weeks.first_year(text) or 0)
-    elif clock.moments is None:
+    elif (moments := clock.moments) is None:
         times, end = clock.times, _number(text, flag, clock, table.source)
     else:
+        if _WEEK.fullmatch(text.lower()) and any("mmwr" in name.lower() for name in table.names):
+            clock = replace(clock, week_kind=clock.week_kind or "MMWR")
         start, stop = _period(text, flag, clock, options)
         _warn_of_two_calendars(table, clock, flag, text)
-        moments = clock.moments if _NAMES_A_ZONE.search(text) else _as_written(table, clock, options)
+        moments = moments if _NAMES_A_ZONE.search(text) else _as_written(table, clock, options)
         return moments >= start if flag == "--since" else moments < stop
     return times >= end if flag == "--since" else times <= end
 
