@@ -15,6 +15,8 @@ from ..cells import MONTHS, all_marks, is_number, period_named
 from ..table import Cells, Table, plain_name
 from .body import time_across
 
+_YEAR_OR_SEASON = re.compile(r"[12]\d{3}(\.0+|[-/]\d\d(\d\d)?)?")
+
 
 def texts(cells: Cells) -> np.ndarray:
     """Any column as an array of text, spelt as --where takes it."""
@@ -160,7 +162,7 @@ def _from_grid(table: Table, options: DataOptions) -> Table:
     """Years or seasons down, and months, quarters or weeks across."""
     endings = _columns_of_a_year(table)
     for k in range(min(endings, default=0)):
-        if all(re.fullmatch(r"[12]\d{3}([-/]\d\d(\d\d)?)?", year) for year in texts(table.columns[k])):
+        if all(map(_YEAR_OR_SEASON.fullmatch, texts(table.columns[k]))):
             return _stacked(table, k, endings, all_marks(options.missing))
     return table
 
@@ -199,7 +201,7 @@ def _stacked(table: Table, year: int, endings: dict[int, str], marks: set[str]) 
         long.columns.append(texts(table.columns[k]).repeat(len(columns)).tolist())
     start, end = table.names[columns[0]], table.names[columns[-1]]
     long.remarks.append(f"read the columns {start} to {end} as one series")
-    if of_next_year and str(table.columns[year][0]).isdecimal():
+    if of_next_year and is_number(str(table.columns[year][0])):
         long.notices.append(f"each row's year is taken as that of its {start}, and not of its {end}")
     return _without_absent_weeks(long, marks) if len(columns) == 53 else long
 
