@@ -50,7 +50,7 @@ class Reading(NamedTuple):
     def is_brief(self) -> bool:
         """Times of day within a month, and seconds apart: perhaps those at which the rows were stored."""
         times = self.clock.times
-        return self.clock.has_hours and bool(times.max() < 31 and np.median(abs(np.diff(times))) < _MINUTE)
+        return bool(times.max() < 31 and self.clock.has_hours and np.median(abs(np.diff(times))) < _MINUTE)
 
     @property
     def distinct(self) -> int:
