@@ -28,6 +28,7 @@ _NOTABLE_DEATHS = 0.1  # of the filters
 _ENLARGEMENT = 8
 _PROBES = 8
 _BAND = _TAIL, 3 * _TAIL  # of the draws, from the edge inwards
+_LEAST_STEP = np.log(2)  # past the edge: it halves or doubles a positive parameter
 _LEAST_FALL = np.log(4)  # past the edge. A normal likelihood falls more than 20-fold
 
 
@@ -78,13 +79,15 @@ def _noise(estimates: np.ndarray) -> float:
     return float(np.sqrt(np.mean(variances))) if variances else 0.0
 
 
-def _posterior_goes_on(edge: Edge, evaluate: Evaluate) -> bool:
+def _posterior_goes_on(space: Space, edge: Edge, evaluate: Evaluate) -> bool:
     """Whether the likelihood levels off past the edge, high enough for the prior there to matter."""
     band = (np.linspace(*_BAND, _PROBES) * len(edge.draws)).astype(int)
     outermost = edge.outermost(_PROBES)
     end, start_of_band = edge.draws[[0, band[0]], edge.column]
     past = outermost.copy()
-    past[:, edge.column] = end + (end - start_of_band) / 2
+    # Where few draws make a short tail, a step in proportion to it would show no fall in any likelihood.
+    step = max(abs(end - start_of_band) / 2, min(_LEAST_STEP, space.spreads[edge.column]))
+    past[:, edge.column] = end - step if edge.side == "below" else end + step
     points = np.vstack([edge.draws[band], outermost, past])
     estimates = evaluate(f"edge-{edge.column}-{edge.side}", points, _ENLARGEMENT)
     in_the_band, at_the_edge, past_it = special.logsumexp(estimates.reshape(3, _PROBES), axis=1)
@@ -121,6 +124,6 @@ def noisy_edge(space: Space, draws: np.ndarray, evaluate: Evaluate) -> str | Non
                 space, edge, f"a filter's log-likelihood has a standard deviation of {noise:.0f}"
             )
         is_strained = noise > _NOTABLE_NOISE or np.isinf(own).mean() > _NOTABLE_DEATHS
-        if is_strained and _posterior_goes_on(edge, evaluate):
+        if is_strained and _posterior_goes_on(space, edge, evaluate):
             return _in_words(space, edge, "larger filters show that the likelihood levels off")
     return None
