@@ -95,6 +95,12 @@ def test_totals_are_refused_on_both_sides_of_their_parts_and_for_quarters():
         assert refusal(table("date,resolution,n", rows)).endswith("--where resolution=month")
 
 
+def test_totals_are_found_in_any_of_several_unnamed_columns():
+    rows = by_period(("year", 12, [1200] * 3), ("month", 1, [90 + count(k) for k in range(36)]))
+    text = table("date,resolution,,", [(*row, 7 + k % 3) for k, row in enumerate(rows)])
+    assert "if they are totals" in refusal(text, column=[3, 4])
+
+
 def test_a_label_may_start_as_a_comment_does():
     rows = [
         (label, day(k), count(k) + shift)

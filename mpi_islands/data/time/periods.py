@@ -183,7 +183,7 @@ def check_one_period(
     if clock and (kinds is None or not _are_spaced_so(clock, kinds)):
         kinds = _by_ends(table, clock, timely, options)
     if kinds is not None:
-        names = [table.names[k] for k in used]
+        names = [table.title(k) for k in used]
         observed = {} if observations is None else dict(zip(names, observations.T, strict=True))
         _question(table, clock, kinds, labels, observed)
     elif clock and (column := _by_spacing(table, clock, labels)) is not None:
