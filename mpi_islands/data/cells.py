@@ -9,6 +9,7 @@ MISSING = frozenset(
 )
 _MONTHS = "january february march april may june july august september october november december"
 MONTHS = _MONTHS.split()
+MONTH_PATTERN = "(?:" + "|".join(month[:3] for month in MONTHS) + ")[a-z]*"
 SPREADSHEET_ERROR = re.compile(r"#(N/?A|NV|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)|#{4,}$", re.IGNORECASE)
 
 _TIDY = str.maketrans(
@@ -36,7 +37,7 @@ NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
 # Most cells are like this, and need no tidying.
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 
-_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\\.?"
+_MONTH = MONTH_PATTERN + r"\.?"
 _CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
 _DAY = r"\d{1,2}(?:st|nd|rd|th|\.)?"
 CLOCK = re.compile(_CLOCK, re.IGNORECASE)

@@ -4,16 +4,15 @@ import re
 from dataclasses import replace
 from itertools import groupby
 
-from ..cells import is_missing, is_value
+from ..cells import MONTH_PATTERN, is_missing, is_value
 from ..table import numbered_choice, sample
 from .body import time_across
 from .grid import Grid
 
 _YEAR = r"(1[5-9]|2[01])\d\d"
-_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _FREQUENCY = re.compile(
     rf"(?P<yearly>{_YEAR}([- ]?m13)?)|(?P<quarterly>{_YEAR}[- ]?q[1-4]|q[1-4][- ]{_YEAR})"
-    rf"|(?P<monthly>{_YEAR}([- ]?m?(0[1-9]|1[012])|[- ]?m\d|[- ]{_MONTH})|{_MONTH}[- ]{_YEAR})"
+    rf"|(?P<monthly>{_YEAR}([- ]?m?(0[1-9]|1[012])|[- ]?m\d|[- ]{MONTH_PATTERN})|{MONTH_PATTERN}[- ]{_YEAR})"
     rf"|(?P<weekly>{_YEAR}-?w\d\d)|(?P<daily>{_YEAR}-\d\d-\d\d)",
     re.IGNORECASE,
 )

@@ -13,7 +13,7 @@ from ..cells import is_missing
 from ..layout.reshaping import codes_of, texts
 from ..table import Table
 from . import weeks
-from .assembled import assemble, full_years, named_parts, part_numbers, parts_of_a_date, week_numbers
+from .assembled import assemble, full_years, named_parts, parts_of_a_date, week_numbers
 from .clock import Clock, counted_weeks, dated_clock, read_clock, weekly_clock
 from .columns import CALENDAR_WORDS, TIME_WORDS, holds, holds_dates, rough_numbers, words_of
 from .rivals import Reading, is_date_of_issue, runs_one_way, where_all_repeat, where_one_would_do
@@ -157,33 +157,12 @@ def _of_counters(table: Table, columns: list[int], options: DataOptions) -> Cloc
     return next((clock for clock in clocks if np.diff(clock.times).all()), clocks[0] if clocks else None)
 
 
-def _may_be_a_stamp(table: Table, reading: Reading) -> bool:
-    return (reading.is_brief or reading.is_of_storage) and _is_beside_another_time(table, reading)
-
-
-def _is_beside_another_time(table: Table, reading: Reading) -> bool:
-    """Whether it stands beside seasons, or beside a year or a month that is not its own."""
-    if reading.clock.moments is None:
-        return False
-    if any(weeks.holds_seasons(table, k) for k in range(len(table.names))):
-        return True
-    moments = reading.clock.moments[[0, -1]].astype("datetime64[us]").tolist()
-    ends = table.rows(np.array([0, len(table.lines) - 1]))
-    for part, column in named_parts(table).items():
-        with suppress(InputError):
-            if part in ("year", "month"):
-                numbers = (full_years if part == "year" else part_numbers)(ends.copy(), column)
-                if numbers.tolist() != [getattr(moment, part) for moment in moments]:
-                    return True
-    return False
-
-
 def _unless_a_stamp(table: Table, chosen: Reading, counters: list[int], options: DataOptions) -> Reading:
     """A stamp gives way to years or the like, and so does any date of issue that runs against them.
 
     Any other time of day may be a stamp too. It gives way only to years that run against it.
     """
-    is_a_stamp = _may_be_a_stamp(table, chosen)
+    is_a_stamp = chosen.may_be_a_stamp
     readings = []
     if is_a_stamp or chosen.is_of_issue:
         readings = _aside(table, partial(_of_counters, columns=counters, options=options))
@@ -209,11 +188,9 @@ def _chosen(table: Table, columns: list[int], options: DataOptions) -> Reading |
     of_dates = [k for k in columns if holds_dates(table, k)]
     rest = [k for k in columns if k not in of_dates]
     readings = _of_date_columns(table, of_dates, options)
-    if not any(
-        own.clock.direction and not own.is_of_issue and not _may_be_a_stamp(table, own) for own in readings
-    ):
+    if not any(own.clock.direction and not own.is_of_issue and not own.may_be_a_stamp for own in readings):
         readings += _aside(table, partial(_of_parts, columns=rest, options=options))
-    elif rest and all(own.clock.has_hours and _is_beside_another_time(table, own) for own in readings):
+    elif rest and all(own.clock.has_hours and own.is_beside_another_time for own in readings):
         with suppress(InputError):  # the parts are a rival only if they are sound
             of_parts = _aside(table, partial(_of_parts, columns=rest, options=options))
             readings += [own for own in of_parts if own.clock.direction]

@@ -2,15 +2,19 @@
 
 import re
 import shlex
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from ...errors import InputError
 from ...options.shared import DataOptions
 from ..advice import Refusal, Remedy, each
 from ..table import Table, in_words
+from .assembled import full_years, named_parts, part_numbers
 from .clock import Clock
 from .columns import words_of
+from .weeks import holds_seasons
 
 # A date of publication may be the time observed, as that of a weekly report is. One of storage hardly ever is.
 _OF_PUBLICATION = re.compile(
@@ -51,6 +55,36 @@ class Reading(NamedTuple):
         """Times of day within a month, and seconds apart: perhaps those at which the rows were stored."""
         times = self.clock.times
         return bool(times.max() < 31 and self.clock.has_hours and np.median(abs(np.diff(times))) < _MINUTE)
+
+    @property
+    def is_beside_another_time(self) -> bool:
+        """Whether it stands beside seasons, or beside a year or a month that is not its own."""
+        table = self.table
+        if self.clock.moments is None:
+            return False
+        if any(holds_seasons(table, k) for k in range(len(table.names))):
+            return True
+        moments = self.clock.moments[[0, -1]].astype("datetime64[us]").tolist()
+        ends = table.rows(np.array([0, len(table.lines) - 1]))
+        for part, column in named_parts(table).items():
+            with suppress(InputError):
+                if part in ("year", "month"):
+                    numbers = (full_years if part == "year" else part_numbers)(ends.copy(), column)
+                    if numbers.tolist() != [getattr(moment, part) for moment in moments]:
+                        return True
+        return False
+
+    @property
+    def may_be_a_stamp(self) -> bool:
+        """The time at which the rows were stored, beside years or seasons that date them."""
+        return (self.is_brief or self.is_of_storage) and self.is_beside_another_time
+
+    def is_a_stamp_beside(self, rival: Clock) -> bool:
+        """The time at which the rows were stored, beside another date. Its pace shows that, or else its name."""
+        is_far_shorter = np.ptp(rival.times) > 10 * max(np.ptp(self.clock.times), 1)
+        by_pace = self.is_brief and is_far_shorter
+        is_stamp = by_pace or (self.is_of_storage and (self.is_brief or _go_together(self.clock, rival)))
+        return bool(is_stamp and _comes_after(self.clock, rival))
 
     @property
     def distinct(self) -> int:
@@ -116,8 +150,7 @@ def _gives_way(own: Reading, rival: Reading) -> bool:
     """A row is issued after it is observed. A bond's issue comes before its other dates, and may be the time."""
     if rival.is_of_issue:
         return False
-    is_far_longer = np.ptp(rival.clock.times) > 10 * max(np.ptp(own.clock.times), 1)
-    if own.is_brief and is_far_longer and _comes_after(own.clock, rival.clock):
+    if own.is_a_stamp_beside(rival.clock):
         return True
     if not own.is_of_issue:
         return False
@@ -126,8 +159,7 @@ def _gives_way(own: Reading, rival: Reading) -> bool:
     # Beside a report's own date, one that is all over the place is a mere property of the report.
     is_a_property = rival.clock.is_mostly_distinct and not runs_one_way(rival.clock)
     is_first = own.clock.column < rival.clock.column
-    is_a_stamp = own.is_of_storage and (own.is_brief or _go_together(own.clock, rival.clock))
-    return _comes_after(own.clock, rival.clock) and (is_a_stamp or not (is_a_property and is_first))
+    return _comes_after(own.clock, rival.clock) and not (is_a_property and is_first)
 
 
 def _stands_up_to(repeating: Reading, own: Reading) -> bool:

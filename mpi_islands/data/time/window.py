@@ -7,19 +7,17 @@ import numpy as np
 
 from ...errors import InputError
 from ...options.shared import DataOptions
-from ..cells import MONTHS
+from ..cells import MONTH_PATTERN
 from ..table import Table, sample
 from . import dates, weeks
 from .clock import Clock
 
-_MONTH = "(" + "|".join(month[:3] for month in MONTHS) + ")[a-z]*"
 _WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)")
 _NUMBERED = re.compile(r"(\d{4})[-/]?(\d\d)|(\d{4})[-/](\d)")
+_MONTHLY = rf"\d{{4}}[- ]?m\d\d?|\d\d?[-/]\d{{4}}|{MONTH_PATTERN}[- ]?\d+|\d{{4}}[- ]{MONTH_PATTERN}"
 _LENGTHS = {
     re.compile(r"\d{4}[- ]?q\d|q\d[- ]\d{4}"): np.timedelta64(3, "M"),
-    re.compile(rf"\d{{4}}[- ]?m\d\d?|\d\d?[-/]\d{{4}}|{_MONTH}[- ]?\d+|\d{{4}}[- ]{_MONTH}"): np.timedelta64(
-        1, "M"
-    ),
+    re.compile(_MONTHLY): np.timedelta64(1, "M"),
 }
 _ZONE = re.compile(r"(:\d\d(?:\.\d+)?) ?[+-]\d\d(?::?\d\d)?$")
 _NAMES_A_ZONE = re.compile(rf"{_ZONE.pattern}|(z|utc|gmt)$", re.IGNORECASE)
