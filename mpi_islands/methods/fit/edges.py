@@ -12,7 +12,7 @@ from scipy import special
 from ...parameters.space import Space
 
 # The log-likelihoods at positions, under a name, from filters that are so many times the usual size.
-Evaluate = Callable[[str, np.ndarray, int], np.ndarray]
+EvaluateLarger = Callable[[str, np.ndarray, int], np.ndarray]
 
 _AT_AN_EDGE = 3  # draws
 _RUNS = 8  # at each
@@ -79,7 +79,7 @@ def _noise(estimates: np.ndarray) -> float:
     return float(np.sqrt(np.mean(variances))) if variances else 0.0
 
 
-def _posterior_goes_on(space: Space, edge: Edge, evaluate: Evaluate) -> bool:
+def _posterior_goes_on(space: Space, edge: Edge, evaluate: EvaluateLarger) -> bool:
     """Whether the likelihood levels off past the edge, high enough for the prior there to matter."""
     band = (np.linspace(*_BAND, _PROBES) * len(edge.draws)).astype(int)
     outermost = edge.outermost(_PROBES)
@@ -108,7 +108,7 @@ def _in_words(space: Space, edge: Edge, where: str) -> str:
     )
 
 
-def noisy_edge(space: Space, draws: np.ndarray, evaluate: Evaluate) -> str | None:
+def noisy_edge(space: Space, draws: np.ndarray, evaluate: EvaluateLarger) -> str | None:
     """One that the filters seem to have set, in words. The draws are positions."""
     edges = _edges(space, draws)
     if not edges:
@@ -116,9 +116,9 @@ def noisy_edge(space: Space, draws: np.ndarray, evaluate: Evaluate) -> str | Non
     points = np.vstack([edge.outermost(_AT_AN_EDGE) for edge in edges])
     estimates = evaluate("ends", points.repeat(_RUNS, axis=0), 1)
     by_edge = estimates.reshape(len(edges), _AT_AN_EDGE, _RUNS)
-    noisiest_first = sorted(zip(edges, by_edge, strict=True), key=lambda pair: -_noise(pair[1]))
-    for edge, own in noisiest_first:
-        noise = _noise(own)
+    noises = np.array([_noise(own) for own in by_edge])
+    for k in np.argsort(-noises, kind="stable"):
+        edge, own, noise = edges[k], by_edge[k], noises[k]
         if noise > _LARGEST_NOISE and edge.may_hide(_LARGEST_UNSEEN_LOSS):
             return _in_words(
                 space, edge, f"a filter's log-likelihood has a standard deviation of {noise:.0f}"
