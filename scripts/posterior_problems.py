@@ -59,7 +59,7 @@ def points_round(draws, random, count):
     return points, special.logsumexp([law.logpdf(points) for law in laws], axis=0) - np.log(len(laws))
 
 
-def nutria_evidence(y, draws, random, count=40_000):
+def nutria_evidence(y, draws, random, count=120_000):
     """Its logarithm and error, by importance sampling."""
     draws = np.hstack([special.logit(draws[:, :3] / 3), np.log(draws[:, 3:])])
     points, log_proposals = points_round(draws, random, count)

@@ -10,6 +10,7 @@ from mpi_islands.methods.fit.edges import noisy_edge
 from mpi_islands.methods.fit.importance import Sample
 from mpi_islands.methods.fit.mixture import Mixture, cover_of
 from mpi_islands.methods.fit.omissions import disagreement, strays
+from mpi_islands.methods.fit.smc2.final_sample import points_needed
 from mpi_islands.methods.fit.smc2.method import Smc2
 from mpi_islands.methods.fit.total import total_of
 
@@ -76,6 +77,15 @@ def sample_of(log_weights):
 def test_the_error_is_withheld_for_few_points_or_a_heavy_tail(log_weights, doubt):
     total, said = total_of(sample_of(log_weights))
     assert doubt in said and bool(said) == bool(doubt) == np.isnan(total.error)
+
+
+@pytest.mark.parametrize(
+    ("one_in", "most", "needed"),
+    [(1, 10**6, 2000), (3, 10**6, 5000), (5, 10**6, 20_000), (5, 4200, 6000), (100, 4200, 7500)],
+)
+def test_heavy_weights_get_more_points_than_their_variance_asks_for(one_in, most, needed):
+    pilot = sample_of(np.where(np.arange(1200) % one_in, -np.inf, 0.0))
+    assert abs(points_needed(pilot, 1000, most) - needed) <= 1
 
 
 def test_draws_that_lack_a_tail_are_found_out_and_sound_ones_are_not(space):

@@ -12,9 +12,22 @@ from .filters import Purpose
 from .sampler import NOISE_PAIRS, Sampler, variance_of_pairs
 
 _SHARE_OF_WORK = 0.3  # the most that it adds to the sampler's
+_HEAVY = 2.0  # a relative variance of the weights, beyond which a few rare ones carry much of their mean
+_MOST_FOR_HEAVY = 2.5  # times the points, and times the work
 _BEST_VARIANCE = 0.7  # of a log-likelihood
 _PRECISION = 2.5  # for each island: 1000 islands aim at an error of 0.02
 _PREFIX = "evidence"
+
+
+def points_needed(pilot: Sample, islands: int, most: int) -> int:
+    """`most` is the usual limit, with the pilot's own points.
+
+    Heavy weights get more: a sample that lacks the rare large ones is too low, and understates its error.
+    """
+    in_pilot = len(pilot.log_weights)
+    relative_variance = in_pilot / max(pilot.effective_number(), 1) - 1
+    usual = min(islands * max(_PRECISION * relative_variance, 2), most - in_pilot)
+    return int(usual * np.clip(relative_variance / _HEAVY, 1, _MOST_FOR_HEAVY))
 
 
 class FinalSample:
@@ -78,9 +91,7 @@ class FinalSample:
             count=in_pilot,
             evaluate=partial(self._evaluate, size=size),
         )
-        relative_variance = in_pilot / max(pilot.effective_number(), 1) - 1
-        count = min(int(self._islands * max(_PRECISION * relative_variance, 2)), most - in_pilot)
-        positions = mixture.draw(count, learner.random("final"))
+        positions = mixture.draw(points_needed(pilot, self._islands, most), learner.random("final"))
         estimates = self._evaluate("final", positions, size)
         priors = space.log_prior(positions)
         return Sample.of(positions, priors + estimates, mixture.log_density(positions, priors))
