@@ -74,6 +74,8 @@ def run(
     param: Mapping[str, Any] | None = None,
     column: str | int | Iterable[str | int] = (),
     where: Mapping[str, Any] | None = None,
+    unit_column: str | int | None = None,
+    unit_table: Any = None,
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
@@ -147,6 +149,10 @@ def run(
         A name, a number from 1, or an HDF5 path.
     where : Mapping[str, Any] | None
         Keep the rows with this text or number. Each is an entry "COLUMN": "VALUE".
+    unit_column : str | int | None
+        The column that names the units of a panel, each with its own series.
+    unit_table : Any
+        A row for each unit, with its parameters and start.
     table : int | None
         Which of a file's several tables, counted from 1.
     covariate : Any
@@ -247,6 +253,8 @@ def fit(
     param: Mapping[str, Any] | None = None,
     column: str | int | Iterable[str | int] = (),
     where: Mapping[str, Any] | None = None,
+    unit_column: str | int | None = None,
+    unit_table: Any = None,
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
@@ -313,6 +321,10 @@ def fit(
         A name, a number from 1, or an HDF5 path.
     where : Mapping[str, Any] | None
         Keep the rows with this text or number. Each is an entry "COLUMN": "VALUE".
+    unit_column : str | int | None
+        The column that names the units of a panel, each with its own series.
+    unit_table : Any
+        A row for each unit, with its parameters and start.
     table : int | None
         Which of a file's several tables, counted from 1.
     covariate : Any
@@ -410,6 +422,8 @@ def scan(
     param: Mapping[str, Any] | None = None,
     column: str | int | Iterable[str | int] = (),
     where: Mapping[str, Any] | None = None,
+    unit_column: str | int | None = None,
+    unit_table: Any = None,
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
@@ -471,6 +485,10 @@ def scan(
         A name, a number from 1, or an HDF5 path.
     where : Mapping[str, Any] | None
         Keep the rows with this text or number. Each is an entry "COLUMN": "VALUE".
+    unit_column : str | int | None
+        The column that names the units of a panel, each with its own series.
+    unit_table : Any
+        A row for each unit, with its parameters and start.
     table : int | None
         Which of a file's several tables, counted from 1.
     covariate : Any
@@ -572,6 +590,8 @@ def maximize(
     param: Mapping[str, Any] | None = None,
     column: str | int | Iterable[str | int] = (),
     where: Mapping[str, Any] | None = None,
+    unit_column: str | int | None = None,
+    unit_table: Any = None,
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
@@ -647,6 +667,10 @@ def maximize(
         A name, a number from 1, or an HDF5 path.
     where : Mapping[str, Any] | None
         Keep the rows with this text or number. Each is an entry "COLUMN": "VALUE".
+    unit_column : str | int | None
+        The column that names the units of a panel, each with its own series.
+    unit_table : Any
+        A row for each unit, with its parameters and start.
     table : int | None
         Which of a file's several tables, counted from 1.
     covariate : Any
@@ -783,6 +807,8 @@ def check(
     param: Mapping[str, Any] | None = None,
     column: str | int | Iterable[str | int] = (),
     where: Mapping[str, Any] | None = None,
+    unit_column: str | int | None = None,
+    unit_table: Any = None,
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
@@ -823,6 +849,10 @@ def check(
         A name, a number from 1, or an HDF5 path.
     where : Mapping[str, Any] | None
         Keep the rows with this text or number. Each is an entry "COLUMN": "VALUE".
+    unit_column : str | int | None
+        The column that names the units of a panel, each with its own series.
+    unit_table : Any
+        A row for each unit, with its parameters and start.
     table : int | None
         Which of a file's several tables, counted from 1.
     covariate : Any
@@ -954,6 +984,8 @@ def simulate(
     param: Mapping[str, Any] | None = None,
     column: str | int | Iterable[str | int] = (),
     where: Mapping[str, Any] | None = None,
+    unit_column: str | int | None = None,
+    unit_table: Any = None,
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
@@ -999,6 +1031,10 @@ def simulate(
         A name, a number from 1, or an HDF5 path.
     where : Mapping[str, Any] | None
         Keep the rows with this text or number. Each is an entry "COLUMN": "VALUE".
+    unit_column : str | int | None
+        The column that names the units of a panel, each with its own series.
+    unit_table : Any
+        A row for each unit, with its parameters and start.
     table : int | None
         Which of a file's several tables, counted from 1.
     covariate : Any
@@ -1051,6 +1087,8 @@ def theory(
     param: Mapping[str, Any] | None = None,
     column: str | int | Iterable[str | int] = (),
     where: Mapping[str, Any] | None = None,
+    unit_column: str | int | None = None,
+    unit_table: Any = None,
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
@@ -1093,6 +1131,10 @@ def theory(
         A name, a number from 1, or an HDF5 path.
     where : Mapping[str, Any] | None
         Keep the rows with this text or number. Each is an entry "COLUMN": "VALUE".
+    unit_column : str | int | None
+        The column that names the units of a panel, each with its own series.
+    unit_table : Any
+        A row for each unit, with its parameters and start.
     table : int | None
         Which of a file's several tables, counted from 1.
     covariate : Any

@@ -12,7 +12,18 @@ from mpi_islands.storage.hdf5 import FORMAT_VERSION
 
 FIXTURES = Path(__file__).resolve().parent.parent / "tests/fixtures"
 COMMON = dict(model="lgm", steps=6, islands=8, island_size=5, seed=1, quiet=True)
+PANEL = dict(
+    data={"site": [*"aaabb"], "time": [1, 2, 4, 1, 2], "y": [0.4, 1.1, 0.2, -1.2, -0.8]},
+    unit_table={"site": [*"ab"], "sigma_v": [1, 2], "start_time": [0, -1]},
+    covariate_data={"time": [-1, 9], "rain": [0, 1]},
+    unit_column="site",
+    time_column="time",
+    column="y",
+    steps=None,
+)
 JOBS = {
+    "panel": (mpi_islands.run, PANEL | dict(replicates=2)),
+    "panel-scan": (mpi_islands.scan, PANEL | dict(grid={"phi": "0:0.9:6"})),
     "run": (mpi_islands.run, dict(quantiles=[0.1, 0.9], forecast=2, smooth_lag=2, replicates=2)),
     "scan": (mpi_islands.scan, dict(grid={"phi": "0:0.9:6"})),
     "maximize": (

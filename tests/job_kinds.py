@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
-from helpers import MODELS, assert_same_bits
+from helpers import FIXTURES, MODELS, assert_same_bits
 
 from mpi_islands import load
 from mpi_islands.api.jobs import Invocation
@@ -26,7 +26,8 @@ class Kind:
                 return "{" + ", ".join(f"{json.dumps(k)} = {json.dumps(v)}" for k, v in value.items()) + "}"
             return json.dumps(value)
 
-        lines = [f"{key} = {spelt(value)}\n" for key, value in (COMMON | self.options).items()]
+        given = {key: value for key, value in (COMMON | self.options).items() if value is not None}
+        lines = [f"{key} = {spelt(value)}\n" for key, value in given.items()]
         Path(f"{name}.toml").write_text("".join(lines))
         return f"{name}.toml"
 
@@ -57,9 +58,12 @@ class Kind:
             )
 
 
+PANEL = dict(data=str(FIXTURES / "panel.csv"), unit_column="site", steps=None)
 KINDS = {
     "run": Kind("run", dict(replicates=3, forecast=3, quantiles=[0.3], smooth_lag=2, save_particles=True)),
     "paths": Kind("run", dict(replicates=2, trajectories=3, steps=20)),
+    "panel": Kind("run", PANEL | dict(replicates=3, islands=8, quantiles=[0.3], trajectories=2)),
+    "panel-scan": Kind("scan", PANEL | dict(grid={"sigma": "0.1:2:25"}, island_size=1500)),
     "fit": Kind("fit", dict(prior={"sigma": "halfnormal(1)"}, chains=3, warmup=3, draws=4)),
     "smc2": Kind(
         "fit",

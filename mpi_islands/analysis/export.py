@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import os
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -25,15 +26,20 @@ def _cell(value: Any) -> Any:
     return value
 
 
+def _may_split(texts: Iterable[str]) -> bool:
+    """Unless it is quoted, a semicolon or a tab starts a new cell in some spreadsheets."""
+    return any(mark in text for text in texts for mark in ";\t\r")
+
+
 def write_csv(table: Table, path: str | os.PathLike) -> None:
     """Floats are written with all their digits, and missing values as empty cells."""
     with write_whole(path) as raw, io.TextIOWrapper(raw, "utf-8", newline="") as file:
-        # Quoting every name keeps a semicolon or a tab in one from starting a new cell in some spreadsheets.
         names = [_cell(name) for name in table]
-        is_risky = any(mark in name for name in names for mark in ";\t\r")
-        quoting: Any = csv.QUOTE_ALL if is_risky else csv.QUOTE_MINIMAL
+        quoting: Any = csv.QUOTE_ALL if _may_split(names) else csv.QUOTE_MINIMAL
         csv.writer(file, lineterminator="\n", quoting=quoting).writerow(names)
-        writer = csv.writer(file, lineterminator="\n")
+        texts = (np.unique(values) for values in map(np.asarray, table.values()) if values.dtype.kind == "U")
+        quoting = csv.QUOTE_NONNUMERIC if any(map(_may_split, texts)) else csv.QUOTE_MINIMAL
+        writer = csv.writer(file, lineterminator="\n", quoting=quoting)
         for start in range(0, len(next(iter(table.values()))), _ROWS_AT_ONCE):
             columns = (
                 np.asarray(values[start : start + _ROWS_AT_ONCE]).tolist() for values in table.values()

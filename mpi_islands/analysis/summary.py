@@ -8,6 +8,7 @@ import numpy as np
 from ..options.shared import FilterOptions
 from ..storage.record import Record
 from .formatting import listed, shown
+from .tables import dates_or_numbers
 from .view import Facts, Line, View
 
 _LONGEST_PARAMETER = 40  # characters
@@ -15,13 +16,17 @@ _LONGEST_PARAMETER = 40  # characters
 
 def _data_facts(record: Record) -> Facts:
     times = record.datasets.get("data/date", record["data/time"])
+    first, last = 0, -1
+    if "unit" in record:
+        in_order = np.argsort(dates_or_numbers(times) if times.dtype.kind == "U" else times)
+        first, last = in_order[[0, -1]]
     return {
         "source": record.data_source,
         "columns": record["column"].tolist(),
         "covariates": list(record.datasets.get("covariate", ())),
         "rows": len(times),
-        "first": times[0],
-        "last": times[-1],
+        "first": times[first],
+        "last": times[last],
         "start_time": record.config.get("start_time"),
         "missing": np.isnan(record["data/observations"]).sum(),
         "transform": record.config["transform"],

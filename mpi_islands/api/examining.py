@@ -1,40 +1,35 @@
-"""`check`, `simulate` and `theory`, which examine a model on one process."""
+"""`check` and `theory`, which examine a model on one process."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..analysis.export import write_csv
 from ..analysis.formatting import shown
-from ..calling import simulate as simulation
 from ..calling.check import MOST_STEPS, ModelCheck
-from ..calling.probe import probe
 from ..calling.profile import Profile, profile
 from ..calling.variation import obstacles_in_trials
-from ..data.series import Series, observation_names
-from ..data.time.beyond_rows import calendar_dates
 from ..errors import InputError, RunError
 from ..exact.advice import advise
 from ..exact.constants import TOLERANCE, asymptotics
 from ..exact.grid import obstacle
-from ..lifecycle.setup import computing, log, prepare, unobserved_rows
+from ..lifecycle.panel_setup import PanelSetup, prepare_panel
+from ..lifecycle.setup import computing, log, prepare
 from ..models.base import Model, provides
-from ..models.loading import load_model
 from ..options.config import checked_names, merged, read_config
 from ..options.shared import PROBLEM_OPTIONS, DataOptions, FilterOptions, ModelOptions
 from ..parallel.world import World
-from ..storage.paths import check_writable
 from .catalogue import CONFIG_KEYS
 
 LIMITS = (
     "These are limits for large islands, and many of them, under multinomial resampling at every step.\n"
     "The default scheme and rules have less variance; `study` measures them."
 )
+_MOST_CHECKED_UNITS = 20
+_MOST_WARNINGS = 3
 
 
-def _with_config(given: Mapping[str, Any]) -> dict[str, Any]:
+def with_config(given: Mapping[str, Any]) -> dict[str, Any]:
     given = checked_names(given, [*PROBLEM_OPTIONS, "config"])
     config = read_config(given.get("config"), PROBLEM_OPTIONS, CONFIG_KEYS)
     return merged(given, config, PROBLEM_OPTIONS)
@@ -68,17 +63,37 @@ def _obstacles_text(obstacles: dict[str, str | None]) -> str:
     return "\n".join(lines if obstacles else [*lines, "  --    no parameter is a number"])
 
 
+def _checked_units(setup: PanelSetup) -> str:
+    """The same tests on units from all over the panel. Returns the line that says so."""
+    count = len(setup.panel)
+    units = np.unique(np.linspace(0, count - 1, _MOST_CHECKED_UNITS).round().astype(int))
+    warnings: dict[str, str] = {}
+    for unit in units:
+        name = setup.panel.names[unit]
+        checked = ModelCheck(setup.problem_of(unit))
+        try:
+            checked.run()
+        except (InputError, RunError) as error:
+            raise InputError(f"unit {name!r}: {error}") from None
+        for text in checked.warnings:
+            warnings.setdefault(text, name)
+    for text, name in list(warnings.items())[:_MOST_WARNINGS]:
+        log.warning(f"unit {name!r}: {text}")
+    return f"  ok  the same in {len(units)} of the {count:,} units"
+
+
 def check(given: Mapping[str, Any]) -> None:
-    values = _with_config(given)
+    values = with_config(given)
     data = DataOptions.pick(values)
-    if data.data is None:
+    if data.data is None and not data.is_panel:
         data = data.with_defaults({"steps": MOST_STEPS})
     try:
         with computing():
-            setup = prepare(World(), ModelOptions.pick(values), data)
+            setup = (prepare_panel if data.is_panel else prepare)(World(), ModelOptions.pick(values), data)
             problem = setup.problem
             checked = ModelCheck(problem)
             checked.run()
+            of_units = _checked_units(setup) if isinstance(setup, PanelSetup) else ""
             timing = profile(problem)
             obstacles = obstacles_in_trials(problem, setup.recipe)
     except RunError as error:
@@ -95,70 +110,16 @@ def check(given: Mapping[str, Any]) -> None:
         "  ok  no NaN or +inf\n  ok  no random numbers but those of rng\n  ok  no particle influences another"
     )
     print("  ok  no potential above its bound" if bound else "  --  no log_potential_bound to test")
+    if of_units:
+        print(of_units)
     print(_obstacles_text(obstacles))
     print(_profile_text(timing, problem.model))
 
 
-def _simulated_rows(data: DataOptions, direct: frozenset[str]) -> DataOptions:
-    """A configuration file's data give the rows only if it has times or covariates, and --steps is not given.
-
-    `direct` names the options that did not come from that file.
-    """
-    if "data" in direct and "steps" in direct:
-        raise InputError("--data gives the times to simulate at, so it cannot go with --steps")
-    of_time = data.time_column, data.covariate, data.start_time, data.covariate_data
-    is_timed = any(value is not None for value in of_time)
-    if data.data is None or "data" in direct or (is_timed and "steps" not in direct):
-        return data
-    kept = ["steps", "data_seed", "start_time"]
-    if data.covariate_data is not None:
-        kept += ["covariate_data", "covariate", "interpolation"]
-    return DataOptions.pick({name: getattr(data, name) for name in kept})
-
-
-def _simulated_table(rows: Series, columns: tuple[str, ...], observations: np.ndarray) -> dict[str, Any]:
-    """The observations have the names in `columns`, if those are names, and as many."""
-    table: dict[str, Any] = {"step": np.arange(len(observations))}
-    if calendar_dates(rows.dates) is not None:
-        table["date"] = rows.dates
-    elif rows.dates is not None:
-        table["time"] = rows.dates if rows.times is None else rows.times
-    if rows.covariates is not None and rows.table is None:
-        table.update(zip(rows.covariate_names, rows.covariates.T, strict=True))
-    if len(columns) != observations.shape[1] or any(map(str.isdecimal, columns)):
-        columns = observation_names(observations.shape[1])
-    table.update(zip(columns, observations.T, strict=True))
-    return table
-
-
-def simulate(given: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    given = {name: value for name, value in given.items() if value is not None}
-    with_states = given.pop("states", False)
-    output = given.pop("output", None)
-    overwrite = given.pop("overwrite", False)
-    if "seed" in given:
-        given.setdefault("data_seed", given.pop("seed"))
-    values = _with_config(given)
-    chosen = ModelOptions.pick(values)
-    data = _simulated_rows(DataOptions.pick(values), frozenset(given))
-    if output is not None:
-        check_writable(output, overwrite, inputs=(data.data, data.covariate_data))
-    model = load_model(chosen.model, chosen.param)
-    rows = unobserved_rows(data)
-    with computing():
-        path, observations = simulation.simulate(model, rows.timeline(), data.data_seed or 0)
-        names = probe(model, replace(rows, observations=observations).timeline()).names
-    table = _simulated_table(rows, data.column, observations)
-    if with_states:
-        table |= {f"true_{name}": states for name, states in zip(names, path.T, strict=False)}
-    if output is not None:
-        write_csv(table, output)
-    return table
-
-
 def theory(given: Mapping[str, Any]) -> dict[str, Any]:
-    values = _with_config(given)
+    values = with_config(given)
     sizes = FilterOptions.pick(values)
+    DataOptions.pick(values).require_one_series("theory")
     with computing():
         problem = prepare(World(), ModelOptions.pick(values), DataOptions.pick(values)).problem
         if reason := obstacle(problem.model, problem.layout):

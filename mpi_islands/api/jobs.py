@@ -108,7 +108,8 @@ class Invocation:
         if self.command_line and job.output is None and not command.schema.is_own_checkpoint:
             output = self.world.on_root(lambda: fresh_name(name))
             options = replace(options, job=replace(job, output=output))
-        self.method = command.method(options.own).begin(Request(self.world, options, look_at))
+        kind = self.world.everywhere(lambda: command.method_for(options.own, options.data))
+        self.method = kind.begin(Request(self.world, options, look_at))
         return command
 
     def _resume(self, given: Mapping[str, Any]) -> Command:
@@ -117,7 +118,7 @@ class Invocation:
         resumed = Resumed(path, world.on_root(lambda: _read_checkpoint(path)))
         command = command_of(resumed.stored)
         options = world.everywhere(lambda: _options_to_resume(command, resumed, given))
-        kind = command.method(options.own)
+        kind = command.method_for(options.own, options.data)
         setup = reopen(world, resumed, options, kind.future(options.own))
         if len(setup.series.lines) > len(resumed.stored["data/row"]) and not kind.takes_new_rows:
             text = f"{kind.__name__.lower()} cannot take new rows, as run and smc2 can"

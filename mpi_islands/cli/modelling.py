@@ -5,7 +5,7 @@ from typing import Any
 
 from ..analysis.formatting import aligned
 from ..analysis.summary import as_json
-from ..api import examining
+from ..api import examining, simulating
 from ..models.fields import default_of, parameter_fields
 from ..models.loading import BUILT_IN
 from ..storage.paths import fresh_name
@@ -31,7 +31,7 @@ def check(options: dict[str, Any]) -> None:
 
 def simulate(options: dict[str, Any]) -> None:
     path = options.pop("output", None) or fresh_name("simulated", ".csv")
-    table = examining.simulate(options | {"output": path})
+    table = simulating.simulate(options | {"output": path})
     print(f"{len(table['step'])} steps written to {path}")
 
 

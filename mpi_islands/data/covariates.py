@@ -1,6 +1,9 @@
 """--covariate-data: covariates from a table that has its own times."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,9 +12,9 @@ from ..models.covariates import CovariateTable
 from ..options.shared import DataOptions
 from .advice import Adviser, Doubt, Refusal
 from .formats.choice import Source
-from .layout.reshaping import selected
-from .numbers import to_numbers, warn_of_sentinels
-from .reader import TABLE, attempt
+from .layout.reshaping import rows_where, time_downwards
+from .reader import TABLE, Read, attempt
+from .roles import numbers_in
 from .series import Series
 from .table import SeveralTables, Table, as_list, plain_name
 from .time.beyond_rows import axis_hint, calendar_dates, dates_to_times, describe
@@ -67,7 +70,7 @@ def _clock(table: Table, options: DataOptions, chosen: list[int], timely: list[i
     return read_clock(table, columns[0], options, needed=True)
 
 
-def _own_table(source: Source, series: Series, options: DataOptions) -> Table:
+def rows_of_covariates(source: Source, series: Series, options: DataOptions) -> Table:
     """--where applies if the table has the column, and --table if it alone holds several."""
     try:
         table = source.table(replace(options, table=None))
@@ -90,46 +93,73 @@ def _own_table(source: Source, series: Series, options: DataOptions) -> Table:
             raise InputError(
                 f"--where names {name!r}, which is a column of neither {series.source} nor {table.source}"
             )
-    return selected(
-        table,
-        replace(options, where={name: value for name, value in options.where.items() if table.has(name)}),
-    )
+    return rows_where(table, {name: value for name, value in options.where.items() if table.has(name)})
 
 
-def _read(source: Source, series: Series, options: DataOptions) -> tuple[Table, list[int], CovariateTable]:
-    table = _own_table(source, series, options)
-    chosen = [column for name in _names(options) for column in table.find(name)]
-    timely = [k for k in timely_columns(table) if k not in chosen]
-    check_no_yearly_rows(table)
-    clock = _clock(table, options, chosen, timely)
-    timely = sorted({*timely, clock.column})
-    check_one_period(table, timely, chosen, clock, options)
-    check_one_unit(table, timely, chosen, clock, refuse=True)
-    chosen = chosen or [
-        k
-        for k, cells in enumerate(table.columns)
-        if k not in timely + table.fixed and holds(cells, "numbers")
-    ]
-    if not chosen:
-        raise InputError(f"{table.source} has no column of numbers other than times")
-    values = np.column_stack([to_numbers(table, column, options) for column in chosen])
-    for column, found in zip(chosen, values.T, strict=True):
-        warn_of_sentinels(table, column, found, is_observed=False)
-    times = clock.times
+class Inputs(NamedTuple):
+    """A table of covariates, with its `clock`, the columns that tell the time, and those that are `chosen`."""
+
+    table: Table
+    clock: Clock
+    timely: list[int]
+    chosen: list[int]
+
+    @classmethod
+    def of(cls, table: Table, options: DataOptions) -> "Inputs":
+        """Only columns that are named are chosen so far."""
+        chosen = [column for name in _names(options) for column in table.find(name)]
+        timely = [k for k in timely_columns(table) if k not in chosen]
+        check_no_yearly_rows(table)
+        clock = _clock(table, options, chosen, timely)
+        timely = sorted({*timely, clock.column})
+        check_one_period(table, timely, chosen, clock, options)
+        return cls(table, clock, timely, chosen)
+
+    def values(self, options: DataOptions) -> tuple[tuple[str, ...], np.ndarray]:
+        """The names and the numbers of the chosen columns, or else of all that hold numbers."""
+        table = self.table
+        others = (k for k in range(len(table.names)) if k not in self.timely + table.fixed)
+        chosen = self.chosen or [k for k in others if holds(table.columns[k], "numbers")]
+        if not chosen:
+            raise InputError(f"{table.source} has no column of numbers other than times")
+        return tuple(map(table.title, chosen)), numbers_in(table, chosen, None, options, are_observed=False)
+
+
+def times_for(series: Series, clock: Clock, source: str) -> np.ndarray:
+    """Those of a table of covariates, as the model of this series sees them."""
     if (moments := calendar_dates(clock.labels)) is not None:
-        times = dates_to_times(series, moments, table.source)
-    elif (
-        series.times is not None
-        and calendar_dates(None if series.dates is None else series.dates[:1]) is not None
-    ):
-        raise InputError(f"the rows of {series.source} have dates, so {table.source} must have dates too")
+        return dates_to_times(series, moments, source)
+    if series.times is not None and series.dates is not None and calendar_dates(series.dates[:1]) is not None:
+        raise InputError(f"the rows of {series.source} have dates, so {source} must have dates too")
+    return clock.times
+
+
+def _read(
+    source: Source, series: Series, options: DataOptions
+) -> tuple[Table, tuple[str, ...], CovariateTable]:
+    inputs = Inputs.of(time_downwards(rows_of_covariates(source, series, options), options), options)
+    table, clock, timely, chosen = inputs
+    check_one_unit(table, timely, chosen, clock, refuse=True)
+    names, values = inputs.values(options)
+    times = times_for(series, clock, table.source)
     order = slice(None, None, -1 if is_backwards(table, clock, needed=True) else 1)
     linear = options.interpolation == "linear"
-    return (
-        table,
-        chosen,
-        CovariateTable(times[order].copy(), values[order].copy(), linear, table.lines[order], table.source),
+    found = CovariateTable(
+        times[order].copy(), values[order].copy(), linear, table.lines[order], table.source
     )
+    return table, names, found
+
+
+def with_its_own_options(read: Callable[[DataOptions], Read], file: Any, options: DataOptions) -> Read:
+    """Read a file that goes with the data. It is spelt as they are or, failing that, as it seems to be."""
+    own = DataOptions(data=file, table=options.table, **{name: getattr(options, name) for name in _SHARED})
+    spelling = {name: getattr(options, name) for name in _SPELLING}
+    try:
+        return read(replace(own, **spelling))
+    except InputError:
+        if not any(spelling.values()):
+            raise
+        return read(own)
 
 
 def covering(series: Series, found: CovariateTable, names: tuple[str, ...]) -> CovariateTable:
@@ -158,17 +188,9 @@ def covering(series: Series, found: CovariateTable, names: tuple[str, ...]) -> C
 
 
 def _attempt(source: Source, series: Series, options: DataOptions) -> tuple[Series, list[Doubt]]:
-    own = DataOptions(
-        data=options.covariate_data, table=options.table, **{name: getattr(options, name) for name in _SHARED}
+    table, names, found = with_its_own_options(
+        partial(_read, source, series), options.covariate_data, options
     )
-    spelling = {name: getattr(options, name) for name in _SPELLING}
-    try:
-        table, chosen, found = _read(source, series, replace(own, **spelling))
-    except InputError:
-        if not any(spelling.values()):
-            raise
-        table, chosen, found = _read(source, series, own)  # those options were meant for the data alone
-    names = tuple(map(table.title, chosen))
     found = covering(series, found, names)
     joined = replace(
         series,

@@ -38,6 +38,7 @@ class Series:
     forecasts: bool = False  # those steps were asked for
     time_column: str | None = None
     spare: frozenset[str] | None = None
+    unit: int = 0  # its number in a panel
 
     def timeline(self) -> Timeline:
         regular = Timeline.regular(self.observations)
@@ -49,6 +50,7 @@ class Series:
             self.table,
             self.start,
             regular.future if self.future is None else self.future,
+            self.unit,
         )
 
     def span(self) -> tuple[float, float]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..data.panel.panel import Panel
 from ..data.series import Series
 
 
@@ -79,4 +80,22 @@ def table_change(old: Series, new: Series, whole: bool) -> str | None:
         return f"the covariates have changed: at {place}, {name} {before[row, column]} is now {after[row, column]}"
     if start + count < stop:
         return f"the covariates have changed: {now.source} has lost its last rows"
+    return None
+
+
+def panel_change(old: Panel, new: Panel) -> str | None:
+    """None if the units of `old` are those of `new`, in any order, with the same rows, starts and parameters."""
+    if differing := sorted(set(old.names) ^ set(new.names)):
+        return f"the data have changed: the unit {differing[0]!r} is {'gone' if differing[0] in old.names else 'new'}"
+    places = {name: unit for unit, name in enumerate(new.names)}
+    for unit, (name, was) in enumerate(zip(old.names, old.series, strict=True)):
+        now = new.series[places[name]]
+        before = {"start_time": was.start, "rows": len(was.lines)}
+        after = {"start_time": now.start, "rows": len(now.lines)}
+        before |= {parameter: values[unit] for parameter, values in old.parameters.items()}
+        after |= {
+            key: values[places[name]] for key, values in new.parameters.items() if key in old.parameters
+        }
+        if change := option_change(before, after, "its") or data_change(was, now):
+            return f"in the unit {name!r}, {change}"
     return None

@@ -7,18 +7,22 @@ from pathlib import Path
 from typing import Any
 
 from .._version import VERSION
+from ..data.panel.panel import Panel
 from ..data.series import Series
 from ..data.time.beyond_rows import Future
 from ..errors import InputError
 from ..models.definitions import defines_model
 from ..models.fields import replayed
 from ..models.loading import BUILT_IN, describe, origin, read_source, source_path
+from ..options.declaration import flag
 from ..options.shared import DataOptions, JobOptions, ModelOptions, Options
 from ..parallel.world import World, agreed
+from ..parameters.placeholders import parameter_names
 from ..storage.paths import fresh_name, remove_partials
 from ..storage.record import Record
-from .changes import data_change, option_change, source_change, table_change
+from .changes import data_change, option_change, panel_change, source_change, table_change
 from .destinations import Resumed
+from .panel_setup import obtain_panel, prepare_panel
 from .setup import SINGLE_NUMBERS, Setup, log, prepare
 
 
@@ -132,6 +136,22 @@ def _series(path: str, stored: Record, options: DataOptions) -> Series:
     return new if is_renewed else series
 
 
+def _panel(refusal: str, stored: Record, chosen: ModelOptions, options: DataOptions) -> Panel:
+    """The stored one. If its files are all there, they must still give it."""
+    if options.given:
+        _refuse(
+            refusal, f"a panel takes no new rows, so {flag(min(options.given))} does not apply. Run it again"
+        )
+    old = Panel.stored(stored)
+    if not stored.is_from_files:
+        return old
+    paths = filter(None, [options.data, options.covariate_data, options.unit_table])
+    if gone := [path for path in paths if not os.path.exists(path)]:
+        return replace(old, notices=[f"{gone[0]} is gone; going on with the data in the checkpoint"])
+    _refuse(refusal, panel_change(old, obtain_panel(chosen, options)))
+    return old
+
+
 def _with_stored_parameters(refusal: str, stored: Record, chosen: ModelOptions) -> ModelOptions:
     """An instance brings its own parameters, which have been compared."""
     texts = json.loads(stored.model_replay) if isinstance(chosen.model, str | type) else {}
@@ -147,9 +167,15 @@ def reopen(world: World, resumed: Resumed, options: Options, future: Future) -> 
     refusal = f"cannot resume {resumed.path}"
     given_model = options.model.model if "model" in options.model.given else None
     world.on_root(lambda: vet_model(refusal, stored, given_model))
-    series = world.on_root(lambda: _series(resumed.path, stored, options.data))
     chosen = _with_stored_parameters(refusal, stored, options.model)
-    setup = prepare(world, chosen, options.data, options.job.quiet, series, future)
+    setup: Setup
+    if options.data.is_panel:
+        world.everywhere(lambda: parameter_names(chosen))
+        panel = world.on_root(lambda: _panel(refusal, stored, chosen, options.data))
+        setup = prepare_panel(world, chosen, options.data, options.job.quiet, panel)
+    else:
+        series = world.on_root(lambda: _series(resumed.path, stored, options.data))
+        setup = prepare(world, chosen, options.data, options.job.quiet, series, future)
     setup.single_numbers = stored.config.get(SINGLE_NUMBERS)
     change = option_change(stored.config["param"], setup.config["param"], "the parameter")
     world.everywhere(lambda: _refuse(refusal, change))

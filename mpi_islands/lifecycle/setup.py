@@ -85,6 +85,7 @@ class Setup:
         return (
             self.config["data"],
             self.config["covariate_data"],
+            self.config["unit_table"],
             self.config["model"].rpartition(":")[0],
             *self.other_inputs,
         )
@@ -187,7 +188,7 @@ def _data_warnings(model: Model, series: Series) -> list[str]:
 def _plain_data_options(options: DataOptions) -> dict[str, Any]:
     """Arrays that were given in Python are left out: the result holds them as datasets."""
     plain = options.plain()
-    for name in "data", "covariate_data":
+    for name in "data", "covariate_data", "unit_table":
         is_file = isinstance(plain[name], str | os.PathLike)
         plain[name] = os.path.abspath(os.path.expanduser(plain[name])) if is_file else None
     for name in "covariate", "time_column":

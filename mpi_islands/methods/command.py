@@ -37,6 +37,7 @@ class Command:
     schema: Schema
     view: Callable[[Record], View]
     method: Callable[[Any], type[Method]]  # imports the class that does the work, given its own options
+    for_panels: Callable[[], type[Method]] | None = None  # imports the class that does it for a panel
     defaults: Mapping[str, Any] = field(default_factory=dict)  # of shared options, where they differ
     chosen_by_method: Mapping[str, str] = field(default_factory=dict)  # defaults that take words to say
     shared: tuple[Section, ...] = _SHARED
@@ -45,6 +46,12 @@ class Command:
     @property
     def name(self) -> str:
         return self.schema.kind
+
+    def method_for(self, own: Group, data: DataOptions) -> type[Method]:
+        if data.is_panel and self.for_panels:
+            return self.for_panels()
+        data.require_one_series(self.name)
+        return self.method(own)
 
     def _with_its_default(self, option: Option) -> Option:
         if option.name in self.chosen_by_method:

@@ -26,6 +26,7 @@ from ..filtering.sweep import VariedFilter
 from ..lifecycle.method import Method
 from ..lifecycle.setup import SINGLE_NUMBERS
 from ..lifecycle.team import Team
+from ..models.timeline import Timeline
 from ..options.shared import FilterOptions
 from ..parallel.world import World, agreed
 
@@ -125,6 +126,17 @@ class Likelihood:
         other.names = tuple(name for name in self.names if name not in held)
         given = recipe.changed({name: float(value) for name, value in held.items()})
         other._variation = self._variation._replace(recipe=replace(recipe, given=given), names=other.names)
+        return other
+
+    def of_unit(self, timeline: Timeline, own: Mapping[str, float]) -> "Likelihood":
+        """The same for one unit of a panel, which has its `own` values of some other parameters."""
+        recipe = self._variation.recipe
+        other = copy.copy(self)
+        other.problem = replace(self.problem, timeline=timeline)
+        recipe = replace(recipe, given=recipe.with_numbers(own, own.values()))
+        variation = variation_of(other.problem, recipe, self.names, self.as_arrays)
+        other._variation = variation._replace(is_odd=self.is_odd)
+        other._auditor = Auditor(len(timeline))  # its rows may lead the model down other paths
         return other
 
     def by_numbers(self) -> "Likelihood":

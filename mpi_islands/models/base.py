@@ -21,7 +21,8 @@ class Step:
     """What a model may know about one step.
 
     `y` is a scalar for one observed column and a vector for several, NaN where missing, and None in
-    a run without data. `dt` is the time since the step before; `covariates` is a vector.
+    a run without data. `dt` is the time since the step before; `covariates` is a vector. `unit` is the
+    number of a panel's unit, from 0 in the order of the file.
     """
 
     index: int
@@ -31,6 +32,7 @@ class Step:
     covariates: np.ndarray
     _names: tuple[str, ...] = field(default=(), repr=False, compare=False)
     _table: CovariateTable | None = field(default=None, repr=False, compare=False)
+    unit: int = 0
 
     @property
     def start(self) -> float:
@@ -63,7 +65,7 @@ class Step:
         ends = self.time - dt * np.arange(count - 1, -1, -1)
         covariates = [self.covariates] * count if table is None else table.at(ends - dt)
         return [
-            Step(self.index, end, dt, self.y, c, names, table)
+            Step(self.index, end, dt, self.y, c, names, table, self.unit)
             for end, c in zip(ends.tolist(), covariates, strict=True)
         ]
 

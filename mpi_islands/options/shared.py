@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Generic, Self, TypeVar
 
+from ..errors import InputError
 from .declaration import Group, Time, option
 
 ACROSS = "independent", "bootstrap", "epsilon", "epsilon-bound", "ess"
@@ -43,6 +44,16 @@ class DataOptions(Group):
     )
     where: dict[str, str] = option(
         None, dict, "keep the rows with this text or number", metavar="COLUMN=VALUE"
+    )
+    unit_column: str | None = option(
+        None,
+        str,
+        "the column that names the units of a panel, each with its own series",
+        metavar="COLUMN",
+        python_type="str | int",
+    )
+    unit_table: Any = option(
+        None, object, "a row for each unit, with its parameters and start", metavar="FILE", names_a_file=True
     )
     table: int | None = option(None, int, "which of a file's several tables, counted from 1", low=1)
     covariate: Any = option(None, object, "a column that the model takes as input", many=True)
@@ -87,6 +98,17 @@ class DataOptions(Group):
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "where", {str(name): str(value) for name, value in self.where.items()})
+
+    @property
+    def is_panel(self) -> bool:
+        return self.unit_column is not None or self.unit_table is not None
+
+    def require_one_series(self, what: str) -> None:
+        if self.is_panel:
+            given = "--unit-table" if self.unit_column is None else "--unit-column"
+            raise InputError(
+                f"{what} cannot take a panel. Leave out {given}, and choose one unit with --where"
+            )
 
     @property
     def picks_rows_by_time(self) -> bool:

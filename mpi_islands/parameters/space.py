@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..errors import InputError
+from ..models.fields import whole_numbers
 from ..models.recipe import Recipe, split
 from .laws import as_text
 from .placeholders import sample_levels
@@ -45,6 +46,21 @@ def expanded(
         raise InputError(
             f"a parameter in {flag} cannot be named {name}, which the result file uses. Rename it"
         )
+    return found
+
+
+def as_single_numbers(recipe: Recipe, columns: Mapping[str, np.ndarray], flag: str) -> dict[str, np.ndarray]:
+    """Columns of values, each for one number of the model. That may be a whole number, if its values are."""
+    found = expanded(recipe, columns, flag, may_be_whole=True)
+    if len(found) != len(columns):
+        raise InputError(
+            f"{flag} takes single numbers, each once: name an element, as in {next(iter(found))}"
+        )
+    for name in set(found) & whole_numbers(type(recipe.model)):
+        fractions = abs(found[name] - found[name].round()) > 1e-9
+        if fractions.any():
+            raise InputError(f"{name} is a whole number, but {flag} gives it {found[name][fractions][0]:g}")
+        found[name] = found[name].round()
     return found
 
 

@@ -15,6 +15,8 @@ _AXES_OF_EVERY_KIND = {
     "data/table_*": "table_row",
     "data/forecast_*": "horizon",
     "data/*": "step",
+    "units/start_time": "unit",
+    "unit_parameters/*": "unit",
     "performance/ranks": "",
     "performance/wall_seconds": "",
 }

@@ -115,6 +115,7 @@ def _table(source: str, variables: Mapping[str, _Variable], options: DataOptions
         if shape and len(rest) < 2 and 0 not in shape and name.lower() not in bounds:
             shapes[name] = shape[first], *rest
     given = *options.column, *options.where, *np.ravel([options.time_column]), *np.ravel([options.covariate])
+    given += (options.unit_column,)
     paths = [f"{plain_name(name)}/".replace("[", "/") for name in given if isinstance(name, str)]
     named = [key for path in paths for key in shapes if path.startswith(f"{plain_name(key)}/")]
     pool = [key for key in shapes if timing & set(variables[key].axes)] or list(shapes)

@@ -1,6 +1,7 @@
 """--where, and tables whose time runs across the columns."""
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
@@ -129,6 +130,21 @@ def _from_wide(table: Table, across: list[int]) -> Table:
     return _long(table, next(filter(None, words), "value"), times, across)
 
 
+def _from_wide_panel(table: Table, across: list[int], unit: int) -> Table:
+    """Where a unit has several rows, the other labels are kept too, so that --where can be advised."""
+    long = _long(
+        table, "value", [period_named(table.names[k]) or "" for k in across] * len(table.lines), across
+    )
+    labels = [unit]
+    if codes_of(table.columns[unit]).max() + 1 < len(table.lines):
+        others = (k for k in range(len(table.names)) if k not in (*across, *table.fixed, unit))
+        labels += [k for k in others if _distinct_names(table, k) > 1]
+    for k in labels:
+        long.names.append(table.title(k))
+        long.columns.append(texts(table.columns[k]).repeat(len(across)).tolist())
+    return long
+
+
 def _part_of_a_year(name: str) -> str:
     """A column's name in its plainest spelling, such as jan, q1, w5 or 5."""
     name = name.lower().rstrip(".")
@@ -206,16 +222,22 @@ def _stacked(table: Table, year: int, endings: dict[int, str], marks: set[str]) 
     return _without_absent_weeks(long, marks) if len(columns) == 53 else long
 
 
-def selected(table: Table, options: DataOptions) -> Table:
-    """A copy with the rows of --where, and time down the rows."""
+def rows_where(table: Table, where: Mapping[str, str]) -> Table:
+    """A copy with the rows of --where."""
     table = table.copy()
-    for name, value in options.where.items():
+    for name, value in where.items():
         column = table.find(name)[0]
         table = table.rows(_matching(table, column, value))
         table.fixed.append(column)
+    return table
+
+
+def time_downwards(table: Table, options: DataOptions, unit: int | None = None) -> Table:
+    """With time down the rows. Only if a `unit` column names them may a wide table have several series."""
     asked = {plain_name(name) for name in options.column}
     # Periods that are named are wanted as columns. A number may be a slip, as the header was once read as data.
     if across := table.across or time_across(table.names):
-        is_named = asked & {plain_name(table.names[k]) for k in across}
-        return table if is_named else _from_wide(table, across)
+        if asked & {plain_name(table.names[k]) for k in across}:
+            return table
+        return _from_wide(table, across) if unit is None else _from_wide_panel(table, across, unit)
     return table if asked - {"value"} else _from_grid(table, options)

@@ -77,14 +77,16 @@ def axis_hint(series: Series) -> str:
     return ". Without --time-column, the rows are at 0, 1, 2 and so on" if series.times is None else ""
 
 
-def with_start(series: Series, options: DataOptions) -> Series:
-    if options.start_time is None:
+def with_start(series: Series, options: DataOptions, own: tuple[str, str] | None = None) -> Series:
+    """That of --start-time, or else its `own`: what a message calls it, and its text."""
+    label, text = own or ("--start-time", options.start_time)
+    if text is None:
         return series
-    start = _time(series, options.start_time, "--start-time", options)
+    start = _time(series, text, label, options)
     first = series.timeline().times[0]
     if not start < first:
         where = f"before the first row, at {describe(series, first)}"
-        raise InputError(f"--start-time must be {where}, not {options.start_time}{axis_hint(series)}")
+        raise InputError(f"{label} must be {where}, not {text}{axis_hint(series)}")
     return replace(series, start=start)
 
 

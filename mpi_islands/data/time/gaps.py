@@ -91,6 +91,12 @@ def _without_gaps(clock: Clock, calendar: _Calendar) -> Clock:
     return Clock.of_moments(clock.column, moments.astype("datetime64[us]"))
 
 
+def whole_clock(clock: Clock) -> Clock:
+    """That of the rows which `filled` gives."""
+    calendar = _calendar(clock)
+    return clock if calendar is None else _without_gaps(clock, calendar)
+
+
 def filled(series: Series, clock: Clock | None) -> Series:
     """With a row of missing values at each absent time."""
     if clock is None:

@@ -81,7 +81,7 @@ def _calibration_text(row: Row) -> str:
 
 def check_lines(facts: Facts) -> list[Line]:
     lines = []
-    if facts["costliest_rows"]:
+    if facts.get("costliest_rows"):
         costs = "; ".join(map(_cost_text, facts["costliest_rows"]))
         lines.append(("costliest rows", f"log units lost: {costs}"))
     return lines + [("check", _calibration_text(row)) for row in facts["checks"][:_MOST_COLUMNS]]

@@ -2,15 +2,20 @@
 
 from typing import Any
 
+from ...analysis.view import View
+from ...storage.record import Record
 from ...storage.schema import Schema
 from ..command import Command
 from .options import RunOptions
+from .panel_view import PanelView
 from .view import RunView
 
 _AXES = {
     "estimates/predictive_*": "replicate predicted_step state",
     "estimates/filtered_quantiles": "replicate step quantile state",
     "estimates/log_likelihood*": "replicate step",
+    "estimates/unit_log_likelihood*": "replicate step",
+    "units/log_likelihood*": "replicate unit",
     "estimates/*_ess": "replicate step",
     "estimates/check_*": "replicate step column",
     "estimates/trajectories": "replicate trajectory step state",
@@ -34,6 +39,16 @@ def _method(options: RunOptions) -> Any:
     return Run
 
 
+def _for_panels() -> Any:
+    from .panel_method import PanelRun
+
+    return PanelRun
+
+
+def _view(record: Record) -> View:
+    return PanelView(record) if "unit" in record else RunView(record)
+
+
 COMMAND = Command(
     purpose="filter data: estimate the states and the log-likelihood at given parameters",
     example="--model sv --param alpha=0.97 --forecast 10 --quantiles 0.05 0.95 -o sv.h5",
@@ -41,8 +56,12 @@ COMMAND = Command(
     "of the rows so far, by replicate and step. Each has a standard error, such as `filtered_mean_se`",
     options=RunOptions,
     schema=Schema(
-        "run", _AXES, required=("estimates/filtered_mean", "estimates/log_likelihood", "interactions/count")
+        "run",
+        _AXES,
+        required=("estimates/filtered_mean", "estimates/log_likelihood", "interactions/count"),
+        foremost=("estimates", "unit"),
     ),
-    view=RunView,
+    view=_view,
     method=_method,
+    for_panels=_for_panels,
 )

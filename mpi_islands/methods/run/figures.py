@@ -1,6 +1,6 @@
 """The figures of a run. They show its first replicate, but for the log-likelihood."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -16,7 +16,7 @@ _MOST_POINTS = 5000
 _BAND = "low", "median", "high"
 
 
-def _times(run: Record) -> tuple[np.ndarray, np.ndarray, str]:
+def horizontal_axis(run: Record) -> tuple[np.ndarray, np.ndarray, str]:
     """The horizontal axis for the rows and for the forecast, and its label."""
     times = with_future(run, "time")
     label = "time" if run.config["time_column"] else "step"
@@ -85,33 +85,33 @@ def _panels(names: np.ndarray, label: str) -> tuple[Any, Any]:
     return figure, axes[:, 0]
 
 
-def _data(run: Record, times: np.ndarray, future: np.ndarray, label: str) -> Any:
-    figure, panels = _panels(run["column"], label)
-    for k, panel in enumerate(panels):
-        size = 5 if len(times) < 200 else 2
-        panel.plot(times, run["data/observations"][:, k], ".", color=GREY, markersize=size, label="observed")
-        if "estimates/check_rank" in run:
-            band = [run[f"estimates/check_{name}"][0, :, k] for name in _BAND]
-            _between(panel, times, band, BLUE, "predicted, 95%")
-        if "estimates/forecast_observation_mean" in run:
-            _band(panel, future, run, "forecast_observation", k, ORANGE, "forecast")
-    legend_above(panels[0])
-    return figure
+def draw_data(panel: Any, run: Record, times: np.ndarray, future: np.ndarray, k: int) -> None:
+    size = 5 if len(times) < 200 else 2
+    panel.plot(times, run["data/observations"][:, k], ".", color=GREY, markersize=size, label="observed")
+    if "estimates/check_rank" in run:
+        band = [run[f"estimates/check_{name}"][0, :, k] for name in _BAND]
+        _between(panel, times, band, BLUE, "predicted, 95%")
+    if "estimates/forecast_observation_mean" in run:
+        _band(panel, future, run, "forecast_observation", k, ORANGE, "forecast")
 
 
-def _estimates(run: Record, times: np.ndarray, future: np.ndarray, label: str) -> Any:
-    figure, panels = _panels(run["state"], label)
+def draw_state(panel: Any, run: Record, times: np.ndarray, future: np.ndarray, k: int) -> None:
+    _band(panel, times, run, "filtered", k, BLUE, "filtered mean")
+    if "estimates/trajectories" in run:
+        band = np.quantile(run["estimates/trajectories"][0, :, :, k], [0.025, 0.5, 0.975], axis=0)
+        _between(panel, times, band, GREEN, "trajectories, 95%")
+    if "estimates/smoothed_mean" in run:
+        panel.plot(times, run["estimates/smoothed_mean"][0, :, k], ":", color="black", label="smoothed mean")
+    if len(future):
+        _band(panel, future, run, "forecast", k, ORANGE, "forecast")
+
+
+def _one_above_another(run: Record, axis: str, draw: Callable[..., None]) -> Any:
+    """The observed columns, or the states."""
+    times, future, label = horizontal_axis(run)
+    figure, panels = _panels(run[axis], label)
     for k, panel in enumerate(panels):
-        _band(panel, times, run, "filtered", k, BLUE, "filtered mean")
-        if "estimates/trajectories" in run:
-            band = np.quantile(run["estimates/trajectories"][0, :, :, k], [0.025, 0.5, 0.975], axis=0)
-            _between(panel, times, band, GREEN, "trajectories, 95%")
-        if "estimates/smoothed_mean" in run:
-            panel.plot(
-                times, run["estimates/smoothed_mean"][0, :, k], ":", color="black", label="smoothed mean"
-            )
-        if len(future):
-            _band(panel, future, run, "forecast", k, ORANGE, "forecast")
+        draw(panel, run, times, future, k)
     legend_above(panels[0])
     return figure
 
@@ -154,7 +154,7 @@ def _selection(run: Record, times: np.ndarray, label: str) -> Any:
     return figure
 
 
-def _phases(run: Record) -> Any:
+def phases(run: Record) -> Any:
     figure, axes = canvas(1, 1, 9, 2.8)
     bars = axes[0, 0].barh(
         [name.replace("_", " ") for name in run["phase"]], run["performance/seconds"], color=BLUE
@@ -166,16 +166,16 @@ def _phases(run: Record) -> Any:
 
 
 def run_figures(run: Record) -> dict[str, Any]:
-    times, future, label = _times(run)
+    times, _, label = horizontal_axis(run)
     figures = {}
     if len(run["column"]):
-        figures["data"] = _data(run, times, future, label)
-    figures["estimates"] = _estimates(run, times, future, label)
+        figures["data"] = _one_above_another(run, "column", draw_data)
+    figures["estimates"] = _one_above_another(run, "state", draw_state)
     figures["log-likelihood"] = _likelihood(run, times, label)
     if "estimates/check_rank" in run:
         figures["predictive ranks"] = _ranks(run, times, label)
     if np.isfinite(run["estimates/filtered_mean_se"][0]).any():
         figures["standard errors"] = _errors(run, times, label)
     figures["ESS, interactions and traffic"] = _selection(run, times, label)
-    figures["time by phase"] = _phases(run)
+    figures["time by phase"] = phases(run)
     return figures

@@ -8,6 +8,7 @@ import numpy as np
 from ...analysis.points import parameters
 from ...analysis.view import Facts
 from ...calling.instances import changes_itself
+from ...calling.problem import Problem
 from ...collectors.checks import Checks
 from ...collectors.forecast import Forecast
 from ...collectors.quantiles import Quantiles
@@ -27,7 +28,7 @@ from ...lifecycle.setup import Setup, check_filter, check_varied_filter
 from ...lifecycle.team import Team
 from ...lifecycle.teams import Tasks, Teams
 from ...models.base import provides
-from ...options.shared import Options
+from ...options.shared import FilterOptions, Options
 from ...parallel.world import World, agreed
 from ...storage.record import Record
 from ...storage.state import Arrays
@@ -38,7 +39,7 @@ from .memory import output_bytes, result_bytes, snapshot_bytes
 from .options import RunOptions
 from .saved_particles import saved_particles
 
-_BY_REPLICATE = "estimates/", "interactions/", "performance/islands_sent", "performance/bytes_sent"
+BY_REPLICATE = "estimates/", "interactions/", "performance/islands_sent", "performance/bytes_sent"
 # The Kalman filter is a courtesy, so it runs only where it takes a moment: steps times states.
 _KALMAN_LIMIT = 20_000
 
@@ -56,6 +57,13 @@ def collectors(outputs: RunOptions, by_density: bool) -> list[Collector]:
     if outputs.trajectories:
         chosen.append(Trajectories(outputs.trajectories, by_density))
     return chosen
+
+
+def check_run(setup: Setup, problem: Problem, options: FilterOptions, outputs: RunOptions) -> None:
+    """Refuse what the model or the memory does not allow."""
+    check_filter(setup, options, output_bytes(problem, options, outputs, setup.world.size))
+    if outputs.checks and not (provides(problem.model, "observe") and setup.series.columns):
+        raise agreed(InputError("--checks needs observations, and a model with the method observe"))
 
 
 def _has_new_rows(stored: Record, setup: Setup) -> bool:
@@ -115,14 +123,13 @@ class Run(Method[RunOptions]):
         # Over new rows every replicate goes on from its snapshot, so none counts as finished.
         if stored and not self._has_new_rows:
             self._finished[: stored.replicates_done] = 1
-            self.state = {path: a for path, a in stored.datasets.items() if path.startswith(_BY_REPLICATE)}
+            self.state = {path: a for path, a in stored.datasets.items() if path.startswith(BY_REPLICATE)}
 
     def _check(self) -> None:
         setup = self.setup
         ranks = self.world.size
         islands = self.filter_options.islands
-        for_outputs = output_bytes(setup.problem, self.filter_options, self._outputs, ranks)
-        check_filter(setup, self.filter_options, for_outputs)
+        check_run(setup, setup.problem, self.filter_options, self._outputs)
         if ranks > islands:
             setup.warn(
                 f"{ranks - islands} of {ranks} ranks are idle, since there are only {islands} island(s)"
@@ -132,8 +139,6 @@ class Run(Method[RunOptions]):
                 f"{type(setup.problem.model).__name__} keeps values on `self` from one call to the next, so one "
                 "replicate changes the next, and the results are wrong. Keep them in the state or a covariate"
             )
-        if self._outputs.checks and not (provides(setup.problem.model, "observe") and setup.series.columns):
-            raise agreed(InputError("--checks needs observations, and a model with the method observe"))
 
     def _take_draws(self) -> None:
         check_varied_filter(self.setup, self.filter_options)

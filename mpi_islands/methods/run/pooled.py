@@ -4,11 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...analysis.likelihoods import log_mean
+from ...analysis.likelihoods import ENOUGH_REPLICATES, mean_of_replicates
 from ...analysis.tables import Row
 from ...storage.record import Record
-
-_ENOUGH_REPLICATES = 8  # for their spread to be the better standard error
 
 
 class MeanLikelihood(NamedTuple):
@@ -28,22 +26,15 @@ def average(run: Record, name: str) -> tuple[np.ndarray, np.ndarray]:
     values = _last(run, name)
     errors = _last(run, f"{name}_se")
     count = len(values)
-    if count >= _ENOUGH_REPLICATES or (count > 1 and np.isnan(errors).any()):
+    if count >= ENOUGH_REPLICATES or (count > 1 and np.isnan(errors).any()):
         return values.mean(axis=0), values.std(axis=0, ddof=1) / np.sqrt(count)
     return values.mean(axis=0), np.sqrt((errors**2).sum(axis=0)) / count
 
 
 def mean_likelihood(run: Record) -> MeanLikelihood:
     logs = _last(run, "log_likelihood")
-    mean, by_spread = log_mean(logs)
+    mean, error = mean_of_replicates(logs, _last(run, "log_likelihood_se"))
     shares = np.exp(logs - mean) / len(logs)
-    by_own_errors = np.sqrt(np.sum((shares * _last(run, "log_likelihood_se")) ** 2))
-    if len(logs) == 1:
-        error = by_own_errors
-    elif len(logs) < _ENOUGH_REPLICATES:
-        error = np.fmax(by_own_errors, by_spread)
-    else:
-        error = by_spread
     return MeanLikelihood(float(mean), float(error), 1 / np.sum(shares**2))
 
 

@@ -15,7 +15,7 @@ from .tables import by_step
 _MOST_STATES = 8
 
 
-def _interactions_text(facts: Facts) -> str:
+def interactions_text(facts: Facts) -> str:
     traffic = f"{facts['islands_sent']:,} islands ({facts['bytes_sent']:,} bytes) sent between ranks"
     return f"{shown(facts['interactions'])}; least island ESS {facts['least_island_ess']:.1f}; {traffic}"
 
@@ -79,7 +79,7 @@ class RunView(View):
             lines.append(("INCOMPLETE", facts["failure"].splitlines()[0]))
         if not facts["replicates_done"]:
             return lines
-        lines.append(("interactions", _interactions_text(facts)))
+        lines.append(("interactions", interactions_text(facts)))
         lines.append(("log-likelihood", _likelihood_text(facts)))
         if facts["standard_errors"]:
             lines.append(("standard errors", facts["standard_errors"]))

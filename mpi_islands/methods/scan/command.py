@@ -14,6 +14,12 @@ def _method(options: ScanOptions) -> Any:
     return Scan
 
 
+def _for_panels() -> Any:
+    from .panel_method import PanelScan
+
+    return PanelScan
+
+
 COMMAND = Command(
     purpose="give the log-likelihood over a grid or a table of parameters",
     example="--model sv --grid alpha=0.9:0.99:10 --grid sigma=0.1:0.8:8",
@@ -22,10 +28,12 @@ COMMAND = Command(
     options=ScanOptions,
     schema=Schema(
         "scan",
-        {"points/*": "point", "estimates/*": "point"},
+        {"points/*": "point", "estimates/*": "point", "units/log_likelihood*": "point unit"},
         required=("parameter", "estimates/log_likelihood"),
+        foremost=("estimates", "unit"),
     ),
     view=ScanView,
     method=_method,
+    for_panels=_for_panels,
     defaults={"islands": 40, "island_size": 250},
 )

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -16,11 +16,10 @@ from ...lifecycle.method import Contents, Method, Request
 from ...lifecycle.setup import SINGLE_NUMBERS, Setup, check_varied_filter, prepare_varied
 from ...lifecycle.team import Team
 from ...lifecycle.teams import Tasks, Teams
-from ...models.fields import whole_numbers
 from ...options.shared import Options
 from ...parallel.world import agreed
 from ...parameters.placeholders import parameter_names, sample_levels
-from ...parameters.space import expanded
+from ...parameters.space import as_single_numbers
 from ...storage.state import Arrays
 from ..likelihood import Likelihood, filters_in_a_block
 from .options import ScanOptions
@@ -46,11 +45,15 @@ class Scan(Method[ScanOptions]):
         middles = {name: np.sort(values)[len(values) // 2] for name, values in table.items()}
         rows = _sample_rows(min(map(len, table.values())))
         samples = [{name: values[row] for name, values in table.items()} for row in rows]
-        setup = prepare_varied(world, request.options, [middles, *samples])
+        setup = cls._prepared(request, [middles, *samples])
         setup.other_inputs.append(own.points)
         for note in notes:
             setup.warn(note)
         return cls(setup, request.options, None, table)
+
+    @classmethod
+    def _prepared(cls, request: Request[ScanOptions], samples: Sequence[Mapping[str, float]]) -> Setup:
+        return prepare_varied(request.world, request.options, samples)
 
     def __init__(
         self,
@@ -69,9 +72,8 @@ class Scan(Method[ScanOptions]):
         self._table = table or {}
         if stored:
             self._table = {name: stored[f"points/{name}"] for name in parameters(stored)}
-        points = self.world.everywhere(
-            lambda: self._checked(self._table, "--grid" if own.grid else "--points")
-        )
+        flag = "--grid" if own.grid else "--points"
+        points = self.world.everywhere(lambda: as_single_numbers(setup.recipe, self._table, flag))
         self._values = np.column_stack(list(points.values()))
         self.state = {f"points/{name}": values for name, values in points.items()}
         self.state["parameter"] = np.array(list(points))
@@ -87,7 +89,9 @@ class Scan(Method[ScanOptions]):
             raise agreed(
                 InputError(f"the checkpoint cannot go on: {self.config[SINGLE_NUMBERS]}. Scan again")
             )
-        sweeps = math.ceil(count / self._together)
+        self._begin_work(math.ceil(count / self._together))
+
+    def _begin_work(self, sweeps: int) -> None:
         self._estimates = self.array("work/estimates", (sweeps, self._together))
         self._errors = self.array("work/errors", (sweeps, self._together))
         self._turns = self.array("work/turns", (sweeps,), 0, np.int64)
@@ -95,21 +99,6 @@ class Scan(Method[ScanOptions]):
 
     def anew(self) -> Self:
         return type(self)(self.setup, self.options, None, self._table)
-
-    def _checked(self, table: Mapping[str, np.ndarray], flag: str) -> dict[str, np.ndarray]:
-        points = expanded(self.setup.recipe, table, flag, may_be_whole=True)
-        if len(points) != len(table):
-            raise InputError(
-                f"{flag} takes single numbers, each once: name an element, as in {next(iter(points))}"
-            )
-        for name in set(points) & whole_numbers(type(self.setup.problem.model)):
-            fractions = abs(points[name] - points[name].round()) > 1e-9
-            if fractions.any():
-                raise InputError(
-                    f"{name} is a whole number, but {flag} gives it {points[name][fractions][0]:g}"
-                )
-            points[name] = points[name].round()
-        return points
 
     def advance(self, teams: Teams) -> None:
         rows = self._estimates, self._errors, self._failures
@@ -121,14 +110,20 @@ class Scan(Method[ScanOptions]):
         if np.isnan(self._estimates).all():
             raise agreed(RunError(f"the model failed at every point. {self._failures[0]}"))
 
-    def _turn(self, team: Team, task: int) -> bool:
-        values = self._values[task * self._together :][: self._together]
-        key = stream_key(self.seed, task, 0)
-        found = self._likelihood.estimate(team, values, self.filter_options, key, with_errors=True)
+    def _swept(
+        self, team: Team, likelihood: Likelihood, sweep: int, key: int
+    ) -> tuple[np.ndarray, np.ndarray, str]:
+        """The log-likelihoods at a sweep's points, their errors, and the model's first failure."""
+        values = self._values[sweep * self._together :][: self._together]
+        found = likelihood.estimate(team, values, self.filter_options, key, with_errors=True)
         has_no_value = found.has_failed & (found.log_likelihoods == -np.inf)
-        self._estimates[task, : len(values)] = np.where(has_no_value, np.nan, found.log_likelihoods)
-        self._errors[task, : len(values)] = found.errors
-        self._failures[task] = found.failure
+        return np.where(has_no_value, np.nan, found.log_likelihoods), found.errors, found.failure
+
+    def _turn(self, team: Team, task: int) -> bool:
+        key = stream_key(self.seed, task, 0)
+        estimates, errors, self._failures[task] = self._swept(team, self._likelihood, task, key)
+        self._estimates[task, : len(estimates)] = estimates
+        self._errors[task, : len(errors)] = errors
         return True
 
     def progress(self) -> tuple[float, float]:
@@ -139,13 +134,17 @@ class Scan(Method[ScanOptions]):
         count = len(self._values)
         estimates = self._estimates.ravel()[:count]
         errors = np.where(np.isfinite(estimates), self._errors.ravel()[:count], np.nan)
+        return self._with_scores(estimates, errors)
+
+    def _with_scores(self, estimates: np.ndarray, errors: np.ndarray) -> Contents:
+        count = len(estimates)
         if failed := int(np.isnan(estimates).sum()):
-            first = next(filter(None, self._failures))
+            first = next(filter(None, self._failures.flat))
             self.setup.warn(
                 f"the model failed at {failed:,} of {count:,} points, whose log-likelihood is NaN. {first}"
             )
         else:
-            self._likelihood.warn_of_failure(self._failures)
+            self._likelihood.warn_of_failure(self._failures.flat)
         if not np.isfinite(estimates).any():
             self.setup.warn(
                 "no point has a positive likelihood: the model refused its values, or every particle died. "

@@ -12,7 +12,10 @@ from .figures import scan_figures
 
 
 class ScanView(View):
-    captions = {"surfaces": "The highest log-likelihood over the other parameters."}
+    captions = {
+        "surfaces": "The highest log-likelihood over the other parameters.",
+        "units": "At the highest point.",
+    }
 
     def varied(self) -> list[str]:
         return parameters(self.record)
@@ -42,7 +45,12 @@ class ScanView(View):
         return numbered("point", values | scores)
 
     def tables(self) -> dict[str, Table]:
-        return {"highest points": highest(self.exported(), 50)}
+        tables = {"highest points": highest(self.exported(), 50)}
+        if "unit" in self.record:
+            best = np.argsort(-self.record["estimates/log_likelihood"], kind="stable")[0]
+            scores = {name: self.record[f"units/{name}"][best] for name in SCORES}
+            tables["units"] = {"unit": self.record["unit"]} | scores
+        return tables
 
     def figures(self) -> dict[str, Any]:
         return scan_figures(self.record)

@@ -51,9 +51,9 @@ class Design:
                 raise unknown(f"key in {path}:", name, known)
         axes = {name: _axis(name, given.pop(name, None), path) for name in AXES}
         replicates = _REPLICATES.parsed(given.get(_REPLICATES.name))
-        return cls(
-            ModelOptions.pick(given), DataOptions.pick(given), FilterOptions.pick(given), axes, replicates
-        )
+        data = DataOptions.pick(given)
+        data.require_one_series("a study")
+        return cls(ModelOptions.pick(given), data, FilterOptions.pick(given), axes, replicates)
 
     def cells(self) -> Iterator[tuple[Cell, FilterOptions]]:
         for cell in itertools.product(*(range(len(values)) for values in self.axes.values())):

@@ -1,0 +1,31 @@
+"""The model of each unit of a panel."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..models.base import Model
+from ..models.instances import as_the_user_left_it, twin
+from ..models.recipe import Recipe
+
+
+class UnitModels:
+    """`parameters` have a value for each unit, under names that `Recipe.expand` gave.
+
+    Every unit gets a new model, so that nothing which one keeps on `self` reaches the next. `instance` is one that the
+    user gave, if the job changes none of its parameters.
+    """
+
+    def __init__(self, recipe: Recipe, parameters: Mapping[str, np.ndarray], instance: Model | None) -> None:
+        self._recipe = recipe
+        self.parameters = parameters
+        self._instance = instance
+
+    def values(self, unit: int) -> dict[str, float]:
+        return {name: values[unit] for name, values in self.parameters.items()}
+
+    def of(self, unit: int) -> Model:
+        """Raises InputError if the model refuses the unit's values."""
+        if self._instance is not None:
+            return twin(self._instance, as_the_user_left_it(self._instance))
+        return self._recipe.build(self.parameters, self.values(unit).values())

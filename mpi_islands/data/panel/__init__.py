@@ -1,0 +1,1 @@
+"""Panels: tables that hold the series of many units."""

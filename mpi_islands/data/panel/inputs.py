@@ -1,0 +1,155 @@
+"""What goes with a panel's rows: the table of units, the starts, and the table of covariates."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...errors import InputError
+from ...models.covariates import CovariateTable
+from ...options.shared import DataOptions
+from ..cells import is_missing
+from ..covariates import Inputs, covering, rows_of_covariates, times_for, with_its_own_options
+from ..formats.choice import Source, read_table
+from ..layout.reshaping import listed, texts, time_downwards
+from ..numbers import to_numbers
+from ..series import Series
+from ..table import Table, plain_name
+from ..time.beyond_rows import with_start
+from ..time.order import is_backwards
+from ..units import check_one_unit
+from .names import flat, places_of, units_in, without_its_units
+from .order import in_time_order
+from .panel import Panel, naming
+
+_START = "start_time"
+
+
+def _with_messages(panel: Panel, table: Table) -> Panel:
+    warnings = [*table.notices, *(doubt.cause for doubt in table.doubts)]
+    return replace(
+        panel,
+        notices=panel.notices + [f"in {table.source}: {text}" for text in warnings],
+        remarks=panel.remarks + [f"in {table.source}: {text}" for text in table.remarks],
+    )
+
+
+def _rows_of_units(panel: Panel, options: DataOptions) -> tuple[Table, int]:
+    """The row of each of the panel's units, and the column that names them."""
+    table = read_table(replace(options, table=None, covariate=None, time_column=None, where={}))
+    if table.source == "the data":
+        table = replace(table, source="unit_table")
+    column = table.find(panel.column)[0]
+    units = units_in(table, column)
+    groups = units.groups()
+    for name, rows in zip(units.names, groups, strict=True):
+        if len(rows) > 1:
+            first, second = table.lines[rows[:2]]
+            raise InputError(f"{table.source} lists the unit {name!r} twice: in lines {first} and {second}")
+    places = places_of(panel.names, table, units)
+    return table.rows(np.concatenate([groups[place] for place in places])), column
+
+
+def _parameters(
+    panel: Panel, table: Table, columns: list[int], options: DataOptions
+) -> dict[str, np.ndarray]:
+    found = {}
+    for column in columns:
+        table.find(table.names[column])  # which refuses a name that two columns have
+        values = found[table.names[column]] = to_numbers(table, column, options)
+        if np.isnan(values).any():
+            row = int(np.isnan(values).argmax())
+            raise table.fault(row, column, f"the unit {panel.names[row]!r} has no value")
+    return found
+
+
+def _tell_of_ignored(table: Table, ignored: list[int], fields: Collection[str]) -> None:
+    alike = {plain_name(name): name for name in (*fields, _START)}
+    for column in ignored:
+        if meant := alike.get(plain_name(table.names[column])):
+            table.notices.append(
+                f"the column {table.names[column]!r} is ignored. If it is {meant}, spell it so"
+            )
+    if ignored:
+        names = listed(np.array([table.title(column) for column in ignored]))
+        table.remarks.append(f"these columns name no parameter, and are ignored: {names}")
+
+
+def _with_unit_table(panel: Panel, fields: Collection[str], options: DataOptions) -> tuple[Panel, list[str]]:
+    """Also the text of each unit's start, if the table has them."""
+    table, of_names = _rows_of_units(panel, options)
+    others = [k for k in range(len(table.names)) if k != of_names]
+    of_parameters = [k for k in others if table.names[k].partition("[")[0].strip() in fields]
+    of_starts = table.find(_START) if _START in table.names else []
+    _tell_of_ignored(table, [k for k in others if k not in of_parameters + of_starts], fields)
+    if not of_parameters and not of_starts:
+        table.notices.append(f"no column names a parameter of the model, or {_START}")
+    panel = replace(panel, parameters=_parameters(panel, table, of_parameters, options), lines=table.lines)
+    starts = [cell for column in of_starts for cell in texts(table.columns[column]).tolist()]
+    return _with_messages(panel, table), starts
+
+
+def _with_starts(panel: Panel, starts: list[str], options: DataOptions) -> Panel:
+    """A unit without a start of its own has that of --start-time."""
+    series = []
+    for unit, (name, own) in enumerate(zip(panel.names, panel.series, strict=True)):
+        with naming(name):
+            if not starts or (is_missing(starts[unit]) and options.start_time is not None):
+                series.append(with_start(own, options))
+                continue
+            assert panel.lines is not None
+            label = f"its {_START}, in line {panel.lines[unit]} of the table of units,"
+            if is_missing(starts[unit]):
+                raise InputError(f"{label} is missing")
+            series.append(with_start(own, options, (label, starts[unit])))
+    return replace(panel, series=tuple(series))
+
+
+def _with_covariates(series: Series, found: CovariateTable, names: tuple[str, ...]) -> Series:
+    """It keeps only the rows that it needs, since the units may share a long table."""
+    found = covering(series, found, names)
+    needed = found.rows_covering(*series.span())
+    kept = slice(needed.start, needed.stop)
+    found = replace(found, times=found.times[kept].copy(), values=found.values[kept], lines=found.lines[kept])
+    return replace(series, covariate_names=names, covariates=found.at(series.timeline().times), table=found)
+
+
+def _with_covariate_table(panel: Panel, options: DataOptions) -> Panel:
+    """A table that has the column of units has rows for each. Any other serves all."""
+    table = rows_of_covariates(Source(), panel.series[0], options)
+    if table.has(panel.column):
+        table, units = without_its_units(table, panel.column, options)
+        inputs = Inputs.of(table, options)
+        groups = in_time_order(table, units, inputs.clock, inputs.chosen)
+        by_unit = [groups[place] for place in places_of(panel.names, table, units)]
+    else:
+        table = time_downwards(table, options)
+        inputs = Inputs.of(table, options)
+        try:
+            check_one_unit(table, inputs.timely, inputs.chosen, inputs.clock, refuse=True)
+        except InputError as error:
+            raise InputError(f"{error}. If those are the units, name their column {panel.column!r}") from None
+        direction = -1 if is_backwards(table, inputs.clock, needed=True) else 1
+        by_unit = [np.arange(len(table.lines))[::direction]] * len(panel)
+    names, values = inputs.values(options)
+    is_linear = options.interpolation == "linear"
+    series = []
+    for name, own, rows in zip(panel.names, panel.series, by_unit, strict=True):
+        with naming(name):
+            times = times_for(own, inputs.clock.rows(rows), table.source)
+            found = CovariateTable(times, values[rows], is_linear, table.lines[rows], table.source)
+            series.append(_with_covariates(own, found, names))
+    return _with_messages(replace(panel, series=tuple(series)), table)
+
+
+def with_inputs(panel: Panel, options: DataOptions, fields: Collection[str]) -> Panel:
+    """`fields` are the names of the model's parameters."""
+    starts: list[str] = []
+    if options.unit_table is not None:
+        read = partial(_with_unit_table, panel, fields)
+        panel, starts = with_its_own_options(read, flat(options.unit_table), options)
+    panel = _with_starts(panel, starts, options)
+    if options.covariate_data is None:
+        return panel
+    return with_its_own_options(partial(_with_covariate_table, panel), flat(options.covariate_data), options)

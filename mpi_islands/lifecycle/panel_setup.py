@@ -1,0 +1,160 @@
+"""From options to a checked model and the series of a panel's units, before any work."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..calling.problem import Problem
+from ..calling.units import UnitModels
+from ..data.panel.panel import Panel, naming
+from ..data.table import as_list
+from ..errors import InputError, IslandsError
+from ..kernels.streams import stream_key
+from ..models.base import Model
+from ..models.builtin.base import Builtin
+from ..models.instances import class_caches
+from ..models.loading import load_model
+from ..models.recipe import Recipe, split
+from ..options.shared import DataOptions, ModelOptions
+from ..parallel.world import World, agreed
+from ..parameters.placeholders import parameter_names, with_placeholders, with_values
+from ..parameters.space import as_single_numbers
+from .setup import Setup, prepare
+from .watch import giving_up_if_stopped
+
+_MOST_TRIED = 5  # units, to find one on which the model works
+
+
+@dataclass(kw_only=True)
+class PanelSetup(Setup):
+    """`problem` is that of a unit on which the model was tried, and `series` has the rows of all."""
+
+    panel: Panel
+    models: UnitModels
+
+    def attributes(self) -> dict[str, Any]:
+        return super().attributes() | {"is_from_files": int(self.panel.is_from_files)}
+
+    def problem_of(self, unit: int) -> Problem:
+        return Problem(self.models.of(unit), self.problem.layout, self.panel.series[unit].timeline())
+
+    def datasets(self) -> dict[str, np.ndarray]:
+        return self.panel.datasets() | {"state": np.array(self.problem.layout.names, str)}
+
+
+def unit_key(seed: int, name: str, *path: int) -> int:
+    """A unit's random numbers depend on its name, and not on its place or its company."""
+    return stream_key(seed, *path, *name.encode(errors="surrogatepass"))
+
+
+def obtain_panel(chosen: ModelOptions, data: DataOptions, expected: int | None = None) -> Panel:
+    from ..data.panel.inputs import with_inputs
+    from ..data.panel.reader import read_panel
+
+    for name in "steps", "data_seed":
+        if expected != 0 and getattr(data, name) is not None:
+            raise InputError(
+                f"--{name.replace('_', '-')} is for simulated data, so it cannot go with a panel"
+            )
+    with suppress(InputError):  # a model may need the values of a unit
+        if expected is None and isinstance(model := load_model(chosen.model, chosen.param), Builtin):
+            expected = model.columns()
+    with giving_up_if_stopped():
+        panel = with_inputs(read_panel(data, expected), data, parameter_names(chosen))
+    given = [data.data, data.covariate_data, data.unit_table, data.time_column, *as_list(data.covariate)]
+    return replace(
+        panel, is_from_files=all(isinstance(item, str | int | os.PathLike | None) for item in given)
+    )
+
+
+def at_a_unit(chosen: ModelOptions, panel: Panel, unit: int) -> ModelOptions:
+    return with_values(chosen, {name: float(values[unit]) for name, values in panel.parameters.items()})
+
+
+def _in_order_of_trial(panel: Panel) -> list[int]:
+    """Those with the most observed rows."""
+    observed = [int(own.timeline().weighed().sum()) for own in panel.series]
+    return sorted(range(len(panel)), key=lambda unit: (-observed[unit], panel.names[unit]))[:_MOST_TRIED]
+
+
+def _tried(
+    world: World,
+    chosen: ModelOptions,
+    data: DataOptions,
+    quiet: bool,
+    panel: Panel,
+    samples: Sequence[Mapping[str, float]],
+) -> Setup:
+    """On the first unit and values that work, since one that is impossible must not end the job."""
+    choices = [world.everywhere(lambda: with_placeholders(chosen, samples[0] if samples else {}))]
+    choices += [with_values(chosen, values) for values in samples]
+    varied = [*panel.parameters, *(samples[0] if samples else ())]
+    errors = []
+    for unit in _in_order_of_trial(panel):
+        for choice in choices:
+            try:
+                return prepare(
+                    world, at_a_unit(choice, panel, unit), data, quiet, panel.series[unit], varied=varied
+                )
+            except IslandsError as error:
+                if not error._of_values:
+                    raise
+                errors.append((unit, error))
+    unit, first = errors[0]
+    raise agreed(type(first)(f"unit {panel.names[unit]!r}: {first}")) from first.__cause__
+
+
+def unit_models(recipe: Recipe, chosen: ModelOptions, panel: Panel, may_refuse: bool = True) -> UnitModels:
+    """If it `may_refuse`, values that the model does not accept are an error that names their unit."""
+    parameters = as_single_numbers(recipe, panel.parameters, "--unit-table")
+    models = UnitModels(recipe, parameters, recipe.model if recipe.model is chosen.model else None)
+    for unit in range(len(panel) if parameters and may_refuse else 0):
+        with naming(panel.names[unit], None if panel.lines is None else panel.lines[unit]):
+            models.of(unit)
+    return models
+
+
+def _without(panel: Panel, varied: Mapping[str, Any]) -> Panel:
+    """A parameter that the job varies is shared, whatever the table of units says."""
+    overruled = [name for name in panel.parameters if name in varied or split(name)[0] in varied]
+    if not overruled:
+        return panel
+    text = f"the job gives all units the same {', '.join(overruled)}, in place of the values of --unit-table"
+    kept = {name: values for name, values in panel.parameters.items() if name not in overruled}
+    return replace(panel, parameters=kept, notices=[*panel.notices, text])
+
+
+def prepare_panel(
+    world: World,
+    chosen: ModelOptions,
+    data: DataOptions,
+    quiet: bool = False,
+    stored: Panel | None = None,
+    samples: Sequence[Mapping[str, float]] = (),
+) -> PanelSetup:
+    """As `prepare`. `samples` are values of the parameters that the job varies, if any."""
+    world.everywhere(lambda: parameter_names(chosen))
+    panel = stored or world.on_root(lambda: obtain_panel(chosen, data))
+    panel = _without(panel, samples[0] if samples else {})
+    tried = _tried(world, chosen, data, quiet, panel, samples)
+    models = world.everywhere(
+        lambda: unit_models(tried.recipe, chosen, panel, may_refuse=not (samples or stored))
+    )
+    setup = PanelSetup(**vars(replace(tried, series=panel.joined)), panel=panel, models=models)
+    for remark in panel.remarks:
+        setup.tell(remark)
+    for warning in panel.notices:
+        setup.warn(warning)
+    if not stored and (overruled := sorted(chosen.param.keys() & panel.parameters.keys())):
+        setup.warn(f"--unit-table gives each unit its own {', '.join(overruled)}, in place of --param")
+    kind: type[Model] = type(setup.problem.model)
+    if filled := world.on_root(lambda: [name for name, cache in class_caches(kind).items() if cache]):
+        setup.warn(
+            f"{kind.__name__} keeps values in {', '.join(filled)}, which all units share. If they depend on a "
+            "unit's rows, covariates or parameters, the results are wrong. Keep them on `self`"
+        )
+    return setup

@@ -1,0 +1,169 @@
+"""How a run on a panel is shown."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...analysis.formatting import aligned, listed, with_error
+from ...analysis.likelihoods import mean_of_replicates
+from ...analysis.tables import Row, Table, dates_or_numbers, to_rows, unused_name
+from ...analysis.units import error_of_total, total_over_units
+from ...analysis.view import Facts, Line, View
+from ...storage.record import Record
+from .checks import calibration, check_lines
+from .panel_figures import panel_figures
+from .tables import by_step
+from .view import interactions_text
+
+_MOST_UNITS = 10
+_PARAMETERS = "unit_parameters/"
+_NOTABLE_SHORTFALL = 0.1
+
+
+def _over_replicates(run: Record) -> tuple[np.ndarray, np.ndarray]:
+    """By unit. Where most replicates rest on too few particles, their spread understates the error too."""
+    own_errors = run["units/log_likelihood_se"]
+    logs, errors = mean_of_replicates(run["units/log_likelihood"].T, own_errors.T)
+    return logs, np.where(np.isnan(own_errors).mean(axis=0) > 0.5, np.nan, errors)
+
+
+def _likelihood_text(facts: Facts) -> str:
+    total = facts["log_likelihood"]
+    if not np.isfinite(total):
+        others = facts["units"] - len(facts["failed_units"])
+        total_text = "unknown" if np.isnan(total) else "-inf"
+        return (
+            f"{total_text}; the {others:,} unit(s) that did not fail add up to {facts['without_failed']:.7g}"
+        )
+    text = f"{with_error(total, facts['log_likelihood_se'])}, the sum over the units"
+    if facts["replicates"] > 1:
+        text += " of the log of their replicates' mean"
+    if facts["units_without_error"]:
+        text += f"; its error is withheld, since {facts['units_without_error']:,} unit(s) have none"
+        if facts["units_without_error"] < facts["units"]:
+            text += f". That of the others is {facts['error_of_the_others']:.2g}"
+    elif facts["shortfall"] >= _NOTABLE_SHORTFALL:
+        text += f"; the filters' noise makes it about {facts['shortfall']:.2g} too low, which the ± includes"
+    return text
+
+
+class PanelView(View):
+    captions = {
+        "units": "Each unit's replicates are combined first. se is the Monte Carlo standard error.",
+        "estimates": "The band is the uncertainty of the state, not Monte Carlo error.",
+        "log-likelihood by unit": "A unit far below the others fits worse, or has larger values.",
+    }
+
+    def varied(self) -> Sequence[str]:
+        return [
+            path.removeprefix(_PARAMETERS) for path in self.record.datasets if path.startswith(_PARAMETERS)
+        ]
+
+    @cached_property
+    def _units(self) -> Table:
+        run = self.record
+        units = run["data/unit"]
+        is_observed = ~np.isnan(run["data/observations"]).all(axis=1)
+        observed = np.bincount(units, is_observed).astype(int)
+        logs, errors = _over_replicates(run)
+        starts = units.searchsorted(np.arange(len(observed)))
+        with np.errstate(all="ignore"):
+            table = {
+                "unit": run["unit"],
+                "first_line": run["data/row"][starts],
+                "observed_rows": observed,
+                "log_likelihood": logs,
+                "log_likelihood_se": errors,
+                "for_each_row": np.where(observed > 0, logs / observed, np.nan),
+                "least_ess": np.fmin.reduceat(np.fmin.reduce(run["interactions/particle_ess"]), starts),
+            }
+        return table | {unused_name(name, table): run[_PARAMETERS + name] for name in self.varied()}
+
+    def _worst_first(self) -> np.ndarray:
+        """Those that failed, then those without an error, and each kind by its likelihood for a row."""
+        table = self._units
+        has_error = np.isfinite(table["log_likelihood_se"])
+        return np.lexsort((table["for_each_row"], has_error, np.isfinite(table["log_likelihood"])))
+
+    def facts(self) -> Facts:
+        run = self.record
+        table = self._units
+        logs = table["log_likelihood"]
+        errors = table["log_likelihood_se"]
+        total, error = total_over_units(logs, errors)
+        worst = self._worst_first()[:_MOST_UNITS]
+        return {
+            "units": len(logs),
+            "varied": self.varied(),
+            "replicates": run.config["replicates"],
+            "log_likelihood": float(total),
+            "log_likelihood_se": float(error),
+            "shortfall": np.sum(errors**2) / 2,
+            "failed_units": run["unit"][~np.isfinite(logs)].tolist(),
+            "without_failed": logs[np.isfinite(logs)].sum(),
+            "units_without_error": int(np.sum(np.isfinite(logs) & np.isnan(errors))),
+            "error_of_the_others": error_of_total(np.nansum(errors**2)),
+            "worst_units": to_rows({name: values[worst] for name, values in table.items()}),
+            "checks": calibration(run) if "estimates/check_rank" in run else [],
+            "standard_errors": run.standard_errors,
+            "interactions": run["interactions/count"].sum(axis=1).mean(),
+            "least_island_ess": np.nanmin(run["interactions/island_ess"]),
+            "islands_sent": run["performance/islands_sent"].sum(),
+            "bytes_sent": run["performance/bytes_sent"].sum(),
+        }
+
+    def lines(self, facts: Facts) -> list[Line]:
+        units = f"{facts['units']:,}, each with its own filter"
+        if facts["varied"]:
+            units += f" and its own {listed(facts['varied'])}"
+        lines = [("units", units)]
+        if facts["failed_units"]:
+            lines.append(("FAILED", listed(facts["failed_units"])))
+        lines += [("interactions", interactions_text(facts)), ("log-likelihood", _likelihood_text(facts))]
+        if facts["standard_errors"]:
+            lines.append(("standard errors", facts["standard_errors"]))
+        return lines + check_lines(facts)
+
+    def rows(self, facts: Facts) -> list[Row]:
+        return [
+            {
+                "unit, worst first": row["unit"],
+                "first line": str(row["first_line"]),
+                "observed rows": row["observed_rows"],
+                "log-likelihood": with_error(row["log_likelihood"], row["log_likelihood_se"]),
+                "for each row": row["for_each_row"],
+                "least ESS": row["least_ess"],
+            }
+            for row in facts["worst_units"]
+        ]
+
+    def table_text(self, facts: Facts) -> list[str]:
+        lines = aligned(self.rows(facts))
+        if facts["units"] > _MOST_UNITS:
+            lines.append(f"and {facts['units'] - _MOST_UNITS:,} more units")
+        return lines
+
+    def exported(self) -> Table:
+        """`step` and `log_likelihood` start again in each unit."""
+        run = self.record
+        own = {f"estimates/{n}": run[f"estimates/unit_{n}"] for n in ("log_likelihood", "log_likelihood_se")}
+        table = by_step(Record(run.attrs, run.datasets | own))
+        if "unit" in table:
+            table[unused_name("unit", table)] = table.pop("unit")
+        units = run["data/unit"][table["step"]]
+        table["step"] = table["step"] - run["data/unit"].searchsorted(units)
+        return {"unit": run["unit"][units]} | table
+
+    def indexed(self, frame: Any) -> Any:
+        if "date" not in frame:
+            return frame.set_index(["unit", "time"])
+        frame["date"] = dates_or_numbers(frame["date"].to_numpy(str))
+        return frame.set_index(["unit", "date"])
+
+    def tables(self) -> dict[str, Table]:
+        return {"units": self._units}
+
+    def figures(self) -> dict[str, Any]:
+        return panel_figures(self.record, self._units, self._worst_first())

@@ -1,0 +1,91 @@
+"""A scan of a panel. All units share the values of a point, and a task is one sweep of points on one unit."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ...analysis.formatting import listed
+from ...analysis.units import total_over_units
+from ...errors import RunError
+from ...lifecycle.by_unit import UnitTasks
+from ...lifecycle.memory import check_bytes
+from ...lifecycle.method import Contents, Request
+from ...lifecycle.panel_setup import PanelSetup, prepare_panel, unit_key
+from ...lifecycle.team import Team
+from ...lifecycle.teams import Teams
+from ...parallel.world import agreed
+from .method import Scan
+from .options import ScanOptions
+
+
+class PanelScan(Scan):
+    unit = "rows"
+    setup: PanelSetup
+
+    @classmethod
+    def _prepared(cls, request: Request[ScanOptions], samples: Sequence[Mapping[str, float]]) -> PanelSetup:
+        options = request.options
+        return prepare_panel(request.world, options.model, options.data, options.job.quiet, samples=samples)
+
+    def _begin_work(self, sweeps: int) -> None:
+        panel = self.setup.panel
+        check_bytes(
+            self.world, 64 * sweeps * self._together * len(panel), "the results of all points and units"
+        )
+        self._tasks = UnitTasks(panel, sweeps)
+        self._estimates = self.array("work/estimates", (sweeps, self._together, len(panel)))
+        self._errors = self.array("work/errors", self._estimates.shape)
+        self._turns = self.array("work/turns", (len(self._tasks),), 0, np.int8)
+        self._failures = self.texts("work/failures", (sweeps, len(panel)))
+
+    def advance(self, teams: Teams) -> None:
+        teams.share(
+            self._tasks.tasks(self._turns, self._unit_turn, self._found, self._enter), self.filter_options
+        )
+        if np.isnan(self._estimates).all():
+            raise agreed(RunError(f"the model failed at every point. {self._failures[0, 0]}"))
+
+    def _unit_turn(self, team: Team, task: int) -> None:
+        sweep, unit = self._tasks.place(task)
+        setup = self.setup
+        name = setup.panel.names[unit]
+        likelihood = self._likelihood.of_unit(setup.panel.series[unit].timeline(), setup.models.values(unit))
+        estimates, errors, failure = self._swept(team, likelihood, sweep, unit_key(self.seed, name, sweep))
+        self._enter(task, (estimates, errors, failure and f"In unit {name!r}: {failure}"))
+
+    def _found(self, task: int) -> tuple[np.ndarray, np.ndarray, str]:
+        sweep, unit = self._tasks.place(task)
+        return self._estimates[sweep, :, unit], self._errors[sweep, :, unit], self._failures[sweep, unit]
+
+    def _enter(self, task: int, found: tuple[np.ndarray, np.ndarray, str]) -> None:
+        sweep, unit = self._tasks.place(task)
+        estimates, errors, self._failures[sweep, unit] = found
+        self._estimates[sweep, : len(estimates), unit] = estimates
+        self._errors[sweep, : len(errors), unit] = errors
+
+    def progress(self) -> tuple[float, float]:
+        return self._tasks.rows_done(self._turns)
+
+    def position(self) -> str:
+        panel = self.setup.panel
+        return f"{self._turns.reshape(len(panel), -1).all(axis=1).sum()} of {len(panel)} units"
+
+    def _name_units(self, are_meant: np.ndarray, what: str) -> None:
+        if are_meant.any():
+            names = [repr(self.setup.panel.names[unit]) for unit in np.flatnonzero(are_meant)]
+            self.setup.warn(f"{len(names):,} unit(s) {what}: {listed(names)}")
+
+    def result(self, teams: Teams) -> Contents:
+        by_unit = self._estimates.reshape(-1, len(self.setup.panel))[: len(self._values)]
+        errors = np.where(
+            np.isfinite(by_unit), self._errors.reshape(-1, by_unit.shape[1])[: len(by_unit)], np.nan
+        )
+        totals, of_totals = total_over_units(by_unit, errors)
+        contents = self._with_scores(totals, of_totals)
+        self._name_units(~np.isfinite(by_unit).any(axis=0), "have no likelihood at any point")
+        if np.isfinite(totals).any():
+            self._name_units(
+                np.isnan(errors[np.nanargmax(totals)]), "have no standard error at the best point"
+            )
+        contents.datasets.update({"units/log_likelihood": by_unit, "units/log_likelihood_se": errors})
+        return contents
