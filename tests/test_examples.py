@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import EXAMPLES, ROOT, assert_mean, by_kalman, shared, simulated
 from scipy import stats
@@ -95,6 +96,30 @@ def follow(page):
         program = ["bash", "-e"] if language == "sh" else [sys.executable]
         done = subprocess.run([*program, "-c", code], env=env, capture_output=True, text=True, timeout=200)
         assert done.returncode == 0, done.stderr
+
+
+def likelihood_of_the_wells(sigma_level):
+    wells = pd.read_csv(EXAMPLES / "wells-table.csv", index_col="well")
+    total = 0
+    for name, rows in pd.read_csv(EXAMPLES / "wells.csv").groupby("well"):
+        since = (rows.time - rows.time.min()).to_numpy()
+        noise = wells.sigma_obs[name] ** 2 * np.eye(len(rows))
+        covariance = 1 + sigma_level**2 * np.minimum.outer(since, since) + noise
+        total += stats.multivariate_normal.logpdf(rows.depth - wells.initial_mean[name], cov=covariance)
+    return total
+
+
+@pytest.mark.launches
+@pytest.mark.slow
+def test_the_page_on_panels():
+    follow("panels.md")
+    scanned = load("wells-scan.h5")
+    exact = np.array([likelihood_of_the_wells(value) for value in scanned.sigma_level])
+    best = scanned.log_likelihood.argmax()
+    assert best == exact.argmax() and scanned.sigma_level[best] == pytest.approx(0.2)
+    assert abs(scanned.log_likelihood[best] - exact[best]) < 4 * scanned.log_likelihood_se[best]
+    assert Path("wells-report/wells-data-depth.png").read_bytes().startswith(b"\x89PNG")
+    assert len(Path("wells-units.csv").read_text().splitlines()) == 7
 
 
 @pytest.mark.launches
