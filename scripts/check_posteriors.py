@@ -70,13 +70,13 @@ def time_of_the_release(release, options, seed):
         return float(subprocess.check_output(words, cwd=empty, env=env, stderr=subprocess.DEVNULL))
 
 
-def fits_and_their_time(release, options, seeds):
-    """The time is also over that of the release, which has the first seeds in turn with us."""
+def fits_and_their_time(release, options, seeds, timed=TIMED_SEEDS):
+    """The time is also over that of the release, which has the first `timed` seeds in turn with us."""
     mpi_islands.fit(**rehearsal(options), quiet=True)
     fits, theirs = [], []
     for seed in range(1, seeds + 1):
         fits.append(fitted(options, seed))
-        if seed <= TIMED_SEEDS:
+        if seed <= timed:
             theirs.append(time_of_the_release(release, options, seed))
             print(f"the release: {theirs[-1]:.1f} s", flush=True)
     ours = np.mean([seconds(found) for found in fits])
@@ -110,9 +110,9 @@ def draws_of(fits, names):
 
 def nutria(arguments):
     whole = np.loadtxt(arguments.data / "nutria.txt")
-    for title, y, seeds in ("Nutria, 51 rows", whole[:51], 30), ("Nutria", whole, 10):
+    for title, y, seeds, timed in ("Nutria, 51 rows", whole[:51], 30, TIMED_SEEDS), ("Nutria", whole, 10, 10):
         options = options_of("Nutria", y, problems.NUTRIA_PRIOR, "smc2")
-        fits, time = fits_and_their_time(arguments.release, options, seeds)
+        fits, time = fits_and_their_time(arguments.release, options, seeds, timed)
         draws = draws_of(fits, problems.NUTRIA_PRIOR)
         exact, error = problems.nutria_evidence(y, draws, np.random.default_rng(0))
         yield row_of_evidence(f"{title} ({exact:.3f} ± {error:.3f})", fits, exact, time)
