@@ -10,6 +10,21 @@ MISSING = frozenset(
 _MONTHS = "january february march april may june july august september october november december"
 MONTHS = _MONTHS.split()
 MONTH_PATTERN = "(?:" + "|".join(month[:3] for month in MONTHS) + ")[a-z]*"
+_OTHER_MONTHS = (
+    "januar februar märz april mai juni juli august september oktober november dezember",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+    "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro",
+    "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
+    "januari februari maart april mei juni juli augustus september oktober november december",
+)
+_MONTH_NUMBERS = {
+    month[:length]: number
+    for language in (_MONTHS, *_OTHER_MONTHS)
+    for number, month in enumerate(language.split(), 1)
+    for length in (3, 4, None)
+    if month[:length] != "jui"
+}
 SPREADSHEET_ERROR = re.compile(r"#(N/?A|NV|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)|#{4,}$", re.IGNORECASE)
 
 _TIDY = str.maketrans(
@@ -97,6 +112,11 @@ def period_named(heading: str) -> str | None:
         return year[1]
     text = heading[1:].replace(".", "/") if re.match(r"X\d", heading) else heading
     return text if is_date(text) else None
+
+
+def month_named(word: str) -> int | None:
+    """Its number from 1, in any of several languages."""
+    return _MONTH_NUMBERS.get(word.lower().rstrip("."))
 
 
 def is_mistyped(cell: str) -> bool:

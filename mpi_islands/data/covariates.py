@@ -12,7 +12,8 @@ from ..models.covariates import CovariateTable
 from ..options.shared import DataOptions
 from .advice import Adviser, Doubt, Refusal
 from .formats.choice import Source
-from .layout.reshaping import rows_where, time_downwards
+from .layout.reshaping import rows_where
+from .layout.wide import time_downwards
 from .reader import TABLE, Read, attempt
 from .roles import numbers_in
 from .series import Series

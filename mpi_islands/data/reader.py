@@ -13,13 +13,15 @@ from ..errors import InputError
 from ..options.shared import DataOptions
 from .advice import Adviser, Doubt, Refusal
 from .formats.choice import Source
-from .layout.reshaping import rows_where, time_downwards
+from .layout.reshaping import rows_where
+from .layout.wide import time_downwards
 from .roles import numbers_in, roles_of
 from .series import Series, transformed
 from .table import SeveralTables, Table
 from .time.choice import find_clock
 from .time.clock import Clock, read_clock
 from .time.gaps import filled, warn_of_gaps
+from .time.months import check_months
 from .time.order import cycle_runs_backwards, doubt_repeats, is_backwards
 from .time.periods import check_one_period
 from .time.totals import check_no_yearly_rows
@@ -74,6 +76,8 @@ def _series(table: Table, options: DataOptions, expected: int | None) -> tuple[S
         backwards = is_backwards(table, clock, needed=is_timed, rivals=timely if timing else None)
         if not are_told_apart or np.mean(np.diff(clock.times, append=np.inf) == 0) < 0.3:
             doubt_repeats(table, clock)
+    if not untimed and not backwards:
+        check_months(table, clock)
     series = Series(
         table.source,
         columns,

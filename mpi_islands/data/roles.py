@@ -8,14 +8,14 @@ import numpy as np
 
 from ..errors import InputError
 from ..options.shared import DataOptions
-from .advice import Refusal
+from .advice import Doubt, Refusal
 from .cells import is_number
 from .formats.typed import from_memory
 from .numbers import to_numbers, warn_of_sentinels
 from .observed import guess_observed
 from .series import observation_names
 from .table import Table, as_list, plain_name
-from .time.columns import timely_columns
+from .time.columns import holds, timely_columns
 
 
 class Roles(NamedTuple):
@@ -67,6 +67,19 @@ def _is_word(table: Table, options: DataOptions, word: str) -> bool:
     )
 
 
+def _doubt_numbered_periods(table: Table, timely: list[int], observed: list[int]) -> None:
+    """Columns such as `Week 1` and `Week 2` pass for times by their names, and leave only their total."""
+    numbered = [k for k in timely if table.names[k][-1:].isdigit() and holds(table.columns[k], "numbers")]
+    if len(numbered) > 2:
+        first, last = (table.names[numbered[k]] for k in (0, -1))
+        table.doubts.append(
+            Doubt(
+                f"{table.title(observed[0])} is observed, and the columns {first} to {last} are not. "
+                "If they are the series, write them one to a row"
+            )
+        )
+
+
 def roles_of(table: Table, options: DataOptions, expected: int | None) -> Roles:
     """`expected` is how many columns the model observes, if known. With 0, none is looked for."""
     if expected != 0:
@@ -87,6 +100,8 @@ def roles_of(table: Table, options: DataOptions, expected: int | None) -> Roles:
     free = [column for column in range(len(table.names)) if column not in taken]
     observed = [] if expected == 0 else observed or guess_observed(table, free, expected)
     timely = [column for column in timely if column not in observed]
+    if observed and not options.column:
+        _doubt_numbered_periods(table, timely, observed)
     names = observation_names(len(observed)) if bare else tuple(map(table.title, observed))
     return Roles(observed, covariates, timely, timing, untimed, wants_dates, names)
 

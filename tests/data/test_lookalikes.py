@@ -192,26 +192,6 @@ def test_a_marked_label_keeps_its_missing_rows_and_is_found_in_a_wide_table_and_
     assert series.observations[:, 0].tolist() == counts(range(9))
 
 
-@pytest.mark.parametrize(
-    ("parts", "first"),
-    [
-        (range(1, 53), "2017-01-02"),
-        ([f"W{week}" for week in (*range(40, 53), *range(1, 40))], "2017-10-02"),
-        (["Jul", "Aug", "Sep", "Oct", "Nov", "Dec", "Jan", "Feb", "Mar", "Apr", "May", "Jun"], "2017-07-01"),
-    ],
-)
-def test_parts_of_a_year_across_the_columns_keep_their_order(parts, first):
-    size = len(parts)
-    rows = [(2017 + k, *counts(range(k * size, (k + 1) * size))) for k in range(2)]
-    series = read(table("year," + ",".join(map(str, parts)), rows))
-    assert series.observations[:, 0].tolist() == counts(range(2 * size)) and series.dates[0] == first
-
-
-def test_a_zero_for_a_week_that_a_year_lacks_is_no_row():
-    header = "year," + ",".join(f"W{week}" for week in range(1, 54))
-    assert len(values(table(header, [(year, *counts(range(52)), 0) for year in (2019, 2020)]))) == 105
-
-
 @pytest.mark.parametrize("name", ["created_at", "timestamp"])
 def test_a_stamp_joins_no_strata_of_years(name):
     rows = [(1990 + k // 2, "FM"[k % 2], count(k), moment(7 * k)) for k in range(20)]

@@ -113,6 +113,15 @@ def _two_columns(source: str, lines: list[str], numeric: list[str]) -> bool:
     )
 
 
+def _has_a_header_with_commas(lines: list[str], by_commas: int, by_blanks: int) -> bool:
+    """`Week 1,63` has the number 1,63 between blanks, unless its header shows two columns."""
+    start = next((k for k, line in enumerate(lines[:50]) if any(map(is_value, _one(line, ",")))), 0)
+    header = lines[start - 1]
+    if not start or by_commas < 2 or len(_one(header, ",")) != by_commas or ", " in header:
+        return False
+    return len(_one(header, _BLANK)) != by_blanks or not is_value(_one(lines[start], _BLANK)[0])
+
+
 def _delimiter(source: str, lines: list[str], options: DataOptions) -> str:
     if options.delimiter is not None:
         by_name = {"tab": "\t", "\\t": "\t", "blank": _BLANK, "space": _BLANK}
@@ -135,6 +144,8 @@ def _delimiter(source: str, lines: list[str], options: DataOptions) -> str:
     if best == "," and single and (found := [line for line in numeric if is_number(line.strip())]):
         whole = options.decimal or any("," not in line for line in found)
         return "," if not whole and _two_columns(source, lines, found) else _NONE
+    if best == _BLANK and _has_a_header_with_commas(lines, tried[","][1], tried[_BLANK][1]):
+        return ","
     if best == _BLANK and single:
         found = [line for line in lines[:50] if is_number(line.strip())]
         if len(found) > 3:
@@ -192,6 +203,11 @@ def read_text(raw: bytes, source: str, options: DataOptions) -> Table:
     return (read_bulk(raw, count, general, all_marks(options.missing)) if is_plain else None) or general(raw)
 
 
+def _starts_with_an_error(line: str) -> bool:
+    """A spreadsheet's, and so not with a comment's mark. It shows a date that is too wide as ########."""
+    return bool(SPREADSHEET_ERROR.match(line) or re.match(r"#{4,}[,;\t]-?\d", line))
+
+
 def _read(raw: bytes, source: str, options: DataOptions) -> Table:
     text, hint = _decode(raw, source, options.encoding)
     every = re.split(r"\r*\n|\r", text.rstrip("\r\n"))
@@ -201,7 +217,7 @@ def _read(raw: bytes, source: str, options: DataOptions) -> Table:
     for number, line in enumerate(
         every[options.skip_rows : max(0, len(every) - options.skip_footer)], options.skip_rows + 1
     ):
-        if (mark := COMMENT.match(line)) and not SPREADSHEET_ERROR.match(line.lstrip()):
+        if (mark := COMMENT.match(line)) and not _starts_with_an_error(line.lstrip()):
             comments[number] = line[mark.end() :]
         elif line.strip(_STRIPPED + "\f") and not (
             len(line) < 8 and line.strip('"').lower().startswith("sep=")

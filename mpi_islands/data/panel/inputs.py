@@ -12,7 +12,8 @@ from ...options.shared import DataOptions
 from ..cells import is_missing
 from ..covariates import Inputs, covering, rows_of_covariates, times_for, with_its_own_options
 from ..formats.choice import Source, read_table
-from ..layout.reshaping import listed, texts, time_downwards
+from ..layout.reshaping import listed, texts
+from ..layout.wide import time_downwards
 from ..numbers import to_numbers
 from ..series import Series
 from ..table import Table, plain_name

@@ -11,7 +11,8 @@ import numpy as np
 from ...errors import InputError
 from ...options.shared import DataOptions
 from ..cells import is_missing
-from ..layout.reshaping import listed, texts, time_downwards
+from ..layout.reshaping import listed, texts
+from ..layout.wide import time_downwards
 from ..table import Table
 
 _NO_NAME = {"", "nan", "NaT", "None", "<NA>"}  # as an empty cell comes out of a file or a data frame

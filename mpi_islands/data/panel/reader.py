@@ -16,6 +16,7 @@ from ..series import Series, transformed
 from ..table import Table
 from ..time.clock import Clock
 from ..time.gaps import filled, whole_clock
+from ..time.months import check_months
 from ..time.periods import check_one_period
 from ..time.totals import check_no_yearly_rows
 from ..time.window import rows_in_window
@@ -32,6 +33,7 @@ def _rows_by_unit(table: Table, units: Units, clock: Clock | None, roles: Roles)
     if not roles.untimed:
         longest = table.rows(max(groups, key=len))
         check_one_unit(longest, roles.timely, roles.observed, None, refuse=True)
+        check_months(longest, None)
         table.doubts = longest.doubts
         doubt_the_order(table, units, [*roles.observed, *roles.covariates, *roles.timely])
         table.remarks.append("the rows of each unit are taken in the order of the file")

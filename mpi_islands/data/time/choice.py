@@ -170,7 +170,10 @@ def _unless_a_stamp(table: Table, chosen: Reading, counters: list[int], options:
         with suppress(InputError):  # a fault in a column that is not needed
             readings = _aside(table, partial(_of_counters, columns=counters, options=options))
     for own in readings:
-        are_years = own.clock.column == named_parts(table).get("year") and own.distinct > 2
+        is_yearly = own.clock.column == named_parts(table).get("year") or weeks.holds_seasons(
+            table, own.clock.column
+        )
+        are_years = is_yearly and own.distinct > 2
         # Beside a stamp that goes on for days, years in no order are a mere property, such as that of birth.
         if is_a_stamp and are_years and (chosen.is_brief or runs_one_way(own.clock)):
             return own

@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ..advice import Remedy
 from ..bulk import Packed
-from ..cells import WEEKDAY
+from ..cells import WEEKDAY, month_named
 from ..table import Table
 
 _NUMERIC = {"ymd": ("%Y %m %d", "%y %m %d"), "dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y")}
@@ -140,9 +140,10 @@ def skipping(table: Table, column: int, row: int) -> Remedy:
     count = table.last_line - int(table.lines[row]) + 1
     is_footer = row > 0 and are_notes and 0 < count <= 4 * _MOST_NOTES and not table.fixed
     is_followed = any(str(cell)[:1].isdigit() for cell in rest[1:])
+    has_a_month = any(month_named(re.split(r"[-/ ]", str(cell))[0]) for cell in rest)
     return Remedy(
         "If it is a total or a note, add {}",
-        [{"skip_footer": count}] if is_footer and not is_followed else [],
+        [{"skip_footer": count}] if is_footer and not is_followed and not has_a_month else [],
     )
 
 

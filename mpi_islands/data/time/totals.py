@@ -21,7 +21,7 @@ _MONTHS = [MONTHS, *([f"{m}{k:02}" for k in range(1, 13)] for m in ("m", "mm"))]
 _USUAL_SPELLINGS = {month[:length]: month for month in MONTHS for length in (3, 4)} | {"fall": "autumn"}
 _FURTHER_PARTS = {"monsoon", "q5"}
 _WITH_ITS_YEAR = re.compile(r"(?:18|19|20)\d\d([a-z]{0,2}\d\d)")
-_NAMED_TOTAL = re.compile(r"(ann|annual|year|yearly|total|all|sum|mean|average)\b.{0,20}|jj00")
+NAMED_TOTAL = re.compile(r"(ann|annual|year|yearly|total|all|sum|mean|average)\b.{0,20}|jj00")
 _MOST_LABELS = 2  # for a year, such as Total and Mean
 
 
@@ -61,9 +61,9 @@ def _first_total(table: Table, column: int) -> int | None:
     parts = max(spellings, key=lambda parts: len(parts & distinct))
     others = distinct - parts - _FURTHER_PARTS
     if not _go_by_the_calendar(table, column, labels):
-        others = set(filter(_NAMED_TOTAL.fullmatch, others))
+        others = set(filter(NAMED_TOTAL.fullmatch, others))
     elif not (parts <= distinct and len(others) <= _MOST_LABELS):
-        others = {label for label in others if label == "m13" or _NAMED_TOTAL.fullmatch(label)}
+        others = {label for label in others if label == "m13" or NAMED_TOTAL.fullmatch(label)}
     return next((row for row, label in enumerate(labels) if label in others), None)
 
 

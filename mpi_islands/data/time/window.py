@@ -14,7 +14,9 @@ from .clock import Clock
 
 _WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)")
 _NUMBERED = re.compile(r"(\d{4})[-/]?(\d\d)|(\d{4})[-/](\d)")
-_MONTHLY = rf"\d{{4}}[- ]?m\d\d?|\d\d?[-/]\d{{4}}|{MONTH_PATTERN}[- ]?\d+|\d{{4}}[- ]{MONTH_PATTERN}"
+_MONTHLY = (
+    rf"\d{{4}}[- ]?m\d\d?|\d\d?[-/]\d{{4}}|{MONTH_PATTERN}[-/., ]*\d+|\d{{4}}[-/., ]+{MONTH_PATTERN}\.?"
+)
 _LENGTHS = {
     re.compile(r"\d{4}[- ]?q\d|q\d[- ]\d{4}"): np.timedelta64(3, "M"),
     re.compile(_MONTHLY): np.timedelta64(1, "M"),

@@ -1,0 +1,190 @@
+"""Tables with years or seasons down the side, and months, quarters or weeks across."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ..cells import MONTHS, is_number
+from ..table import Table
+from ..time import weeks
+from .reshaping import as_one_series, texts
+
+_YEAR = re.compile(r"[12]\d{3}(\.0+| ?[*†]+)?")
+_NUMBERED = {
+    "quarter": re.compile(r"(?:q|qtr|quarter)[ _]?0?(\d)"),
+    "week": re.compile(r"(?:w|wk|kw|week|woche|semana|semaine)[ _]?(\d\d?)"),
+    "month": re.compile(r"month[ _]?(\d\d?)"),
+    "": re.compile(r"0*(\d\d?)"),
+}
+_IN_A_YEAR = {"quarter": 4, "month": 12, "week": 52}
+_SHORTEST_SEASON = {"quarter": 4, "month": 5, "week": 13}
+_OF_MMWR = re.compile("mmwr|epi|cdc")
+
+
+class _Parts(NamedTuple):
+    """The `columns` of a year's parts in the order of time, and their `numbers` in the calendar."""
+
+    kind: str
+    columns: list[int]
+    numbers: list[int]
+    are_named: bool = False  # as months are
+
+    def years_passed(self) -> np.ndarray:
+        """1 from where they go round."""
+        return np.cumsum(np.diff(self.numbers, prepend=0) < 0)
+
+
+def _month_of(name: str) -> int | None:
+    return next((k + 1 for k, month in enumerate(MONTHS) if len(name) > 2 and month.startswith(name)), None)
+
+
+def _in_order(kind: str, columns: dict[int, int], are_named: bool = False) -> _Parts | None:
+    """`columns` are by number, in the order of the file. They must make a year, or a season that has no gap."""
+    numbers = list(columns)
+    length = _IN_A_YEAR[kind]
+    longest = length + (kind == "week")
+    steps = zip(numbers, numbers[1:], strict=False)
+    is_a_run = all(later == earlier + 1 or (later == 1 and earlier >= length) for earlier, later in steps)
+    if not is_a_run and set(range(1, length + 1)) <= set(numbers):
+        numbers = sorted(numbers)
+    elif not is_a_run or len(numbers) < _SHORTEST_SEASON[kind]:
+        return None
+    if min(numbers) < 1 or max(numbers) > longest:
+        return None
+    return _Parts(kind, [columns[number] for number in numbers], numbers, are_named)
+
+
+def _by_number(numbers: list[int | None]) -> dict[int, int]:
+    """The first column that has each."""
+    return {number: numbers.index(number) for number in numbers if number is not None}
+
+
+def _parts_of_a_year(table: Table) -> _Parts | None:
+    names = [name.lower().rstrip(".") for name in table.names]
+    if months := _in_order("month", _by_number([_month_of(name) for name in names]), are_named=True):
+        return months
+    for kind, pattern in _NUMBERED.items():
+        columns = _by_number(
+            [int(found[1]) if (found := pattern.fullmatch(name)) else None for name in names]
+        )
+        if not kind and 52 not in columns:  # bare numbers are months, and a 13th is the year's total
+            of_months = {number: column for number, column in columns.items() if 1 <= number <= 12}
+            return _in_order("month", of_months) if len(of_months) == 12 and 14 not in columns else None
+        if parts := _in_order(kind or "week", columns):
+            return parts
+    return None
+
+
+def _side(table: Table, before: int) -> tuple[int, list[int]] | None:
+    """The column of years or else of seasons, and each row's first year."""
+    found = {}
+    for column in range(before):
+        cells = texts(table.columns[column]).tolist()
+        if all(map(_YEAR.fullmatch, cells)):
+            return column, [int(cell[:4]) for cell in cells]
+        found[column] = [int(cell[:4]) if _YEAR.fullmatch(cell) else weeks.first_year(cell) for cell in cells]
+    for column, years in found.items():
+        if None not in years:
+            return column, years  # type: ignore[return-value]
+    for column, years in found.items():
+        if years.count(None) < len(years) / 2:
+            row = years.index(None)
+            cell = str(table.columns[column][row])
+            raise table.fault(
+                row, column, f"{cell[:60]!r} is no year or season like the others. Remove that row"
+            )
+    return None
+
+
+def _numbers_in(table: Table, column: int) -> np.ndarray:
+    cells = texts(table.columns[column])
+    return np.array([float(cell) if re.fullmatch(r"-?\d+\.?\d*", cell) else np.nan for cell in cells])
+
+
+def _warn_of_other_columns(table: Table, parts: _Parts, long: Table) -> None:
+    start, end = (table.names[parts.columns[k]] for k in (0, -1))
+    if table.names.count(start) > 1 and table.names.count(end) > 1:
+        long.notices.append(f"the columns {start} to {end} stand more than once, and the first are read")
+    if parts.kind == "month" and "13" in table.names:
+        values = np.array([_numbers_in(table, column) for column in parts.columns])
+        last = _numbers_in(table, table.names.index("13"))
+        slack = 0.02 * np.ptp(values, axis=0) + 0.02 * abs(last) + 0.05
+        is_neither = (abs(last - values.sum(axis=0)) > slack) & (
+            abs(last - values.mean(axis=0)) > slack + 0.5
+        )
+        if is_neither.mean() > 0.5:
+            long.notices.append(
+                "the columns 1 to 12 are read as months, and 13 is left out, though it is neither their sum nor "
+                "their mean. If a year has 13 periods, write them one to a row"
+            )
+
+
+def _question_seasons(table: Table, column: int, parts: _Parts, long: Table) -> None:
+    """For seasons whose columns start with the first of a year, and so do not show where a new year begins."""
+    start = table.names[parts.columns[0]]
+    season = table.columns[column][0]
+    if parts.are_named:
+        text = f"{season!r} spans two years, and the columns start with {start}. Start them with the season's first"
+        raise table.fault(0, column, text)
+    long.notices.append(
+        f"the column {start} of {season} is dated by the start of {weeks.first_year(season)}. If a season starts "
+        "later, the dates are too early. If the columns go by the calendar, the rows are out of order"
+    )
+
+
+def _without_absent_weeks(long: Table, marks: set[str]) -> Table:
+    """Most years have no week 53, and fill its cell with a mark or a zero. The two calendars differ in which."""
+
+    def has_week_53(row: int, kind: str) -> bool:
+        year = int(long.columns[0][row][:4])
+        return weeks.first_day(year, 53, kind) < weeks.first_day(year + 1, 1, kind)
+
+    cells = texts(long.columns[1])
+    rows = [row for row, week in enumerate(long.columns[0]) if week.endswith(" 53")]
+    blank = [row for row in rows if cells[row].lower() in marks]
+    zeros = [row for row in rows if re.fullmatch(r"0([.,]0*)?", cells[row])]
+    is_mmwr = "MMWR" in long.names[0] or any(
+        not has_week_53(row, "ISO") for row in {*rows} - {*blank, *zeros}
+    )
+    absent = blank + [row for row in zeros if not has_week_53(row, "MMWR" if is_mmwr else "ISO")]
+    return long.rows(np.delete(np.arange(len(cells)), absent))
+
+
+def _stacked(table: Table, side: int, years: list[int], parts: _Parts, marks: set[str]) -> Table:
+    if years[0] > years[-1]:
+        table = table.rows(np.arange(len(years))[::-1])
+        years = years[::-1]
+    spelling = {"month": "{}-{:02}", "quarter": "{}-Q{}", "week": "{} week {}"}[parts.kind]
+    passed = parts.years_passed()
+    times = [
+        spelling.format(own + more, n) for own in years for more, n in zip(passed, parts.numbers, strict=True)
+    ]
+    long = as_one_series(table, "value", times, parts.columns)
+    are_seasons = weeks.holds_seasons(table, side)
+    # Other labels, such as a station, may show that there are several series. --since may name a season.
+    for k in range(min(parts.columns)):
+        if k == side and not are_seasons:
+            continue
+        if k != side and (len(set(texts(table.columns[k]))) == 1 or weeks.holds_seasons(table, k)):
+            long.fixed.append(len(long.names))
+        long.names.append(table.title(k))
+        long.columns.append(texts(table.columns[k]).repeat(len(parts.columns)).tolist())
+    start, end = (table.names[parts.columns[k]] for k in (0, -1))
+    long.remarks.append(f"read the columns {start} to {end} as one series")
+    _warn_of_other_columns(table, parts, long)
+    if are_seasons and parts.numbers[0] == 1:
+        _question_seasons(table, side, parts, long)
+    elif passed.any() and is_number(str(table.columns[side][0])):
+        long.notices.append(f"each row's year is taken as that of its {start}, and not of its {end}")
+    if parts.kind != "week":
+        return long
+    long.names[0] = "MMWR week" if _OF_MMWR.search(table.names[side].lower()) else "week"
+    return _without_absent_weeks(long, marks)
+
+
+def from_grid(table: Table, marks: set[str]) -> Table:
+    """As one series if it is such a table, and else unchanged. `marks` are those of missing values."""
+    parts = _parts_of_a_year(table)
+    side = parts and _side(table, min(parts.columns))
+    return _stacked(table, *side, parts, marks) if parts and side else table

@@ -1,0 +1,125 @@
+"""Years or seasons down the side with their parts across, and months that are spelt out."""
+
+import pytest
+from written_files import count, counts, day, read, refusal, table, values
+
+MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
+SEASONS = "2010/11", "2011/12", "2012/13"
+
+
+def grid(side, parts, name="year"):
+    size = len(parts)
+    rows = [(label, *counts(range(k * size, (k + 1) * size))) for k, label in enumerate(side)]
+    return table(",".join(map(str, [name, *parts])), rows)
+
+
+@pytest.mark.parametrize(
+    ("parts", "first"),
+    [
+        (range(1, 53), "2017-01-02"),
+        ([f"W{week}" for week in (*range(40, 53), *range(1, 40))], "2017-10-02"),
+        (["Jul", "Aug", "Sep", "Oct", "Nov", "Dec", "Jan", "Feb", "Mar", "Apr", "May", "Jun"], "2017-07-01"),
+    ],
+)
+def test_parts_of_a_year_across_the_columns_keep_their_order(parts, first):
+    size = len(parts)
+    rows = [(2017 + k, *counts(range(k * size, (k + 1) * size))) for k in range(2)]
+    series = read(table("year," + ",".join(map(str, parts)), rows))
+    assert series.observations[:, 0].tolist() == counts(range(2 * size)) and series.dates[0] == first
+
+
+def test_a_zero_for_a_week_that_a_year_lacks_is_no_row():
+    header = "year," + ",".join(f"W{week}" for week in range(1, 54))
+    assert len(values(table(header, [(year, *counts(range(52)), 0) for year in (2019, 2020)]))) == 105
+
+
+@pytest.mark.parametrize(
+    ("side", "parts", "first"),
+    [
+        (["2017", "2018*"], [f"Quarter {k}" for k in range(1, 5)], "2017-01-01"),
+        (SEASONS, [f"Week {k}" for k in (*range(40, 53), *range(1, 21))], "2010-10-04"),
+        (["2014–15", "2015–16"], MONTHS[9:] + MONTHS[:5], "2014-10-01"),
+    ],
+)
+def test_a_total_beside_the_parts_is_not_the_series(side, parts, first):
+    lines = grid(side, parts).splitlines()
+    series = read("".join(f"{line},{'Total' if k == 0 else 900 + k}\n" for k, line in enumerate(lines)))
+    assert series.observations[:, 0].tolist() == counts(range(len(side) * len(parts)))
+    assert series.dates[0] == first
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            grid(SEASONS, range(1, 53), "season"),
+            "If the columns go by the calendar, the rows are out of order",
+        ),
+        (grid(SEASONS, ["Q1", "Q2", "Q3", "Q4"]), "If a season starts later, the dates are too early"),
+        (grid([2017, 2018], MONTHS * 2), "Jan to Dec stand more than once"),
+        (grid([2017, 2018], range(1, 14)), "neither their sum nor their mean"),
+        (grid([2017, 2018], ["Week 1", "Week 2", "Week 3", "Total"]), "Week 1 to Week 3 are not"),
+    ],
+)
+def test_a_grid_that_may_mean_something_else_gets_a_warning(text, words):
+    assert words in " ".join(read(text).notices)
+
+
+def test_seasons_under_a_calendars_months_and_a_row_of_averages_are_refused():
+    assert "'2010/11' spans two years" in refusal(grid(SEASONS, MONTHS, "season"))
+    assert "line 2, column 'year': '2015-2019' is no year" in refusal(grid(["2015-2019", 2016, 2017], MONTHS))
+
+
+def test_years_come_before_a_column_that_looks_like_seasons():
+    text = grid(["2002-03,2001", "2003-04,2002"], MONTHS, "release,year")
+    assert read(text).dates[0] == "2001-01-01" and values(text) == counts(range(24))
+
+
+def test_a_window_may_name_the_seasons_of_a_grid():
+    text = grid(SEASONS, MONTHS[6:] + MONTHS[:6], "season")
+    assert values(text, since="2011/12", until="2011/12") == counts(range(12, 24))
+
+
+@pytest.mark.parametrize(("long_year", "first"), [(2014, "2013-12-29"), (2015, "2013-12-30")])
+def test_the_year_that_has_a_53rd_week_shows_the_calendar(long_year, first):
+    rows = [(year, *counts(range(52)), 5 if year == long_year else "0.0") for year in (2014, 2015, 2016)]
+    series = read(table("year," + ",".join(map(str, range(1, 54))), rows))
+    assert len(series.lines) == 157 and series.dates[0] == first and not series.notices
+
+
+@pytest.mark.parametrize("month", ["Mar. 2021", "Mar, 2021", "Mar/2021", "2021/Mar"])
+def test_a_window_ends_with_the_whole_month(month):
+    assert len(values(table("date,n", [(day(k), count(k)) for k in range(40)]), until=month)) == 31
+
+
+@pytest.mark.parametrize("label", ["SE {}", "Week {}", "Winter 199{}", "2020 week {}"])
+def test_a_label_that_ends_in_a_number_takes_no_decimal_comma(label):
+    assert values(table("period,n", [(label.format(k), 60 + k) for k in range(1, 9)])) == list(range(61, 69))
+
+
+@pytest.mark.parametrize("names", [["Jan.", "Feb.", "Mar.", "Apr."], ["enero", "febrero", "marzo", "abril"]])
+def test_months_that_give_no_dates_must_follow_each_other(names):
+    def text(months):
+        return table("year,month,n", [(2018, name, count(k)) for k, name in enumerate(months)])
+
+    assert not read(text(names)).notices
+    assert "but the rows are taken as they stand" in read(text(sorted(names))).notices[0]
+    assert "'Total' is no month" in refusal(text([*names[:2], "Total", *names[2:]]))
+
+
+def test_a_foreign_month_is_not_advised_away_as_a_footer():
+    text = "month;n\n" + "".join(
+        f"{name} 2018;{count(k)}\n" for k, name in enumerate([*MONTHS[:9], "Okt", "Nov"])
+    )
+    assert refusal(text).endswith("'Okt 2018' is not a date like the others")
+
+
+def test_dates_that_a_spreadsheet_hid_are_no_comments():
+    assert "line 2" in refusal(
+        table("date,n", [("########" if k < 3 else day(k), count(k)) for k in range(9)])
+    )
+
+
+def test_stamps_join_no_vintages_of_seasons():
+    rows = [(SEASONS[k % 3], count(k), f"2023-03-0{1 + k // 3} 09:00:0{k}") for k in range(6)]
+    assert "time changes direction" in refusal(table("season,n,loaded_at", rows))
