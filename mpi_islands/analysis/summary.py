@@ -9,6 +9,7 @@ from ..options.shared import FilterOptions
 from ..storage.record import Record
 from .formatting import listed, shown
 from .tables import dates_or_numbers
+from .units import unit_parameters
 from .view import Facts, Line, View
 
 _LONGEST_PARAMETER = 40  # characters
@@ -46,6 +47,7 @@ def all_facts(view: View) -> Facts:
         **{name: record.config[name] for name in FilterOptions.declared()},
         "ranks": int(record["performance/ranks"]),
         "seconds": float(record["performance/wall_seconds"]),
+        **({"units": len(record["unit"]), "own": unit_parameters(record)} if "unit" in record else {}),
         **view.facts(),
         "notes": record.notes,
     }
@@ -65,7 +67,7 @@ def as_json(value: Any) -> Any:
 
 
 def _model_text(view: View, facts: Facts) -> str:
-    varied = {name.partition("[")[0] for name in view.varied()}
+    varied = {name.partition("[")[0] for name in (*view.varied(), *facts.get("own", ()))}
     texts = []
     for name, value in facts["parameters"].items():
         if name not in varied and value is not None:
@@ -104,8 +106,11 @@ def all_lines(view: View, facts: Facts, with_notes: bool = True) -> list[Line]:
         ("data", _data_text(facts["data"])),
         ("islands", f"{sizes}; {rules}; {facts['resampling']} resampling"),
         ("job", f"seed {facts['seed']}; {facts['ranks']} rank(s); {facts['seconds']:.1f} s"),
-        *view.lines(facts),
     ]
+    if "units" in facts:
+        own = f", each with its own {listed(facts['own'])}" if facts["own"] else ""
+        lines.append(("units", f"{facts['units']:,}{own}"))
+    lines += view.lines(facts)
     if with_notes:
         lines += [("note", note) for note in facts["notes"]]
     return [(label, shown(text)) for label, text in lines]

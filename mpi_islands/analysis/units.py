@@ -2,6 +2,13 @@
 
 import numpy as np
 
+from ..storage.record import Record
+
+
+def unit_parameters(record: Record) -> list[str]:
+    """Those of which each unit has its own value."""
+    return [path.partition("/")[2] for path in record.datasets if path.startswith("unit_parameters/")]
+
 
 def error_of_total(variances: np.ndarray) -> np.ndarray:
     """The root mean squared error of a sum of log-likelihoods, given the sum of their variances.

@@ -25,7 +25,7 @@ LIMITS = (
     "These are limits for large islands, and many of them, under multinomial resampling at every step.\n"
     "The default scheme and rules have less variance; `study` measures them."
 )
-_MOST_CHECKED_UNITS = 20
+_MOST_CHECKED_UNITS = 19  # and that on which the model was tried
 _MOST_WARNINGS = 3
 
 
@@ -67,6 +67,7 @@ def _checked_units(setup: PanelSetup) -> str:
     """The same tests on units from all over the panel. Returns the line that says so."""
     count = len(setup.panel)
     units = np.unique(np.linspace(0, count - 1, _MOST_CHECKED_UNITS).round().astype(int))
+    units = np.union1d(units, setup.problem.timeline.unit)
     warnings: dict[str, str] = {}
     for unit in units:
         name = setup.panel.names[unit]
@@ -91,9 +92,9 @@ def check(given: Mapping[str, Any]) -> None:
         with computing():
             setup = (prepare_panel if data.is_panel else prepare)(World(), ModelOptions.pick(values), data)
             problem = setup.problem
+            of_units = _checked_units(setup) if isinstance(setup, PanelSetup) else ""
             checked = ModelCheck(problem)
             checked.run()
-            of_units = _checked_units(setup) if isinstance(setup, PanelSetup) else ""
             timing = profile(problem)
             obstacles = obstacles_in_trials(problem, setup.recipe)
     except RunError as error:

@@ -10,13 +10,22 @@ from ..analysis.export import write_csv
 from ..analysis.tables import Table, unused_name
 from ..calling import simulate as simulation
 from ..calling.probe import probe
+from ..calling.problem import Problem
 from ..data.series import Series, observation_names
 from ..data.time.beyond_rows import calendar_dates
 from ..errors import InputError, IslandsError
-from ..lifecycle.panel_setup import at_a_unit, obtain_panel, unit_key, unit_models
+from ..lifecycle.panel_setup import (
+    as_given,
+    at_a_unit,
+    obtain_panel,
+    unit_key,
+    unit_models,
+    warnings_of_sharing,
+)
 from ..lifecycle.setup import computing, log, unobserved_rows
 from ..models.base import Model
 from ..models.loading import load_model, load_recipe
+from ..models.recipe import Recipe
 from ..options.shared import DataOptions, ModelOptions
 from ..storage.paths import check_writable
 from .examining import with_config
@@ -64,12 +73,19 @@ def _of_one_series(model: Model, rows: Series, data: DataOptions, seed: int, wit
     return table
 
 
+def _warn_of_sharing(chosen: ModelOptions, recipe: Recipe, model: Model, rows: Series) -> None:
+    timeline = replace(rows, observations=simulation.simulate(model, rows.timeline(), 0)[1]).timeline()
+    for text in warnings_of_sharing(chosen, Problem(recipe.model, probe(model, timeline), timeline), recipe):
+        log.warning(text)
+
+
 def _of_a_panel(chosen: ModelOptions, data: DataOptions, with_states: bool) -> Table:
     """A long table, at the units and times of the data."""
     panel = obtain_panel(chosen, replace(data, transform="none", drop_missing=False), 0)
     for text in panel.notices:
         log.warning(text)
-    models = unit_models(load_recipe(chosen.model, at_a_unit(chosen, panel, 0).param), chosen, panel)
+    recipe = load_recipe(chosen.model, at_a_unit(chosen, panel, 0).param)
+    models = unit_models(recipe, as_given(chosen), panel)
     tables = []
     for unit, (name, rows) in enumerate(zip(panel.names, panel.series, strict=True)):
         try:
@@ -77,6 +93,7 @@ def _of_a_panel(chosen: ModelOptions, data: DataOptions, with_states: bool) -> T
             tables.append(_of_one_series(models.of(unit), rows, data, seed, with_states))
         except IslandsError as error:
             raise type(error)(f"unit {name!r}: {error}") from error.__cause__
+    _warn_of_sharing(chosen, recipe, models.of(0), panel.series[0])
     long = {title: np.concatenate([table[title] for table in tables]) for title in tables[0]}
     return {unused_name(panel.column, long): np.repeat(panel.names, np.diff(panel.edges))} | long
 

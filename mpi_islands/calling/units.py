@@ -1,19 +1,19 @@
 """The model of each unit of a panel."""
 
+import copy
 from collections.abc import Mapping
 
 import numpy as np
 
 from ..models.base import Model
-from ..models.instances import as_the_user_left_it, twin
 from ..models.recipe import Recipe
 
 
 class UnitModels:
     """`parameters` have a value for each unit, under names that `Recipe.expand` gave.
 
-    Every unit gets a new model, so that nothing which one keeps on `self` reaches the next. `instance` is one that the
-    user gave, if the job changes none of its parameters.
+    Every unit gets a new model, so that nothing which one keeps on `self` reaches the next. It is a copy of
+    `instance`, if that is given: one that has no fields to be made from.
     """
 
     def __init__(self, recipe: Recipe, parameters: Mapping[str, np.ndarray], instance: Model | None) -> None:
@@ -27,5 +27,5 @@ class UnitModels:
     def of(self, unit: int) -> Model:
         """Raises InputError if the model refuses the unit's values."""
         if self._instance is not None:
-            return twin(self._instance, as_the_user_left_it(self._instance))
+            return copy.deepcopy(self._instance)
         return self._recipe.build(self.parameters, self.values(unit).values())

@@ -86,6 +86,7 @@ class Table:
     fixed: list[int] = field(default_factory=list)  # those that --where has made constant
     doubts: list[Doubt] = field(default_factory=list)
     last_line: int = 0  # of a text file or a worksheet
+    has_units: bool = False  # of a panel, so that the order of its rows says nothing of their dates
     is_partial: bool = False  # the options have decided which of the file's datasets were read
 
     def copy(self) -> "Table":

@@ -1,13 +1,15 @@
 """From options to a checked model and the series of a panel's units, before any work."""
 
+import copy
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ..calling.instances import remaking_warnings
 from ..calling.problem import Problem
 from ..calling.units import UnitModels
 from ..data.panel.panel import Panel, naming
@@ -15,7 +17,8 @@ from ..data.table import as_list
 from ..errors import InputError, IslandsError
 from ..kernels.streams import stream_key
 from ..models.base import Model
-from ..models.builtin.base import Builtin
+from ..models.builtin.base import Builtin, is_built_in
+from ..models.fields import parameter_fields
 from ..models.instances import class_caches
 from ..models.loading import load_model
 from ..models.recipe import Recipe, split
@@ -26,7 +29,7 @@ from ..parameters.space import as_single_numbers
 from .setup import Setup, prepare
 from .watch import giving_up_if_stopped
 
-_MOST_TRIED = 5  # units, to find one on which the model works
+_MOST_TRIED = 50  # units, to find one on which the model works
 
 
 @dataclass(kw_only=True)
@@ -108,14 +111,38 @@ def _tried(
     raise agreed(type(first)(f"unit {panel.names[unit]!r}: {first}")) from first.__cause__
 
 
-def unit_models(recipe: Recipe, chosen: ModelOptions, panel: Panel, may_refuse: bool = True) -> UnitModels:
+def as_given(chosen: ModelOptions) -> Model | None:
+    """A copy of an instance that has no fields, from before any call."""
+    if not isinstance(chosen.model, Model) or parameter_fields(chosen.model):
+        return None
+    try:
+        return copy.deepcopy(chosen.model)
+    except Exception as error:
+        text = f"each unit needs its own {type(chosen.model).__name__}, which cannot be copied ({error})"
+        raise InputError(f"{text}. Make it a dataclass") from None
+
+
+def unit_models(recipe: Recipe, instance: Model | None, panel: Panel, may_refuse: bool = True) -> UnitModels:
     """If it `may_refuse`, values that the model does not accept are an error that names their unit."""
-    parameters = as_single_numbers(recipe, panel.parameters, "--unit-table")
-    models = UnitModels(recipe, parameters, recipe.model if recipe.model is chosen.model else None)
-    for unit in range(len(panel) if parameters and may_refuse else 0):
+    as_single_numbers(recipe, dict.fromkeys(panel.parameters, np.zeros(1)), "--unit-table")  # for its names
+    for unit in range(len(panel) if panel.parameters and may_refuse else 0):
         with naming(panel.names[unit], None if panel.lines is None else panel.lines[unit]):
-            models.of(unit)
-    return models
+            own = {name: values[unit : unit + 1] for name, values in panel.parameters.items()}
+            single = as_single_numbers(recipe, own, "--unit-table")
+            recipe.build(single, [values[0] for values in single.values()])
+    return UnitModels(recipe, as_single_numbers(recipe, panel.parameters, "--unit-table"), instance)
+
+
+def warnings_of_sharing(chosen: ModelOptions, problem: Problem, recipe: Recipe) -> Iterator[str]:
+    """What a new model for each unit lacks, and what it still shares with the others."""
+    model = problem.model
+    if model is chosen.model and parameter_fields(model) and not is_built_in(model):
+        yield from remaking_warnings(model, problem, recipe, [])
+    if filled := [name for name, cache in class_caches(type(model)).items() if cache]:
+        yield (
+            f"{type(model).__name__} keeps values in {', '.join(filled)}, which all units share. If they depend on a "
+            "unit's rows, covariates or parameters, the results are wrong. Keep them on `self`"
+        )
 
 
 def _without(panel: Panel, varied: Mapping[str, Any]) -> Panel:
@@ -140,9 +167,10 @@ def prepare_panel(
     world.everywhere(lambda: parameter_names(chosen))
     panel = stored or world.on_root(lambda: obtain_panel(chosen, data))
     panel = _without(panel, samples[0] if samples else {})
+    instance = world.everywhere(lambda: as_given(chosen))
     tried = _tried(world, chosen, data, quiet, panel, samples)
     models = world.everywhere(
-        lambda: unit_models(tried.recipe, chosen, panel, may_refuse=not (samples or stored))
+        lambda: unit_models(tried.recipe, instance, panel, may_refuse=not (samples or stored))
     )
     setup = PanelSetup(**vars(replace(tried, series=panel.joined)), panel=panel, models=models)
     for remark in panel.remarks:
@@ -151,10 +179,6 @@ def prepare_panel(
         setup.warn(warning)
     if not stored and (overruled := sorted(chosen.param.keys() & panel.parameters.keys())):
         setup.warn(f"--unit-table gives each unit its own {', '.join(overruled)}, in place of --param")
-    kind: type[Model] = type(setup.problem.model)
-    if filled := world.on_root(lambda: [name for name, cache in class_caches(kind).items() if cache]):
-        setup.warn(
-            f"{kind.__name__} keeps values in {', '.join(filled)}, which all units share. If they depend on a "
-            "unit's rows, covariates or parameters, the results are wrong. Keep them on `self`"
-        )
+    for warning in world.on_root(lambda: list(warnings_of_sharing(chosen, setup.problem, setup.recipe))):
+        setup.warn(warning)
     return setup

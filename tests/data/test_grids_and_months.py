@@ -104,7 +104,7 @@ def test_months_that_give_no_dates_must_follow_each_other(names):
 
     assert not read(text(names)).notices
     assert "but the rows are taken as they stand" in read(text(sorted(names))).notices[0]
-    assert "'Total' is no month" in refusal(text([*names[:2], "Total", *names[2:]]))
+    assert "line 4, column 'month': 'Total' is no" in refusal(text([*names[:2], "Total", *names[2:]]))
 
 
 def test_a_foreign_month_is_not_advised_away_as_a_footer():

@@ -49,7 +49,7 @@ def refusal(data, **options):
     is_timed=st.booleans(),
     order=st.sampled_from(["stacked", "interleaved", "reversed", "shuffled"]),
 )
-def test_each_unit_gets_its_own_rows_in_order_or_a_warning(lengths, clock, are_numbered, is_timed, order):
+def test_each_unit_gets_its_own_rows_in_order(lengths, clock, are_numbered, is_timed, order):
     spelt = {"time": float, "date": day, "year": lambda t: 1990 + t, "day": int}
     spelt["year,month"] = lambda t: f"{2000 + (t + 8) // 12},{(t + 8) % 12 + 1}"
     names = [str(2001 + k) if are_numbered else f"site {'abcde'[k]}" for k in range(len(lengths))]
@@ -61,13 +61,9 @@ def test_each_unit_gets_its_own_rows_in_order_or_a_warning(lengths, clock, are_n
         rows.sort(key=lambda row: row[1], reverse=order == "reversed")
     text = table(f"town,{clock},cases", [(names[k], spelt[clock](t), count(t + k)) for k, t in rows])
     time_column = ("date" if "," in clock else clock) if is_timed else None
-    try:
-        panel = read(text, column="cases", time_column=time_column)
-    except InputError as error:
-        assert clock == "day" and order == "shuffled" and "starts again" in str(error)
-        return
+    panel = read(text, column="cases", time_column=time_column)
     assert panel.names == tuple(dict.fromkeys(names[k] for k, _ in rows))
-    assert values(panel) == expected or (clock == "day" and "starts again" in panel.notices[0])
+    assert values(panel) == expected
 
 
 def test_a_wide_table_a_grid_and_data_frames_give_the_same_panel():
@@ -94,6 +90,52 @@ def test_the_weeks_of_a_winter_keep_their_order_and_cannot_be_the_time():
     )
     assert values(read(text, unit_column="season"))["2019/20"] == [count(k) for k in range(9)]
     assert "week starts again" in refusal(text, unit_column="season", time_column="week")
+
+
+def test_a_winter_is_never_sorted_by_its_weeks():
+    weeks = [*range(44, 53), *range(1, 7)]
+    swapped = [*weeks[:3], weeks[4], weeks[3], *weeks[5:]]
+    rows = [(town, week, 1) for town, own in (("A", weeks), ("B", swapped)) for week in own]
+    assert "'B' are out of order at line 21" in refusal(table("town,week,n", rows), column="n")
+    random.Random(0).shuffle(rows)
+    assert "cannot be sorted" in refusal(table("town,week,n", rows), column="n", time_column="week")
+    under_one_year = table(
+        "town,year,week,n", [(town, 2018, week, count(week)) for town in "AB" for week in weeks]
+    )
+    assert refusal(under_one_year).endswith("--time-column none")
+
+
+def test_a_day_that_was_entered_late_is_sorted_into_its_place():
+    text = table("town,day,n", [("A", t, count(t + 1)) for t in (1, 2, 3, 4, 5, 6, 7, 8, 0)] + [("B", 0, 1)])
+    assert values(read(text, time_column="day"))["A"] == [count(t + 1) for t in range(9)]
+
+
+@pytest.mark.parametrize("time_column", [None, "date"])
+def test_the_order_of_day_and_month_is_asked_for(time_column):
+    text = table(
+        "town,date,n", [(town, f"{month:02}/01/2020", count(month)) for town in "AB" for month in (1, 2, 3)]
+    )
+    assert "--date-order mdy" in refusal(text, time_column=time_column)
+    assert read(text, time_column=time_column, date_order="mdy").series[1].dates[-1] == "2020-03-01"
+
+
+def test_two_series_of_one_unit_are_not_interleaved():
+    rows = [
+        (town, var, 7 * t + k, count(t))
+        for town in "AB"
+        for k, var in enumerate(["cd4", "load"])
+        for t in range(4)
+    ]
+    assert refusal(table("town,var,time,y", rows), time_column="time").endswith("--where var=cd4")
+    in_turn = [("A", site, 4 * k + t, count(t)) for k, site in enumerate("NS") for t in range(4)]
+    assert "within the unit 'A'" in read(table("town,site,time,y", in_turn)).notices[0]
+
+
+def test_a_unit_without_values_is_no_title_or_footer():
+    assert read("town,2001,2002,2003\nA,,,\nB,1,2,4\nC,,,\n").names == ("A", "B", "C")
+    starts = "town,start_time\nLeeds,\nHull,0.5\nBradford,\n"
+    panel = read(LONG, time_column="time", start_time=0, unit_table=starts)
+    assert [own.start for own in panel.series] == [0, 0.5, 0]
 
 
 def test_a_counter_that_is_out_of_order_is_pointed_out():

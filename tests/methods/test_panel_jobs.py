@@ -13,7 +13,7 @@ from panel_problems import Reverting, exact_by_unit, reverting_panel
 from scipy import stats
 
 import mpi_islands
-from mpi_islands import InputError, RunError, Stopped, load, resume, run, scan, simulate
+from mpi_islands import InputError, Model, RunError, Stopped, load, resume, run, scan, simulate
 from mpi_islands.analysis.summary import all_facts
 from mpi_islands.api.catalogue import view_of
 
@@ -104,6 +104,50 @@ def test_each_unit_has_its_number_and_a_model_of_its_own(model):
     assert found["units/log_likelihood"][0] == pytest.approx([2 * 1, 3 * 103])
 
 
+@dataclass
+class Bound(Model):
+    """A bound method on `self` fills a cache."""
+
+    scale: float = 1.0
+
+    def __post_init__(self):
+        self.memory = {}
+        self.first = self.remember
+
+    def remember(self, y):
+        return self.memory.setdefault("first", y)
+
+    def initial(self, n, rng):
+        return np.zeros(n)
+
+    def transition(self, x, step, rng):
+        return x
+
+    def log_potential(self, x, step):
+        return x + self.first(step.y)
+
+
+class WithoutFields(Model):
+    initial, transition, log_potential = Bound.initial, Bound.transition, Bound.log_potential
+    remember = Bound.remember
+
+    def __init__(self, name):
+        Bound.__post_init__(self)
+
+
+@pytest.mark.parametrize("model", [Bound(), WithoutFields("any")])
+def test_the_units_share_no_cache_through_an_instance(model):
+    found = run(
+        model, {"plot": [*"bbaaa"], "y": [1.0, 2, 3, 4, 5]}, unit_column="plot", islands=2, island_size=3
+    )
+    assert found["units/log_likelihood"][0] == pytest.approx([2 * 1, 3 * 3])
+
+
+def test_an_observed_column_may_be_named_unit():
+    found = run("lgm", {"town": [*"aab"], "unit": [1.0, 2, 3]}, unit_column="town", islands=2, island_size=3)
+    assert found.to_pandas().loc["b", "unit_"].tolist() == [3]
+
+
 @dataclass(frozen=True)
 class Fragile(Reverting):
     def __post_init__(self):
@@ -148,6 +192,7 @@ def test_a_scan_agrees_with_kalman_and_its_values_overrule_the_table():
         assert_mean(np.exp(found["units/log_likelihood"][start::2] - exact), 1)
         assert_mean(np.exp(found.log_likelihood[start::2] - sum(exact)), 1)
     assert "the same noise" in found.notes[0]
+    assert "4, each with its own level" in found.summary() and "level=" not in found.summary()
     assert mpi_islands.tables(found)["units"]["unit"].tolist() == UNITS["plot"].tolist()
 
 

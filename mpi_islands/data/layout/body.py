@@ -10,7 +10,7 @@ from ...options.shared import DataOptions
 from ..advice import Refusal, Remedy
 from ..cells import is_missing, is_number, is_value, period_named
 from ..table import Table
-from .bounds import Shape, bounds, left_out
+from .bounds import Shape, bounds, is_label_alone, left_out, with_labels_alone
 from .grid import OTHER_DELIMITERS, Grid, Row, used
 
 _UNITS = re.compile(r"[(\[].*[)\]]|-?|units?", re.IGNORECASE)
@@ -119,7 +119,7 @@ def _is_value_or_mark(cell: str) -> bool:
     return is_value(cell) or (cell != "" and is_missing(cell))
 
 
-def _wide(grid: Grid) -> Table | None:
+def _wide(grid: Grid, has_units: bool) -> Table | None:
     """A table whose header is made of periods, which would otherwise be taken for values."""
     for start, header in enumerate(grid.rows[:-1][:50]):
         if across := time_across(header):
@@ -133,6 +133,8 @@ def _wide(grid: Grid) -> Table | None:
                 or (used(above) == width and all(above[across[0] : width]))
             ):
                 return None  # it is a row of values under a header
+            if has_units:
+                rows = sorted({*rows, *(k for k in below if is_label_alone(grid.rows[k], width, across))})
             body = [grid.rows[k] for k in rows]
             lines = [grid.lines[k] for k in rows]
             _check_widths(grid, body, lines, width, across[0] + 1)
@@ -154,7 +156,7 @@ def to_table(grid: Grid, options: DataOptions, quoted: bool = False) -> Table:
     """`quoted` says that the body's lines start with a quotation mark."""
     if not grid.rows:
         raise InputError(f"{grid.source} holds no data")
-    if wide := _wide(grid):
+    if wide := _wide(grid, options.unit_column is not None):
         return wide
     for k, row in enumerate(grid.rows[:2]):
         if k and all(re.fullmatch(r"\d*[sdn]", cell) for cell in row):  # the formats of an RDB file
@@ -162,6 +164,8 @@ def to_table(grid: Grid, options: DataOptions, quoted: bool = False) -> Table:
     marks = {mark.strip().lower() for mark in options.missing}
     shape = Shape(grid, marks)
     start, stop = bounds(grid, shape)
+    if options.unit_column is not None:
+        start, stop = with_labels_alone(grid, shape, start, stop)
     body = grid.rows[start:stop]
     lines = grid.lines[start:stop]
     headers = _header(grid, shape, start, body, quoted)

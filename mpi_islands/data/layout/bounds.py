@@ -46,6 +46,10 @@ class Shape:
         ]
         self._dates = [k for k in self._times if any(map(is_date, sample(columns[k], 30)))]
 
+    @property
+    def has_times(self) -> bool:
+        return bool(self._times)
+
     def _vote(self, cell: str) -> int:
         """For its column being one of values, or against."""
         if is_value(cell):
@@ -129,6 +133,28 @@ def bounds(grid: Grid, shape: Shape) -> tuple[int, int]:
     while stop > start + 1 and shape.is_summary(rows[stop - 1], rows[stop - 2]):
         stop -= 1
     return start, stop
+
+
+def is_label_alone(row: Row, width: int, values: list[int]) -> bool:
+    """In a panel, a unit without values. A note that a spreadsheet has padded is longer, or has a colon."""
+    labels = "".join(row)
+    return (
+        len(row) == width and not any(row[k] for k in values) and 0 < len(labels) < 40 and ":" not in labels
+    )
+
+
+def with_labels_alone(grid: Grid, shape: Shape, start: int, stop: int) -> tuple[int, int]:
+    """The bounds of a panel's table that has no times, which would tell its rows from notes."""
+    rows = grid.rows
+    if shape.has_times:
+        return start, stop
+    while stop < len(rows) and is_label_alone(rows[stop], shape.width, shape.filled):
+        stop += 1
+    top = start
+    while top > 0 and is_label_alone(rows[top - 1], shape.width, shape.filled):
+        top -= 1
+    is_below_a_header = top > 0 and used(rows[top - 1]) == shape.width
+    return top if is_below_a_header else start, stop
 
 
 def left_out(grid: Grid, shape: Shape, top: int, stop: int) -> list[Doubt]:

@@ -12,12 +12,13 @@ from ...options.shared import DataOptions
 from ..cells import is_missing
 from ..covariates import Inputs, covering, rows_of_covariates, times_for, with_its_own_options
 from ..formats.choice import Source, read_table
-from ..layout.reshaping import listed, texts
+from ..layout.reshaping import listed, rows_where, texts
 from ..layout.wide import time_downwards
 from ..numbers import to_numbers
 from ..series import Series
 from ..table import Table, plain_name
 from ..time.beyond_rows import with_start
+from ..time.columns import holds
 from ..time.order import is_backwards
 from ..units import check_one_unit
 from .names import flat, places_of, units_in, without_its_units
@@ -38,7 +39,10 @@ def _with_messages(panel: Panel, table: Table) -> Panel:
 
 def _rows_of_units(panel: Panel, options: DataOptions) -> tuple[Table, int]:
     """The row of each of the panel's units, and the column that names them."""
-    table = read_table(replace(options, table=None, covariate=None, time_column=None, where={}))
+    table = read_table(
+        replace(options, table=None, covariate=None, time_column=None, unit_column=panel.column)
+    )
+    table = rows_where(table, {name: value for name, value in options.where.items() if table.has(name)})
     if table.source == "the data":
         table = replace(table, source="unit_table")
     column = table.find(panel.column)[0]
@@ -77,17 +81,24 @@ def _tell_of_ignored(table: Table, ignored: list[int], fields: Collection[str]) 
         table.remarks.append(f"these columns name no parameter, and are ignored: {names}")
 
 
+def _starts(table: Table, column: int, options: DataOptions) -> list[str]:
+    """As --start-time takes them."""
+    if holds(table.columns[column], "numbers"):
+        return [repr(value).removesuffix(".0") for value in to_numbers(table, column, options).tolist()]
+    return texts(table.columns[column]).tolist()
+
+
 def _with_unit_table(panel: Panel, fields: Collection[str], options: DataOptions) -> tuple[Panel, list[str]]:
     """Also the text of each unit's start, if the table has them."""
     table, of_names = _rows_of_units(panel, options)
-    others = [k for k in range(len(table.names)) if k != of_names]
+    others = [k for k in range(len(table.names)) if k != of_names and k not in table.fixed]
     of_parameters = [k for k in others if table.names[k].partition("[")[0].strip() in fields]
     of_starts = table.find(_START) if _START in table.names else []
     _tell_of_ignored(table, [k for k in others if k not in of_parameters + of_starts], fields)
     if not of_parameters and not of_starts:
         table.notices.append(f"no column names a parameter of the model, or {_START}")
     panel = replace(panel, parameters=_parameters(panel, table, of_parameters, options), lines=table.lines)
-    starts = [cell for column in of_starts for cell in texts(table.columns[column]).tolist()]
+    starts = _starts(table, of_starts[0], options) if of_starts else []
     return _with_messages(panel, table), starts
 
 
@@ -134,6 +145,11 @@ def _with_covariate_table(panel: Panel, options: DataOptions) -> Panel:
         direction = -1 if is_backwards(table, inputs.clock, needed=True) else 1
         by_unit = [np.arange(len(table.lines))[::direction]] * len(panel)
     names, values = inputs.values(options)
+    if own_columns := sorted(set(names) & set(panel.names)):
+        table.notices.append(
+            f"every unit gets all its columns, though {own_columns[0]!r} is named like a unit. "
+            f"To give each its own, write them one below another, with a column {panel.column!r}"
+        )
     is_linear = options.interpolation == "linear"
     series = []
     for name, own, rows in zip(panel.names, panel.series, by_unit, strict=True):

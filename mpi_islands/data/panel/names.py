@@ -15,8 +15,8 @@ from ..layout.reshaping import listed, texts
 from ..layout.wide import time_downwards
 from ..table import Table
 
-_NO_NAME = {"", "nan", "NaT", "None", "<NA>"}  # as an empty cell comes out of a file or a data frame
-_TOTAL = re.compile(r"(grand )?totals?|all( \w+)?|overall|sum|gesamt|insgesamt")
+_NO_NAME = {"", "nan", "NaT", "<NA>"}  # as an empty cell comes out of a file or a data frame
+_TOTAL = re.compile(r"(grand )?totals?|all( \w+)?|overall|sum|mean|average|median|gesamt|insgesamt")
 _NUMBER = re.compile(r"\d+(\.\d+)?")
 
 
@@ -29,8 +29,20 @@ class Units(NamedTuple):
 
     def groups(self) -> list[np.ndarray]:
         """The rows of each, in the order of the file."""
-        ends = np.bincount(self.codes, minlength=len(self.names)).cumsum()
-        return np.split(np.argsort(self.codes, kind="stable"), ends[:-1])
+        return self.split(np.argsort(self.codes, kind="stable"))
+
+    def split(self, order: np.ndarray) -> list[np.ndarray]:
+        """The rows of each, from all rows with one unit after another."""
+        return np.split(order, np.bincount(self.codes, minlength=len(self.names)).cumsum()[:-1])
+
+    def order_by(self, values: np.ndarray) -> np.ndarray:
+        return np.lexsort((values, self.codes))
+
+    def steps(self, values: np.ndarray, by_value: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """From each row's value to that of the next in its unit, as written or `by_value`; and those next rows."""
+        order = self.order_by(values) if by_value else np.argsort(self.codes, kind="stable")
+        is_within = np.diff(self.codes[order]) == 0
+        return np.diff(values[order])[is_within], order[1:][is_within]
 
 
 def flat(data: Any) -> Any:
@@ -60,9 +72,10 @@ def without_its_units(table: Table, name: str, options: DataOptions) -> tuple[Ta
     if long is not table:
         column = long.find(table.title(column))[0]
     units = units_in(long, column)
-    long.names[column] = ""
+    long.names[column] = long.names[column] and "the units"
     long.columns[column] = ["unit"] * len(long.lines)
     long.fixed.append(column)
+    long.has_units = True
     if long.index == column:
         long.index = None
     return long, units
@@ -97,7 +110,7 @@ def check_names(table: Table, units: Units, times: np.ndarray | None) -> None:
         elif is_missing(name):
             doubts.append(f"{where} is taken as a unit, though it may mark rows that have none")
         elif _TOTAL.fullmatch(name.lower()):
-            doubts.append(f"{where} is taken as a unit. If it is the others' total, they count twice")
+            doubts.append(f"{where} is taken as a unit. If it sums up the others, they count twice")
     table.notices += [f"in {table.source}, {text}" for text in doubts[:3]]
     if len(doubts) > 3:
         table.notices.append(f"{len(doubts) - 3:,} more names of units are doubtful in these ways")

@@ -15,27 +15,33 @@ from ..roles import Roles, numbers_in, roles_of
 from ..series import Series, transformed
 from ..table import Table
 from ..time.clock import Clock
+from ..time.columns import holds
 from ..time.gaps import filled, whole_clock
 from ..time.months import check_months
 from ..time.periods import check_one_period
 from ..time.totals import check_no_yearly_rows
 from ..time.window import rows_in_window
 from ..units import check_one_unit
+from .doubts import doubt_second_listings, doubt_the_order
 from .names import Units, check_names, flat, without_its_units
-from .order import clock_of, doubt_the_order, how_to_time, in_time_order, uneven_gap
+from .order import clock_of, how_to_time, in_time_order, uneven_gap
 from .panel import Panel, naming
+
+_UNEQUAL_MONTHS = 1.15  # the longest gap over the shortest
 
 
 def _rows_by_unit(table: Table, units: Units, clock: Clock | None, roles: Roles) -> list[np.ndarray]:
     if clock:
-        return in_time_order(table, units, clock, roles.observed)
+        return in_time_order(table, units, clock, roles.observed + roles.covariates)
     groups = units.groups()
     if not roles.untimed:
         longest = table.rows(max(groups, key=len))
         check_one_unit(longest, roles.timely, roles.observed, None, refuse=True)
         check_months(longest, None)
         table.doubts = longest.doubts
-        doubt_the_order(table, units, [*roles.observed, *roles.covariates, *roles.timely])
+        tried = [k for k in roles.timely if holds(table.columns[k], "numbers")]  # as clocks
+        doubt_the_order(table, units, roles.observed + roles.covariates + tried)
+        doubt_second_listings(table, units)
         table.remarks.append("the rows of each unit are taken in the order of the file")
     return groups
 
@@ -46,7 +52,7 @@ def _without_gaps(panel: Panel, clocks: list[Clock]) -> Panel:
     for name, own, clock in zip(panel.names, panel.series, clocks, strict=True):
         with naming(name):
             series.append(filled(own, clock))
-    if gap := uneven_gap(list(panel.names), [whole_clock(clock) for clock in clocks]):
+    if gap := uneven_gap(list(panel.names), [whole_clock(clock) for clock in clocks], _UNEQUAL_MONTHS):
         raise InputError(f"--fill-gaps needs one spacing in all units, but {gap} and never by less")
     if added := sum(int(np.sum(own.lines == 0)) for own in series):
         panel.remarks.append(f"added {added:,} missing row(s)")

@@ -18,7 +18,7 @@ from .clock import Clock, counted_weeks, dated_clock, read_clock, weekly_clock
 from .columns import CALENDAR_WORDS, TIME_WORDS, holds, holds_dates, rough_numbers, words_of
 from .rivals import Reading, is_date_of_issue, runs_one_way, where_all_repeat, where_one_would_do
 
-CYCLES = ["month"], ["day"], ["week"], ["quarter"], ["hour"], ["doy"]
+_CYCLES = ["month"], ["day"], ["week"], ["quarter"], ["hour"], ["doy"]
 _ROW_NUMBERS = {"index", "step"}
 
 
@@ -147,7 +147,7 @@ def _of_counters(table: Table, columns: list[int], options: DataOptions) -> Cloc
     clocks = [read_clock(table, k, options, needed=False) for k in columns if weeks.holds_seasons(table, k)]
     for column in (column for column in columns if holds(table.columns[column], "numbers")):
         steps = np.diff(rough_numbers(table, column))
-        cyclic = words_of(table, column) in CYCLES or column == week
+        cyclic = words_of(table, column) in _CYCLES or column == week
         one_way = max(np.mean(steps >= 0), np.mean(steps <= 0)) if len(steps) else 1
         is_calendar = CALENDAR_WORDS & set(words_of(table, column)) and not cyclic
         if is_calendar or one_way == 1 or (one_way > 0.9 and not cyclic):

@@ -91,7 +91,7 @@ def dated_clock(table: Table, column: int, cells: Sequence[str], options: DataOp
     if not others:
         return clock
     doubt = f"dates such as {cells[0]} could have the day or the month first"
-    if needed or any((other[-1] > other[0]) != (first[-1] > first[0]) for other in others):
+    if needed or table.has_units or any((other[-1] > other[0]) != (first[-1] > first[0]) for other in others):
         orders = Remedy("Say which, with {}", each("date_order", ["dmy", "mdy", "ymd"]), most=3)
         raise table.fault(0, column, doubt, orders)
     table.notices.append(f"{doubt}. Say which with --date-order; until then they are carried as written")

@@ -164,7 +164,8 @@ def to_dates(table: Table, column: int, cells: Sequence[str], order: str | None)
         row = max(row for row in readings if isinstance(row, int))
         fault = f"{cells[row][:60]!r} is not a date like the others"
         raise table.fault(row, column, fault, skipping(table, column, row))
-    possible = [dates for dates in possible if _monotonic(dates)] or possible[:1]
+    if not table.has_units:
+        possible = [dates for dates in possible if _monotonic(dates)] or possible[:1]
     return [possible[0], *(dates for dates in possible[1:] if (dates != possible[0]).any())]
 
 

@@ -1,6 +1,5 @@
 """How a run on a panel is shown."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from ...analysis.formatting import aligned, listed, with_error
 from ...analysis.likelihoods import mean_of_replicates
 from ...analysis.tables import Row, Table, dates_or_numbers, to_rows, unused_name
-from ...analysis.units import error_of_total, total_over_units
+from ...analysis.units import error_of_total, total_over_units, unit_parameters
 from ...analysis.view import Facts, Line, View
 from ...storage.record import Record
 from .checks import calibration, check_lines
@@ -18,7 +17,6 @@ from .tables import by_step
 from .view import interactions_text
 
 _MOST_UNITS = 10
-_PARAMETERS = "unit_parameters/"
 _NOTABLE_SHORTFALL = 0.1
 
 
@@ -56,11 +54,6 @@ class PanelView(View):
         "log-likelihood by unit": "A unit far below the others fits worse, or has larger values.",
     }
 
-    def varied(self) -> Sequence[str]:
-        return [
-            path.removeprefix(_PARAMETERS) for path in self.record.datasets if path.startswith(_PARAMETERS)
-        ]
-
     @cached_property
     def _units(self) -> Table:
         run = self.record
@@ -79,7 +72,9 @@ class PanelView(View):
                 "for_each_row": np.where(observed > 0, logs / observed, np.nan),
                 "least_ess": np.fmin.reduceat(np.fmin.reduce(run["interactions/particle_ess"]), starts),
             }
-        return table | {unused_name(name, table): run[_PARAMETERS + name] for name in self.varied()}
+        return table | {
+            unused_name(name, table): run[f"unit_parameters/{name}"] for name in unit_parameters(run)
+        }
 
     def _worst_first(self) -> np.ndarray:
         """Those that failed, then those without an error, and each kind by its likelihood for a row."""
@@ -95,8 +90,6 @@ class PanelView(View):
         total, error = total_over_units(logs, errors)
         worst = self._worst_first()[:_MOST_UNITS]
         return {
-            "units": len(logs),
-            "varied": self.varied(),
             "replicates": run.config["replicates"],
             "log_likelihood": float(total),
             "log_likelihood_se": float(error),
@@ -115,10 +108,7 @@ class PanelView(View):
         }
 
     def lines(self, facts: Facts) -> list[Line]:
-        units = f"{facts['units']:,}, each with its own filter"
-        if facts["varied"]:
-            units += f" and its own {listed(facts['varied'])}"
-        lines = [("units", units)]
+        lines = []
         if facts["failed_units"]:
             lines.append(("FAILED", listed(facts["failed_units"])))
         lines += [("interactions", interactions_text(facts)), ("log-likelihood", _likelihood_text(facts))]
@@ -151,7 +141,8 @@ class PanelView(View):
         own = {f"estimates/{n}": run[f"estimates/unit_{n}"] for n in ("log_likelihood", "log_likelihood_se")}
         table = by_step(Record(run.attrs, run.datasets | own))
         if "unit" in table:
-            table[unused_name("unit", table)] = table.pop("unit")
+            table[unused_name("unit", table)] = table["unit"]
+            del table["unit"]
         units = run["data/unit"][table["step"]]
         table["step"] = table["step"] - run["data/unit"].searchsorted(units)
         return {"unit": run["unit"][units]} | table
