@@ -114,7 +114,7 @@ def test_a_draw_far_from_all_others_is_named_but_a_long_tail_is_not(space):
 @pytest.mark.parametrize(("level", "is_warned"), [(0.0, True), (-60.0, False)])
 def test_a_noisy_outermost_draw_counts_only_if_its_likelihood_is_like_the_others(space, level, is_warned):
     random = np.random.default_rng(0)
-    draws = space.positions(np.c_[random.normal(0, 3, 500), random.uniform(1, 1.2, 500)])
+    draws = space.positions(np.c_[random.normal(0, 3, 500), random.uniform(1, 5, 500)])
 
     def estimates(name, positions, times):
         is_outermost = positions[:, 1] == draws[:, 1].min()
@@ -127,13 +127,34 @@ def test_a_noisy_outermost_draw_counts_only_if_its_likelihood_is_like_the_others
 @pytest.mark.parametrize(("slope", "is_warned"), [(0, True), (600, False)])
 def test_at_an_edge_that_strains_the_filters_larger_ones_look_for_a_fall(space, strain, slope, is_warned):
     random = np.random.default_rng(0)
-    draws = space.positions(np.c_[random.normal(0, 3, 500), random.uniform(1, 1.2, 500)])
+    draws = space.positions(np.c_[random.normal(0, 3, 500), random.uniform(1, 5, 500)])
 
     def estimates(name, positions, times):
-        beyond = np.maximum(1.02 - space.values(positions)[:, 1], 0)
+        beyond = np.maximum(1.1 - space.values(positions)[:, 1], 0)
         is_strained = (beyond > 0) & (times == 1)
         if strain == "deaths":
             return np.where(is_strained & (np.arange(len(beyond)) % 2 == 0), -np.inf, -slope * beyond)
         return random.normal(-slope * beyond, np.where(is_strained, 2, 0.3))
 
     assert ("levels off" in str(noisy_edge(space, draws, estimates))) == is_warned
+
+
+@pytest.mark.parametrize(
+    ("beyond", "is_warned"),
+    [("a plateau below a step", True), ("failing filters", True), ("a cliff", False), ("a slope", False)],
+)
+def test_past_a_quiet_edge_a_vast_prior_is_probed(space, beyond, is_warned):
+    random = np.random.default_rng(0)
+    draws = space.positions(np.c_[random.normal(0, 3, 500), random.uniform(1, 1.2, 500)])
+
+    def estimates(name, positions, times):
+        depth = np.maximum(-positions[:, 1] / np.log(2), 0).round()  # in halvings of sigma_obs
+        losses = {
+            "a plateau below a step": 2.0 * (depth > 0),
+            "failing filters": depth * random.uniform(20, 200, len(depth)),
+            "a cliff": 100 * depth,
+            "a slope": 2 * depth,
+        }
+        return random.normal(-losses[beyond] - 100 * (positions[:, 1] > np.log(1.2)), 0.1)
+
+    assert ("sigma_obs end at 1" in str(noisy_edge(space, draws, estimates))) == is_warned

@@ -25,9 +25,11 @@ _LARGEST_UNSEEN_LOSS = 0.03  # where the filters are too noisy to look
 # Where the filters are only fairly noisy, or often die, larger ones look past the edge.
 _NOTABLE_NOISE = 1.2
 _NOTABLE_DEATHS = 0.1  # of the filters
+_VAST_LOSS = 0.5  # they look too where the prior past the edge could hold so much, as a log-uniform one can
 _ENLARGEMENT = 8
 _PROBES = 8
 _BAND = _TAIL, 3 * _TAIL  # of the draws, from the edge inwards
+_MOST_STEPS = 3
 _LEAST_STEP = np.log(2)  # past the edge: it halves or doubles a positive parameter
 _LEAST_FALL = np.log(4)  # past the edge. A normal likelihood falls more than 20-fold
 
@@ -79,24 +81,45 @@ def _noise(estimates: np.ndarray) -> float:
     return float(np.sqrt(np.mean(variances))) if variances else 0.0
 
 
+def _differ_widely(first: np.ndarray, second: np.ndarray) -> bool:
+    """Of two runs at each of some points."""
+    both = np.isfinite(first) & np.isfinite(second)
+    return bool(both.any() and np.median(abs(first[both] - second[both])) > _FAR_BELOW)
+
+
 def _posterior_goes_on(space: Space, edge: Edge, evaluate: EvaluateLarger) -> bool:
     """Whether the likelihood levels off past the edge, high enough for the prior there to matter."""
     band = (np.linspace(*_BAND, _PROBES) * len(edge.draws)).astype(int)
     outermost = edge.outermost(_PROBES)
     end, start_of_band = edge.draws[[0, band[0]], edge.column]
-    past = outermost.copy()
     # Where few draws make a short tail, a step in proportion to it would show no fall in any likelihood.
     step = max(abs(end - start_of_band) / 2, min(_LEAST_STEP, space.spreads[edge.column]))
-    past[:, edge.column] = end - step if edge.side == "below" else end + step
-    points = np.vstack([edge.draws[band], outermost, past])
-    estimates = evaluate(f"edge-{edge.column}-{edge.side}", points, _ENLARGEMENT)
-    in_the_band, at_the_edge, past_it = special.logsumexp(estimates.reshape(3, _PROBES), axis=1)
-    if not past_it > at_the_edge - _LEAST_FALL:
-        return False
-    # The band holds a known share of the posterior, which is in proportion to prior times likelihood.
-    prior_of_band = edge.levels[band[-1]] - edge.levels[band[0]]
-    relative_height = np.exp(min(past_it - in_the_band, 0))
-    return bool(np.ptp(_BAND) * relative_height * edge.levels[0] > _LARGEST_LOSS * prior_of_band)
+
+    def probed(name: str, points: np.ndarray) -> np.ndarray:
+        return evaluate(f"edge-{edge.column}-{edge.side}-{name}", points, _ENLARGEMENT)
+
+    in_the_band = special.logsumexp(probed("band", edge.draws[band]))
+
+    def matters(height: float) -> bool:
+        """The band holds a known share of the posterior, which is in proportion to prior times likelihood."""
+        prior_of_band = edge.levels[band[-1]] - edge.levels[band[0]]
+        relative_height = np.exp(min(height - in_the_band, 0))
+        return bool(np.ptp(_BAND) * relative_height * edge.levels[0] > _LARGEST_LOSS * prior_of_band)
+
+    last = special.logsumexp(probed("0", outermost))
+    for steps in range(1, _MOST_STEPS + 1):
+        past = outermost.copy()
+        past[:, edge.column] = end - steps * step if edge.side == "below" else end + steps * step
+        estimates = probed(str(steps), past)
+        here = special.logsumexp(estimates)
+        if not matters(here):
+            # Where the likelihood had not yet begun to fall, these filters too may have failed.
+            is_level = matters(last) and last > in_the_band - _LEAST_FALL
+            return is_level and _differ_widely(estimates, probed("again", past))
+        if here > last - _LEAST_FALL:
+            return True
+        last = here
+    return False
 
 
 def _in_words(space: Space, edge: Edge, where: str) -> str:
@@ -117,13 +140,15 @@ def noisy_edge(space: Space, draws: np.ndarray, evaluate: EvaluateLarger) -> str
     estimates = evaluate("ends", points.repeat(_RUNS, axis=0), 1)
     by_edge = estimates.reshape(len(edges), _AT_AN_EDGE, _RUNS)
     noises = np.array([_noise(own) for own in by_edge])
-    for k in np.argsort(-noises, kind="stable"):
+    # The noise at one parameter's edge may be due to another, whose prior is then the one to name.
+    are_vast = np.array([edge.may_hide(_VAST_LOSS) for edge in edges])
+    for k in np.lexsort((-noises, ~are_vast)):
         edge, own, noise = edges[k], by_edge[k], noises[k]
         if noise > _LARGEST_NOISE and edge.may_hide(_LARGEST_UNSEEN_LOSS):
             return _in_words(
                 space, edge, f"a filter's log-likelihood has a standard deviation of {noise:.0f}"
             )
         is_strained = noise > _NOTABLE_NOISE or np.isinf(own).mean() > _NOTABLE_DEATHS
-        if is_strained and _posterior_goes_on(space, edge, evaluate):
+        if (is_strained or are_vast[k]) and _posterior_goes_on(space, edge, evaluate):
             return _in_words(space, edge, "larger filters show that the likelihood levels off")
     return None
