@@ -26,6 +26,7 @@ _LARGEST_UNSEEN_LOSS = 0.03  # where the filters are too noisy to look
 _NOTABLE_NOISE = 1.2
 _NOTABLE_DEATHS = 0.1  # of the filters
 _VAST_LOSS = 0.5  # they look too where the prior past the edge could hold so much, as a log-uniform one can
+_LARGE_LOSS = 0.1
 _ENLARGEMENT = 8
 _PROBES = 8
 _BAND = _TAIL, 3 * _TAIL  # of the draws, from the edge inwards
@@ -113,8 +114,9 @@ def _posterior_goes_on(space: Space, edge: Edge, evaluate: EvaluateLarger) -> bo
         estimates = probed(str(steps), past)
         here = special.logsumexp(estimates)
         if not matters(here):
-            # Where the likelihood had not yet begun to fall, these filters too may have failed.
-            is_level = matters(last) and last > in_the_band - _LEAST_FALL
+            # Where the likelihood had not yet begun to fall, these filters too may have failed. They are as noisy
+            # beside a ridge, so that counts only if much is at stake.
+            is_level = matters(last) and last > in_the_band - _LEAST_FALL and edge.may_hide(_LARGE_LOSS)
             return is_level and _differ_widely(estimates, probed("again", past))
         if here > last - _LEAST_FALL:
             return True
