@@ -108,7 +108,8 @@ def time_of_the_job(options):
 
 
 def efficiency_of_two_ranks(options):
-    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+    """Both kinds of process are new each time, and so both load the compiled code."""
+    with ProcessPoolExecutor(2, get_context("spawn"), max_tasks_per_child=1) as pool:
 
         def unconnected():
             return np.mean(list(pool.map(time_of_the_job, [options] * 2))) / 2
@@ -128,8 +129,8 @@ def speed(folder):
         title = f"Contacts over the same rows as one series; {particles:,} particles"
         yield row(title, ratio_of_times(contacts(folder, particles), as_one))
     yield row("10,000 linear units of 10 rows over 1,000", ratio_of_times(linear(10_000), linear(1000)))
-    title = "The speed of two ranks over that of two unconnected processes, on the twenty towns"
-    yield row(title, efficiency_of_two_ranks(towns(folder, 1000)))
+    title = "The speed of two ranks over that of two unconnected processes, on the twenty towns; 5,000 particles"
+    yield row(title, efficiency_of_two_ranks(towns(folder, 5000)))
 
 
 PARTS = {part.__name__: part for part in (likelihoods, speed)}
