@@ -129,7 +129,9 @@ def speed(folder):
         title = f"Contacts over the same rows as one series; {particles:,} particles"
         yield row(title, ratio_of_times(contacts(folder, particles), as_one))
     yield row("10,000 linear units of 10 rows over 1,000", ratio_of_times(linear(10_000), linear(1000)))
-    title = "The speed of two ranks over that of two unconnected processes, on the twenty towns; 5,000 particles"
+    title = (
+        "The speed of two ranks over that of two unconnected processes, on the twenty towns; 5,000 particles"
+    )
     yield row(title, efficiency_of_two_ranks(towns(folder, 5000)))
 
 
