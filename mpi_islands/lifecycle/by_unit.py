@@ -29,6 +29,10 @@ class UnitTasks:
         """And all rows."""
         return int(self._rows[turns > 0].sum()), int(self._rows.sum())
 
+    def position(self, turns: np.ndarray) -> str:
+        finished = turns.reshape(-1, self._parts).all(axis=1).sum()
+        return f"{finished} of {len(self._units)} units"
+
     def tasks(
         self,
         turns: np.ndarray,

@@ -137,8 +137,7 @@ def _without_absent_weeks(long: Table, marks: set[str]) -> Table:
     """Most years have no week 53, and fill its cell with a mark or a zero. The two calendars differ in which."""
 
     def has_week_53(row: int, kind: str) -> bool:
-        year = int(long.columns[0][row][:4])
-        return weeks.first_day(year, 53, kind) < weeks.first_day(year + 1, 1, kind)
+        return weeks.has_week_53(int(long.columns[0][row][:4]), kind)
 
     cells = texts(long.columns[1])
     rows = [row for row, week in enumerate(long.columns[0]) if week.endswith(" 53")]

@@ -53,9 +53,8 @@ def flat(data: Any) -> Any:
 def units_in(table: Table, column: int) -> Units:
     cells = texts(table.columns[column])
     if isinstance(values := table.columns[column], np.ndarray) and values.dtype.kind == "f":
-        cells = np.where(
-            abs(values) < 1e15, cells, values.astype(str)
-        )  # long numbers that are distinct stay so
+        # Long numbers that are distinct stay so.
+        cells = np.where(abs(values) < 1e15, cells, values.astype(str))
     numbers: dict[str, int] = {}
     codes = np.array([numbers.setdefault(cell, len(numbers)) for cell in cells.tolist()])
     if nameless := _NO_NAME & numbers.keys():
@@ -67,11 +66,11 @@ def units_in(table: Table, column: int) -> Units:
 def without_its_units(table: Table, name: str, options: DataOptions) -> tuple[Table, Units]:
     """With time down the rows. The column of units is then blank, so that it passes for no time or value."""
     column = table.find(name)[0]
-    units_in(table, column)
+    units = units_in(table, column)
     long = time_downwards(table, options, column)
     if long is not table:
         column = long.find(table.title(column))[0]
-    units = units_in(long, column)
+        units = units_in(long, column)
     long.names[column] = long.names[column] and "the units"
     long.columns[column] = ["unit"] * len(long.lines)
     long.fixed.append(column)
@@ -143,6 +142,6 @@ def places_of(wanted: Sequence[str], table: Table, units: Units) -> list[int]:
         name, other = next(iter(respelt.items()))
         more = f", and likewise for {len(respelt) - 1:,} more" if len(respelt) > 1 else ""
         table.notices.append(f"its {other!r} is taken to be the data's unit {name!r}{more}")
-    if unused := [name for name in spare if name not in set(respelt.values())]:
+    if unused := sorted(set(spare) - set(respelt.values())):
         table.remarks.append(f"{len(unused):,} unit(s) have no data: {listed(np.array(unused), 5)}")
     return [exact[respelt.get(name, name)] for name in wanted]

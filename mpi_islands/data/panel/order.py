@@ -12,12 +12,11 @@ from ..roles import Roles
 from ..table import Table
 from ..time.clock import Clock, read_clock
 from ..time.columns import holds, holds_dates, words_of
+from ..time.gaps import JUMP
 from ..time.rivals import is_date_of_issue
 from .cycles import AS_THEY_STAND, check_years, goes_round
 from .doubts import check_labels, check_one_series
 from .names import Units
-
-_JUMP = 1.9  # as a multiple of the least gap
 
 
 def _possible_clocks(table: Table, roles: Roles, options: DataOptions) -> list[Clock]:
@@ -104,7 +103,7 @@ def in_time_order(table: Table, units: Units, clock: Clock, used: list[int]) -> 
     return units.split(units.order_by(clock.times))
 
 
-def uneven_gap(names: list[str], clocks: list[Clock], jump: float = _JUMP) -> str | None:
+def uneven_gap(names: list[str], clocks: list[Clock], jump: float = JUMP) -> str | None:
     """In words, the longest gap between two rows of a unit, if others are far shorter."""
     gaps = [np.diff(clock.times) for clock in clocks]
     every = np.concatenate(gaps)

@@ -11,7 +11,7 @@ from ..series import Series
 from ..table import MOST_ROWS, Table, too_large
 from .clock import Clock
 
-_JUMP = 1.9  # as a multiple of the usual gap
+JUMP = 1.9  # as a multiple of the usual gap
 _MOST_FILLED = 4  # rows after filling, as a multiple of those before, up to which filling is advised
 _LONGEST_HOLIDAY = 7  # days
 _MOST_HOLIDAYS = 0.1  # as a share of the working days
@@ -49,7 +49,7 @@ def _are_plain_numbers(clock: Clock) -> bool:
         is_coded = unit > 1 or (within.any() and np.allclose(within * 100, (within * 100).round()))
         if is_coded and 1500 < years[0] <= years[-1] < 2200 and at_new_year.any():
             gaps = np.diff(clock.times)
-            return bool(gaps[at_new_year].min() < _JUMP * gaps.min())
+            return bool(gaps[at_new_year].min() < JUMP * gaps.min())
     return True
 
 
@@ -149,10 +149,10 @@ def _has_working_days(moments: np.ndarray) -> bool:
 def warn_of_gaps(table: Table, clock: Clock, may_fill: bool) -> None:
     """For rows that count as consecutive steps. The options that it names are sure to work."""
     steps = np.diff(clock.times)
-    if not len(steps) or steps.max() <= _JUMP * steps.min():
+    if not len(steps) or steps.max() <= JUMP * steps.min():
         return
     usual = np.quantile(steps, 0.4, method="lower")
-    if usual == 0 or steps.max() <= _JUMP * usual:
+    if usual == 0 or steps.max() <= JUMP * usual:
         return
     calendar = _calendar(clock)
     ways = []

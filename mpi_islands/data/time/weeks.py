@@ -82,6 +82,10 @@ def first_day(year: int, week: int, kind: str) -> date:
     return fourth + timedelta(days=7 * (week - 1) - days_into_week)
 
 
+def has_week_53(year: int, kind: str) -> bool:
+    return first_day(year, 53, kind) < first_day(year + 1, 1, kind)
+
+
 def dated_weeks(years: np.ndarray, weeks: np.ndarray, name: str) -> DatedWeeks | None:
     """None if a week exists in neither calendar. `name` is that of the column of weeks."""
     keys, places = np.unique(years.astype(int) * 1000 + weeks.astype(int), return_inverse=True)
@@ -133,7 +137,7 @@ def has_a_week_that_iso_lacks(table: Table, column: int) -> bool:
         return False
     found = filter(None, map(_AS_IN_ISO.fullmatch, set(cells)))
     years = [int(week[1]) for week in found if week[2] == "53"]
-    return any(first_day(year, 53, "ISO") == first_day(year + 1, 1, "ISO") for year in years)
+    return any(not has_week_53(year, "ISO") for year in years)
 
 
 def _year_and_week(cell: str) -> tuple[int, int]:

@@ -66,6 +66,17 @@ def check_run(setup: Setup, problem: Problem, options: FilterOptions, outputs: R
         raise agreed(InputError("--checks needs observations, and a model with the method observe"))
 
 
+def timings_and_scales(by_phase: list[float], teams: Teams, outputs: RunOptions) -> Arrays:
+    seconds = np.array(by_phase)
+    seconds[-1] += teams.watch.seconds_saving
+    datasets = {"phase": np.array([*PHASES, "checkpoint"]), "performance/seconds": seconds}
+    if outputs.quantiles:
+        datasets["quantile"] = np.array(outputs.quantiles)
+    if outputs.forecast:
+        datasets["horizon"] = np.arange(1, outputs.forecast + 1)
+    return datasets
+
+
 def _has_new_rows(stored: Record, setup: Setup) -> bool:
     """Or a covariate table with another future."""
     now = setup.datasets()
@@ -241,14 +252,7 @@ class Run(Method[RunOptions]):
         if self._draws:
             datasets |= {f"parameters/{name}": values for name, values in self._draws.items()}
             datasets["parameter"] = np.array(list(self._draws))
-        seconds = np.array(self._seconds)
-        seconds[-1] += teams.watch.seconds_saving
-        datasets["phase"] = np.array([*PHASES, "checkpoint"])
-        datasets["performance/seconds"] = seconds
-        if self._outputs.quantiles:
-            datasets["quantile"] = np.array(self._outputs.quantiles)
-        if self._outputs.forecast:
-            datasets["horizon"] = np.arange(1, self._outputs.forecast + 1)
+        datasets |= timings_and_scales(self._seconds, teams, self._outputs)
         return Contents(datasets, {"replicates_done": int(self._finished.sum())} | attrs)
 
     def checkpoint(self, teams: Teams) -> Contents:

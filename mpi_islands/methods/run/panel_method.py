@@ -22,7 +22,7 @@ from ...parallel.world import World, agreed
 from ...storage.state import Arrays
 from . import diagnostics, panel_diagnostics
 from .memory import result_bytes, snapshot_bytes
-from .method import BY_REPLICATE, check_run, collectors
+from .method import BY_REPLICATE, check_run, collectors, timings_and_scales
 from .options import RunOptions
 
 # Of a unit's rows so far. Without `unit_` in their names, they are those of the whole panel.
@@ -152,16 +152,10 @@ class PanelRun(Method[RunOptions]):
         return self._tasks.rows_done(self._turns)
 
     def position(self) -> str:
-        finished = self._turns.reshape(len(self._panel), -1).all(axis=1).sum()
-        return f"{finished} of {len(self._panel)} units"
+        return self._tasks.position(self._turns)
 
     def _contents(self, teams: Teams, datasets: Arrays, **attrs: Any) -> Contents:
-        seconds = np.array(self._seconds)
-        seconds[-1] += teams.watch.seconds_saving
-        datasets = datasets | {"phase": np.array([*PHASES, "checkpoint"]), "performance/seconds": seconds}
-        if self._outputs.quantiles:
-            datasets["quantile"] = np.array(self._outputs.quantiles)
-        return Contents(datasets, attrs)
+        return Contents(datasets | timings_and_scales(self._seconds, teams, self._outputs), attrs)
 
     def checkpoint(self, teams: Teams) -> Contents:
         return self._contents(teams, self.state | self._by_row)

@@ -67,8 +67,7 @@ class PanelScan(Scan):
         return self._tasks.rows_done(self._turns)
 
     def position(self) -> str:
-        panel = self.setup.panel
-        return f"{self._turns.reshape(len(panel), -1).all(axis=1).sum()} of {len(panel)} units"
+        return self._tasks.position(self._turns)
 
     def _name_units(self, are_meant: np.ndarray, what: str) -> None:
         if are_meant.any():
