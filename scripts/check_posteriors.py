@@ -138,12 +138,12 @@ def exact(arguments):
 def chains(arguments):
     y = np.loadtxt(arguments.data / "nutria.txt")
     options = options_of("Nutria", y, problems.NUTRIA_PRIOR, "pmmh")
-    theirs = np.mean(
-        [time_of_the_release(arguments.release, options, seed + 1) for seed in range(TIMED_SEEDS)]
-    )
     mpi_islands.fit(**rehearsal(options), quiet=True)
-    for seed in range(1, 6):
-        found = fitted(options, seed)
+    fits, theirs = [], []
+    for seed in range(1, 11):
+        fits.append(fitted(options, seed))
+        theirs.append(time_of_the_release(arguments.release, options, seed))
+    for seed, found in enumerate(fits, 1):
         draws = [found[f"posterior/{name}"] for name in problems.NUTRIA_PRIOR]
         yield {
             "Seed": seed,
@@ -152,7 +152,8 @@ def chains(arguments):
             "Draws at `tau2` > 0.55": f"{(found['posterior/tau2'] > 0.55).mean():.1%}",
             "Log-evidence": evidence_in_words(found),
             "Warned": "yes" if doubts(found) else "no",
-            "Time, and over 0.2.0's": f"{seconds(found):.0f} s, {seconds(found) / theirs:.2f}×",
+            "Time, and over 0.2.0's mean": f"{seconds(found):.0f} s, {seconds(found) / np.mean(theirs):.2f}×",
+            "0.2.0's time": f"{theirs[seed - 1]:.0f} s",
         }
 
 

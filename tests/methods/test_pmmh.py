@@ -13,6 +13,7 @@ from mpi_islands import InputError, Stopped, fit, load, resume
 from mpi_islands.lifecycle import progress
 from mpi_islands.methods.fit.importance import Learner
 from mpi_islands.methods.fit.pmmh.convergence import advice, effective_size, r_hat, tail_size, verdict
+from mpi_islands.methods.fit.pmmh.jumps import Jumps
 from mpi_islands.parameters.laws import as_text
 from mpi_islands.parameters.priors import Prior
 
@@ -215,6 +216,28 @@ def test_a_warm_up_that_learns_its_proposal_has_the_same_bits_on_two_ranks_and_a
         fit("lgm", **options, checkpoint="state.h5")
     assert "work/scouts-0" in load("state.h5") and "work/round-6" not in load("state.h5")
     assert_same_bits(load("one.h5"), resume("state.h5"), DRAWS)
+
+
+def test_jumps_keep_their_bits_when_the_job_stops_among_them_or_is_lengthened():
+    options = dict(steps=4, prior={"phi": "uniform(-1,1)"}, warmup=20, seed=1, quiet=True)
+    whole = fit("lgm", **options, draws=130)
+    with pytest.raises(Stopped), mock.patch.object(Jumps, "stretch", stopping(Jumps.stretch)):
+        fit("lgm", **options, draws=110, checkpoint="state.h5")
+    for _ in range(30):
+        with pytest.raises(Stopped):
+            resume("state.h5", max_time=0)
+    assert load("state.h5")["chains/iterations"].max() == 20
+    resume("state.h5")
+    assert_same_bits(whole, resume("state.h5", draws=130), DRAWS)
+    assert sum(path.startswith("work/jumps-") for path in load("state.h5").datasets) <= 1
+
+
+@pytest.mark.parametrize(("y", "jumps"), [([0.3], 90), ([0.3, 30, -30], 50)])
+def test_most_iterations_try_two_jumps_unless_those_of_the_warm_up_failed(y, jumps):
+    sizes = dict(islands=1, island_size=10, warmup=60, draws=100)
+    fit(Walk, y, prior={"sigma": "uniform(1,2)"}, **sizes, seed=1, checkpoint="state.h5")
+    tried = np.isfinite(load("state.h5")["chains/jumps"][:, -100:, :, 0])
+    assert tried.sum(axis=1).tolist() == [[jumps, jumps]] * 4
 
 
 @pytest.mark.slow

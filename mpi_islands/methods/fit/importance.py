@@ -60,6 +60,9 @@ class Guide(NamedTuple):
     def of_draws(cls, draws: np.ndarray, worth: float) -> "Guide":
         return cls(draws, np.full(len(draws), worth / len(draws)))
 
+    def drawn(self, count: int, random: np.random.Generator) -> np.ndarray:
+        return random.choice(self.points, count, p=self.weights / self.weights.sum())
+
     def joined(self, other: "Guide") -> "Guide":
         return Guide(np.vstack([self.points, other.points]), np.append(self.weights, other.weights))
 

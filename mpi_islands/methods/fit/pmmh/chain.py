@@ -8,18 +8,16 @@ import numpy as np
 from ....kernels.streams import generator, stream_key
 from ....lifecycle.team import Team
 from ..importance import Guide, Sample
-from ..mixture import Mixture
 from ..shape import Shape
+from .jumps import Stretch
 from .target import Target
 
 _PROPOSAL, _FILTER = range(2)
 
 
-class Jumps(NamedTuple):
-    """Proposals that do not depend on where the chain is."""
-
-    mixture: Mixture
-    share: float  # of all proposals
+def _chance(present: float, proposed: float) -> float:
+    """Of a move, from the logarithms of two weights."""
+    return math.exp(min(0.0, proposed - present)) if proposed > -np.inf else 0.0
 
 
 class Chains(NamedTuple):
@@ -31,39 +29,65 @@ class Chains(NamedTuple):
     positions: np.ndarray
     log_likelihoods: np.ndarray
     accepted: np.ndarray
-    jumps: np.ndarray  # that were proposed, whether accepted or not
-    log_weights: np.ndarray  # of those, as an importance sample; NaN for a step
+    jumps: np.ndarray  # that were proposed at each try, whether accepted or not
+    log_weights: np.ndarray  # of those, as an importance sample; NaN where none was
     covariance: np.ndarray  # of the random walk, before its scale
     log_scale: np.ndarray
     iterations: np.ndarray
     failures: np.ndarray
 
+    def copy(self) -> "Chains":
+        return Chains(*(array.copy() for array in self))
+
+    def changing(self, goal: int) -> list[np.ndarray]:
+        """Views of all that changes on the way to an iteration."""
+        rows = slice(self.iterations.min() + 1, goal + 1)
+        by_iteration = self.positions, self.log_likelihoods, self.accepted, self.jumps, self.log_weights
+        return [*(array[:, rows] for array in by_iteration), self.log_scale, self.iterations, self.failures]
+
+    def at(self, iteration: int, count: int) -> np.ndarray:
+        """So many positions, from the chains in turn."""
+        return self.positions[np.arange(count) % len(self.positions), iteration]
+
     def reshape_walk(self, covariance: np.ndarray) -> None:
         self.covariance[:] = covariance
         self.log_scale[:] = math.log(2.38 / math.sqrt(len(covariance)))
 
-    def _propose(
-        self, k: int, i: int, jumps: Jumps | None, random: np.random.Generator
-    ) -> tuple[np.ndarray, Mixture | None]:
-        """A position and, if it is a jump, the law that it comes from."""
-        if jumps and random.random() < jumps.share:
-            return jumps.mixture.draw(1, random)[0], jumps.mixture
-        position = self.positions[k, i]
-        step = Shape.of(position, self.covariance[k]).normals(1, random)[0]
-        return position + math.exp(self.log_scale[k]) * step, None
-
     def advance(
-        self, team: Team, chosen: range, target: Target, seed: int, jumps: Jumps | None, aim: float | None
+        self, team: Team, chosen: range, target: Target, seed: int, stretch: Stretch | None, aim: float | None
     ) -> None:
-        """An iteration of those chosen chains that are furthest behind, in one sweep.
+        """An iteration of those chosen chains that are furthest behind.
 
-        With an `aim`, the steps' length moves towards that rate of acceptance.
+        A chain's estimate is kept until it moves, and never drawn again: that is what makes the chain exact.
         """
+        i = int(self.iterations[chosen.start : chosen.stop].min())
+        if stretch and i in stretch.jumps:
+            self._jump(chosen, i, seed, stretch)
+        else:
+            self._step(team, chosen, i, target, seed, aim)
+
+    def _jump(self, chosen: range, i: int, seed: int, stretch: Stretch) -> None:
+        mixture = stretch.mixture
+        priors = mixture.space.log_prior(self.positions[chosen.start : chosen.stop, i])
+        for j, k in enumerate(chosen):
+            if self.iterations[k] != i:
+                continue
+            random = generator(seed, k, _PROPOSAL, i)
+            (density,) = mixture.log_density(self.positions[k, i][None], priors[j : j + 1])
+            log_weight = self.log_likelihoods[k, i] + priors[j] - density
+            self._stay(k, i)
+            for attempt, jump in enumerate(stretch.jumps[i][k]):
+                self.jumps[k, i + 1, attempt] = jump.position
+                self.log_weights[k, i + 1, attempt] = jump.log_weight
+                if random.random() < _chance(log_weight, jump.log_weight):
+                    self._move(k, i, jump.position, jump.log_likelihood)
+                    log_weight = jump.log_weight
+
+    def _step(self, team: Team, chosen: range, i: int, target: Target, seed: int, aim: float | None) -> None:
+        """The filters share a sweep. With an `aim`, the steps' length moves towards that rate of acceptance."""
         own = slice(chosen.start, chosen.stop)
-        i = int(self.iterations[own].min())
         randoms = [generator(seed, k, _PROPOSAL, i) for k in chosen]
-        pairs = [self._propose(k, i, jumps, random) for k, random in zip(chosen, randoms, strict=True)]
-        proposals = np.array([proposal for proposal, _ in pairs])
+        proposals = np.array([self._walk(k, i, random) for k, random in zip(chosen, randoms, strict=True)])
         due = self.iterations[own] == i
         priors = target.space.log_prior(np.array([self.positions[own, i], proposals]))
         wanted = due & (priors[1] > -np.inf)
@@ -71,30 +95,40 @@ class Chains(NamedTuple):
         estimates, failure = target.log_likelihoods(team, proposals, wanted, key, chosen.start)
         for j in np.flatnonzero(due).tolist():
             k = chosen[j]
-            proposal, mixture = pairs[j]
-            # The current estimate is kept, never drawn again: that is what makes the chain exact.
-            weights = np.array([self.log_likelihoods[k, i], estimates[j]]) + priors[:, j]
-            chance = 0.0
-            if estimates[j] > -np.inf:
-                if mixture:
-                    weights -= mixture.log_density(np.array([self.positions[k, i], proposal]), priors[:, j])
-                chance = math.exp(min(0.0, weights[1] - weights[0]))
-            accepted = randoms[j].random() < chance
-            self.accepted[k, i + 1] = accepted
-            self.positions[k, i + 1] = proposal if accepted else self.positions[k, i]
-            self.log_likelihoods[k, i + 1] = estimates[j] if accepted else self.log_likelihoods[k, i]
-            if mixture:
-                self.jumps[k, i + 1] = proposal
-                self.log_weights[k, i + 1] = weights[1]
-            elif aim is not None:
+            chance = _chance(self.log_likelihoods[k, i] + priors[0, j], estimates[j] + priors[1, j])
+            self._stay(k, i)
+            if randoms[j].random() < chance:
+                self._move(k, i, proposals[j], estimates[j])
+            if aim is not None:
                 self.log_scale[k] += 2 * (chance - aim) / (i + 4) ** 0.6
-            self.iterations[k] = i + 1
             self.failures[k] = self.failures[k] or failure
+
+    def _walk(self, k: int, i: int, random: np.random.Generator) -> np.ndarray:
+        position = self.positions[k, i]
+        step = Shape.of(position, self.covariance[k]).normals(1, random)[0]
+        return position + math.exp(self.log_scale[k]) * step
+
+    def _stay(self, k: int, i: int) -> None:
+        """End iteration i of chain k where it began. It may `_move` after that."""
+        self.accepted[k, i + 1] = False
+        self.positions[k, i + 1] = self.positions[k, i]
+        self.log_likelihoods[k, i + 1] = self.log_likelihoods[k, i]
+        self.iterations[k] = i + 1
+
+    def _move(self, k: int, i: int, position: np.ndarray, log_likelihood: float) -> None:
+        self.accepted[k, i + 1] = True
+        self.positions[k, i + 1] = position
+        self.log_likelihoods[k, i + 1] = log_likelihood
 
     def sample(self) -> Sample:
         """The jumps are independent draws from the mixture, so they give the evidence at no cost."""
         is_jump = ~np.isnan(self.log_weights)
         return Sample(self.jumps[is_jump], self.log_weights[is_jump])
+
+    def success_of_jumps(self, end: int) -> float:
+        """Of the iterations up to `end` that tried jumps, the share that moved."""
+        tried = ~np.isnan(self.log_weights[:, : end + 1, 0])
+        return self.accepted[:, : end + 1][tried].sum() / max(1, tried.sum())
 
     def _later_half(self, end: int) -> tuple[np.ndarray, int]:
         """Of all chains up to an iteration: the positions, and how many moves they made."""
@@ -108,13 +142,12 @@ class Chains(NamedTuple):
         if self.pooled(end) is None:
             walk = Shape.of(self.positions[:, end].mean(axis=0), self.covariance[0])
             return Guide.of_draws(walk.centre + walk.normals(20 * size, random), size)
-        draws, moves = self._later_half(end)
-        return Guide.of_draws(draws, moves / size)
+        return self.recent(end)
 
-    def recent(self, end: int, count: int) -> np.ndarray:
-        """So many positions, evenly from the later half of all chains up to an iteration."""
-        positions, _ = self._later_half(end)
-        return positions[np.linspace(0, len(positions) - 1, count).astype(int)]
+    def recent(self, end: int) -> Guide:
+        """The later half of all chains up to an iteration."""
+        draws, moves = self._later_half(end)
+        return Guide.of_draws(draws, max(moves, 1) / draws.shape[1])
 
     def pooled(self, end: int) -> Shape | None:
         """The shape of the later half of all chains up to an iteration, if they have moved enough to show it."""

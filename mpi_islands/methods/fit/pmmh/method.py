@@ -2,6 +2,7 @@
 
 import math
 import shlex
+import zlib
 from dataclasses import replace
 from functools import partial
 from typing import Self
@@ -11,7 +12,6 @@ import numpy as np
 from ....errors import RunError
 from ....kernels.streams import generator
 from ....lifecycle.destinations import Resumed
-from ....lifecycle.memory import rank_bytes, room_per_rank
 from ....lifecycle.method import Contents
 from ....lifecycle.setup import Setup, check_filter
 from ....lifecycle.team import Team
@@ -20,30 +20,29 @@ from ....options.shared import Options
 from ....parallel.world import agreed
 from ...likelihood import Likelihood
 from ..edges import noisy_edge
+from ..importance import Guide
+from ..mixture import Mixture
 from ..options import FitOptions
 from ..posterior import Fit, evidence_datasets
 from . import convergence
-from .chain import Bundled, Chains, Jumps
+from .chain import Bundled, Chains
+from .jumps import STRETCH, TRIES, Jumps, Stretch
 from .start import candidates, locate
-from .target import Target
+from .target import MANY_IN_A_SWEEP, Target
+from .tuning import PILOT_POINTS, PILOT_RUNS, SURVEYED_POINTS, Tuner
 
 # The windows of the warm-up start at these shares of it. Before each, the walk gets a new shape.
 _WINDOWS = 0.0, 0.2, 0.45, 0.8
-_PILOT_RUNS = 20
-_PILOT_POINTS = 4
-# Of the log-likelihood. Good proposals pay for more particles than a random walk does.
-_VARIANCE_FOR_STEPS = 1.2
-_VARIANCE_FOR_JUMPS = 0.65
-_SURVEYED_POINTS = 48
-_RUNS_AT_A_POINT = 4
-_FEWEST_PARTICLES = 200
-_MOST_PARTICLES = 200_000
+_SHORTEST_TO_ADAPT = 10  # iterations before a window
+_READY_TO_JUMP = len(_WINDOWS) + 1  # in `work/windows`, once the filters have their size for jumps
 # The mixture is learnt in rounds, each with 3 points for every 8 that the warm-up has in all chains.
 _FEWEST_IN_A_ROUND = 100
 _MOST_IN_A_ROUND = 4000
 _FURTHER_ROUNDS = 5
-_IN_A_SWEEP = 32
-_POOR_EFFICIENCY = 0.015  # the share of a round's points that they are worth
+# Jumps in every ten iterations: few on trial and where they then prove poor, and otherwise many.
+_FEW_JUMPS = 5
+_MANY_JUMPS = 9
+_POOR_SUCCESS = 0.12
 
 
 class Pmmh(Fit):
@@ -70,20 +69,23 @@ class Pmmh(Fit):
             positions=self.array("chains/positions", (count, self._length + 1, size)),
             log_likelihoods=self.array("chains/log_likelihoods", (count, self._length + 1)),
             accepted=self.array("chains/accepted", (count, self._length + 1), 0, np.int8),
-            jumps=self.array("chains/jumps", (count, self._length + 1, size)),
-            log_weights=self.array("chains/log_weights", (count, self._length + 1)),
+            jumps=self.array("chains/jumps", (count, self._length + 1, TRIES, size)),
+            log_weights=self.array("chains/log_weights", (count, self._length + 1, TRIES)),
             covariance=self.array("chains/covariance", (count, size, size)),
             log_scale=self.array("chains/log_scale", (count,)),
             iterations=self.array("chains/iterations", (count,), 0, np.int64),
             failures=self.texts("work/chain-failures", (count,)),
         )
-        self._noise = self.array("pilot/log_likelihood", (_PILOT_RUNS,))
+        self._noise = self.array("pilot/log_likelihood", (PILOT_RUNS,))
         self._tunes = self.array("work/tunes", (), not sizes.sizes_are_given, np.int8)
         # Chains of the first release go on with the walks that they have.
         is_begun = is_first_format and not np.isnan(self._chains.log_scale).any()
         self._windows = self.array("work/windows", (), len(_WINDOWS) if is_begun else 0, np.int64)
         self._turns = self._chains.iterations
         self._together = 1
+        self._ahead: tuple[str, int] | None = (
+            None  # the path of a stretch's estimates, and its first iteration
+        )
         self._doing = "looking for the posterior"
 
     def anew(self) -> Self:
@@ -101,30 +103,44 @@ class Pmmh(Fit):
         if np.isnan(chains.log_scale).any():
             self._begin(teams)
         starts = [int(share * warmup) for share in _WINDOWS]
-        jumps = None
         for window, (start, end) in enumerate(zip(starts, [*starts[1:], warmup], strict=True)):
             self._doing = "warming up"
             if self._windows == window:
-                self._prepare_window(teams, window, start, is_skipped=window > 0 and start < 10)
-            if window == len(_WINDOWS) - 1 and chains.iterations.min() < self._length:
-                self._doing = "learning where to propose"
-                jumps = self._learnt(teams, start)
-                self._doing = "warming up"
-            # Noise alone rejects proposals, however short; aiming above what it allows would shrink them to nothing.
-            allowed = math.erfc(convergence.noise(self._noise) / 2)
-            self._iterate(teams, end, jumps, aim=0.3 * max(0.4, allowed))
+                self._prepare_window(teams, window, start)
+            if window < len(_WINDOWS) - 1:
+                self._iterate(teams, end, None, self._aim())
+        if chains.iterations.min() < self._length:
+            self._go_on_with_jumps(teams, starts[-1])
         self._doing = ""
-        self._iterate(teams, self._length, jumps, None)
         centre = self._kept(chains.positions).mean(axis=(0, 1))
         self._closing_noise = self._evaluate(
-            teams, f"closing-{self._length}", np.tile(centre, (_PILOT_RUNS, 1))
+            teams, f"closing-{self._length}", np.tile(centre, (PILOT_RUNS, 1))
         )
         draws = self._kept(chains.positions).reshape(-1, len(centre))
         self.noisy_edge = noisy_edge(self.space, draws, partial(self._evaluate_at_an_edge, teams))
 
+    def _go_on_with_jumps(self, teams: Teams, start: int) -> None:
+        """The last window of the warm-up, which begins at `start`, and the draws."""
+        warmup = self.sampling.warmup
+        self._doing = "learning where to propose"
+        mixture, guide = self._learnt(teams, start)
+        self._doing = "warming up"
+        if self._windows < _READY_TO_JUMP:
+            self._prepare_jumps(teams, start, guide)
+        self._run_stretches(teams, range(start, warmup), Jumps(mixture, _FEW_JUMPS), self._aim())
+        self._doing = ""
+        is_poor = self._chains.success_of_jumps(warmup) < _POOR_SUCCESS
+        jumps = Jumps(mixture, _FEW_JUMPS if is_poor else _MANY_JUMPS)
+        self._run_stretches(teams, range(warmup, self._length), jumps, None)
+
+    def _aim(self) -> float:
+        """Noise alone rejects steps, however short; aiming above what it allows would shrink them to nothing."""
+        allowed = math.erfc(convergence.noise(self._noise) / 2)
+        return 0.3 * max(0.4, allowed)
+
     def _evaluate_at_an_edge(self, teams: Teams, name: str, positions: np.ndarray, times: int) -> np.ndarray:
-        size = self._within_memory(times * self._target.options.island_size)
-        return self._target.resized(size).evaluate(self, teams, f"{name}-{self._length}-{size}", positions)
+        larger = Tuner(self, teams).within_memory(self._target, times * self._target.options.island_size)
+        return larger.evaluate(self, teams, f"{name}-{self._length}-{larger.options.island_size}", positions)
 
     def _begin(self, teams: Teams) -> None:
         space = self.space
@@ -159,83 +175,54 @@ class Pmmh(Fit):
         chains.log_likelihoods[:, 0] = estimates
         chains.reshape_walk(shape.root @ shape.root.T)
 
-    def _prepare_window(self, teams: Teams, window: int, start: int, is_skipped: bool) -> None:
-        """Measure the noise where the chains are, and set the particles and the walk. The state changes last."""
-        if not is_skipped:
-            chains = Chains(*(array.copy() for array in self._chains))
+    def _prepare_window(self, teams: Teams, window: int, start: int) -> None:
+        """Set the walk and the particles from where the chains are."""
+        if window == 0 or start >= _SHORTEST_TO_ADAPT:
+            chains = self._chains.copy()
             if window:
                 chains.gather_strays(start, self.space.log_prior(chains.positions[:, : start + 1]))
                 if shape := chains.pooled(start):
                     chains.reshape_walk(shape.root @ shape.root.T)
-            before = self._target
-            noise = self._noise
-            try:
-                if self._tunes or window in (0, len(_WINDOWS) - 1):
-                    noise = self._tuned(teams, window, start, chains)
-            finally:
-                after = self._target
-                self._target = before
-            for array, prepared in zip(self._chains, chains, strict=True):
-                array[...] = prepared
-            self._target = after
-            self._noise[:] = noise
-            self.config["island_size"] = after.options.island_size
-            if window == len(_WINDOWS) - 1 or (window == 0 and self.sampling.warmup * _WINDOWS[-1] < 10):
-                advice = convergence.advice(noise, after.options.islands * after.options.island_size)
-                self.setup.tell(f"pilot at {self.space.describe(chains.positions[0, start])}: {advice}")
+            target = self._target
+            if self._tunes and self.sampling.warmup:
+                points = chains.at(start, PILOT_POINTS)
+                target = Tuner(self, teams).for_steps(target, f"pilot-{window}", points)
+            self._adopt(teams, window, start, chains, target)
         self._windows += 1
 
-    def _tuned(self, teams: Teams, window: int, start: int, chains: Chains) -> np.ndarray:
-        """The estimates of a pilot, at the size that is then the target's."""
-        points = chains.positions[np.arange(_PILOT_POINTS) % len(chains.positions), start]
-        before = self._target.options.island_size
-        may_resize = bool(self._tunes and self.sampling.warmup)
-        if may_resize and window == len(_WINDOWS) - 1:
-            self._size_for_jumps(teams, chains.recent(start, _SURVEYED_POINTS))
-            may_resize = False
-        for attempt in range(3):
-            repeated = points.repeat(_PILOT_RUNS, axis=0)
-            estimates = self._evaluate(teams, f"pilot-{window}", repeated).reshape(len(points), -1)
-            variances = np.array([convergence.noise(row) ** 2 for row in estimates])
-            typical = np.argsort(variances, kind="stable")[len(points) // 2]
-            size = self._target.options.island_size
-            excess = float(np.median(variances)) / _VARIANCE_FOR_STEPS
-            wanted = self._size_for(excess) if may_resize and attempt < 2 else size
-            if 0.67 < wanted / size < 1.3:
-                break
-            self._target = self._target.resized(wanted)
-        if size != before:  # a chain's estimate must come from the filter that it now uses
-            chains.log_likelihoods[:, start] = self._evaluate(
-                teams, f"again-{window}", chains.positions[:, start]
-            )
-        return estimates[typical]
+    def _prepare_jumps(self, teams: Teams, start: int, guide: Guide) -> None:
+        """Set the particles from points of the whole posterior, unless an older release's chains are past this."""
+        if self._chains.iterations.max() == start:
+            if start >= _SHORTEST_TO_ADAPT:
+                target = self._target
+                if self._tunes:
+                    points = guide.drawn(SURVEYED_POINTS, self.learner.random("survey"))
+                    target = Tuner(self, teams).for_jumps(target, points)
+                self._adopt(teams, len(_WINDOWS), start, self._chains.copy(), target)
+            options = self._target.options
+            advice = convergence.advice(self._noise, options.islands * options.island_size)
+            self.setup.tell(f"pilot at {self.space.describe(self._chains.positions[0, start])}: {advice}")
+        self._windows += 1
 
-    def _size_for_jumps(self, teams: Teams, points: np.ndarray) -> None:
-        """The noise differs over the posterior, so it is measured at many points. The noisiest tenth is capped."""
-        for _ in range(2):
-            size = self._target.options.island_size
-            repeated = points.repeat(_RUNS_AT_A_POINT, axis=0)
-            estimates = self._target.evaluate(self, teams, f"survey-{size}", repeated, _IN_A_SWEEP)
-            variances = np.sort([convergence.noise(row) ** 2 for row in estimates.reshape(len(points), -1)])
-            excess = np.minimum(variances, variances[len(points) * 9 // 10]).mean() / _VARIANCE_FOR_JUMPS
-            self._target = self._target.resized(self._size_for(excess))
-            if 0.4 < self._target.options.island_size / size < 2.5:
-                break
+    def _adopt(self, teams: Teams, window: int, start: int, chains: Chains, target: Target) -> None:
+        """Go on with these chains and filters. The state changes last, since the job may stop in any filter."""
+        size = target.options.island_size
+        noise = self._noise
+        if self._tunes or window in (0, len(_WINDOWS)):
+            noise, _ = Tuner(self, teams).pilot(target, f"pilot-{window}", chains.at(start, PILOT_POINTS))
+        if (
+            size != self._target.options.island_size
+        ):  # a chain's estimate must come from the filter that it uses
+            points = chains.positions[:, start]
+            chains.log_likelihoods[:, start] = target.evaluate(self, teams, f"again-{window}-{size}", points)
+        for array, prepared in zip(self._chains, chains, strict=True):
+            array[...] = prepared
+        self._target = target
+        self._noise[:] = noise
+        self.config["island_size"] = size
 
-    def _size_for(self, excess: float) -> int:
-        """`excess` is the variance over that which is wanted."""
-        options = self._target.options
-        particles = options.islands * options.island_size * np.clip(excess, 1 / 8, 4)
-        particles = np.clip(particles, _FEWEST_PARTICLES, _MOST_PARTICLES)
-        return self._within_memory(math.ceil(float(f"{particles / options.islands:.2g}")))  # a round number
-
-    def _within_memory(self, size: int) -> int:
-        """This size of the islands or, if there is no room to grow, the present one."""
-        needed = rank_bytes(self._likelihood.problem, self._target.resized(size).options, self.world.size)
-        return size if needed < room_per_rank(self.world) else min(size, self._target.options.island_size)
-
-    def _learnt(self, teams: Teams, end: int) -> Jumps:
-        """From the warm-up until `end`, and from scouts that set out from the prior."""
+    def _learnt(self, teams: Teams, end: int) -> tuple[Mixture, Guide]:
+        """From the warm-up until `end`, and from scouts that set out from the prior; and points of the posterior."""
         learner = self.learner
         target = self._target
         guide = self._chains.guide(end, learner.random("walk"))
@@ -246,16 +233,42 @@ class Pmmh(Fit):
                 "the warm-up is too short to look for other modes, so the draws and the evidence are those of "
                 "the modes that the chains have met. A longer --warmup looks for more"
             )
-            return Jumps(of_chains, 0.5)
+            return of_chains, self._chains.recent(end)
         # Many noisy points show more than few precise ones.
-        least, small = (target.resized(math.ceil(target.options.island_size / part)) for part in (6, 3))
-        of_scouts = learner.scouted(count * 2 // 3, partial(least.evaluate, self, teams, most=_IN_A_SWEEP))
+        least, small = (target.resized(math.ceil(target.options.island_size / part)) for part in (3, 1.5))
+        of_scouts = learner.scouted(
+            count * 2 // 3, partial(least.evaluate, self, teams, most=MANY_IN_A_SWEEP)
+        )
         first = [of_scouts, of_chains] if of_scouts else [of_chains]
-        evaluate = partial(small.evaluate, self, teams, most=_IN_A_SWEEP)
+        evaluate = partial(small.evaluate, self, teams, most=MANY_IN_A_SWEEP)
         mixture, sample = learner.refined(first, guide, _FURTHER_ROUNDS, count, evaluate)
-        return Jumps(mixture, 0.9 if sample.effective_number() > _POOR_EFFICIENCY * count else 0.4)
+        return mixture, self._chains.recent(end).joined(sample.guide())
 
-    def _iterate(self, teams: Teams, goal: int, jumps: Jumps | None, aim: float | None) -> None:
+    def _run_stretches(self, teams: Teams, iterations: range, jumps: Jumps, aim: float | None) -> None:
+        chains = self._chains
+        for first in iterations[::STRETCH]:
+            own = range(first, min(first + STRETCH, iterations.stop))
+            if chains.iterations.min() >= own.stop:
+                continue
+            random = self.learner.random(f"jumps-{first}")
+            evaluate = partial(self._evaluate_jumps, teams, first)
+            self._iterate(teams, own.stop, jumps.stretch(own, self.sampling.chains, random, evaluate), aim)
+
+    def _evaluate_jumps(self, teams: Teams, first: int, positions: np.ndarray) -> np.ndarray:
+        """The state keeps the estimates of one stretch. Their name changes with the positions."""
+        name = f"jumps-{first}-{zlib.crc32(positions.tobytes())}"
+        for path in [path for path in self.state if path.startswith(("work/jumps-", "work/failures/jumps-"))]:
+            del self.state[path]
+        teams.store.names -= {
+            n for n in teams.store.names if n.startswith("jumps-") and not n.startswith(name)
+        }
+        self._ahead = f"work/{name}", first
+        estimates = self._target.evaluate(self, teams, name, positions, MANY_IN_A_SWEEP, f"jumps-{first}")
+        failures = self._chains.failures
+        failures[0] = failures[0] or next(filter(None, self.state[f"work/failures/{name}"]), "")
+        return estimates
+
+    def _iterate(self, teams: Teams, goal: int, stretch: Stretch | None, aim: float | None) -> None:
         """Take every chain to `goal`. The chains of one rank share a sweep, which changes none of their bits."""
         chains = self._chains
         target = self._target
@@ -273,17 +286,18 @@ class Pmmh(Fit):
 
         def turn(team: Team, bundle: int) -> None:
             chosen = range(bundle * together, min((bundle + 1) * together, count))
-            chains.advance(team, chosen, target, self.seed, jumps, aim)
+            chains.advance(team, chosen, target, self.seed, stretch, aim)
 
-        teams.share(
-            Tasks(name, self._turns, goal, [Bundled(array, together) for array in chains], turn),
-            target.options,
-        )
+        rows = [Bundled(array, together) for array in chains.changing(goal)]
+        teams.share(Tasks(name, self._turns, goal, rows, turn), target.options)
 
     def progress(self) -> tuple[float, float]:
         """Until the warm-up ends, the filters may grow severalfold."""
         count = self.sampling.chains
         done = int(self._turns.repeat(self._together)[:count].sum())
+        if self._ahead:  # an iteration's work is done once its jumps are filtered
+            path, first = self._ahead
+            done = max(done, first * count + int((~np.isnan(self.state[path])).sum()) // TRIES)
         return done, math.inf if self._doing else count * self._length
 
     def position(self) -> str:

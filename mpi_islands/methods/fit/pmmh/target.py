@@ -14,6 +14,7 @@ from ...likelihood import Likelihood, filters_in_a_block
 
 # With more particles than this, a filter gains nothing from sharing a sweep.
 _MOST_TO_SHARE = 4096
+MANY_IN_A_SWEEP = 32  # where there are hundreds of filters to run
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,12 @@ class Target:
         return found.log_likelihoods, found.failure
 
     def evaluate(
-        self, owner: Method, teams: Teams, name: str, positions: np.ndarray, most: int = 8
+        self, owner: Method, teams: Teams, name: str, positions: np.ndarray, most: int = 8, stream: str = ""
     ) -> np.ndarray:
-        """An estimate at each position, `most` in a sweep. They are kept in the owner's state under `name`."""
+        """An estimate at each position, `most` in a sweep. They are kept in the owner's state under `name`.
+
+        That also names their random numbers, unless `stream` does.
+        """
         count = len(positions)
         together = min(self.most_in_a_sweep(), most)
         # An earlier release may have chosen otherwise.
@@ -58,7 +62,7 @@ class Target:
 
         def turn(team: Team, task: int) -> None:
             own = slice(task * together, (task + 1) * together)
-            key = stream_key(owner.seed, task, *name.encode())
+            key = stream_key(owner.seed, task, *(stream or name).encode())
             found, failures[task] = self.log_likelihoods(team, positions[own], wanted[own], key)
             estimates[task, : len(found)] = found
 
