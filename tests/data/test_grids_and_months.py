@@ -123,3 +123,55 @@ def test_dates_that_a_spreadsheet_hid_are_no_comments():
 def test_stamps_join_no_vintages_of_seasons():
     rows = [(SEASONS[k % 3], count(k), f"2023-03-0{1 + k // 3} 09:00:0{k}") for k in range(6)]
     assert "time changes direction" in refusal(table("season,n,loaded_at", rows))
+
+
+def test_months_across_may_be_in_another_language():
+    months = ["Jan", "Feb", "Mär", "Apr", "Mai", "Juni", "Juli", "Aug", "Sep", "Okt", "Nov", "Dez"]
+    assert values(grid([2001, 2002], months, "Jahr")) == counts(range(24))
+
+
+def years_across(name, parts, years=(2017, 2018, 2019)):
+    rows = [
+        (part, *(count((year - 2017) * len(parts) + k) for year in years)) for k, part in enumerate(parts)
+    ]
+    return table(",".join(map(str, [name, *years])), rows)
+
+
+@pytest.mark.parametrize(
+    ("name", "parts"),
+    [
+        ("", MONTHS),
+        ("month", range(1, 13)),
+        ("period", ["Q1", "Q2", "Q3", "Q4"]),
+        ("KW", range(1, 53)),
+        ("period", [f"Week {week}" for week in range(1, 53)]),
+    ],
+)
+@pytest.mark.parametrize("years", [(2017, 2018, 2019), (2019, 2018, 2017)])
+def test_years_across_and_their_parts_down_are_one_series(name, parts, years):
+    series = read(years_across(name, parts, years))
+    assert series.observations[:, 0].tolist() == counts(range(3 * len(parts)))
+    assert series.dates[0].startswith("2017-01") and not series.notices
+
+
+def test_one_month_or_one_year_of_years_across_can_still_be_chosen():
+    text = years_across("month", MONTHS)
+    assert values(text, where={"month": "Feb"}) == counts([1, 13, 25])
+    assert values(text, column="2018") == counts(range(12, 24))
+
+
+def test_numbers_down_the_side_are_no_months_without_that_name():
+    assert refusal(years_across("site", range(1, 13))).endswith("--where site=1")
+
+
+def test_years_across_keep_their_strata_apart_and_their_totals_out():
+    rows = [(site, month, k, 12 + k, 24 + k) for site in "ab" for k, month in enumerate(MONTHS)]
+    text = table("site,month,2017,2018,2019", rows)
+    assert refusal(text).endswith("--where site=a") and values(text, where={"site": "b"}) == [*range(36)]
+    with_a_total = years_across("month", [*MONTHS[:6], "Total", *MONTHS[6:]])
+    assert "line 8" in refusal(with_a_total)
+
+
+def test_years_across_have_a_week_53_only_where_the_calendar_has():
+    rows = [(week, week, 52 + week, 105 + week) for week in range(1, 53)] + [(53, 0, 105, "")]
+    assert values(table("week,2019,2020,2021", rows)) == [*range(1, 158)]

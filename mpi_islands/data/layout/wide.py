@@ -10,6 +10,7 @@ from ..table import Table, plain_name
 from .body import time_across
 from .reshaping import as_one_series, codes_of, like_row, listed, texts
 from .year_grids import from_grid
+from .years_across import from_years_across
 
 
 def _distinct_names(table: Table, column: int) -> int:
@@ -64,5 +65,7 @@ def time_downwards(table: Table, options: DataOptions, unit: int | None = None) 
     if across := table.across or time_across(table.names):
         if asked & {plain_name(table.names[k]) for k in across}:
             return table
+        if unit is None and (long := from_years_across(table, across, all_marks(options.missing))):
+            return long
         return _from_wide(table, across) if unit is None else _from_wide_panel(table, across, unit)
     return table if asked - {"value"} else from_grid(table, all_marks(options.missing))

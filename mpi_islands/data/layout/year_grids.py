@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..cells import MONTHS, is_number
+from ..cells import MONTHS, is_number, month_named
 from ..table import Table
 from ..time import weeks
 from .reshaping import as_one_series, texts
 
 _YEAR = re.compile(r"[12]\d{3}(\.0+| ?[*†]+)?")
-_NUMBERED = {
+NUMBERED = {
     "quarter": re.compile(r"(?:q|qtr|quarter)[ _]?0?(\d)"),
     "week": re.compile(r"(?:w|wk|kw|week|woche|semana|semaine)[ _]?(\d\d?)"),
     "month": re.compile(r"month[ _]?(\d\d?)"),
@@ -36,7 +36,8 @@ class _Parts(NamedTuple):
 
 
 def _month_of(name: str) -> int | None:
-    return next((k + 1 for k, month in enumerate(MONTHS) if len(name) > 2 and month.startswith(name)), None)
+    in_english = (k + 1 for k, month in enumerate(MONTHS) if len(name) > 2 and month.startswith(name))
+    return next(in_english, None) or month_named(name)
 
 
 def _in_order(kind: str, columns: dict[int, int], are_named: bool = False) -> _Parts | None:
@@ -64,7 +65,7 @@ def _parts_of_a_year(table: Table) -> _Parts | None:
     names = [name.lower().rstrip(".") for name in table.names]
     if months := _in_order("month", _by_number([_month_of(name) for name in names]), are_named=True):
         return months
-    for kind, pattern in _NUMBERED.items():
+    for kind, pattern in NUMBERED.items():
         columns = _by_number(
             [int(found[1]) if (found := pattern.fullmatch(name)) else None for name in names]
         )
@@ -133,21 +134,26 @@ def _question_seasons(table: Table, column: int, parts: _Parts, long: Table) -> 
     )
 
 
-def _without_absent_weeks(long: Table, marks: set[str]) -> Table:
-    """Most years have no week 53, and fill its cell with a mark or a zero. The two calendars differ in which."""
+def absent_weeks(cells: dict[int, tuple[int, str]], title: str, marks: set[str]) -> list[int]:
+    """Of the cells for a week 53, each by its row and with its year, the rows whose year has no such week.
 
-    def has_week_53(row: int, kind: str) -> bool:
-        return weeks.has_week_53(int(long.columns[0][row][:4]), kind)
-
-    cells = texts(long.columns[1])
-    rows = [row for row, week in enumerate(long.columns[0]) if week.endswith(" 53")]
-    blank = [row for row in rows if cells[row].lower() in marks]
-    zeros = [row for row in rows if re.fullmatch(r"0([.,]0*)?", cells[row])]
-    is_mmwr = "MMWR" in long.names[0] or any(
-        not has_week_53(row, "ISO") for row in {*rows} - {*blank, *zeros}
+    Those hold a mark or a zero. The two calendars differ in which years they are.
+    """
+    blank = [row for row, (_, cell) in cells.items() if cell.lower() in marks]
+    zeros = [row for row, (_, cell) in cells.items() if re.fullmatch(r"0([.,]0*)?", cell)]
+    filled = cells.keys() - {*blank, *zeros}
+    is_mmwr = _OF_MMWR.search(title.lower()) or any(
+        not weeks.has_week_53(cells[row][0], "ISO") for row in filled
     )
-    absent = blank + [row for row in zeros if not has_week_53(row, "MMWR" if is_mmwr else "ISO")]
-    return long.rows(np.delete(np.arange(len(cells)), absent))
+    return blank + [
+        row for row in zeros if not weeks.has_week_53(cells[row][0], "MMWR" if is_mmwr else "ISO")
+    ]
+
+
+def _without_absent_weeks(long: Table, marks: set[str]) -> Table:
+    times, cells = long.columns[0], texts(long.columns[1])
+    last_weeks = {row: (int(week[:4]), cells[row]) for row, week in enumerate(times) if week.endswith(" 53")}
+    return long.rows(np.delete(np.arange(len(cells)), absent_weeks(last_weeks, long.names[0], marks)))
 
 
 def _stacked(table: Table, side: int, years: list[int], parts: _Parts, marks: set[str]) -> Table:
