@@ -84,6 +84,7 @@ def main(words: Sequence[str] | None = None) -> int:
     handler = logging.StreamHandler()
     log = logging.getLogger("mpi_islands")
     handler.setFormatter(_Messages())
+    handler.addFilter(lambda record: not (hasattr(record, "on_all_ranks") and launched_rank()))
     log.addHandler(handler)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name need not be text
         sys.stdout.reconfigure(errors="backslashreplace")

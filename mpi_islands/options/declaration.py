@@ -1,6 +1,7 @@
 """An option is declared once, for the command line, configuration files and Python."""
 
 import datetime
+import logging
 import math
 import numbers
 import os
@@ -30,12 +31,18 @@ def as_pairs(label: str, value: Any, takes_bare_names: bool = False) -> dict[str
     if isinstance(value, Mapping):
         return dict(value)
     items = value if isinstance(value, list | tuple) else [value]
-    pairs = {}
+    pairs: dict[str, Any] = {}
     for item in items:
         key, equals, text = str(item).partition("=")
         if not equals and not takes_bare_names:
             raise InputError(f"{label} takes NAME=VALUE, not {item!r}")
-        pairs[key.strip()] = text.strip() if equals else None
+        key = key.strip()
+        own = text.strip() if equals else None
+        if pairs.get(key, own) != own:
+            logging.getLogger("mpi_islands").warning(
+                f"{label} has {key} twice, and only the last counts: {item}", extra={"on_all_ranks": True}
+            )
+        pairs[key] = own
     return pairs
 
 
