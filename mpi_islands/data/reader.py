@@ -25,6 +25,7 @@ from .time.months import check_months
 from .time.order import cycle_runs_backwards, doubt_repeats, is_backwards
 from .time.periods import check_one_period
 from .time.totals import check_no_yearly_rows
+from .time.vintages import check_one_issue
 from .time.window import rows_in_window
 from .units import check_one_unit
 
@@ -67,6 +68,7 @@ def _series(table: Table, options: DataOptions, expected: int | None) -> tuple[S
 
     if not untimed:
         check_one_period(table, timely, observed, clock, options, observations)
+        check_one_issue(table, timely, clock)
     are_told_apart = check_one_unit(table, sorted({*timely, *timing}), observed, clock, refuse=not untimed)
     if table.empty_lines and clock is None:
         _warn_of_empty_rows(table, may_be_missing=not covariates)

@@ -22,7 +22,7 @@ from .table import Table
 from .time.assembled import named_parts
 from .time.clock import Clock
 from .time.columns import holds, holds_dates
-from .time.rivals import is_date_of_issue
+from .time.rivals import is_date_of_entry, is_date_of_issue
 
 
 def _joined(*codes: np.ndarray) -> np.ndarray:
@@ -74,9 +74,9 @@ def _examples(table: Table, units: list[int], clock: Clock | None) -> list[dict]
     codes = _joined(*(codes_of(table.columns[k]) for k in units))
     _, firsts, sizes = np.unique(codes, return_index=True, return_counts=True)
     order = np.argsort(firsts)
-    if clock and any(holds_dates(table, k) or is_date_of_issue(table, k) for k in units):
+    if any(is_date_of_issue(table, k) or (clock and holds_dates(table, k)) for k in units):
         latest = np.full(len(sizes), -np.inf)
-        np.maximum.at(latest, codes, clock.times)
+        np.maximum.at(latest, codes, clock.times if clock else 0)
         order = np.lexsort((-firsts, -sizes, -latest))
     large = [code for code in order.tolist() if sizes[code] >= max(2, sizes.max() / 2)]
     return [like_row(table, units, firsts[code]) for code in large[:4]]
@@ -200,11 +200,14 @@ def _look_for_units(table: Table, keys: list[int], others: list[int], clock: Clo
         flags = [
             own for k, codes in candidates.items() if codes.max() == 1 for own in _examples(table, [k], clock)
         ]
-        raise Refusal(
+        cause = (
             f"{table.source} has some times in several rows, which differ in {table.title(issues[0])}, and no value "
-            "of that has most of the series. Keep one row for each time, such as the latest",
-            Remedy("Or choose one kind of row, as with {}", flags),
+            "of that has most of the series. Keep one row for each time, such as the latest"
         )
+        remedy = Remedy("Or choose one kind of row, as with {}", flags)
+        if not (_seldom_repeat(times) and is_date_of_entry(table, issues[0])):
+            raise Refusal(cause, remedy)
+        table.doubts.append(Doubt(f"{cause}, unless each is an observation of its own", [remedy]))
     words = {k: codes for k, codes in candidates.items() if not holds(table.columns[k], "numbers")}
     return _Finding(units, _separating(words, times), False)
 

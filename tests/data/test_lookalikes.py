@@ -25,6 +25,47 @@ def test_visits_within_a_few_days_are_not_dated_by_birth(name):
     assert series.observations[:, 0].tolist() == counts(range(30)) and series.dates[0].startswith("2024")
 
 
+def test_visits_that_are_seconds_apart_are_not_dated_by_birth():
+    series = read(table("time,dob,n", [(moment(k / 3), born(k), count(k)) for k in range(30)]))
+    assert series.observations[:, 0].tolist() == counts(range(30)) and "not by dob" in series.notices[0]
+
+
+def test_stamps_that_are_seconds_apart_give_way_to_shuffled_weeks():
+    rows = [(moment(k / 3), day(count(k), 7), k) for k in range(23)]
+    assert "column 'week_ending': time changes direction" in refusal(table("time,week_ending,n", rows))
+
+
+def test_a_doubled_day_of_a_log_is_kept_beside_its_date_of_entry_but_not_of_revision():
+    rows = [(day(k - (k > 9)), day(k // 10 * 10 + 13), count(k)) for k in range(40)]
+    series = read(table("date,entered,n", rows))
+    assert series.observations[:, 0].tolist() == counts(range(40)) and "Keep one row" in str(series.notices)
+    assert "Keep one row" in refusal(table("date,revised,n", rows))
+
+
+@pytest.mark.parametrize("part", ["week", "day", "month"])
+def test_issues_are_not_joined_beside_a_part_of_a_year_that_has_no_year(part):
+    rows = [(day(300 + issue), k, count(k + issue)) for issue in range(3) for k in range(1, 8 + issue)]
+    text = table(f"as_of,{part},n", rows)
+    assert refusal(text).endswith(f"--where as_of={day(302)}")
+    assert values(text, where={"as_of": day(302)}) == counts(range(3, 12))
+
+
+def test_issues_that_may_each_have_a_new_year_are_read_whole_with_a_warning():
+    series = read(table("release,week,n", [(day(k // 52, 364), k % 52 + 1, count(k)) for k in range(104)]))
+    assert len(series.lines) == 104 and "same values of week in several issues" in str(series.notices)
+
+
+def test_the_last_issue_is_advised_where_the_rows_have_no_clock():
+    rows = [(30 + issue, week, count(week)) for issue in range(2) for week in range(1, 20 + issue)]
+    assert refusal(table("issue,week,n", rows), column="n").endswith("--where issue=31")
+
+
+def test_a_second_value_of_where_is_said_to_replace_the_first(caplog):
+    text = table("date,age,n", [(day(k // 2), "ab"[k % 2], k) for k in range(8)])
+    assert values(text, where=["age=a", "age=b"]) == [1, 3, 5, 7]
+    assert "--where has age twice, and only the last counts: age=b" in caplog.text
+
+
 def test_a_date_that_holds_for_many_rows_does_not_take_the_time_from_a_date_of_issue():
     rows = [(day(k, 7), day(k // 10 * 70 - 400), count(k)) for k in range(30)]
     series = read(table("as_of,contract_start,n", rows))
@@ -107,11 +148,18 @@ def test_a_label_may_start_as_a_comment_does():
         for shift, label in enumerate(["tests", "% positive"])
         for k in range(9)
     ]
-    assert refusal(table("metric,date,n", rows)).endswith("--where metric=tests")
     assert values(table("metric,date,n", rows[9:])) == [n for _, _, n in rows[9:]]
-    hashed = table("metric,date,n", rows).replace("% positive", "# deaths")
-    assert "9 row(s) of y.csv look like data" in read(hashed).notices[0]
-    assert values(hashed, where={"metric": "# deaths"}) == [n for _, _, n in rows[9:]]
+    for label in "% positive", "# deaths":
+        text = table("metric,date,n", rows).replace("% positive", label)
+        assert (
+            values(text) == counts(range(9)) and "9 row(s) of y.csv look like data" in read(text).notices[0]
+        )
+        assert values(text, where={"metric": label}) == [n for _, _, n in rows[9:]]
+
+
+def test_a_few_rows_with_a_marked_label_of_their_own_stay_out_with_a_warning():
+    series = read(table("site,date,n", [("% old" if k < 2 else "a", day(k), count(k)) for k in range(9)]))
+    assert series.observations[:, 0].tolist() == counts(range(2, 9)) and "2 row(s)" in series.notices[0]
 
 
 @pytest.mark.parametrize("mark", ["#", "% "])

@@ -19,7 +19,9 @@ class MarkedRows(NamedTuple):
 
     data: list[int]
     left_out: list[int]
-    has_a_series: bool = False  # among those left out, as a row of a wide table is
+    has_a_series: bool = (
+        False  # among those left out: a row of a wide table, or rows with a label of their own
+    )
 
     def tell(self, table: Table) -> None:
         if lines := self.left_out:
@@ -43,7 +45,7 @@ def _is_a_record(row: Row) -> bool:
 def marked_rows(marked: dict[int, Row], others: Iterable[Row], options: DataOptions) -> MarkedRows:
     """Of lines as wide as the table, below its first. `others` have no mark, and are read only if that is needed.
 
-    A row may also have been commented out. It then has a label of the others, or one that no other row has.
+    They may as well have been commented out, so they are data only if they are asked for or are all there is.
     """
     records = [line for line, row in marked.items() if _is_a_record(row)]
     with_numbers = [line for line, row in marked.items() if any(map(is_number, row[1:]))]
@@ -55,14 +57,11 @@ def marked_rows(marked: dict[int, Row], others: Iterable[Row], options: DataOpti
         return MarkedRows([], records)
     like_rows = sorted({*records, *with_numbers})
     plain_labels = {row[0] for row in plain}
-    labels = {
-        label
-        for label, rows in Counter(marked[line][0] for line in like_rows).items()
-        if label in options.where.values()
-        or are_alone
-        or (label.startswith("%") and rows > 1 and _unmarked(label) not in plain_labels)
-    }
+    sizes = Counter(marked[line][0] for line in like_rows)
+    labels = {label for label in sizes if are_alone or label in options.where.values()}
     data = [line for line, row in marked.items() if row[0] in labels]
     left_out = [line for line in like_rows if marked[line][0] not in labels]
     untimed = [marked[line] for line in left_out if not _is_a_record(marked[line])]
-    return MarkedRows(data, left_out, any(sum(map(is_number, row)) > FEW_ROWS for row in untimed))
+    is_wide = any(sum(map(is_number, row)) > FEW_ROWS for row in untimed)
+    are_labelled = any(sizes[own] > 1 and _unmarked(own) not in plain_labels for own in sizes.keys() - labels)
+    return MarkedRows(data, left_out, is_wide or are_labelled)

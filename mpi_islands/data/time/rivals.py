@@ -25,6 +25,7 @@ _OF_STORAGE = re.compile(
     r"\b(extract|retriev|creat|modif|insert|ingest|import|export|(up|down)?load|edited|entered|entry|fetch|scrap|sync"
     r"|etl\b|added|saved|stored)|update"
 )
+_OF_ENTRY = re.compile(r"\b(creat|insert|entered|entry|added)")
 _MINUTE = 1 / 1440  # in days
 _OF_A_TARGET = {"target", "valid"}
 _PLAIN_NAMES = ["date"], ["day"], ["datum"], ["fecha"]
@@ -79,10 +80,20 @@ class Reading(NamedTuple):
         """The time at which the rows were stored, beside years or seasons that date them."""
         return (self.is_brief or self.is_of_storage) and self.is_beside_another_time
 
-    def is_a_stamp_beside(self, rival: Clock) -> bool:
+    @property
+    def looks_observed(self) -> bool:
+        """By its name, its order or its even spacing. Dates of birth or of orders have none of these."""
+        if self.is_plainly_named or is_a_target(self.table, self.clock.column) or runs_one_way(self.clock):
+            return True
+        gaps = np.diff(np.unique(self.clock.times))
+        return bool(np.mean(gaps < 1.15 * gaps.min()) > 0.8)  # months differ by a tenth
+
+    def is_a_stamp_beside(self, other: "Reading") -> bool:
         """The time at which the rows were stored, beside another date. Its pace shows that, or else its name."""
+        rival = other.clock
         is_far_shorter = np.ptp(rival.times) > 10 * max(np.ptp(self.clock.times), 1)
-        by_pace = self.is_brief and is_far_shorter
+        is_first = self.clock.column < rival.column
+        by_pace = self.is_brief and is_far_shorter and (other.looks_observed or not is_first)
         is_stamp = by_pace or (self.is_of_storage and (self.is_brief or _go_together(self.clock, rival)))
         return bool(is_stamp and _comes_after(self.clock, rival))
 
@@ -95,6 +106,11 @@ def is_date_of_issue(table: Table, column: int) -> bool:
     """By its name: when a row was published or stored, which is not when it was observed."""
     words = in_words(table.names[column])
     return bool(_OF_PUBLICATION.search(words) or _OF_STORAGE.search(words))
+
+
+def is_date_of_entry(table: Table, column: int) -> bool:
+    """By its name: when a row was first written down. Unlike a date of issue, it is no sign of revisions."""
+    return bool(_OF_ENTRY.search(in_words(table.names[column])))
 
 
 def is_a_target(table: Table, column: int) -> bool:
@@ -150,7 +166,7 @@ def _gives_way(own: Reading, rival: Reading) -> bool:
     """A row is issued after it is observed. A bond's issue comes before its other dates, and may be the time."""
     if rival.is_of_issue:
         return False
-    if own.is_a_stamp_beside(rival.clock):
+    if own.is_a_stamp_beside(rival):
         return True
     if not own.is_of_issue:
         return False
