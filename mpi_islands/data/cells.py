@@ -10,21 +10,6 @@ MISSING = frozenset(
 _MONTHS = "january february march april may june july august september october november december"
 MONTHS = _MONTHS.split()
 MONTH_PATTERN = "(?:" + "|".join(month[:3] for month in MONTHS) + ")[a-z]*"
-_OTHER_MONTHS = (
-    "januar februar märz april mai juni juli august september oktober november dezember",
-    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
-    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
-    "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro",
-    "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
-    "januari februari maart april mei juni juli augustus september oktober november december",
-)
-_MONTH_NUMBERS = {
-    month[:length]: number
-    for language in (_MONTHS, *_OTHER_MONTHS)
-    for number, month in enumerate(language.split(), 1)
-    for length in (3, 4, None)
-    if month[:length] != "jui"
-}
 SPREADSHEET_ERROR = re.compile(r"#(N/?A|NV|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)|#{4,}$", re.IGNORECASE)
 
 _TIDY = str.maketrans(
@@ -108,15 +93,10 @@ def is_value(cell: str) -> bool:
 
 def period_named(heading: str) -> str | None:
     """The year or date that heads a column, also as in "X1960", "1960 [YR1960]" or "X1.22.20"."""
-    if year := re.fullmatch(r"(?:[A-Z]|YR)?((?:1[5-9]|2[01])\d\d)(?: ?\[.*\]| ?\(\w+\))?", heading):
+    if year := re.fullmatch(r"(?:[A-Z]|YR)?((?:1[5-9]|2[01])\d\d)(?: ?\[.*\]| ?\(\w+\)| ?[*†]+)?", heading):
         return year[1]
     text = heading[1:].replace(".", "/") if re.match(r"X\d", heading) else heading
     return text if is_date(text) else None
-
-
-def month_named(word: str) -> int | None:
-    """Its number from 1, in any of several languages."""
-    return _MONTH_NUMBERS.get(word.lower().rstrip("."))
 
 
 def is_mistyped(cell: str) -> bool:

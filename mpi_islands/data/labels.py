@@ -26,6 +26,10 @@ _UNIT_WORDS = {
 _UNIT_WORDS |= {
     "site",
     "station",
+    "clinic",
+    "hospital",
+    "facility",
+    "ward",
     "location",
     "unit",
     "id",

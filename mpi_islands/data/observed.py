@@ -59,6 +59,11 @@ def guess_observed(table: Table, free: list[int], expected: int | None) -> list[
     elif expected == 1 == len(varying):  # the others are such as a station's number
         return varying
     if expected is not None and len(candidates) not in (1, expected):
+        if "jfmamjjasond" in "".join(table.names[k][:1].lower() for k in candidates):
+            raise Refusal(
+                f"{table.source} has several columns of numbers: {table.listing(candidates)}. To read them as one "
+                "series, head them Jan to Dec, beside years of four digits. --column takes one alone"
+            )
         likeliest = sorted(
             candidates, key=lambda k: (names_units(table, k), k not in varying, _only_grows(table, k))
         )

@@ -22,7 +22,7 @@ from .time.choice import find_clock
 from .time.clock import Clock, read_clock
 from .time.gaps import filled, warn_of_gaps
 from .time.months import check_months
-from .time.order import cycle_runs_backwards, doubt_repeats, is_backwards
+from .time.order import cycle_runs_backwards, doubt_repeats, doubt_weeks_beside_stamps, is_backwards
 from .time.periods import check_one_period
 from .time.totals import check_no_yearly_rows
 from .time.vintages import check_one_issue
@@ -78,6 +78,8 @@ def _series(table: Table, options: DataOptions, expected: int | None) -> tuple[S
         backwards = is_backwards(table, clock, needed=is_timed, rivals=timely if timing else None)
         if not are_told_apart or np.mean(np.diff(clock.times, append=np.inf) == 0) < 0.3:
             doubt_repeats(table, clock)
+        if not timing:
+            doubt_weeks_beside_stamps(table, clock, timely)
     if not untimed and not backwards:
         check_months(table, clock)
     series = Series(

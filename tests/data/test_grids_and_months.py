@@ -175,3 +175,78 @@ def test_years_across_keep_their_strata_apart_and_their_totals_out():
 def test_years_across_have_a_week_53_only_where_the_calendar_has():
     rows = [(week, week, 52 + week, 105 + week) for week in range(1, 53)] + [(53, 0, 105, "")]
     assert values(table("week,2019,2020,2021", rows)) == [*range(1, 158)]
+
+
+@pytest.mark.parametrize(
+    ("name", "parts", "first"),
+    [
+        ("Week", [*range(40, 53), *range(1, 21)], "2016-10-03"),
+        ("Month", MONTHS[3:] + MONTHS[:3], "2016-04-01"),
+    ],
+)
+def test_seasons_across_pass_their_new_year(name, parts, first):
+    rows = [(part, *range(k, 3 * len(parts), len(parts))) for k, part in enumerate(parts)]
+    series = read(table(f"{name},2016/17,2017/18,2018/19", rows))
+    assert series.observations[:, 0].tolist() == [*range(3 * len(parts))] and series.dates[0] == first
+
+
+@pytest.mark.parametrize(
+    ("name", "letter", "count"), [("quintile", "Q", 5), ("quartile", "Q", 4), ("ward", "W", 5)]
+)
+def test_strata_that_are_spelt_like_quarters_or_weeks_stay_strata(name, letter, count):
+    text = years_across(name, [f"{letter}{k + 1}" for k in range(count)])
+    assert refusal(text).endswith(f"--where {name}={letter}1")
+
+
+def test_ages_across_are_no_weeks():
+    assert "several columns" in refusal(grid([2016, 2017], range(15, 54)))
+
+
+def test_quarters_among_months_are_refused_as_totals():
+    parts = [*MONTHS, "Q1", "Q2", "Q3", "Q4"]
+    for text in years_across("period", parts), table("month,n", zip(parts, counts(range(16)), strict=True)):
+        assert "line 14" in refusal(text) and "totals" in refusal(text)
+
+
+def test_a_year_with_a_mark_is_read_and_one_with_words_is_said_to_be_left_out():
+    text = years_across("month", MONTHS, range(2017, 2021))
+    assert values(text.replace("2020", "2020*")) == counts(range(48))
+    assert "the column 2020 YTD is left out" in read(text.replace("2020", "2020 YTD")).notices[0]
+
+
+@pytest.mark.parametrize(
+    ("usual", "odd"), [("Mar", "Mrz"), ("Dec", "Des"), ("May", "Maj"), ("Feb", "Febuary"), ("Dec", "Dec*")]
+)
+def test_a_month_that_is_spelt_otherwise_is_a_month_in_every_layout(usual, odd):
+    months = [odd if month == usual else month for month in MONTHS]
+    long = table("Jahr,Monat,n", [(2017 + k // 12, months[k % 12], count(k)) for k in range(36)])
+    for text in long, grid([2017, 2018, 2019], months), years_across("month", months):
+        series = read(text)
+        assert series.observations[:, 0].tolist() == counts(range(36)) and not series.notices
+
+
+@pytest.mark.parametrize("last", ["Dec*", "Dec p", "Dec (provisional)"])
+def test_a_month_with_a_note_is_no_total(last):
+    text = table("month,n", zip([*MONTHS, *MONTHS[:11], last], counts(range(24)), strict=True))
+    assert values(text) == counts(range(24))
+    assert "totals" in refusal(text.replace("Jun", "Jan-Jun", 1))
+
+
+def test_a_column_beside_a_part_of_a_year_is_said_to_be_left_out():
+    assert "the column last is left out" in read(grid([2017, 2018], [*MONTHS[:8], "last"])).notices[0]
+
+
+def test_no_single_month_is_advised_for_a_grid_that_is_not_understood():
+    for text in grid([2017, 2018], [*"JFMAMJJASOND"]), grid([17, 18], MONTHS):
+        assert refusal(text).endswith("--column takes one alone")
+    assert "--where" not in refusal(years_across("week", [f"S-{k}" for k in range(1, 20)]))
+
+
+def test_a_number_before_the_years_is_not_taken_for_them():
+    rows = [(1001 + k, 2018 - k, *counts(range(12 - 12 * k, 24 - 12 * k))) for k in range(2)]
+    assert values(table(",".join(["id", "Year", *MONTHS]), rows), column="value") == counts(range(24))
+
+
+def test_a_label_that_stands_only_beside_its_first_row_is_a_warning():
+    rows = [(site * (k == 0), month, k, 12 + k, 24 + k) for site in "ab" for k, month in enumerate(MONTHS)]
+    assert "merged cell" in read(table("site,month,2017,2018,2019", rows), where={"site": "a"}).notices[0]

@@ -254,3 +254,57 @@ def test_a_forms_stamp_that_runs_against_its_weeks_is_questioned():
 def test_a_week_that_is_named_goes_by_the_files_mmwr_weeks():
     text = table("date,mmwr_week,n", [(day(k), 9 + (k + 1) // 7, count(k)) for k in range(30)])
     assert read(text, column="n", since="2021-W10").dates[0] == "2021-03-07"
+
+
+@pytest.mark.parametrize("header", ['Week,"Cases, confirmed"', "Week, Cases", "# week,cases", ""])
+def test_a_weeks_number_is_not_joined_to_its_count(header):
+    assert values(table(header, [(f"Week {k + 1}", count(k)) for k in range(20)])) == counts(range(20))
+
+
+def test_a_title_with_a_comma_does_not_split_decimal_commas():
+    text = "Inzidenz,Berlin\n" + "".join(f"{day(k)} {count(k)},5\n" for k in range(20))
+    assert values(text) == [count(k) + 0.5 for k in range(20)]
+
+
+def test_a_first_week_without_a_count_is_no_title():
+    assert len(values(table("week,n", [(f"Week {k + 1}", count(k) if k > 1 else "") for k in range(9)]))) == 9
+
+
+def test_a_marked_first_row_is_kept_without_a_header():
+    text = table("", [(label, day(k), count(k)) for k in range(9) for label in ("% ill", "ill")]).lstrip()
+    assert values(text, where={"1": "% ill"}) == counts(range(9))
+
+
+def test_a_season_whose_label_is_like_a_total_is_data():
+    rows = [(f"{2000 + k}/{2001 + k}", ["Jan", "Feb", "All year"][k % 3], count(k)) for k in range(9)]
+    assert values(table("season,peak,n", rows)) == counts(range(9))
+
+
+@pytest.mark.parametrize("name", ["as_of", "report_date"])
+@pytest.mark.parametrize(
+    ("issues", "advised"),
+    [
+        ({0: range(1, 10), 100: range(1, 25)}, 100),
+        ({0: range(1, 23), 7: range(1, 24), 14: [24]}, 7),
+        ({28 * k: range(4 * k + 1, 4 * k + 7) for k in range(4)}, None),
+    ],
+)
+def test_issues_that_overlap_are_refused_whatever_their_name_and_length(name, issues, advised):
+    text = table(f"{name},week,n", [(day(on), week, count(week)) for on in issues for week in issues[on]])
+    assert refusal(text).endswith("the latest" if advised is None else f"--where {name}={day(advised)}")
+
+
+def test_the_weeks_of_each_month_are_no_issues():
+    rows = [(date(2021, month, 1), week, count(week)) for month in range(1, 7) for week in range(1, 6)]
+    assert len(values(table("date,week,n", rows))) == 30
+
+
+def test_a_week_that_was_entered_late_is_a_warning():
+    rows = [(moment(10_080 * k), week, count(week)) for k, week in enumerate([5, 7, 8, 6, 9, 10])]
+    assert "week turns back at line 5" in read(table("timestamp,week,n", rows)).notices[0]
+
+
+def test_a_year_in_a_title_or_a_header_is_no_count():
+    rows = [(f"Week {k + 1}", count(k)) for k in range(9)]
+    assert values(table("Measles, 2023\nweek,n", rows)) == counts(range(9))
+    assert "--skip-rows 1" in read(table("week,2023", rows)).notices[0]

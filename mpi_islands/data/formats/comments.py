@@ -9,7 +9,7 @@ from ...options.shared import DataOptions
 from ..cells import is_date, is_number, is_value
 from ..layout.bounds import FEW_ROWS, is_time
 from ..layout.grid import Row
-from ..table import Table
+from ..table import Table, plain_name
 
 COMMENT = re.compile(r"\s*(?:#+|%+|//)")
 
@@ -58,7 +58,8 @@ def marked_rows(marked: dict[int, Row], others: Iterable[Row], options: DataOpti
     like_rows = sorted({*records, *with_numbers})
     plain_labels = {row[0] for row in plain}
     sizes = Counter(marked[line][0] for line in like_rows)
-    labels = {label for label in sizes if are_alone or label in options.where.values()}
+    wanted = set(map(plain_name, options.where.values()))
+    labels = {label for label in sizes if are_alone or plain_name(label) in wanted}
     data = [line for line, row in marked.items() if row[0] in labels]
     left_out = [line for line in like_rows if marked[line][0] not in labels]
     untimed = [marked[line] for line in left_out if not _is_a_record(marked[line])]

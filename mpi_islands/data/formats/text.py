@@ -17,6 +17,7 @@ from ..layout.body import to_table
 from ..layout.grid import Grid, Row
 from ..layout.sections import chosen_section
 from ..table import MOST_ROWS, Table, sample, too_large
+from ..year_parts import month_named
 from .comments import COMMENT, MarkedRows, marked_rows
 
 _BLANK = " "
@@ -28,6 +29,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _TRAILING_COMMENT = re.compile(r'(?<=\d)\s+#\s[^"]*$')
+_NUMBERED_LABEL = re.compile(r"(?:\d{4} )?([^\W\d]+\.?) (\d{1,4}),")
 _CONTROL = r"[\0-\x08\x0e-\x1a]"
 _STRIPPED = " \t\xa0\u202f\u200b\ufeff"
 
@@ -113,13 +115,26 @@ def _two_columns(source: str, lines: list[str], numeric: list[str]) -> bool:
     )
 
 
-def _has_a_header_with_commas(lines: list[str], by_commas: int, by_blanks: int) -> bool:
+def _has_a_header_with_commas(lines: list[str], by_commas: int) -> bool:
     """`Week 1,63` has the number 1,63 between blanks, unless its header shows two columns."""
     start = next((k for k, line in enumerate(lines[:50]) if any(map(is_value, _one(line, ",")))), 0)
     header = lines[start - 1]
     if not start or by_commas < 2 or len(_one(header, ",")) != by_commas or ", " in header:
         return False
-    return len(_one(header, _BLANK)) != by_blanks or not is_value(_one(lines[start], _BLANK)[0])
+    return not all(map(is_value, _one(lines[start], _BLANK)))
+
+
+def _count_before_a_comma(lines: list[str]) -> bool:
+    """Without a header: the 1 of `Week 1,63` goes up by one after the same word, and `May 2020,63` has a year."""
+    found = [own for line in lines[:200] if (own := _NUMBERED_LABEL.match(line))]
+    if len(found) < max(4, min(len(lines), 200) / 2):
+        return False
+    words = {own[1] for own in found}
+    numbers = np.array([int(own[2]) for own in found])
+    steps = np.diff(numbers)
+    if all(map(month_named, words)):
+        return bool(1800 < numbers.min() <= numbers.max() < 2200 and abs(steps).max() <= 1)
+    return len(words) == 1 and bool(max(np.mean(steps == 1), np.mean(steps == -1)) > 0.7)
 
 
 def _delimiter(source: str, lines: list[str], options: DataOptions) -> str:
@@ -144,7 +159,7 @@ def _delimiter(source: str, lines: list[str], options: DataOptions) -> str:
     if best == "," and single and (found := [line for line in numeric if is_number(line.strip())]):
         whole = options.decimal or any("," not in line for line in found)
         return "," if not whole and _two_columns(source, lines, found) else _NONE
-    if best == _BLANK and _has_a_header_with_commas(lines, tried[","][1], tried[_BLANK][1]):
+    if best == _BLANK and (_has_a_header_with_commas(lines, tried[","][1]) or _count_before_a_comma(lines)):
         return ","
     if best == _BLANK and single:
         found = [line for line in lines[:50] if is_number(line.strip())]
@@ -229,8 +244,9 @@ def _read(raw: bytes, source: str, options: DataOptions) -> Table:
     try:
         delimiter = _delimiter(source, lines, options)
         notes = {number: _one(line, delimiter) for number, line in comments.items()}
-        below_the_top = {number: every[number - 1] for number in comments if number > numbers[0]}
-        marked = _marked_rows(below_the_top, lines, delimiter, options)
+        wanted = tuple(label + delimiter for label in options.where.values())
+        maybe_rows = {n: every[n - 1] for n in comments if n > numbers[0] or every[n - 1].startswith(wanted)}
+        marked = _marked_rows(maybe_rows, lines, delimiter, options)
     except csv.Error as error:
         raise InputError(f"{source} is not a table: {error}") from None
     if labelled := set(marked.data):

@@ -101,14 +101,12 @@ def _empty_lines(grid: Grid, body: list[Row], lines: list[int], first: int) -> l
 
 
 def _numeric_header(body: list[Row], line: int) -> list[str]:
-    """A year, or the 0 that pandas writes, may be the name of a column of fractions."""
+    """A year, or the 0 that pandas writes, may be the name of a column of fractions, or of one beside `Week 1`."""
     name = body[0][-1]
-    values = [row[-1] for row in body[1:20]]
-    if (
-        re.fullmatch(r"0|(19|20)\d\d", name)
-        and values
-        and not any(value.lstrip("-").isdigit() for value in values)
-    ):
+    below = body[1:20]
+    are_fractions = not any(row[-1].lstrip("-").isdigit() for row in below)
+    are_numbered = not re.search(r"\d", body[0][0]) and all(re.search(r"\d", row[0]) for row in below)
+    if re.fullmatch(r"0|(19|20)\d\d", name) and below and (are_fractions or are_numbered):
         return [
             f"line {line}, which holds {name}, is read as data. If it is a header, add --skip-rows {line}"
         ]

@@ -14,6 +14,7 @@ _SUMMARY = re.compile(
 )
 _STAMP = re.compile(r"updated|generated|downloaded|retrieved|:$", re.IGNORECASE)
 _YEAR_OR_COMPACT_DATE = re.compile(r"(18|19|20)\d\d([0-5]\d([0-3]\d)?|\.\d+)?")
+_SEASON = re.compile(r"(18|19|20)\d\d[-/–](18|19|20)\d\d")
 FEW_ROWS = 3  # rows with values that may be left out as totals or metadata, without a warning
 
 
@@ -97,12 +98,29 @@ class Shape:
             and row[:labels] != above[:labels]
         ):
             return True
+        if any(_SEASON.fullmatch(cell) and cell not in above for cell in row[:labels]):
+            return False
         is_stratum = row[:labels] == above[:labels] and any(self._cells(row)[:1])
         return any(map(_SUMMARY.fullmatch, row[:labels])) and not is_stratum and not self.is_record(row)
 
     def looks_like_data(self, row: Row) -> bool:
         cells = self._cells(row)
         return len(row) >= self.width >= used(row) and sum(map(is_value, cells)) >= max(1, len(cells) / 2)
+
+
+def _is_numbered_alike(row: Row, below: Row) -> bool:
+    """`Week 1` without a value above `Week 2` is no title."""
+    if len(row) != len(below) or len(row) < 2 or any(row[1:]) or is_value(row[0]) or row[0] == below[0]:
+        return False
+    return re.sub(r"\d+", "0", row[0]) == re.sub(r"\d+", "0", below[0])
+
+
+def _is_a_title_with_a_year(rows: list[Row], shape: Shape) -> bool:
+    """`Measles, 2023` fits a table of labels and counts, but has a header below it."""
+    title, header, first = rows[:3]
+    has_a_year = not is_value(title[0]) and re.fullmatch(r"(18|19|20)\d\d", title[-1])
+    are_names = all(not shape.is_gap(cell) and not re.search(r"\d", cell) for cell in header)
+    return bool(has_a_year and are_names and len(header) == shape.width and shape.fits(first))
 
 
 def bounds(grid: Grid, shape: Shape) -> tuple[int, int]:
@@ -114,6 +132,10 @@ def bounds(grid: Grid, shape: Shape) -> tuple[int, int]:
     stop = next(
         k + 1 for k in range(len(rows) - 1, -1, -1) if shape.fits(rows[k]) or shape.is_record(rows[k])
     )
+    if start == 0 and stop > 3 and _is_a_title_with_a_year(rows, shape):
+        start = 2
+    while start > 0 and _is_numbered_alike(rows[start - 1], rows[start]):
+        start -= 1
     header_of_pandas = ["", *map(str, range(shape.width - 1))]  # it numbers the columns that have no names
     if list(rows[start]) == header_of_pandas and stop > start + 1:
         start += 1

@@ -68,7 +68,13 @@ def _matching(table: Table, column: int, wanted: str) -> np.ndarray:
         table.notices.append(
             f"--where keeps the rows of {wanted!r}, and leaves out those of {listed(np.array(near))}"
         )
-    return np.flatnonzero(np.isin(values, alike))
+    rows = np.flatnonzero(np.isin(values, alike))
+    if len(rows) == 1 and wanted and values[rows[0] + 1 :][:2].tolist() == ["", ""]:
+        table.notices.append(
+            f"--where keeps one row. Those below it have no {table.title(column)}: if they are {wanted!r} too, as "
+            "under a merged cell, fill that in"
+        )
+    return rows
 
 
 def as_one_series(table: Table, name: str, times: list[str], columns: list[int]) -> Table:

@@ -1,5 +1,7 @@
 """Tables whose time runs across the columns."""
 
+import re
+
 import numpy as np
 
 from ...errors import InputError
@@ -10,7 +12,7 @@ from ..table import Table, plain_name
 from .body import time_across
 from .reshaping import as_one_series, codes_of, like_row, listed, texts
 from .year_grids import from_grid
-from .years_across import from_years_across
+from .years_across import from_years_across, kind_named
 
 
 def _distinct_names(table: Table, column: int) -> int:
@@ -34,6 +36,8 @@ def _from_wide(table: Table, across: list[int]) -> Table:
         if alike.sum() > 1:
             raise InputError(f"{text}. Nothing tells them apart: label them, or keep one")
         first = f"{table.title(chosen[0])} is {listed(texts(table.columns[chosen[0]]))}"
+        if kind := kind_named(table.names[chosen[0]]):
+            raise InputError(f"{text}: {first}. If they are one series, number each {kind} from 1")
         examples = [like_row(table, chosen, row) for row in range(min(4, len(table.lines)))]
         raise Refusal(f"{text}: {first}", Remedy("Choose one, as with {}", examples))
     words = [
@@ -58,6 +62,14 @@ def _from_wide_panel(table: Table, across: list[int], unit: int) -> Table:
     return long
 
 
+def _warn_of_further_years(table: Table, across: list[int]) -> None:
+    """A header such as `2019 to date` is not read as a period."""
+    for column in across[0] - 1, across[-1] + 1:
+        if 0 <= column < len(table.names) and len(re.findall(r"\d{4}", table.names[column])) == 1:
+            text = f"the column {table.title(column)} is left out. If it belongs to the series, name it like the others"
+            table.notices.append(text)
+
+
 def time_downwards(table: Table, options: DataOptions, unit: int | None = None) -> Table:
     """With time down the rows. Only if a `unit` column names them may a wide table have several series."""
     asked = {plain_name(name) for name in options.column}
@@ -65,6 +77,7 @@ def time_downwards(table: Table, options: DataOptions, unit: int | None = None) 
     if across := table.across or time_across(table.names):
         if asked & {plain_name(table.names[k]) for k in across}:
             return table
+        _warn_of_further_years(table, across)
         if unit is None and (long := from_years_across(table, across, all_marks(options.missing))):
             return long
         return _from_wide(table, across) if unit is None else _from_wide_panel(table, across, unit)

@@ -5,18 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..cells import MONTHS, is_number, month_named
+from ..cells import is_number
 from ..table import Table
 from ..time import weeks
+from ..year_parts import NAMED_TOTAL, NUMBERED_KINDS, month_named, months_in_turn, number_of
 from .reshaping import as_one_series, texts
 
-_YEAR = re.compile(r"[12]\d{3}(\.0+| ?[*†]+)?")
-NUMBERED = {
-    "quarter": re.compile(r"(?:q|qtr|quarter)[ _]?0?(\d)"),
-    "week": re.compile(r"(?:w|wk|kw|week|woche|semana|semaine)[ _]?(\d\d?)"),
-    "month": re.compile(r"month[ _]?(\d\d?)"),
-    "": re.compile(r"0*(\d\d?)"),
-}
+_YEAR = re.compile(r"(?:FY ?)?([12]\d{3})(?:\.0+| ?[*†]+)?")
 _IN_A_YEAR = {"quarter": 4, "month": 12, "week": 52}
 _SHORTEST_SEASON = {"quarter": 4, "month": 5, "week": 13}
 _OF_MMWR = re.compile("mmwr|epi|cdc")
@@ -33,11 +28,6 @@ class _Parts(NamedTuple):
     def years_passed(self) -> np.ndarray:
         """1 from where they go round."""
         return np.cumsum(np.diff(self.numbers, prepend=0) < 0)
-
-
-def _month_of(name: str) -> int | None:
-    in_english = (k + 1 for k, month in enumerate(MONTHS) if len(name) > 2 and month.startswith(name))
-    return next(in_english, None) or month_named(name)
 
 
 def _in_order(kind: str, columns: dict[int, int], are_named: bool = False) -> _Parts | None:
@@ -61,14 +51,24 @@ def _by_number(numbers: list[int | None]) -> dict[int, int]:
     return {number: numbers.index(number) for number in numbers if number is not None}
 
 
+def _named_months(names: list[str]) -> _Parts | None:
+    """Twelve neighbours may be months although some have unknown names."""
+    numbers = [month_named(name) for name in names]
+    if len(set(numbers) - {None}) < 12:
+        for first in range(1, len(names) - 11):
+            if all(run := months_in_turn(names[first : first + 12])):
+                numbers[first : first + 12] = run
+                break
+    return _in_order("month", _by_number(numbers), are_named=True)
+
+
 def _parts_of_a_year(table: Table) -> _Parts | None:
-    names = [name.lower().rstrip(".") for name in table.names]
-    if months := _in_order("month", _by_number([_month_of(name) for name in names]), are_named=True):
+    if months := _named_months(table.names):
         return months
-    for kind, pattern in NUMBERED.items():
-        columns = _by_number(
-            [int(found[1]) if (found := pattern.fullmatch(name)) else None for name in names]
-        )
+    for kind in NUMBERED_KINDS:
+        columns = _by_number([number_of(kind, name) for name in table.names])
+        if not kind and 1 not in columns:  # such as ages
+            return None
         if not kind and 52 not in columns:  # bare numbers are months, and a 13th is the year's total
             of_months = {number: column for number, column in columns.items() if 1 <= number <= 12}
             return _in_order("month", of_months) if len(of_months) == 12 and 14 not in columns else None
@@ -80,11 +80,13 @@ def _parts_of_a_year(table: Table) -> _Parts | None:
 def _side(table: Table, before: int) -> tuple[int, list[int]] | None:
     """The column of years or else of seasons, and each row's first year."""
     found = {}
-    for column in range(before):
+    for column in sorted(range(before), key=lambda k: not weeks.is_year_name(table.names[k])):
         cells = texts(table.columns[column]).tolist()
+        found[column] = [
+            int(year[1]) if (year := _YEAR.fullmatch(cell)) else weeks.first_year(cell) for cell in cells
+        ]
         if all(map(_YEAR.fullmatch, cells)):
-            return column, [int(cell[:4]) for cell in cells]
-        found[column] = [int(cell[:4]) if _YEAR.fullmatch(cell) else weeks.first_year(cell) for cell in cells]
+            return column, found[column]  # type: ignore[return-value]
     for column, years in found.items():
         if None not in years:
             return column, years  # type: ignore[return-value]
@@ -103,10 +105,23 @@ def _numbers_in(table: Table, column: int) -> np.ndarray:
     return np.array([float(cell) if re.fullmatch(r"-?\d+\.?\d*", cell) else np.nan for cell in cells])
 
 
-def _warn_of_other_columns(table: Table, parts: _Parts, long: Table) -> None:
+def _warn_of_the_neighbours(table: Table, parts: _Parts, side: int, long: Table) -> None:
+    """Where the parts do not fill a year, a column of numbers beside them may be one under an unknown name."""
+    for column in min(parts.columns) - 1, max(parts.columns) + 1:
+        if not side < column < len(table.names) or NAMED_TOTAL.fullmatch(table.names[column].lower()):
+            continue
+        if np.isfinite(_numbers_in(table, column)).any():
+            long.notices.append(
+                f"the column {table.title(column)} is left out. If it is a {parts.kind} too, name it like the others"
+            )
+
+
+def _warn_of_other_columns(table: Table, parts: _Parts, side: int, long: Table) -> None:
     start, end = (table.names[parts.columns[k]] for k in (0, -1))
     if table.names.count(start) > 1 and table.names.count(end) > 1:
         long.notices.append(f"the columns {start} to {end} stand more than once, and the first are read")
+    if len(parts.numbers) < _IN_A_YEAR[parts.kind]:
+        _warn_of_the_neighbours(table, parts, side, long)
     if parts.kind == "month" and "13" in table.names:
         values = np.array([_numbers_in(table, column) for column in parts.columns])
         last = _numbers_in(table, table.names.index("13"))
@@ -177,7 +192,7 @@ def _stacked(table: Table, side: int, years: list[int], parts: _Parts, marks: se
         long.columns.append(texts(table.columns[k]).repeat(len(parts.columns)).tolist())
     start, end = (table.names[parts.columns[k]] for k in (0, -1))
     long.remarks.append(f"read the columns {start} to {end} as one series")
-    _warn_of_other_columns(table, parts, long)
+    _warn_of_other_columns(table, parts, side, long)
     if are_seasons and parts.numbers[0] == 1:
         _question_seasons(table, side, parts, long)
     elif passed.any() and is_number(str(table.columns[side][0])):

@@ -11,6 +11,7 @@ from ..cells import MONTHS, bare_number
 from ..layout.reshaping import codes_of, texts
 from ..numbers import to_numbers
 from ..table import Table, plain_name, sample
+from ..year_parts import months_of
 from . import weeks
 
 _NAMES = {
@@ -180,9 +181,12 @@ def parts_of_a_date(found: dict[str, int]) -> dict[str, int]:
 
 
 def part_numbers(table: Table, column: int) -> np.ndarray:
-    if str((cells := table.columns[column])[0]).lower() in _SPELT:
-        return np.array([_SPELT.get(str(cell).lower().strip(), np.nan) for cell in cells])
-    return to_numbers(table, column, DataOptions())
+    """NaN for a word that is no month or quarter."""
+    if str((cells := table.columns[column])[0]).lower() not in _SPELT:
+        return to_numbers(table, column, DataOptions())
+    words = [str(cell).strip() for cell in cells]
+    months = months_of(words)
+    return np.array([_SPELT.get(word.lower(), months[row] or np.nan) for row, word in enumerate(words)])
 
 
 def full_years(table: Table, column: int) -> np.ndarray:
@@ -200,6 +204,10 @@ def assemble(table: Table, parts: dict[str, int]) -> list[str] | None:
     except InputError:
         return None
     if "month" in found:
+        if np.isnan(found["month"]).any() and not np.isnan(years).any():
+            row = int(np.isnan(found["month"]).argmax())
+            cell = str(table.columns[parts["month"]][row])
+            raise table.fault(row, parts["month"], f"{cell[:60]!r} is not a month like the others")
         values = [found.get(part, np.full(len(years), part == "day")) for part in list(_NAMES)[1:5]]
         return [
             "{:04.0f}-{:02.0f}-{:02.0f}T{:02.0f}:{:02.0f}".format(*row)

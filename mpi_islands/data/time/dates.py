@@ -9,8 +9,9 @@ import numpy as np
 from ...errors import InputError
 from ..advice import Remedy
 from ..bulk import Packed
-from ..cells import WEEKDAY, month_named
+from ..cells import WEEKDAY
 from ..table import Table
+from ..year_parts import month_named
 
 _NUMERIC = {"ymd": ("%Y %m %d", "%y %m %d"), "dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y")}
 _UNAMBIGUOUS = (

@@ -3,11 +3,9 @@
 import numpy as np
 
 from ..advice import Doubt
-from ..cells import month_named
-from ..layout.reshaping import codes_of
 from ..table import Table, sample
+from ..year_parts import NAMED_TOTAL, month_named, months_of, number_of
 from .clock import Clock
-from .totals import NAMED_TOTAL
 
 
 def _months_of(table: Table, column: int) -> np.ndarray | None:
@@ -15,13 +13,11 @@ def _months_of(table: Table, column: int) -> np.ndarray | None:
     cells = table.columns[column]
     if (
         isinstance(cells, np.ndarray)
-        or np.mean([bool(month_named(cell)) for cell in sample(cells, 30)]) < 0.7
+        or np.mean([bool(month_named(cell)) for cell in sample(cells, 30)]) < 0.6
     ):
         return None
-    codes = codes_of(cells)
-    firsts = np.unique(codes, return_index=True)[1].tolist()
-    months = np.array([month_named(cells[row]) or 0 for row in firsts])
-    return months[codes] if np.count_nonzero(months) > 2 else None
+    months = np.array([month or 0 for month in months_of(list(cells))])
+    return months if len(set(months.tolist()) - {0}) > 2 else None
 
 
 def check_months(table: Table, clock: Clock | None) -> None:
@@ -33,7 +29,7 @@ def check_months(table: Table, clock: Clock | None) -> None:
             continue
         cells = table.columns[column]
         for row in np.flatnonzero(months == 0).tolist():
-            if NAMED_TOTAL.fullmatch(cells[row].lower()):
+            if NAMED_TOTAL.fullmatch(cells[row].lower()) or number_of("quarter", cells[row]):
                 raise table.fault(
                     row, column, f"{cells[row]!r} is no month like the others. Remove such totals"
                 )

@@ -50,6 +50,25 @@ def doubt_repeats(table: Table, clock: Clock) -> None:
         table.doubts.append(Doubt(f"{label} stands in more than one row; each is its own step"))
 
 
+def doubt_weeks_beside_stamps(table: Table, clock: Clock, timely: list[int]) -> None:
+    """Rows that are in the order of their entry may not be in that of their weeks."""
+    week = named_parts(table).get("week") if clock.direction and clock.is_dated and not clock.others else None
+    if week is None or week == clock.column or week not in timely:
+        return
+    numbers = week_numbers(table, week)
+    if not (numbers > 6).any():  # they count within months
+        return
+    steps = clock.direction * np.diff(numbers)
+    if (turns := (steps < 0) & (steps > -26)).any():  # more is a new year
+        row = int(turns.argmax()) + 1
+        table.doubts.append(
+            Doubt(
+                f"the rows are in the order of {clock.title(table)}, but {table.title(week)} turns back at line "
+                f"{table.lines[row]}. If that is the time observed, sort the rows by it and remove the other column"
+            )
+        )
+
+
 def _doubt_falling_times(table: Table, timely: list[int], observed: list[int]) -> None:
     """For rows without a clock: a column that is named like a time may be one, in a code that is not known."""
     for column, name in enumerate(table.names):

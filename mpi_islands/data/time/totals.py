@@ -7,9 +7,10 @@ import numpy as np
 from ..cells import MONTHS
 from ..layout.reshaping import codes_of, texts
 from ..table import Table
+from ..year_parts import NAMED_TOTAL, month_named
 from .assembled import named_parts
 from .columns import holds_dates
-from .weeks import letters_of
+from .weeks import holds_seasons, letters_of
 
 _QUARTERS = [
     [f"q{k}" for k in range(1, 5)],
@@ -21,7 +22,6 @@ _MONTHS = [MONTHS, *([f"{m}{k:02}" for k in range(1, 13)] for m in ("m", "mm"))]
 _USUAL_SPELLINGS = {month[:length]: month for month in MONTHS for length in (3, 4)} | {"fall": "autumn"}
 _FURTHER_PARTS = {"monsoon", "q5"}
 _WITH_ITS_YEAR = re.compile(r"(?:18|19|20)\d\d([a-z]{0,2}\d\d)")
-NAMED_TOTAL = re.compile(r"(ann|annual|year|yearly|total|all|sum|mean|average)\b.{0,20}|jj00")
 _MOST_LABELS = 2  # for a year, such as Total and Mean
 
 
@@ -49,6 +49,14 @@ def _go_by_the_calendar(table: Table, column: int, labels: list[str]) -> bool:
     )
 
 
+def _is_one_month(label: str) -> bool:
+    """With any note, as in `Dec p`, but not `Jan-Dec` or `Dec total`."""
+    first, *rest = re.findall(r"[^\W\d]+", label) or [""]
+    return bool(month_named(first)) and not any(
+        month_named(word) or NAMED_TOTAL.fullmatch(word) for word in rest
+    )
+
+
 def _first_total(table: Table, column: int) -> int | None:
     """A row that has no part of a year, where the others have all of them or it is named like a total."""
     cells = table.columns[column]
@@ -59,7 +67,7 @@ def _first_total(table: Table, column: int) -> int | None:
     labels = [_part(cell) for cell in texts(cells).tolist()]
     distinct = set(labels)
     parts = max(spellings, key=lambda parts: len(parts & distinct))
-    others = distinct - parts - _FURTHER_PARTS
+    others = {label for label in distinct - parts - _FURTHER_PARTS if not _is_one_month(label)}
     if not _go_by_the_calendar(table, column, labels):
         others = set(filter(NAMED_TOTAL.fullmatch, others))
     elif not (parts <= distinct and len(others) <= _MOST_LABELS):
@@ -71,7 +79,8 @@ def _is_a_part_of_the_time(table: Table, column: int) -> bool:
     """Unlike the month of each year's peak, or a column beside whole dates."""
     if any(holds_dates(table, k) for k in range(len(table.names)) if k != column):
         return False
-    year = named_parts(table).get("year")
+    seasons = (k for k in range(len(table.names)) if holds_seasons(table, k))
+    year = named_parts(table).get("year", next(seasons, None))
     return year is None or bool(codes_of(table.columns[year]).max() + 1 < len(table.lines))
 
 

@@ -11,30 +11,46 @@ from .rivals import is_date_of_issue
 
 _DAYS_IN = {"day": 1, "doy": 1, "week": 7, "month": 30, "quarter": 91}
 _WITHIN_A_DAY = "hour", "minute"
+_TOO_SOON = 0.7  # as a share of the time that an issue's rows span
+
+
+def _latest_with_most(table: Table, clock: Clock, pairs: np.ndarray) -> Remedy:
+    """The way to the last issue that has most of the series, if any has."""
+    sizes = np.bincount(pairs[:, 0])
+    whole = np.flatnonzero((sizes > (pairs[:, 1].max() + 1) / 2) & (sizes >= 0.8 * sizes.max()))
+    rows = [int((codes_of(clock.times) == issue).argmax()) for issue in whole[-1:]]
+    return Remedy("Or choose one issue, as with {}", [like_row(table, [clock.column], row) for row in rows])
 
 
 def check_one_issue(table: Table, timely: list[int], clock: Clock | None) -> None:
-    """Two issues that list the same weeks are vintages, unless the second came late enough to have new ones."""
-    if clock is None or clock.direction or clock.others or not is_date_of_issue(table, clock.column):
+    """Two dates that list the same weeks are vintages, under any name, if the second came too soon to have new ones."""
+    if clock is None or clock.direction or clock.others:
         return
     others = [k for k in timely if k != clock.column and k not in table.fixed]
-    issues = np.unique(clock.times)
-    if len(issues) < 2 or len(others) != 1:
+    is_of_issue = is_date_of_issue(table, clock.column)
+    if len(others) != 1 or not (clock.is_dated or is_of_issue):
         return
     parts = {column: part for part, column in named_parts(table).items()}
     part = parts.get(others[0], plain_name(table.names[others[0]]))
-    if part in _WITHIN_A_DAY:
+    if part in _WITHIN_A_DAY or not (part in _DAYS_IN or is_of_issue):
         return
-    codes = codes_of(table.columns[others[0]])
-    earlier, latest = (set(codes[clock.times == issue].tolist()) for issue in issues[-2:])
-    if len(latest) < 2 or len(earlier & latest) < len(latest) / 2:
+    issues, places = np.unique(clock.times, return_inverse=True)
+    # Each is an issue and a week that it lists.
+    pairs = np.unique(np.column_stack([places, codes_of(table.columns[others[0]])]), axis=0)
+    keys = pairs[:, 0] * len(pairs) + pairs[:, 1]
+    sizes = np.bincount(pairs[:, 0])
+    repeated = np.bincount(pairs[np.isin(keys - len(pairs), keys), 0], minlength=len(issues))
+    overlap = repeated[1:] > 1  # one week may lie in two months
+    days = _DAYS_IN.get(part, 0) * clock.is_dated * sizes[1:]
+    are_vintages = (overlap & (np.diff(issues) < _TOO_SOON * days)).any()
+    if not are_vintages and not (is_of_issue and overlap.any()):
         return
     cause = (
         f"{table.source} has the same values of {table.title(others[0])} in several issues: "
-        f"{table.title(clock.column)} is {listed(texts(table.columns[clock.column]))}"
+        f"{table.title(clock.column)} is {listed(texts(table.columns[clock.column]))}. "
+        "Keep one row for each time, such as the latest"
     )
-    choice = Remedy("Choose one, as with {}", [like_row(table, [clock.column], int(clock.times.argmax()))])
-    days = _DAYS_IN.get(part, 0) * len(latest)
-    if clock.is_dated and issues[-1] - issues[-2] < days / 2:
+    choice = _latest_with_most(table, clock, pairs)
+    if are_vintages:
         raise Refusal(cause, choice)
     table.doubts.append(Doubt(f"all rows are read as one series, although {cause}", [choice]))
