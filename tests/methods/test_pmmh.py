@@ -14,6 +14,7 @@ from mpi_islands.lifecycle import progress
 from mpi_islands.methods.fit.importance import Learner
 from mpi_islands.methods.fit.pmmh.convergence import advice, effective_size, r_hat, tail_size, verdict
 from mpi_islands.methods.fit.pmmh.jumps import Jumps
+from mpi_islands.methods.fit.pmmh.method import Pmmh
 from mpi_islands.parameters.laws import as_text
 from mpi_islands.parameters.priors import Prior
 
@@ -230,6 +231,16 @@ def test_jumps_keep_their_bits_when_the_job_stops_among_them_or_is_lengthened():
     resume("state.h5")
     assert_same_bits(whole, resume("state.h5", draws=130), DRAWS)
     assert sum(path.startswith("work/jumps-") for path in load("state.h5").datasets) <= 1
+
+
+@pytest.mark.slow
+def test_a_stop_after_the_last_draw_keeps_the_mixture_for_longer_chains():
+    options = dict(steps=20, param={"sigma_v": 0.1}, prior={"phi": "uniform(-1,1)"}, warmup=100, seed=1)
+    with pytest.raises(Stopped), mock.patch.object(Pmmh, "_kept", stopping(Pmmh._kept)):
+        fit("lgm", **options, draws=10, checkpoint="state.h5")
+    resume("state.h5")
+    assert "work/round-0" in load("state.h5")
+    assert_same_bits(fit("lgm", **options, draws=30), resume("state.h5", draws=30), DRAWS)
 
 
 @pytest.mark.parametrize(("y", "jumps"), [([0.3], 90), ([0.3, 30, -30], 50)])

@@ -83,10 +83,16 @@ class Pmmh(Fit):
         self._windows = self.array("work/windows", (), len(_WINDOWS) if is_begun else 0, np.int64)
         self._turns = self._chains.iterations
         self._together = 1
-        self._ahead: tuple[str, int] | None = (
-            None  # the path of a stretch's estimates, and its first iteration
-        )
+        # The path of the estimates of the jumps in hand, and their first iteration.
+        self._ahead: tuple[str, int] | None = None
         self._doing = "looking for the posterior"
+        self._keep_what_was_learnt()
+
+    def _keep_what_was_learnt(self) -> None:
+        """Longer chains need the same mixture, even if this run has no more use for it."""
+        for path, values in self.stored.datasets.items() if self.stored else ():
+            if path.startswith(("work/scouts-", "work/round-")):
+                self.array(path, values.shape)
 
     def anew(self) -> Self:
         options = self.options
@@ -210,9 +216,8 @@ class Pmmh(Fit):
         noise = self._noise
         if self._tunes or window in (0, len(_WINDOWS)):
             noise, _ = Tuner(self, teams).pilot(target, f"pilot-{window}", chains.at(start, PILOT_POINTS))
-        if (
-            size != self._target.options.island_size
-        ):  # a chain's estimate must come from the filter that it uses
+        if size != self._target.options.island_size:
+            # A chain's estimate must come from the filter that it uses.
             points = chains.positions[:, start]
             chains.log_likelihoods[:, start] = target.evaluate(self, teams, f"again-{window}-{size}", points)
         for array, prepared in zip(self._chains, chains, strict=True):
