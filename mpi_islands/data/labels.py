@@ -26,10 +26,6 @@ _UNIT_WORDS = {
 _UNIT_WORDS |= {
     "site",
     "station",
-    "clinic",
-    "hospital",
-    "facility",
-    "ward",
     "location",
     "unit",
     "id",
@@ -51,6 +47,7 @@ _STRATUM_WORDS = {
     "fips",
     "code",
 }
+_OF_REPORTERS = {"clinic", "hospital", "facility", "ward"}  # which also stand in the names of counts
 _TOTAL = re.compile(r"(grand )?(totals?|all|overall|gesamt|insgesamt)\b.{0,20}", re.IGNORECASE)
 _LEAST_IN_A_CYCLE = 12  # numbers that count up within each year, from which they may be its months or weeks
 _PART_WORDS = TIME_WORDS | {
@@ -101,6 +98,10 @@ def is_part_of_time(table: Table, column: int, clock: Clock | None) -> bool:
 
 def names_units(table: Table, column: int) -> bool:
     return bool((_UNIT_WORDS | _STRATUM_WORDS) & set(words_of(table, column)))
+
+
+def names_reporters(table: Table, column: int) -> bool:
+    return bool(_OF_REPORTERS & set(words_of(table, column))) and not holds(table.columns[column], "numbers")
 
 
 def is_surely_a_label(table: Table, column: int) -> bool:

@@ -14,6 +14,7 @@ from .labels import (
     is_part_of_time,
     is_surely_a_label,
     named_like_units,
+    names_reporters,
     possible_labels,
 )
 from .layout.reshaping import codes_of, like_row, listed, texts
@@ -129,6 +130,7 @@ def _units_of_repeats(table: Table, others: list[int], times: np.ndarray, clock:
 def _units_behind_stamps(table: Table, timely: list[int], others: list[int]) -> list[int]:
     """Rows with a time of day each may be several series by another date: then every label has nearly every date."""
     labels = [k for k in others if is_surely_a_label(table, k) and not holds_dates(table, k)]
+    labels += [k for k in others if k not in labels and names_reporters(table, k)]
     if not labels:
         return []
     dates = [[column] for column in _other_dates(table, timely, None)[0]]

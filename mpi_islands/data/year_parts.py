@@ -31,7 +31,9 @@ _NUMBERED = {
     "": re.compile(r"0*(\d\d?)"),
 }
 NUMBERED_KINDS = tuple(_NUMBERED)  # the last is for bare numbers
-NAMED_TOTAL = re.compile(r"(ann|annual|year|yearly|total|all|sum|mean|average)\b.{0,20}|jj00")
+NAMED_TOTAL = re.compile(
+    r"(ann|annual|year|yearly|total|all|sum|mean|average|avg|ytd|gesamt|summe|jahr)\b.{0,20}|jj00"
+)
 
 
 def number_of(kind: str, label: str) -> int | None:
@@ -44,6 +46,8 @@ def month_named(label: str) -> int | None:
     """Its number from 1, in any of several languages. It may have a note, or a slip as `Febuary` has."""
     found = _WITH_A_NOTE.fullmatch(label.lower())
     if not found or len(word := found[1]) < 3:
+        return None
+    if NAMED_TOTAL.fullmatch((found[2] or "").strip(" ()")):
         return None
     if word in _MONTH_NUMBERS:
         return _MONTH_NUMBERS[word]
@@ -61,15 +65,16 @@ def months_in_turn(labels: Sequence[str]) -> list[int | None]:
     if len(known) < max(3, len(labels) / 2) or len(labels) > 12:
         return months
     are_words = [label.isalpha() and not NAMED_TOTAL.fullmatch(label.lower()) for label in labels]
-    is_bounded = len(labels) == 12 or (months[0] and months[-1])
-    if not is_bounded or not all(month or is_word for month, is_word in zip(months, are_words, strict=True)):
+    if not all(month or is_word for month, is_word in zip(months, are_words, strict=True)):
         return months
     first = known[0]
     for step in 1, -1:
         run: list[int | None] = [
             ((months[first] or 0) - 1 + step * (k - first)) % 12 + 1 for k in range(len(labels))
         ]
-        if all(run[k] == months[k] for k in known):
+        # At either end a total may stand, so there the word must at least begin as its month does.
+        ends_fit = all(months[k] or labels[k][0].lower() == MONTHS[(run[k] or 0) - 1][0] for k in (0, -1))
+        if ends_fit and all(run[k] == months[k] for k in known):
             return run
     return months
 

@@ -250,3 +250,18 @@ def test_a_number_before_the_years_is_not_taken_for_them():
 def test_a_label_that_stands_only_beside_its_first_row_is_a_warning():
     rows = [(site * (k == 0), month, k, 12 + k, 24 + k) for site in "ab" for k, month in enumerate(MONTHS)]
     assert "merged cell" in read(table("site,month,2017,2018,2019", rows), where={"site": "a"}).notices[0]
+
+
+def test_a_plain_month_comes_before_one_with_a_note_and_of_two_with_notes_one_is_named():
+    def twice(first, second):
+        names = [f"{month}{note}" for month in MONTHS for note in (first, second)]
+        return read(grid([2017, 2018], names), column="value")
+
+    assert twice(" (normal)", "").observations[:, 0].tolist() == counts(range(1, 48, 2))
+    assert "Jan (min) is read, and Jan (max) is not" in twice(" (min)", " (max)").notices[0]
+
+
+@pytest.mark.parametrize("total", ["YTD", "Totaal", "Dec (YTD)"])
+def test_a_total_after_november_is_no_december(total):
+    assert len(values(grid([2017, 2018], [*MONTHS[:11], total]))) == 22
+    assert "line 13" in refusal(years_across("month", [*MONTHS[:11], total]))

@@ -261,11 +261,6 @@ def test_a_weeks_number_is_not_joined_to_its_count(header):
     assert values(table(header, [(f"Week {k + 1}", count(k)) for k in range(20)])) == counts(range(20))
 
 
-def test_a_title_with_a_comma_does_not_split_decimal_commas():
-    text = "Inzidenz,Berlin\n" + "".join(f"{day(k)} {count(k)},5\n" for k in range(20))
-    assert values(text) == [count(k) + 0.5 for k in range(20)]
-
-
 def test_a_first_week_without_a_count_is_no_title():
     assert len(values(table("week,n", [(f"Week {k + 1}", count(k) if k > 1 else "") for k in range(9)]))) == 9
 
@@ -280,7 +275,6 @@ def test_a_season_whose_label_is_like_a_total_is_data():
     assert values(table("season,peak,n", rows)) == counts(range(9))
 
 
-@pytest.mark.parametrize("name", ["as_of", "report_date"])
 @pytest.mark.parametrize(
     ("issues", "advised"),
     [
@@ -289,9 +283,34 @@ def test_a_season_whose_label_is_like_a_total_is_data():
         ({28 * k: range(4 * k + 1, 4 * k + 7) for k in range(4)}, None),
     ],
 )
-def test_issues_that_overlap_are_refused_whatever_their_name_and_length(name, issues, advised):
-    text = table(f"{name},week,n", [(day(on), week, count(week)) for on in issues for week in issues[on]])
-    assert refusal(text).endswith("the latest" if advised is None else f"--where {name}={day(advised)}")
+def test_issues_that_overlap_are_found_whatever_their_name_and_length(issues, advised):
+    rows = [(day(on), week, count(week)) for on in issues for week in issues[on]]
+    assert refusal(table("as_of,week,n", rows)).endswith(
+        "the latest" if advised is None else f"--where as_of={day(advised)}"
+    )
+    assert "in several issues" in str(read(table("report_date,week,n", rows)).notices)
+
+
+def test_the_quarters_of_an_hour_are_no_issues():
+    assert (
+        len(values(table("date,quarter,n", [(day(k // 96), k % 96 + 1, count(k)) for k in range(288)])))
+        == 288
+    )
+
+
+def test_a_hospital_names_series_beside_stamps_but_not_in_the_name_of_a_count():
+    rows = [(moment(5000 * k), "AB"[k % 2], 1 + k // 2, count(k)) for k in range(24)]
+    assert refusal(table("timestamp,hospital,week,n", rows)).endswith("--where hospital=A")
+    rows = [(day(k), 5000, count(k)) for k in range(20)]
+    assert values(table("date,population,hospital_admissions", rows)) == counts(range(20))
+
+
+@pytest.mark.parametrize(
+    ("header", "label"), [("Tag Datum Temp,C", "Mon {date}"), ("Kurs,Berlin", "{date}"), ("", "EUR")]
+)
+def test_decimal_commas_between_blanks_are_not_split(header, label):
+    lines = [f"{label.format(date=day(k))} {100 + k},{count(k)}5" for k in range(20)]
+    assert values("\n".join([header, *lines])) == [float(f"{100 + k}.{count(k)}5") for k in range(20)]
 
 
 def test_the_weeks_of_each_month_are_no_issues():

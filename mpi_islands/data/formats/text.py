@@ -30,6 +30,7 @@ _MARKS = {
 }
 _TRAILING_COMMENT = re.compile(r'(?<=\d)\s+#\s[^"]*$')
 _NUMBERED_LABEL = re.compile(r"(?:\d{4} )?([^\W\d]+\.?) (\d{1,4}),")
+_OF_A_PERIOD = re.compile(r"(?i)(week|wk|kw|woche|semana|semaine|day|tag|month|monat|quarter|year|period)\.?")
 _CONTROL = r"[\0-\x08\x0e-\x1a]"
 _STRIPPED = " \t\xa0\u202f\u200b\ufeff"
 
@@ -115,26 +116,23 @@ def _two_columns(source: str, lines: list[str], numeric: list[str]) -> bool:
     )
 
 
-def _has_a_header_with_commas(lines: list[str], by_commas: int) -> bool:
-    """`Week 1,63` has the number 1,63 between blanks, unless its header shows two columns."""
-    start = next((k for k, line in enumerate(lines[:50]) if any(map(is_value, _one(line, ",")))), 0)
-    header = lines[start - 1]
-    if not start or by_commas < 2 or len(_one(header, ",")) != by_commas or ", " in header:
-        return False
-    return not all(map(is_value, _one(lines[start], _BLANK)))
+def _has_a_header_with_commas(lines: list[str], width: int) -> bool:
+    start = next((k for k, line in enumerate(lines[:50]) if _NUMBERED_LABEL.match(line)), 0)
+    return start > 0 and width > 1 and len(_one(lines[start - 1], ",")) == width
 
 
-def _count_before_a_comma(lines: list[str]) -> bool:
-    """Without a header: the 1 of `Week 1,63` goes up by one after the same word, and `May 2020,63` has a year."""
+def _have_numbered_labels(lines: list[str], by_commas: int) -> bool:
+    """`Week 1,63` has the number 1,63 between blanks, unless the word, or a header, shows that 1 is a label's."""
     found = [own for line in lines[:200] if (own := _NUMBERED_LABEL.match(line))]
-    if len(found) < max(4, min(len(lines), 200) / 2):
+    if len(found) < min(len(lines), 200) / 2:
         return False
     words = {own[1] for own in found}
-    numbers = np.array([int(own[2]) for own in found])
-    steps = np.diff(numbers)
     if all(map(month_named, words)):
-        return bool(1800 < numbers.min() <= numbers.max() < 2200 and abs(steps).max() <= 1)
-    return len(words) == 1 and bool(max(np.mean(steps == 1), np.mean(steps == -1)) > 0.7)
+        years = [int(own[2]) for own in found]
+        return 1800 < min(years) <= max(years) < 2200 and bool((abs(np.diff(years)) <= 1).all())
+    if len(words) > 1:
+        return False
+    return bool(_OF_A_PERIOD.fullmatch(words.pop())) or _has_a_header_with_commas(lines, by_commas)
 
 
 def _delimiter(source: str, lines: list[str], options: DataOptions) -> str:
@@ -159,7 +157,7 @@ def _delimiter(source: str, lines: list[str], options: DataOptions) -> str:
     if best == "," and single and (found := [line for line in numeric if is_number(line.strip())]):
         whole = options.decimal or any("," not in line for line in found)
         return "," if not whole and _two_columns(source, lines, found) else _NONE
-    if best == _BLANK and (_has_a_header_with_commas(lines, tried[","][1]) or _count_before_a_comma(lines)):
+    if best == _BLANK and options.decimal != "," and _have_numbered_labels(lines, tried[","][1]):
         return ","
     if best == _BLANK and single:
         found = [line for line in lines[:50] if is_number(line.strip())]

@@ -54,6 +54,10 @@ def _by_number(numbers: list[int | None]) -> dict[int, int]:
 def _named_months(names: list[str]) -> _Parts | None:
     """Twelve neighbours may be months although some have unknown names."""
     numbers = [month_named(name) for name in names]
+    plain = {number for name, number in zip(names, numbers, strict=True) if name.rstrip(".").isalpha()}
+    for column, name in enumerate(names):
+        if numbers[column] in plain and not name.rstrip(".").isalpha():  # such as `Jan (normal)` beside `Jan`
+            numbers[column] = None
     if len(set(numbers) - {None}) < 12:
         for first in range(1, len(names) - 11):
             if all(run := months_in_turn(names[first : first + 12])):
@@ -116,10 +120,24 @@ def _warn_of_the_neighbours(table: Table, parts: _Parts, side: int, long: Table)
             )
 
 
+def _warn_of_twins(table: Table, parts: _Parts, long: Table) -> None:
+    """Such as `Nov (prelim)` and `Nov (revised)`."""
+    read = {number: table.names[column] for number, column in zip(parts.numbers, parts.columns, strict=True)}
+    for name in table.names:
+        own = read.get(month_named(name) or 0, name)
+        if own != name and not own.rstrip(".").isalpha():
+            long.notices.append(
+                f"the column {own} is read, and {name} is not. Keep one column for each month"
+            )
+            return
+
+
 def _warn_of_other_columns(table: Table, parts: _Parts, side: int, long: Table) -> None:
     start, end = (table.names[parts.columns[k]] for k in (0, -1))
     if table.names.count(start) > 1 and table.names.count(end) > 1:
         long.notices.append(f"the columns {start} to {end} stand more than once, and the first are read")
+    elif parts.are_named:
+        _warn_of_twins(table, parts, long)
     if len(parts.numbers) < _IN_A_YEAR[parts.kind]:
         _warn_of_the_neighbours(table, parts, side, long)
     if parts.kind == "month" and "13" in table.names:

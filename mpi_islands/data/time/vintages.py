@@ -7,10 +7,10 @@ from ..layout.reshaping import codes_of, like_row, listed, texts
 from ..table import Table, plain_name
 from .assembled import named_parts
 from .clock import Clock
-from .rivals import is_date_of_issue
+from .rivals import is_date_of_entry, is_date_of_issue
 
-_DAYS_IN = {"day": 1, "doy": 1, "week": 7, "month": 30, "quarter": 91}
-_WITHIN_A_DAY = "hour", "minute"
+_DAYS_IN = {"day": 1, "doy": 1, "week": 7, "month": 30}
+_WITHIN_A_DAY = "hour", "minute", "quarter"
 _TOO_SOON = 0.7  # as a share of the time that an issue's rows span
 
 
@@ -23,7 +23,10 @@ def _latest_with_most(table: Table, clock: Clock, pairs: np.ndarray) -> Remedy:
 
 
 def check_one_issue(table: Table, timely: list[int], clock: Clock | None) -> None:
-    """Two dates that list the same weeks are vintages, under any name, if the second came too soon to have new ones."""
+    """Two dates that list the same weeks may be vintages, if the second came too soon to have new ones.
+
+    It is a refusal only if their name says so too.
+    """
     if clock is None or clock.direction or clock.others:
         return
     others = [k for k in timely if k != clock.column and k not in table.fixed]
@@ -32,7 +35,7 @@ def check_one_issue(table: Table, timely: list[int], clock: Clock | None) -> Non
         return
     parts = {column: part for part, column in named_parts(table).items()}
     part = parts.get(others[0], plain_name(table.names[others[0]]))
-    if part in _WITHIN_A_DAY or not (part in _DAYS_IN or is_of_issue):
+    if part in _WITHIN_A_DAY or not (part in ("week", "month") or is_of_issue):
         return
     issues, places = np.unique(clock.times, return_inverse=True)
     # Each is an issue and a week that it lists.
@@ -51,6 +54,6 @@ def check_one_issue(table: Table, timely: list[int], clock: Clock | None) -> Non
         "Keep one row for each time, such as the latest"
     )
     choice = _latest_with_most(table, clock, pairs)
-    if are_vintages:
+    if are_vintages and is_of_issue and not is_date_of_entry(table, clock.column):
         raise Refusal(cause, choice)
     table.doubts.append(Doubt(f"all rows are read as one series, although {cause}", [choice]))
