@@ -261,6 +261,11 @@ def test_a_weeks_number_is_not_joined_to_its_count(header):
     assert values(table(header, [(f"Week {k + 1}", count(k)) for k in range(20)])) == counts(range(20))
 
 
+@pytest.mark.parametrize("label", ["Week {} 2023", "2023 week {}", "Field visit {}"])
+def test_a_longer_label_keeps_its_number_too(label):
+    assert values(table("when,n", [(label.format(k + 1), count(k)) for k in range(20)])) == counts(range(20))
+
+
 def test_a_first_week_without_a_count_is_no_title():
     assert len(values(table("week,n", [(f"Week {k + 1}", count(k) if k > 1 else "") for k in range(9)]))) == 9
 

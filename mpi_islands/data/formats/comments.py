@@ -19,9 +19,8 @@ class MarkedRows(NamedTuple):
 
     data: list[int]
     left_out: list[int]
-    has_a_series: bool = (
-        False  # among those left out: a row of a wide table, or rows with a label of their own
-    )
+    # Among those left out: a row of a wide table, or several rows with a label of their own.
+    has_a_series: bool = False
 
     def tell(self, table: Table) -> None:
         if lines := self.left_out:

@@ -29,7 +29,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _TRAILING_COMMENT = re.compile(r'(?<=\d)\s+#\s[^"]*$')
-_NUMBERED_LABEL = re.compile(r"(?:\d{4} )?([^\W\d]+\.?) (\d{1,4}),")
+_NUMBERED_LABEL = re.compile(r"(?:\d{4} )?([^\d,]+) (\d{1,4})(?: \d{4})?,")
 _OF_A_PERIOD = re.compile(r"(?i)(week|wk|kw|woche|semana|semaine|day|tag|month|monat|quarter|year|period)\.?")
 _CONTROL = r"[\0-\x08\x0e-\x1a]"
 _STRIPPED = " \t\xa0\u202f\u200b\ufeff"

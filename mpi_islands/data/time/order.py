@@ -10,6 +10,8 @@ from .columns import holds, rough_numbers
 from .rivals import is_date_of_issue
 from .weeks import may_name_weeks
 
+_MOST_ENTERED = 10_000  # rows that are looked at for late entries. A longer file is no form
+
 
 def _other_times(table: Table, clock: Clock, timely: list[int]) -> Remedy:
     """None for dates that hardly repeat: they have a faulty row, which another time would only hide."""
@@ -55,7 +57,7 @@ def doubt_weeks_beside_stamps(table: Table, clock: Clock, timely: list[int]) -> 
     week = named_parts(table).get("week") if clock.direction and clock.is_dated and not clock.others else None
     if week is None or week == clock.column or week not in timely:
         return
-    numbers = week_numbers(table, week)
+    numbers = week_numbers(table.rows(np.arange(min(len(table.lines), _MOST_ENTERED))), week)
     if not (numbers > 6).any():  # they count within months
         return
     steps = clock.direction * np.diff(numbers)
