@@ -247,7 +247,7 @@ def test_a_stop_after_the_last_draw_keeps_the_mixture_for_longer_chains():
 def test_most_iterations_try_two_jumps_unless_those_of_the_warm_up_failed(y, jumps):
     sizes = dict(islands=1, island_size=10, warmup=60, draws=100)
     fit(Walk, y, prior={"sigma": "uniform(1,2)"}, **sizes, seed=1, checkpoint="state.h5")
-    tried = np.isfinite(load("state.h5")["chains/jumps"][:, -100:, :, 0])
+    tried = np.isfinite(load("state.h5")["chains/jump_positions"][:, -100:, :, 0])
     assert tried.sum(axis=1).tolist() == [[jumps, jumps]] * 4
 
 
