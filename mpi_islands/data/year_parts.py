@@ -28,7 +28,7 @@ _NUMBERED = {
     "quarter": re.compile(r"(?:q|qtr|quarter)[ _]?0?(\d)"),
     "week": re.compile(r"(?:w|wk|kw|week|woche|semana|semaine)[ _]?(\d\d?)(?:[/-]53)?"),
     "month": re.compile(r"m(?:onth[ _]?|(?=\d\d))(\d\d?)"),
-    "": re.compile(r"0*(\d\d?)"),
+    "": re.compile(r"0*(\d\d?)(?:\.0+)?"),
 }
 NUMBERED_KINDS = tuple(_NUMBERED)  # the last is for bare numbers
 NAMED_TOTAL = re.compile(

@@ -144,6 +144,7 @@ def years_across(name, parts, years=(2017, 2018, 2019)):
         ("month", range(1, 13)),
         ("period", ["Q1", "Q2", "Q3", "Q4"]),
         ("KW", range(1, 53)),
+        ("week", [float(week) for week in range(1, 53)]),
         ("period", [f"Week {week}" for week in range(1, 53)]),
     ],
 )
