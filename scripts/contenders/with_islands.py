@@ -101,12 +101,13 @@ def fitting(request, options):
     priors = {name: f"uniform({low}, {high})" for name, (low, high) in request["uniform_priors"].items()}
 
     def run(seed):
-        """The filters of the pilot cost what an iteration does, and are counted as iterations."""
+        """Each filter counts as an iteration of one chain, be it for a step, a jump or the pilot."""
         estimate = Target.log_likelihoods
         with mock.patch.object(Target, "log_likelihoods", autospec=True, side_effect=estimate) as counted:
             sampling = {"chains": request.get("chains", 1), "warmup": 0, "draws": request["iterations"]}
             result = mpi_islands.fit(**options, **sampling, prior=priors, seed=seed)
-        return result["pilot/log_likelihood"].mean(), math.nan, {"iterations": counted.call_count}
+        filters = sum(len(call.args[2]) for call in counted.call_args_list)
+        return result["pilot/log_likelihood"].mean(), math.nan, {"iterations": filters}
 
     return run
 
