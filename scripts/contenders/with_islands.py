@@ -5,7 +5,7 @@ import math
 import resource
 import sys
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
@@ -112,13 +112,24 @@ def fitting(request, options):
     return run
 
 
+def without_the_final_evidence():
+    try:
+        from mpi_islands.methods.fit.importance import Sample
+        from mpi_islands.methods.fit.smc2.final_sample import FinalSample
+    except ImportError:  # release 0.2.0 has none
+        return nullcontext()
+    return mock.patch.multiple(
+        FinalSample, take=lambda _, draws: Sample(draws, np.zeros(len(draws))), noisy_edge=lambda *_: None
+    )
+
+
 def smc2(request, options):
-    """With a fixed number of moves and no growth, as the peer has. `steps` counts those of all islands."""
+    """With a fixed number of moves, no growth and no final evidence, as the peer. `steps` are of all islands."""
     priors = {name: f"uniform({low}, {high})" for name, (low, high) in request["uniform_priors"].items()}
     fixed = {"_FAR_ENOUGH": math.inf, "_MOST_MOVES": request["moves"], "_LOW_ACCEPTANCE": 0}
 
     def run(seed):
-        with mock.patch.multiple(smc2_sampler, **fixed):
+        with mock.patch.multiple(smc2_sampler, **fixed), without_the_final_evidence():
             result = mpi_islands.fit(**options, method="smc2", prior=priors, seed=seed)
         rows = np.arange(1, len(result.moves) + 1)
         steps = request["islands"] * int(len(rows) + result.moves @ rows)
