@@ -110,9 +110,9 @@ def draws_of(fits, names):
 
 def nutria(arguments):
     whole = np.loadtxt(arguments.data / "nutria.txt")
-    for title, y, seeds, timed in ("Nutria, 51 rows", whole[:51], 30, TIMED_SEEDS), ("Nutria", whole, 10, 10):
+    for title, y, seeds in ("Nutria, 51 rows", whole[:51], 30), ("Nutria", whole, 10):
         options = options_of("Nutria", y, problems.NUTRIA_PRIOR, "smc2")
-        fits, time = fits_and_their_time(arguments.release, options, seeds, timed)
+        fits, time = fits_and_their_time(arguments.release, options, seeds, timed=seeds)
         draws = draws_of(fits, problems.NUTRIA_PRIOR)
         exact, error = problems.nutria_evidence(y, draws, np.random.default_rng(0))
         yield row_of_evidence(f"{title} ({exact:.3f} ± {error:.3f})", fits, exact, time)
