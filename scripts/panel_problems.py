@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import optimize, stats
 
 from mpi_islands import Model, densities, euler_multinomial, vector
 
@@ -71,6 +71,63 @@ def exact_by_unit(rows, units, **shared):
         for name, level in zip(units["plot"], units["level"], strict=True)
         for own in [rows["plot"] == name]
     ]
+
+
+class ExactPanel:
+    """The likelihood of `Reverting` units that share `rate` and `noise`. It is a parabola in each one's `level`."""
+
+    def __init__(self, rows):
+        names = list(dict.fromkeys(rows["plot"]))
+        own = [np.flatnonzero(rows["plot"] == name) for name in names]
+        self._gaps, self._y = np.full((2, max(map(len, own)), len(names)), np.nan)
+        for unit, places in enumerate(own):
+            self._gaps[: len(places), unit] = np.diff(rows["time"][places], prepend=rows["time"][places[0]])
+            self._y[: len(places), unit] = rows["y"][places]
+
+    def parabolas(self, rate, noise):
+        """By unit, on the last axis: the highest log-likelihood, the level that has it, and its precision."""
+        rate, noise = (np.asarray(value)[..., None] for value in (rate, noise))
+        # The Kalman filter at level 0, on the observations and on a series of ones.
+        of_y = of_ones = logs = squares = products = precisions = 0.0
+        variance = 1.0
+        for gap, y in zip(np.nan_to_num(self._gaps), self._y, strict=True):
+            kept = np.exp(-rate * gap)
+            variance = kept**2 * variance + 1 - kept**2
+            spread = variance + noise**2
+            is_seen = ~np.isnan(y)
+            new_y = np.where(is_seen, y - kept * of_y, 0)
+            new_ones = np.where(is_seen, 1 - kept * of_ones, 0)
+            logs = logs + np.where(is_seen, np.log(2 * np.pi * spread), 0)
+            squares = squares + new_y**2 / spread
+            products = products + new_y * new_ones / spread
+            precisions = precisions + new_ones**2 / spread
+            of_y = kept * of_y + variance / spread * new_y
+            of_ones = kept * of_ones + variance / spread * new_ones
+            variance = np.where(is_seen, variance * noise**2 / spread, variance)
+        return (products**2 / precisions - squares - logs) / 2, products / precisions, precisions
+
+    def by_unit(self, rate, noise, level):
+        tops, levels, precisions = self.parabolas(rate, noise)
+        return tops - precisions * (level - levels) ** 2 / 2
+
+    def top(self, **held):
+        """The highest log-likelihood, and the shared values that have it."""
+        free = [name for name in ("rate", "noise") if name not in held]
+
+        def values(logs):
+            return dict(zip(free, np.exp(logs), strict=True)) | held
+
+        found = optimize.minimize(lambda logs: -self.parabolas(**values(logs))[0].sum(), np.full(len(free), -0.6))
+        return -found.fun, values(found.x)
+
+    def interval(self, name):
+        """That of a shared parameter, by its profile."""
+        height, best = self.top()
+
+        def above_the_cutoff(value):
+            return self.top(**{name: value})[0] - height + stats.chi2.ppf(0.95, 1) / 2
+
+        return [optimize.brentq(above_the_cutoff, best[name], best[name] * far, xtol=1e-5) for far in (0.2, 5)]
 
 
 @dataclass(frozen=True)

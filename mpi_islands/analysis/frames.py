@@ -22,7 +22,7 @@ def to_pandas(view: View, title: str | None) -> Any:
 
 def _axes(schema: Schema, path: str, count: int) -> tuple[str, ...]:
     name = path.rpartition("/")[2]
-    if (declared := schema.dimensions(path)) is not None:
+    if (declared := schema.dimensions(path, count)) is not None:
         # xarray cannot tell two axes of one name apart.
         return tuple(f"{axis}_2" if axis in declared[:k] else axis for k, axis in enumerate(declared))
     if count == 1 and schema.is_scale(path):

@@ -41,10 +41,10 @@ class UnitTasks:
         put: Callable[[int, Any], None],
     ) -> Tasks:
         """`take` gives what a task has found, and `put` enters that on another rank."""
-        return Tasks("unit", turns, 1, [_Findings(take, put)], work)
+        return Tasks("unit", turns, 1, [Findings(take, put)], work)
 
 
-class _Findings:
+class Findings:
     """Stands for an array with a row for each task."""
 
     def __init__(self, take: Callable[[int], Any], put: Callable[[int, Any], None]) -> None:

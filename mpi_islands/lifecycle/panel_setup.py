@@ -146,11 +146,11 @@ def warnings_of_sharing(chosen: ModelOptions, problem: Problem, recipe: Recipe) 
 
 
 def _without(panel: Panel, varied: Mapping[str, Any]) -> Panel:
-    """A parameter that the job varies is shared, whatever the table of units says."""
+    """A parameter that the job varies takes no value from the table of units."""
     overruled = [name for name in panel.parameters if name in varied or split(name)[0] in varied]
     if not overruled:
         return panel
-    text = f"the job gives all units the same {', '.join(overruled)}, in place of the values of --unit-table"
+    text = f"the job chooses the values of {', '.join(overruled)}, in place of those of --unit-table"
     kept = {name: values for name, values in panel.parameters.items() if name not in overruled}
     return replace(panel, parameters=kept, notices=[*panel.notices, text])
 

@@ -32,6 +32,8 @@ from ..parallel.world import World, agreed
 
 Kind = TypeVar("Kind", bound=VariedCalls)
 
+_MOST_IN_A_SWEEP = 512  # filters, since each keeps a record of every row
+
 
 class Estimates(NamedTuple):
     """By row of values. `failure` is the first message of the model's, or empty."""
@@ -52,6 +54,11 @@ def filters_in_a_block(problem: Problem, options: FilterOptions) -> int:
     """How many fill one block of a sweep. It depends on the model and the sizes alone."""
     states = len(problem.layout.names) - len(problem.layout.observables)
     return max(1, BLOCK_VALUES // (options.islands * options.island_size * states))
+
+
+def filters_in_a_sweep(problem: Problem, options: FilterOptions) -> int:
+    """The same, where there may be thousands of tiny ones."""
+    return min(filters_in_a_block(problem, options), _MOST_IN_A_SWEEP)
 
 
 class Likelihood:

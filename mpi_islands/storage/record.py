@@ -69,7 +69,7 @@ def new_record(
     """A record with the attributes that repeat it, and with a scale 0, 1, ... for each axis lacking one."""
     with_scales = dict(datasets)
     for path, values in datasets.items():
-        for name, length in zip(schema.dimensions(path) or (), values.shape, strict=False):
+        for name, length in zip(schema.dimensions(path, len(values.shape)) or (), values.shape, strict=False):
             with_scales.setdefault(schema.scale_path(path, name), np.arange(length))
     # As it will be read back. The parameters, which can be large, are JSON values already.
     plain = json.loads(json.dumps({**config, "param": None}))
@@ -108,7 +108,7 @@ def write_into(file: h5py.File, record: Record, schema: Schema) -> None:
     for path in filter(schema.is_scale, record.datasets):  # older xarray needs even the unused ones marked
         file[path].make_scale(path.rpartition("/")[2])
     for path in record.datasets:
-        for axis, name in enumerate(schema.dimensions(path) or ()):
+        for axis, name in enumerate(schema.dimensions(path, file[path].ndim) or ()):
             file[path].dims[axis].attach_scale(file[schema.scale_path(path, name)])
 
 

@@ -1,7 +1,7 @@
 """What the datasets of a kind of file are."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cache
 
@@ -31,15 +31,19 @@ class Schema:
 
     kind: str
     axes: Mapping[str, str]
+    by_unit: Mapping[str, str] = field(default_factory=dict)  # for a dataset that has one axis more
     required: tuple[str, ...] = ()  # a result that lacks one of these is damaged
     own_scales: tuple[str, ...] = ()
     scales_in_subgroups: tuple[str, ...] = ()  # axes that have a scale in each GROUP/NAME/
     foremost: tuple[str, ...] = ()  # the groups that `result.name` looks in first
     is_own_checkpoint: bool = False  # the job saves into its result, and repeating the command goes on
 
-    def dimensions(self, path: str) -> tuple[str, ...] | None:
-        """The names of a dataset's axes; None for a scale, or for a checkpoint's working state."""
-        return None if self.is_scale(path) else _axes(self, path)
+    def dimensions(self, path: str, count: int) -> tuple[str, ...] | None:
+        """The names of a dataset's axes, of which it has `count`. None for a scale, or a checkpoint's working state."""
+        if self.is_scale(path):
+            return None
+        of_units = _axes_by_unit(self, path)
+        return of_units if of_units and len(of_units) == count else _axes(self, path)
 
     def is_scale(self, path: str) -> bool:
         group, _, name = path.rpartition("/")
@@ -54,9 +58,15 @@ class Schema:
         return f"{group}/{dimension}" if group in self.own_scales else dimension
 
 
+def _first_that_fits(path: str, patterns: Iterable[tuple[str, str]]) -> tuple[str, ...] | None:
+    return next((tuple(axes.split()) for pattern, axes in patterns if fnmatchcase(path, pattern)), None)
+
+
 @cache
 def _axes(schema: Schema, path: str) -> tuple[str, ...] | None:
-    for pattern, axes in (*schema.axes.items(), *_AXES_OF_EVERY_KIND.items()):
-        if fnmatchcase(path, pattern):
-            return tuple(axes.split())
-    return None
+    return _first_that_fits(path, (*schema.axes.items(), *_AXES_OF_EVERY_KIND.items()))
+
+
+@cache
+def _axes_by_unit(schema: Schema, path: str) -> tuple[str, ...] | None:
+    return _first_that_fits(path, schema.by_unit.items())

@@ -9,6 +9,9 @@ from ...options.declaration import Group, option
 @dataclass(frozen=True)
 class FitOptions(Group):
     prior: dict[str, Any] = option(None, dict, "a parameter to fit, and its prior", metavar="NAME=DIST(ARGS)")
+    per_unit: tuple[str, ...] = option(
+        (), str, "a parameter of --prior of which each unit has its own value", many=True, metavar="NAME"
+    )
     method: str = option(
         "pmmh", str, "chains, or islands that each have their own parameters", choices=("pmmh", "smc2")
     )

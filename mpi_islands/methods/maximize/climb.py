@@ -6,25 +6,25 @@ come to rest it begins a new stage, with larger filters and a sharper law, until
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from .fitted import Fitted
+from .fitted import DRIFT, Fitted
 from .inside import drawn_inside
 from .law import Law
-from .quadratic import Quadratic, fit_quadratic, terms
+from .quadratic import Quadratic, fit_quadratic, nearness, terms, usual_square
 from .requests import Asking
 from .surface import Height, Surface, mean_height
 
-_FEWEST_POINTS = 24
+FEWEST_POINTS = 24
 _AT_THE_CENTRE = 5  # filters in a round, which show the height and the noise
-_WINDOW = 4  # rounds to which a quadratic is fitted
+WINDOW = 4  # rounds to which a quadratic is fitted
 _LONGEST_WINDOW = 8
 _SHORTEST_STAGE = 4
 _SHORTEST_THOROUGH_STAGE = 6
-_FALL = 8.0  # log units
-_DRIFT = 5  # rounds whose steps are added up
+FALL = 8.0  # log units
 
 _FIRST_SHARPNESS = 2.0
 _SHARP = 100.0  # such a law is so narrow that it may not have touched a wall for many rounds
@@ -42,7 +42,8 @@ _MOST_TOLERANCE = 1.0
 _TOLERANCE_IN_NOISE = 0.2  # as a share of the standard deviation of a search's filter
 
 
-class Round(NamedTuple):
+@dataclass(frozen=True)
+class Round:
     """The first `at_the_centre` of its points are the law's mean."""
 
     points: np.ndarray
@@ -50,9 +51,23 @@ class Round(NamedTuple):
     particles: int
     at_the_centre: int
 
-    @property
+    @cached_property
     def height(self) -> Height:
         return mean_height(self.heights[: self.at_the_centre])
+
+
+def noise_of(rounds: list[Round], particles: int) -> float:
+    """The standard deviation of a filter of this size, from those of the last rounds."""
+    variances = [own.height.error**2 * own.at_the_centre * own.particles for own in rounds[-WINDOW:]]
+    return math.sqrt(np.mean(variances) / particles)
+
+
+def is_by_a_wall(rounds: list[Round], sharpness: float) -> bool:
+    """Whether the likelihood is zero right beside a law's mean, as where the model refuses values."""
+    rounds = rounds[-2 * _LONGEST_WINDOW if sharpness > _SHARP else -WINDOW :]
+    around = np.concatenate([own.heights[own.at_the_centre :] for own in rounds])
+    repeats = rounds[-1].heights[: rounds[-1].at_the_centre]
+    return bool(np.isinf(around).mean() > 0.02 and np.isfinite(repeats).all())
 
 
 class Climb:
@@ -69,7 +84,7 @@ class Climb:
         self.converged = False
         self.shortfall = np.inf
         self._random = random
-        self._count = max(terms(len(law.mean)), _FEWEST_POINTS)
+        self._count = max(terms(len(law.mean)), FEWEST_POINTS)
         self._wanted_sharpness = _FIRST_SHARPNESS
         self._least_tolerance = _TOLERANCE if surface.effort.draws else _EXACT_TOLERANCE
         self._is_thorough = False
@@ -142,11 +157,7 @@ class Climb:
 
     @property
     def is_by_a_wall(self) -> bool:
-        """Whether the likelihood is zero right beside its mean, as where the model refuses values."""
-        rounds = self.rounds[-2 * _LONGEST_WINDOW if self.sharpness > _SHARP else -_WINDOW :]
-        around = np.concatenate([own.heights[own.at_the_centre :] for own in rounds])
-        repeats = rounds[-1].heights[: rounds[-1].at_the_centre]
-        return bool(np.isinf(around).mean() > 0.02 and np.isfinite(repeats).all())
+        return is_by_a_wall(self.rounds, self.sharpness)
 
     @property
     def loses_filters(self) -> bool:
@@ -166,10 +177,7 @@ class Climb:
         return self.rounds[-1].height.value + min(self.noise(self.particles), _MOST_NOISE) ** 2 / 2
 
     def noise(self, particles: int) -> float:
-        """The standard deviation of a filter of this size, from those of the last rounds."""
-        rounds = self.rounds[-_WINDOW:]
-        variances = [own.height.error**2 * own.at_the_centre * own.particles for own in rounds]
-        return math.sqrt(np.mean(variances) / particles)
+        return noise_of(self.rounds, particles)
 
     def scatter(self, particles: int) -> float:
         """The same, from all points about the quadratic. That is steadier, but too high unless the law is narrow."""
@@ -209,7 +217,7 @@ class Climb:
         if not self.fitted or len(self.rounds) - self._forgotten < 2:
             return False
         before, now = (own.height for own in self.rounds[-2:])
-        return now.value < before.value - _FALL - len(self.law.mean) / 2 - 4 * before.error
+        return now.value < before.value - FALL - len(self.law.mean) / 2 - 4 * before.error
 
     def _go_back(self) -> None:
         """The round is thrown away, but counts as one that was taken."""
@@ -239,7 +247,7 @@ class Climb:
         self.rounds.append(Round(points, heights, self.particles, repeats))
 
     def _quadratic(self) -> Quadratic:
-        length = min(_WINDOW + self._rounds_at_rest, _LONGEST_WINDOW)
+        length = min(WINDOW + self._rounds_at_rest, _LONGEST_WINDOW)
         rounds = [own for own in self.rounds[self._forgotten :][-length:] if np.isfinite(own.heights).any()]
         points = np.vstack([own.points for own in rounds])
         heights = np.concatenate([own.heights for own in rounds])
@@ -247,29 +255,19 @@ class Climb:
         if self.stage == 0 and self.surface.effort.draws:
             # Iterated filtering often ends by a bound, on a shoulder that only a cheap stage can afford to leave.
             heights = heights + self.surface.barrier(points)
-        # What a quadratic misses grows with the cube of the distance.
         z = self.law.standardised(points)
-        usual = z.shape[1] + 2 * math.sqrt(2 * z.shape[1]) + 1
-        nearness = (usual / np.maximum((z**2).sum(axis=1), usual)) ** 3
-        weights = np.maximum(nearness * particles / self.particles, 1e-100)
-        return fit_quadratic(z, heights, weights, particles, usual / self.sharpness)
+        weights = np.maximum(nearness(z) * particles / self.particles, 1e-100)
+        return fit_quadratic(z, heights, weights, particles, usual_square(z.shape[1]) / self.sharpness)
 
     def _follow_the_drift(self, fitted: Fitted) -> None:
-        """Steps that add up show a ridge, even where noise hides that it is flat. The law is drawn out along it."""
-        if len(self.rounds) - self._forgotten < _DRIFT:
-            return
-        earlier = self.rounds[-_DRIFT].points[0]
-        length = float(np.linalg.norm(fitted.law.standardised(earlier)))
-        by_chance = 2 * math.sqrt(self.sharpness * fitted.lost_to_noise())
-        if length > by_chance:
-            share = (1 - (by_chance / length) ** 2) * min(0.5, 1 / length)
-            self.law = self.law.drawn_out(share * (self.law.mean - earlier))
+        if len(self.rounds) - self._forgotten >= DRIFT:
+            self.law = fitted.along_the_drift(self.law, self.rounds[-DRIFT].points[0])
 
     def _take_stock(self, fitted: Fitted) -> None:
         tolerance = self.tolerance()
         left, by_chance = fitted.left_to_gain()
         noise_loss = fitted.lost_to_noise()
-        earlier = self.rounds[-min(_WINDOW, self._rounds_in_stage)].points[0]
+        earlier = self.rounds[-min(WINDOW, self._rounds_in_stage)].points[0]
         lately = max(fitted.drop_at(earlier), 0.0)
         in_this_stage = max(fitted.drop_at(self._stage_began_at), 0.0) if self.stage else 0.0
         # What a law's width and its filters' noise cost falls about fourfold from one stage to the next.
@@ -298,7 +296,7 @@ class Climb:
             self._begin_a_stage(fitted, particles, has_gained)
             return
         self._rounds_at_rest += 1
-        self.converged = noise_loss < tolerance or _WINDOW + self._rounds_at_rest > _LONGEST_WINDOW
+        self.converged = noise_loss < tolerance or WINDOW + self._rounds_at_rest > _LONGEST_WINDOW
 
     def _larger(self, factor: int) -> int:
         return max(self.particles, min(factor * self.particles, self.surface.effort.largest(self._count)))
@@ -312,7 +310,7 @@ class Climb:
         return self._larger(4)
 
     def _set_sharpness(self) -> None:
-        points_a_dimension = _WINDOW * self._count / len(self.law.mean)
+        points_a_dimension = WINDOW * self._count / len(self.law.mean)
         hidden = math.sqrt(points_a_dimension) / (2 * self.noise(self.particles) + 1e-9)
         daring = _DARING[min(self.stage, len(_DARING) - 1)]
         self.sharpness = min(self._wanted_sharpness, max(daring * hidden, _LEAST_SHARPNESS))

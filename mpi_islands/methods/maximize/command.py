@@ -2,10 +2,13 @@
 
 from typing import Any
 
+from ...analysis.view import View
+from ...storage.record import Record
 from ...storage.schema import Schema
 from ..command import Command
 from .comparison import compare_by_aic
 from .options import MaximizeOptions
+from .panel.view import PanelSearchView
 from .view import MaximizeView
 
 _AXES = {
@@ -24,13 +27,27 @@ _AXES = {
     "intervals/*": "end",
     "curvature/covariance": "parameter parameter",
     "curvature/*": "parameter",
+    "units/log_likelihood*": "replicate unit",
+    "units/se/*": "unit",
+    "units/remark/*": "unit",
 }
+_BY_UNIT = {"best/*": "unit", "intervals/*": "unit end", "starts/*": "start unit", "peaks/*": "peak unit"}
 
 
 def _method(options: MaximizeOptions) -> Any:
     from .method import Maximize
 
     return Maximize
+
+
+def _for_panels() -> Any:
+    from .panel.method import PanelMaximize
+
+    return PanelMaximize
+
+
+def _view(record: Record) -> View:
+    return PanelSearchView(record) if "unit" in record else MaximizeView(record)
 
 
 COMMAND = Command(
@@ -46,13 +63,15 @@ COMMAND = Command(
     schema=Schema(
         "maximize",
         _AXES,
+        _BY_UNIT,
         required=("parameter", "best/log_likelihood"),
         foremost=("best",),
         scales_in_subgroups=("point",),
     ),
     compare=compare_by_aic,
-    view=MaximizeView,
+    view=_view,
     method=_method,
+    for_panels=_for_panels,
     defaults={"islands": 8, "island_size": 250},
     chosen_by_method={
         "islands": "8, or 100 for a model that needs single numbers",

@@ -15,7 +15,9 @@ _MOST_SHORTFALL = 1.0
 
 def _free_parameters(search: Record) -> int:
     laws = search.config["search"]
-    return len(laws) - len(shares_among(laws))
+    own = {name: laws[name] for name in search.config.get("per_unit", ())}
+    copies = len(search["unit"]) - 1 if own else 0
+    return len(laws) - len(shares_among(laws)) + copies * (len(own) - len(shares_among(own)))
 
 
 def _ranked(searches: Mapping[str, Record]) -> list[Row]:
@@ -48,6 +50,9 @@ def compare_by_aic(records: Mapping[str, Record]) -> Comparison:
     searches, notes = with_the_same_data(
         {name: own for name, own in records.items() if own.kind == "maximize"}
     )
+    for name in [name for name, search in searches.items() if search["best/log_likelihood"] == -np.inf]:
+        notes.append(f"{name} is left out: some of its units have likelihood zero")
+        del searches[name]
     rows = []
     if len(searches) > 1:
         rows = _ranked(searches)

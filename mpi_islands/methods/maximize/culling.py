@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...lifecycle.teams import Teams
-from .searches import Searches, gain
+from .searches import Passes, gain
 
 STRETCH = 3  # passes between two decisions
 _FEWEST = 2  # that never give way
@@ -32,7 +32,7 @@ def is_worth_going_on(log_likelihoods: np.ndarray, dimensions: int) -> bool:
 
 
 def run_while_worthwhile(
-    teams: Teams, searches: Searches, starts: np.ndarray, may_end_early: bool
+    teams: Teams, searches: Passes, starts: np.ndarray, may_end_early: bool
 ) -> list[int]:
     """Returns the searches that have not given way, the highest first."""
     dimensions = len(searches.names)

@@ -7,7 +7,7 @@ import numpy as np
 from ...storage.state import Arrays
 from .finish import Found, Scored
 from .profiles import profile_interval
-from .searches import Searches
+from .searches import Passes
 from .walks import Stop
 
 
@@ -24,10 +24,10 @@ def _under(group: str, arrays: Arrays) -> Arrays:
     return {f"{group}/{name}": values for name, values in arrays.items()}
 
 
-def _traces(found: Found, searches: Searches) -> Arrays:
+def _traces(found: Found, searches: Passes) -> Arrays:
     """One that has ended keeps its last entry. Where no search has made a pass, they follow the climbs instead."""
     values = searches.values(searches.means)
-    heights = searches.log_likelihoods.copy()
+    heights = searches.traces().copy()
     lengths = searches.passes.copy()
     if not lengths.any():
         for k, path in found.paths.items():
@@ -61,7 +61,7 @@ def _profile(name: str, stops: list[Stop], searched: Sequence[str], best: Arrays
     }
 
 
-def of_search(found: Found, searches: Searches) -> Arrays:
+def of_search(found: Found, searches: Passes) -> Arrays:
     names = searches.names
     peaks = _columns(names, found.peaks) | _scores(found.peaks)
     best = {name: np.array(values[0]) for name, values in peaks.items()}

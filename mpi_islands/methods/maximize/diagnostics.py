@@ -13,7 +13,7 @@ from .searches import MARGIN, Searches, gain
 from .tables import agreeing
 
 Datasets = Mapping[str, np.ndarray]
-_LOOSE = Remark.REACHES_BOUND, Remark.NOT_FIXED, Remark.NOT_QUADRATIC
+LOOSE = Remark.REACHES_BOUND, Remark.NOT_FIXED, Remark.NOT_QUADRATIC
 
 
 def _bound_reached(value: float, column: int, space: Space, heat: float) -> float | None:
@@ -29,7 +29,7 @@ def _bound_reached(value: float, column: int, space: Space, heat: float) -> floa
     return None
 
 
-def _at_bounds(found: Found, space: Space, heat: float) -> Iterator[str]:
+def at_bounds(found: Found, space: Space, heat: float) -> Iterator[str]:
     for k, (name, (low, high, remark)) in enumerate(zip(space.names, found.intervals, strict=True)):
         value = found.peaks[0].values[k]
         bound = None
@@ -50,10 +50,10 @@ def _at_bounds(found: Found, space: Space, heat: float) -> Iterator[str]:
         yield text
 
 
-def _of_ridges(found: Found, space: Space) -> Iterator[str]:
+def of_ridges(found: Found, space: Space) -> Iterator[str]:
     """One that is flat and bends can hide from the finish. A walk along it can still miss a branch."""
     remarks = [interval.remark for interval in found.intervals]
-    loose = [k for k, remark in enumerate(remarks) if remark in _LOOSE]
+    loose = [k for k, remark in enumerate(remarks) if remark in LOOSE]
     if not loose or len(remarks) == 1:
         return
     text = f"the likelihood is far from a quadratic in {', '.join(space.names[k] for k in loose)}. "
@@ -87,14 +87,12 @@ def _of_noise(found: Found, space: Space) -> Iterator[str]:
     )
 
 
-def _of_starts(datasets: Datasets) -> Iterator[str]:
+def of_starts(datasets: Datasets) -> Iterator[str]:
     scores = datasets["starts/log_likelihood"]
     if dead := int((~np.isfinite(scores)).sum()):
         yield f"{dead} of {len(scores)} starts died: the model failed there, or every particle had potential zero"
     if len(scores) > 1 and agreeing(datasets).sum() < 2:
         yield "no other start agrees with the best, so there may be a higher peak. Use more --starts"
-    if not datasets["best/log_likelihood_se"] < 1:
-        yield "the best's log-likelihood is unreliable: its fresh filters differ widely. Use more particles"
 
 
 def _of_traces(datasets: Datasets) -> Iterator[str]:
@@ -108,7 +106,7 @@ def _of_traces(datasets: Datasets) -> Iterator[str]:
         yield f"the best search was still climbing, {how}. Use more --iterations; `resume` adds them to a checkpoint"
 
 
-def _of_the_finish(found: Found) -> Iterator[str]:
+def of_the_finish(found: Found) -> Iterator[str]:
     if not found.converged:
         mend = "Use more --rounds; `resume` adds them to a checkpoint"
         if found.loses_filters:
@@ -124,7 +122,7 @@ def _of_the_finish(found: Found) -> Iterator[str]:
         )
 
 
-def _of_profile(name: str, datasets: Datasets, has_finish: bool, were_chosen: bool) -> Iterator[str]:
+def of_profile(name: str, datasets: Datasets, has_finish: bool, were_chosen: bool) -> Iterator[str]:
     values, scores, interval = (
         datasets[f"profiles/{name}/{part}"] for part in ("value", "log_likelihood", "interval")
     )
@@ -161,11 +159,13 @@ def warnings(
 ) -> Iterator[str]:
     """`profiles` has the values that each was given."""
     has_finish = bool(found.heights)
-    yield from _of_starts(datasets)
-    yield from _of_the_finish(found) if has_finish else _of_traces(datasets)
+    yield from of_starts(datasets)
+    if not datasets["best/log_likelihood_se"] < 1:
+        yield "the best's log-likelihood is unreliable: its fresh filters differ widely. Use more particles"
+    yield from of_the_finish(found) if has_finish else _of_traces(datasets)
     heat = 0.0 if has_finish else searches.heats[datasets["starts/log_likelihood"].argmax()]
-    yield from _at_bounds(found, space, heat)
-    yield from _of_ridges(found, space)
+    yield from at_bounds(found, space, heat)
+    yield from of_ridges(found, space)
     yield from _of_noise(found, space)
     for name, given in profiles.items():
-        yield from _of_profile(name, datasets, has_finish, given is None)
+        yield from of_profile(name, datasets, has_finish, given is None)

@@ -1,11 +1,14 @@
 """What the quadratic of a round says about the top: how far it is, and how well the data fix it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .law import Law
 from .quadratic import Quadratic
+
+DRIFT = 5  # rounds whose steps are added up
 
 
 class Fitted(NamedTuple):
@@ -39,3 +42,12 @@ class Fitted(NamedTuple):
         """What the error of the slope costs a climb that follows it."""
         stretch = self.law.stretch()
         return float(self.sharpness * np.trace(stretch @ self.quadratic.slope_covariance @ stretch) / 2)
+
+    def along_the_drift(self, law: Law, earlier: np.ndarray) -> Law:
+        """Steps that add up show a ridge, even where noise hides that it is flat. The law is drawn out along it."""
+        length = float(np.linalg.norm(self.law.standardised(earlier)))
+        by_chance = 2 * math.sqrt(self.sharpness * self.lost_to_noise())
+        if not length > by_chance:
+            return law
+        share = (1 - (by_chance / length) ** 2) * min(0.5, 1 / length)
+        return law.drawn_out(share * (law.mean - earlier))

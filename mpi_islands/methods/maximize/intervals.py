@@ -5,18 +5,18 @@ could still gain there. That is an estimate of the profile. The end is moved if 
 it has to move far, or if any other point that has been scored refutes it.
 """
 
+from collections.abc import Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from .climb import Climb
-from .probes import Prober, Witness
+from .probes import Prober, Top, Witness
 from .profiles import HALF_CHI_SQUARE
 from .requests import Asking, together
 
 _ROUGH_ERROR = 0.5  # of a drop
-_MOST_ERROR = 2.5
+MOST_ERROR = 2.5
 # Drops, in their errors. A flat likelihood seldom shows the first, and noisy filters look for the second.
 _CLEAR_DROP = 2.5
 _AIMED_DROP = 4.0
@@ -58,6 +58,7 @@ class Remark(StrEnum):
     OTHER_PEAK = "another peak is as good"
     ROUGH = "rough: the filters are noisy"
     TOO_NOISY = "the filters are too noisy"
+    WITH_SHARED = "moves with a shared parameter that is far from a quadratic"
     UNFINISHED = "the search is unfinished"
 
 
@@ -80,7 +81,7 @@ class Side(NamedTuple):
     sign: int
 
 
-class _End(NamedTuple):
+class End(NamedTuple):
     value: float
     is_level: bool = False  # it is open, and as high there as at the top
     is_far: bool = False  # it is withheld, and known to lie far beyond the quadratic's
@@ -123,17 +124,17 @@ class _Bracket:
 
 
 class Curvature:
-    """At the top of a climb."""
+    """At the top of a climb, for some `columns` of its space or else for all."""
 
-    def __init__(self, climb: Climb) -> None:
+    def __init__(self, climb: Top, columns: Sequence[int] | None = None) -> None:
         self.prober = Prober(climb)
         self._climb = climb
         self._surface = climb.surface
         self._best = climb.values()
         self._error = self.prober.error
         self._is_alone = len(climb.law.mean) == 1  # so that a line is the profile
-        self._columns = range(len(self._surface.space.names))
-        self._ends: dict[Side, _End] = {}
+        self._columns = range(len(self._surface.space.names)) if columns is None else columns
+        self._ends: dict[Side, End] = {}
         self._refusal = Remark.NONE  # why no end was tested
         self._nearest = _NEAREST if self.prober.measures_gains else _NEAREST_WITHOUT_GAINS
         self._tries = self._affordable_tries()
@@ -149,22 +150,32 @@ class Curvature:
         factor = self._surface.jacobian(self.prober.centre) @ self.prober.factor
         return factor @ factor.T
 
-    def test_the_ends(self, other_climbs: list[Climb]) -> Asking[None]:
+    def test_the_ends(self, other_climbs: Sequence[Top]) -> Asking[None]:
         if not self._climb.converged and not self._climb.shortfall < _MOST_SHORTFALL:
             self._refusal = Remark.UNFINISHED
-        elif self._error > _MOST_ERROR:
+        elif self._is_too_noisy():
             self._refusal = Remark.TOO_NOISY
         elif self._climb.is_by_a_wall and not self._is_alone:
             self._refusal = Remark.WALL
         else:
             yield from self.prober.score_the_top(other_climbs)
-            sides = [Side(column, sign) for column in self._columns for sign in (-1, 1)]
-            find = self._rough_end if self.prober.is_noisy else self._end
-            ends = yield from together(find(*side) for side in sides)
-            self._ends = dict(zip(sides, ends, strict=True))
+            ends = yield from together(map(self._tested_ends, self._columns))
+            for column, (low, high) in zip(self._columns, ends, strict=True):
+                self._ends |= {Side(column, -1): low, Side(column, 1): high}
             yield from self.prober.confirm_the_highest()
 
-    def _both_ends(self, column: int, witnesses: list[Witness]) -> list[_End]:
+    def _is_too_noisy(self) -> bool:
+        return self._error > MOST_ERROR
+
+    def _is_rough(self, column: int) -> bool:
+        is_unchecked = not self._is_alone and not self.prober.measures_gains
+        return self._error > _ROUGH_ERROR or is_unchecked
+
+    def _tested_ends(self, column: int) -> Asking[list[End]]:
+        find = self._rough_end if self.prober.is_noisy else self._end
+        return together([find(column, -1), find(column, 1)])
+
+    def _both_ends(self, column: int, witnesses: list[Witness]) -> list[End]:
         ends = [self._ends[Side(column, sign)] for sign in (-1, 1)]
         ends = [self._unless_refuted(column, end, self.prober.witnesses, _IN_PROBES) for end in ends]
         return [self._unless_refuted(column, end, witnesses, _IN_WALKS) for end in ends]
@@ -244,7 +255,7 @@ class Curvature:
         along = self._surface.gradient(centre, column) @ factor
         return centre + distance * self._half_width(column) * factor @ along / (along @ along)
 
-    def _rough_end(self, column: int, side: int) -> Asking[_End]:
+    def _rough_end(self, column: int, side: int) -> Asking[End]:
         """Noisy filters cannot tell the cutoff from no drop at all, so they measure a larger one, further out."""
         limit = self._limit(column, side)
         aimed = np.sqrt(_AIMED_DROP * self._error / HALF_CHI_SQUARE)
@@ -254,14 +265,14 @@ class Curvature:
             if drop > max(_CLEAR_DROP * self._error, HALF_CHI_SQUARE):
                 of_the_end = distance * np.sqrt(HALF_CHI_SQUARE / drop)
                 value = self._surface.values(self._point_at(column, side * of_the_end))[column]
-                return _End(float(value) if self._nearest < of_the_end < _FARTHEST else np.nan)
+                return End(float(value) if self._nearest < of_the_end < _FARTHEST else np.nan)
         if distance < limit:
             farthest = self._point_at(column, side * limit)
             drop = yield from self.prober.drop(self.prober.moved_alone(point, farthest, column))
         # Within the quadratic's own interval, it is enough that no clear drop refutes it.
         if limit < 1 or drop < HALF_CHI_SQUARE - self._error:
-            return _End(side * np.inf, is_level=drop < _LEVEL + 2 * self._error)
-        return _End(np.nan, is_hidden=True)
+            return End(side * np.inf, is_level=drop < _LEVEL + 2 * self._error)
+        return End(np.nan, is_hidden=True)
 
     def _rough_drop(self, point: np.ndarray, column: int) -> Asking[float]:
         """By a bound, a climb's points are too close to show what goes with a parameter. So it also moves alone."""
@@ -272,7 +283,7 @@ class Curvature:
         alone = yield from self.prober.drop(self.prober.moved_alone(self.prober.centre, point, column))
         return alone if alone < drop - self._error else drop
 
-    def _end(self, column: int, side: int) -> Asking[_End]:
+    def _end(self, column: int, side: int) -> Asking[End]:
         """The root of the drop is nearly a straight line in the distance."""
         surface = self._surface
         centre = self.prober.centre
@@ -284,7 +295,7 @@ class Curvature:
         for tries in range(1, self._tries + 1):
             point, drop, gain, is_by_a_wall = yield from self.prober.probe(point, column)
             if distance == limit and drop < HALF_CHI_SQUARE + min(self._error, _ROUGH_ERROR):
-                return _End(side * np.inf, is_level=drop < _LEVEL + 2 * self._error)
+                return End(side * np.inf, is_level=drop < _LEVEL + 2 * self._error)
             is_quadratic = (
                 is_quadratic and not is_by_a_wall and gain < _MOST_GAIN_ON_THE_WAY + 2 * self._error
             )
@@ -297,7 +308,7 @@ class Curvature:
                 # A noisy score moves an end only a part of the way.
                 factor = 1 / (1 + (root - 1) / (1 + (self._error / 0.6) ** 2))
                 if self._is_alone or (is_quadratic and self._nearest < factor * distance < _FARTHEST):
-                    return _End(float(surface.values(centre + factor * (point - centre))[column]))
+                    return End(float(surface.values(centre + factor * (point - centre))[column]))
                 break
             bracket.add(distance, root)
             if tries == self._tries:
@@ -308,9 +319,9 @@ class Curvature:
                 break
             point = yield from self.prober.onwards(point, bracket.guess() / distance, column)
             distance = bracket.guess()
-        return _End(np.nan, is_far=bracket.inside[0] >= max(limit / 3, _FARTHEST))
+        return End(np.nan, is_far=bracket.inside[0] >= max(limit / 3, _FARTHEST))
 
-    def _unless_refuted(self, column: int, end: _End, witnesses: list[Witness], trust: _Trust) -> _End:
+    def _unless_refuted(self, column: int, end: End, witnesses: list[Witness], trust: _Trust) -> End:
         """By any point on its side that lies far higher than it allows, as on a ridge that runs into a bound."""
         if not np.isfinite(end.value):
             return end
@@ -320,18 +331,17 @@ class Curvature:
             if most_drop < HALF_CHI_SQUARE:
                 share = (self._surface.place(column, values[column]) - start) / length
                 if share > trust.least_share and (share / trust.slack) ** 2 * HALF_CHI_SQUARE > most_drop:
-                    return _End(np.nan)
+                    return End(np.nan)
         return end
 
-    def _remark(self, column: int, low: _End, high: _End) -> Remark:
+    def _remark(self, column: int, low: End, high: End) -> Remark:
         prior = self._surface.space.marginals[column]
         if low.is_hidden or high.is_hidden:
             return Remark.TOO_NOISY
         if not np.isinf([low.value, high.value]).any():
             if np.isnan([low.value, high.value]).any():
                 return Remark.NOT_FIXED if low.is_far or high.is_far else Remark.NOT_QUADRATIC
-            is_unchecked = not self._is_alone and not self.prober.measures_gains
-            return Remark.ROUGH if self._error > _ROUGH_ERROR or is_unchecked else Remark.NONE
+            return Remark.ROUGH if self._is_rough(column) else Remark.NONE
         end, other, bound = (low, high, prior.low) if np.isinf(low.value) else (high, low, prior.high)
         if np.isinf(other.value) or np.isinf(bound):
             return Remark.NOT_FIXED

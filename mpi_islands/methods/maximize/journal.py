@@ -17,12 +17,12 @@ from ...lifecycle.method import Method
 from ...lifecycle.team import Team
 from ...lifecycle.teams import Tasks, Teams
 from ...options.shared import FilterOptions
-from ..likelihood import Likelihood, filters_in_a_block
-from .requests import Asking, Request
+from ..filter_requests import Request, by_request
+from ..likelihood import Likelihood, filters_in_a_sweep
+from .requests import Asking
 
 T = TypeVar("T")
 
-_MOST_IN_A_SWEEP = 512  # filters, since each keeps a record of every row
 _PLACE = "work/batches"
 
 
@@ -49,7 +49,7 @@ def _next_of(stage: Asking, answers: Any, threads: ThreadpoolController) -> list
 
 def _table_of(requests: list[Request]) -> np.ndarray:
     """A row for each filter: the three settings of its request, and then its values."""
-    parts = [np.column_stack([np.tile(settings, (len(values), 1)), values]) for values, *settings in requests]
+    parts = [np.column_stack([np.tile(own.settings, (len(own.values), 1)), own.values]) for own in requests]
     return np.vstack(parts)
 
 
@@ -78,10 +78,10 @@ class Journal:
             asked = self._owner.world.on_root(partial(_next_of, stage, answers, threads))
             if isinstance(asked, _Ended):
                 return asked.found
-            log_likelihoods = self._answer(teams, _table_of(asked))
-            answers = np.split(log_likelihoods, np.cumsum([len(request.values) for request in asked])[:-1])
+            answers = by_request(self._answer(teams, asked), asked)
 
-    def _answer(self, teams: Teams, table: np.ndarray) -> np.ndarray:
+    def _answer(self, teams: Teams, requests: list[Request]) -> np.ndarray:
+        table = _table_of(requests)
         number = self._batches
         self._batches += 1
         sweeps = self._sweeps(table)
@@ -121,7 +121,7 @@ class Journal:
             island_size, islands, may_use_arrays = map(int, settings)
             options = replace(self._options, islands=islands, island_size=island_size)
             rows = np.flatnonzero((table[:, :3] == settings).all(axis=1))
-            most = min(filters_in_a_block(self._likelihood.problem, options), _MOST_IN_A_SWEEP)
+            most = filters_in_a_sweep(self._likelihood.problem, options)
             count = math.ceil(len(rows) / most) if may_use_arrays else len(rows)
             if count > 1:
                 count = min(count + count % 2, len(rows))

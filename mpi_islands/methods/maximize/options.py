@@ -13,6 +13,9 @@ class MaximizeOptions(Group):
     search: dict[str, Any] = option(
         None, dict, "a parameter to estimate, and the law of its starts", metavar="NAME=DIST(ARGS)"
     )
+    per_unit: tuple[str, ...] = option(
+        (), str, "a parameter of --search of which each unit has its own value", many=True, metavar="NAME"
+    )
     starts: int = option(8, int, "independent searches", low=1)
     iterations: int | None = option(
         None,

@@ -46,6 +46,12 @@ class Plan:
             return self.options.islands * self.options.island_size
         return self.options.islands
 
+    def steps_for(self, rows: int) -> dict[str, float]:
+        """For a series of so many rows, such as another unit's."""
+        factor = np.sqrt(len(self.likelihood.problem.timeline) / rows)
+        fixed = {*self.given_steps, *self.initial_values}
+        return {name: step if name in fixed else factor * step for name, step in self.steps.items()}
+
 
 def _among_searched(space: Space, values: Mapping[str, Any], flag: str) -> dict[str, Any]:
     found = expanded(space.recipe, values, flag)

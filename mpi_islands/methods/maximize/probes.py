@@ -1,14 +1,18 @@
 """Scores points around a top, as estimates of a parameter's profile there."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import linalg
 
-from .climb import Climb
+from .climb import Round
+from .fitted import Fitted
+from .law import Law
 from .profiles import HALF_CHI_SQUARE
 from .requests import Asking, together
+from .surface import Surface
 
 _FILTERS = 4  # at each point
 _MOST_QUIET_ERROR = 0.6  # of a drop. Past it, further filters around an end cost much and show little
@@ -19,6 +23,27 @@ _LARGE_NOISE = 1.0  # the standard deviation of a filter, from which its bias mo
 # Less noise moves an end too, if the top has far less still. Chance does not make one point so much noisier.
 _NOISE_AT_AN_END = 0.7
 _FAR_NOISIER = 4.0
+
+
+class Top(Protocol):
+    """What the tests of an interval need to know of a climb. See `Climb`."""
+
+    surface: Surface
+    law: Law
+    fitted: Fitted | None
+    particles: int
+    rounds: list[Round]
+    converged: bool
+    shortfall: float
+
+    @property
+    def is_by_a_wall(self) -> bool: ...
+
+    def values(self) -> np.ndarray: ...
+
+    def noise(self, particles: int) -> float: ...
+
+    def tolerance(self) -> float: ...
 
 
 class Probe(NamedTuple):
@@ -43,7 +68,7 @@ class Prober:
     `higher` is a row of values that has turned out to lie clearly above the top, or None.
     """
 
-    def __init__(self, climb: Climb) -> None:
+    def __init__(self, climb: Top) -> None:
         assert climb.fitted
         self._climb = climb
         self._surface = climb.surface
@@ -82,7 +107,7 @@ class Prober:
             return None
         return max(self._climb.noise(particles), around * math.sqrt(self._particles / particles))
 
-    def score_the_top(self, others: list[Climb]) -> Asking[None]:
+    def score_the_top(self, others: Sequence[Top]) -> Asking[None]:
         """The centres that it and `others` have passed through become witnesses."""
         (top,) = yield from self._surface.mean_heights(
             self._climb.values()[None], self._particles, 3 * self._filters

@@ -1,5 +1,6 @@
 """A quadratic through noisy log-likelihoods, by least squares that give little weight to points that it cannot fit."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,17 @@ class Quadratic(NamedTuple):
 
 def terms(dimensions: int) -> int:
     return (dimensions + 1) * (dimensions + 2) // 2
+
+
+def usual_square(dimensions: int) -> float:
+    """The squared length that few standard normal points exceed."""
+    return dimensions + 2 * math.sqrt(2 * dimensions) + 1
+
+
+def nearness(z: np.ndarray) -> np.ndarray:
+    """A weight for each point. What a quadratic misses grows with the cube of the distance."""
+    usual = usual_square(z.shape[1])
+    return (usual / np.maximum((z**2).sum(axis=1), usual)) ** 3
 
 
 def _softened(heights: np.ndarray, depth: float) -> np.ndarray:

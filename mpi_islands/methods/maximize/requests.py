@@ -5,20 +5,13 @@ has found. `yield from` makes one stage a part of another, and `together` lets s
 """
 
 from collections.abc import Generator, Iterable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
+from ..filter_requests import Request
+
 T = TypeVar("T")
-
-
-class Request(NamedTuple):
-    """A fresh filter for each row of `values`. Unless it `may_use_arrays`, the model is given floats."""
-
-    values: np.ndarray
-    island_size: int
-    islands: int = 1
-    may_use_arrays: bool = True
 
 
 Asking = Generator[list[Request], list[np.ndarray], T]
@@ -46,6 +39,17 @@ def together(stages: Iterable[Asking[T]]) -> Asking[list[T]]:
             return found
         replies = iter((yield [request for own in requests.values() for request in own]))
         answers = {k: [next(replies) for _ in own] for k, own in requests.items()}
+
+
+def in_unit(unit: int, stage: Asking[T]) -> Asking[T]:
+    """A stage that was written for a single series, on one unit of a panel."""
+    answers: Any = None
+    while True:
+        try:
+            requests = stage.send(answers)
+        except StopIteration as end:
+            return end.value
+        answers = yield [request._replace(unit=unit) for request in requests]
 
 
 def unless_random(stage: Asking[T]) -> Asking[T | None]:

@@ -48,70 +48,37 @@ def _inner_range(prior: Prior, heat: float) -> np.ndarray:
     return np.where(np.isnan(ends), [-np.inf, np.inf], ends)
 
 
-class Searches:
-    """Search k moves `names` from `starts[k]`, on `likelihoods[k]`. Its arrays are under `place`.
+class Passes:
+    """What `count` searches have done, with its arrays under `place`. A heat scales the steps.
 
-    `means` and `log_likelihoods` have a column for the start, and one for each pass. A heat scales the steps.
+    `means` and `log_likelihoods` have a column for the start, and one for each pass.
     """
 
-    def __init__(
-        self,
-        owner: Method,
-        plan: Plan,
-        place: str,
-        key: int,
-        names: tuple[str, ...],
-        likelihoods: Sequence[Likelihood],
-    ) -> None:
+    def __init__(self, owner: Method, plan: Plan, place: str, names: tuple[str, ...], count: int) -> None:
         self.names = names
         self._plan = plan
-        self._place = place
-        self._key = key
-        self._likelihoods = likelihoods
         self._priors = [plan.priors[name] for name in names]
         self._shares = [[names.index(name) for name in vector] for vector in plan.shares]
-        count = len(likelihoods)
         columns = plan.iterations + 1
         self.passes = owner.array(f"work/{place}/passes", (count,), 0, np.int64)
         self.means = owner.array(f"work/{place}/means", (count, columns, len(names)))
         self.log_likelihoods = owner.array(f"work/{place}/log_likelihoods", (count, columns))
-        self.failures = owner.texts(f"work/{place}/failures", (count,))
-        self._swarms = owner.array(f"work/{place}/swarms", (count, plan.members, len(names)))
         self.heats = owner.array(f"work/{place}/heats", (count,), 1.0)
 
-    def run(self, teams: Teams, starts: np.ndarray, passes: np.ndarray | None = None) -> None:
-        """Until each has made so many `passes`, by default all."""
-        self.means[:, 0] = starts
-        rows = self.means, self.log_likelihoods, self.failures, self._swarms, self.heats
-        name = self._place.replace("/", "-")
-        goal = self._plan.iterations if passes is None else passes
-        teams.share(Tasks(name, self.passes, goal, rows, self._pass), self._plan.options)
+    def run(self, teams: Teams, starts: np.ndarray, passes: np.ndarray) -> None:
+        """Until each has made so many `passes`."""
+        raise NotImplementedError
 
-    def _pass(self, team: Team, k: int) -> bool:
-        """One more of search k. True if it has nothing to move, and so is finished."""
-        if not self.names:
-            self.means[k] = self.means[k, 0]
-            return True
-        done = int(self.passes[k])
-        key = stream_key(self._key, k, done)
-        found = iterate(team, self._likelihoods[k], self._plan.options, self._walk(k), self._swarm(k), key)
-        self._swarms[k] = found.swarm
-        self.means[k, done + 1] = self._swarms[k].mean(axis=0)
-        self.log_likelihoods[k, done + 1] = found.log_likelihood
-        self.failures[k] = self.failures[k] or found.failure
-        self.heats[k] = self._cooled(self.heats[k], self.log_likelihoods[k, 1 : done + 2])
-        return False
+    def traces(self) -> np.ndarray:
+        """The log-likelihoods that are shown."""
+        return self.log_likelihoods
 
-    def _swarm(self, k: int) -> np.ndarray:
-        """To start a pass from. At first all its members are at the start."""
-        swarm = self._swarms[k]
-        if not self.passes[k]:
-            swarm = np.broadcast_to(self.means[k, 0], swarm.shape)
+    def _inside(self, k: int, swarm: np.ndarray) -> np.ndarray:
         lows, highs = np.transpose([_inner_range(prior, self.heats[k]) for prior in self._priors])
         return swarm.clip(lows, highs)
 
-    def _walk(self, k: int) -> Walk:
-        steps = self.heats[k] * np.array([self._plan.steps[name] for name in self.names])
+    def _walk(self, k: int, uncooled: Mapping[str, float]) -> Walk:
+        steps = self.heats[k] * np.array([uncooled[name] for name in self.names])
         is_initial = np.isin(self.names, self._plan.initial_values)
         return Walk(self._priors, steps, np.where(is_initial, 0.0, steps), self._shares)
 
@@ -130,17 +97,69 @@ class Searches:
             found[..., columns] /= found[..., columns].sum(axis=-1, keepdims=True)
         return found
 
+    def highest(self) -> float:
+        """Among the searches' last passes, as far as this rank knows them."""
+        known = [trace[~np.isnan(trace)] for trace in self.traces()]
+        return max((trace[-1] for trace in known if len(trace)), default=-np.inf)
+
+
+class Searches(Passes):
+    """Of a single series. Search k moves `names` from `starts[k]`, on `likelihoods[k]`."""
+
+    def __init__(
+        self,
+        owner: Method,
+        plan: Plan,
+        place: str,
+        key: int,
+        names: tuple[str, ...],
+        likelihoods: Sequence[Likelihood],
+    ) -> None:
+        count = len(likelihoods)
+        super().__init__(owner, plan, place, names, count)
+        self._place = place
+        self._key = key
+        self._likelihoods = likelihoods
+        self.failures = owner.texts(f"work/{place}/failures", (count,))
+        self._swarms = owner.array(f"work/{place}/swarms", (count, plan.members, len(names)))
+
+    def run(self, teams: Teams, starts: np.ndarray, passes: np.ndarray | None = None) -> None:
+        """Until each has made so many `passes`, by default all."""
+        self.means[:, 0] = starts
+        rows = self.means, self.log_likelihoods, self.failures, self._swarms, self.heats
+        name = self._place.replace("/", "-")
+        goal = self._plan.iterations if passes is None else passes
+        teams.share(Tasks(name, self.passes, goal, rows, self._pass), self._plan.options)
+
+    def _pass(self, team: Team, k: int) -> bool:
+        """One more of search k. True if it has nothing to move, and so is finished."""
+        if not self.names:
+            self.means[k] = self.means[k, 0]
+            return True
+        done = int(self.passes[k])
+        key = stream_key(self._key, k, done)
+        walk = self._walk(k, self._plan.steps)
+        found = iterate(team, self._likelihoods[k], self._plan.options, walk, self._swarm(k), key)
+        self._swarms[k] = found.swarm
+        self.means[k, done + 1] = self._swarms[k].mean(axis=0)
+        self.log_likelihoods[k, done + 1] = found.log_likelihood
+        self.failures[k] = self.failures[k] or found.failure
+        self.heats[k] = self._cooled(self.heats[k], self.log_likelihoods[k, 1 : done + 2])
+        return False
+
+    def _swarm(self, k: int) -> np.ndarray:
+        """To start a pass from. At first all its members are at the start."""
+        swarm = self._swarms[k]
+        if not self.passes[k]:
+            swarm = np.broadcast_to(self.means[k, 0], swarm.shape)
+        return self._inside(k, swarm)
+
     def ends(self) -> np.ndarray:
         """Each search's position, averaged over its last tenth of passes to lessen the noise."""
         ends = np.empty((len(self.passes), len(self.names)))
         for k, passes in enumerate(self.passes):
             ends[k] = self.means[k, : passes + 1][-max(1, passes // 10) :].mean(axis=0)
         return ends
-
-    def highest(self) -> float:
-        """Among the searches' last passes, as far as this rank knows them."""
-        known = [trace[~np.isnan(trace)] for trace in self.log_likelihoods]
-        return max((trace[-1] for trace in known if len(trace)), default=-np.inf)
 
     def rows(self, names: Sequence[str], held: Mapping[str, Any]) -> np.ndarray:
         """The values of `names` at the ends. One that is `held` has a value for all searches, or for each."""
@@ -154,5 +173,5 @@ class Searches:
         They include one step of each parameter, since an initial value's spread is lost along a pass.
         """
         swarm = self._swarms[k]
-        steps = self._walk(k).first_steps
+        steps = self._walk(k, self._plan.steps).first_steps
         return np.vstack([(swarm - swarm.mean(axis=0)) / np.sqrt(len(swarm)), np.diag(steps / 2 + 1e-6)])

@@ -8,7 +8,8 @@ from scipy import special
 
 from ...analysis.likelihoods import log_mean
 from ...parameters.space import Space
-from .requests import Asking, Request, ask
+from ..filter_requests import Request
+from .requests import Asking, ask
 from .scales import Scale
 
 _FAR_LOGIT = 7.0
@@ -87,11 +88,14 @@ class Surface:
         self.scales = scales
         moving = [k for k, name in enumerate(space.names) if name not in held]
         self._shares = [[k for k in shares.columns if k in moving] for shares in space.shares]
-        references = [columns[-1] for columns in self._shares]
+        references = [columns[-1] for columns in self._shares if columns]
         self.columns = [k for k in moving if k not in references]
 
     def holding(self, name: str, value: float) -> "Surface":
-        return Surface(self.space, self.names, self.held | {name: value}, self.effort, self.scales)
+        return self.holding_all({name: value})
+
+    def holding_all(self, held: Mapping[str, float]) -> "Surface":
+        return Surface(self.space, self.names, {**self.held, **held}, self.effort, self.scales)
 
     def with_one_particle(self) -> "Surface":
         return Surface(self.space, self.names, self.held, self.effort._replace(draws=False), self.scales)
@@ -125,8 +129,9 @@ class Surface:
         for name, value in self.held.items():
             values[..., self.names.index(name)] = value
         for shares, columns in zip(self.space.shares, self._shares, strict=True):
-            left = 1 - sum(self.held.get(self.names[k], 0.0) for k in shares.columns)
-            values[..., columns] = left * special.softmax(whole[..., columns], axis=-1)
+            if columns:
+                left = 1 - sum(self.held.get(self.names[k], 0.0) for k in shares.columns)
+                values[..., columns] = left * special.softmax(whole[..., columns], axis=-1)
         return values
 
     def barrier(self, points: np.ndarray) -> np.ndarray:

@@ -57,14 +57,14 @@ def _searches_text(facts: Facts) -> str:
     return f"{text}; {facts['starts_agreeing']} agree with the best"
 
 
-def _finish_text(finish: Facts) -> str:
+def finish_text(finish: Facts) -> str:
     text = f"{finish['rounds']} rounds"
     if not finish["converged"]:
         return f"{text}, and not converged; this peak may be {finish['shortfall']:.2g} higher, or far more"
     return f"{text}; this peak may be about {max(finish['shortfall'], 0.001):.1g} higher"
 
 
-def _estimate_row(row: Row) -> Row:
+def estimate_row(row: Row) -> Row:
     shown = {
         "parameter": row["parameter"],
         "estimate": _digits(row["estimate"], row["high"] - row["low"]),
@@ -125,7 +125,7 @@ class MaximizeView(View):
             ("log-likelihood", f"{score}, by fresh filters"),
         ]
         if "finish" in facts:
-            lines.append(("finish", _finish_text(facts["finish"])))
+            lines.append(("finish", finish_text(facts["finish"])))
             lines += self._other_peaks(facts)
             lines += self._strong_correlations(facts)
         for name, interval in facts.get("profiles", {}).items():
@@ -153,7 +153,7 @@ class MaximizeView(View):
 
     def rows(self, facts: Facts) -> list[Row]:
         if "estimates" in facts:
-            return [_estimate_row(row) for row in facts["estimates"]]
+            return [estimate_row(row) for row in facts["estimates"]]
         return readable(facts["highest"])
 
     def exported(self) -> Table:

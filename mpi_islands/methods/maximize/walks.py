@@ -37,35 +37,28 @@ def profile_scores(values: np.ndarray, surface: Surface, repeats: int = 1) -> As
     return scores(values, surface.effort, filters=6 * repeats, factor=4)
 
 
-class Walk:
-    """From one top, to one side. `leads` are good points that other walks have met."""
+class Outwards:
+    """The values of a walk from one top, to one side. `factor @ factor.T` is the covariance of the estimate."""
 
     gap = 0.65  # between the drops of two values
     widest_gap = 1.3
     last_drop = 2.25  # past which it ends
-    most_leads = 4  # that are tried at each value
 
-    def __init__(self, top: Climb, name: str, key: int, leads: Sequence[Stop] = ()) -> None:
-        assert top.fitted
-        self._leads = leads
-        self._top = top
-        self._last = top  # the climb before
+    def __init__(self, surface: Surface, point: np.ndarray, factor: np.ndarray, name: str) -> None:
         self._name = name
-        self._key = key
-        self._surface = surface = top.surface
+        self._surface = surface
         self._column = surface.names.index(name)
         self._is_searched = name in surface.space.names
-        self.start = float(top.values()[self._column])
-        factor = top.fitted.covariance_factor()
+        self.start = float(surface.values(point)[self._column])
         slope = np.zeros(len(factor))  # of the ridge, against the parameter's place
         self._standard_error = np.nan
         if self._is_searched:
-            along = surface.gradient(top.law.mean, self._column) @ factor
+            along = surface.gradient(point, self._column) @ factor
             self._standard_error = float(np.linalg.norm(along))
             slope = factor @ along / self._standard_error**2
             factor = factor - np.outer(slope, along)
         held = surface.holding(name, self.start)
-        self._first_point, self._slope = held.from_whole(surface.whole(np.array([top.law.mean, slope])))
+        self._first_point, self._slope = held.from_whole(surface.whole(np.array([point, slope])))
         self._factor = held.from_whole(surface.whole(factor.T)).T
         self.stops: list[Stop] = []
 
@@ -84,41 +77,9 @@ class Walk:
         shift = slope * (self._place(value) - self._place(nearest))
         return point + np.outer([1, 0.5, 0], np.nan_to_num(shift, posinf=0, neginf=0))
 
-    def _nearest_leads(self, value: float) -> np.ndarray:
-        """As points that hold this value. They may lie on a higher branch than the walk's own."""
-        leads = sorted(self._leads, key=lambda lead: abs(lead.values[self._column] - value))
-        rows = np.reshape([lead.values for lead in leads[: self.most_leads]], (-1, len(self._surface.names)))
-        return self._surface.holding(self._name, value).points(rows)
-
-    def _climb(self, climb: Climb) -> Asking[None]:
-        if self._top.is_quiet:
-            wanted = (self._last.noise(1) / max(self._top.noise(climb.particles), _QUIET)) ** 2
-            climb.particles = int(
-                np.clip(wanted, climb.surface.effort.smallest, _MOST_GROWTH * climb.particles)
-            )
-        climb.be_thorough()
-        return climb.to_its_end()
-
     def visit(self, value: float) -> Asking[Stop]:
-        surface = self._surface.holding(self._name, value)
-        point = self._first_point
-        converged = True
-        noise = np.nan
-        if len(point):
-            guesses = np.vstack([self._guesses(value), self._nearest_leads(value)])
-            heights = yield from surface.mean_heights(surface.values(guesses), self._top.particles, 4)
-            point = guesses[np.argmax([height.value for height in heights])]
-            climb = self._top.beside(surface, point, self._factor, generator(self._key, len(self.stops)))
-            yield from self._climb(climb)
-            self._last = climb
-            point = climb.law.mean
-            converged = climb.converged
-            noise = climb.noise(surface.effort.particles)
-        values = surface.values(point)
-        repeats = math.ceil(self._last.particles / surface.effort.particles) if self._top.is_quiet else 1
-        (height,) = yield from profile_scores(values[None], surface, repeats)
-        self.stops.append(Stop(value, values, height, converged, point, noise))
-        return self.stops[-1]
+        """Find the top at this value, and add it to the stops."""
+        raise NotImplementedError
 
     def through(self, values: np.ndarray) -> Asking[None]:
         for value in values.tolist():
@@ -173,6 +134,56 @@ class Walk:
         roots = yield from self.outwards(side, best)
         if (crossing := _unvisited_crossing(roots)) is not None:
             yield from self._root_at(side, crossing, best)
+
+
+class Walk(Outwards):
+    """`leads` are good points that other walks have met."""
+
+    most_leads = 4  # that are tried at each value
+
+    def __init__(self, top: Climb, name: str, key: int, leads: Sequence[Stop] = ()) -> None:
+        assert top.fitted
+        super().__init__(top.surface, top.law.mean, top.fitted.covariance_factor(), name)
+        self._leads = leads
+        self._top = top
+        self._last = top  # the climb before
+        self._key = key
+
+    def _nearest_leads(self, value: float) -> np.ndarray:
+        """As points that hold this value. They may lie on a higher branch than the walk's own."""
+        leads = sorted(self._leads, key=lambda lead: abs(lead.values[self._column] - value))
+        rows = np.reshape([lead.values for lead in leads[: self.most_leads]], (-1, len(self._surface.names)))
+        return self._surface.holding(self._name, value).points(rows)
+
+    def _climb(self, climb: Climb) -> Asking[None]:
+        if self._top.is_quiet:
+            wanted = (self._last.noise(1) / max(self._top.noise(climb.particles), _QUIET)) ** 2
+            climb.particles = int(
+                np.clip(wanted, climb.surface.effort.smallest, _MOST_GROWTH * climb.particles)
+            )
+        climb.be_thorough()
+        return climb.to_its_end()
+
+    def visit(self, value: float) -> Asking[Stop]:
+        surface = self._surface.holding(self._name, value)
+        point = self._first_point
+        converged = True
+        noise = np.nan
+        if len(point):
+            guesses = np.vstack([self._guesses(value), self._nearest_leads(value)])
+            heights = yield from surface.mean_heights(surface.values(guesses), self._top.particles, 4)
+            point = guesses[np.argmax([height.value for height in heights])]
+            climb = self._top.beside(surface, point, self._factor, generator(self._key, len(self.stops)))
+            yield from self._climb(climb)
+            self._last = climb
+            point = climb.law.mean
+            converged = climb.converged
+            noise = climb.noise(surface.effort.particles)
+        values = surface.values(point)
+        repeats = math.ceil(self._last.particles / surface.effort.particles) if self._top.is_quiet else 1
+        (height,) = yield from profile_scores(values[None], surface, repeats)
+        self.stops.append(Stop(value, values, height, converged, point, noise))
+        return self.stops[-1]
 
 
 def _unvisited_crossing(roots: dict[float, float]) -> float | None:

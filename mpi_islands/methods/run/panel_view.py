@@ -8,7 +8,7 @@ import numpy as np
 from ...analysis.formatting import aligned, listed, with_error
 from ...analysis.likelihoods import mean_of_replicates
 from ...analysis.tables import Row, Table, dates_or_numbers, to_rows, unused_name
-from ...analysis.units import error_of_total, total_over_units, unit_parameters
+from ...analysis.units import error_of_total, likelihoods_by_unit, total_over_units, unit_parameters
 from ...analysis.view import Facts, Line, View
 from ...storage.record import Record
 from .checks import calibration, check_lines
@@ -57,21 +57,9 @@ class PanelView(View):
     @cached_property
     def _units(self) -> Table:
         run = self.record
-        units = run["data/unit"]
-        is_observed = ~np.isnan(run["data/observations"]).all(axis=1)
-        observed = np.bincount(units, is_observed).astype(int)
-        logs, errors = _over_replicates(run)
-        starts = units.searchsorted(np.arange(len(observed)))
-        with np.errstate(all="ignore"):
-            table = {
-                "unit": run["unit"],
-                "first_line": run["data/row"][starts],
-                "observed_rows": observed,
-                "log_likelihood": logs,
-                "log_likelihood_se": errors,
-                "for_each_row": np.where(observed > 0, logs / observed, np.nan),
-                "least_ess": np.fmin.reduceat(np.fmin.reduce(run["interactions/particle_ess"]), starts),
-            }
+        table = likelihoods_by_unit(run, *_over_replicates(run))
+        starts = run["data/unit"].searchsorted(np.arange(len(run["unit"])))
+        table["least_ess"] = np.fmin.reduceat(np.fmin.reduce(run["interactions/particle_ess"]), starts)
         return table | {
             unused_name(name, table): run[f"unit_parameters/{name}"] for name in unit_parameters(run)
         }

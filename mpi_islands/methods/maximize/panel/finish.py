@@ -1,0 +1,349 @@
+"""All that follows a panel's first searches: the climbs, the intervals and the profiles."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ....analysis.units import total_over_units
+from ....kernels.streams import stream_key
+from ..finish import NO_PEAK, Found, Scored
+from ..inside import drawn_inside
+from ..intervals import Interval, Remark
+from ..law import Law
+from ..probes import Witness
+from ..profiles import HALF_CHI_SQUARE
+from ..requests import Asking, in_unit, together
+from ..surface import Height, scores
+from ..walks import Stop
+from .climb import PanelClimb
+from .intervals import Doubt, OwnCurvature, OwnEstimates, SharedCurvature
+from .own_hills import look_around
+from .parts import Parts
+from .profile import profile_score, walk_profile
+from .race import PanelRace, climb_from
+from .ridge import Ridge
+from .starts import Beginning, Ends, beginning
+from .unit_climb import UnitClimb
+
+_FILTERS_OF_THE_BEST = 8
+_LARGER = 4  # their particles, over those of a search
+_MOST_NEW_TOPS = 2
+_MOST_SHORTFALL = 1.0  # of the shared parameters, for the units' intervals to count
+
+
+class _Purpose(IntEnum):
+    """Of a stream of random numbers."""
+
+    CLIMB = 0
+    OWN_HILLS = 1
+    PROFILE = 2
+
+
+class _Peak(NamedTuple):
+    search: int
+    climb: PanelClimb
+    by_unit: list[Height]
+
+    @property
+    def height(self) -> Height:
+        return Height(*map(float, total_over_units(*np.transpose(self.by_unit))))
+
+
+@dataclass
+class PanelFound:
+    """`shared` has NaN for own parameters, and its likelihoods are sums over the `units` that took part.
+
+    Rows of values are by unit of the whole panel. The other arrays and lists follow `units`.
+    """
+
+    shared: Found
+    units: np.ndarray
+    peak_rows: np.ndarray  # by peak first
+    end_rows: np.ndarray  # by search first
+    heights: list[Height]
+    own: list[OwnEstimates]
+    noises: np.ndarray  # the standard deviation of each one's last filters
+    lagging: list[int]
+    elsewhere: list[int]  # see `Beginning`
+
+
+def _score_of(climb: PanelClimb, own: UnitClimb, values: np.ndarray, larger: float) -> Asking[Height]:
+    """A few fresh filters can agree by chance, so their error is no less than the climb's noise allows."""
+    effort = climb.parts.effort
+    factor = larger * max(own.weight, 1)
+    (height,) = yield from in_unit(own.unit, scores(values[None], effort, _FILTERS_OF_THE_BEST, factor))
+    variance = min(own.noise(effort.particles) ** 2 * own.weight / factor, 100)
+    least = math.sqrt(math.log1p(math.expm1(variance) / _FILTERS_OF_THE_BEST))  # for lognormal estimates
+    return Height(height.value, max(height.error, least))
+
+
+def _scored(search: int, climb: PanelClimb, larger: float = _LARGER) -> Asking[_Peak]:
+    pairs = zip(climb.units, climb.rows(), strict=True)
+    return _Peak(search, climb, (yield from together(_score_of(climb, *pair, larger) for pair in pairs)))
+
+
+class PanelFinish:
+    """`lengths` are the units' rows. `profiles` has the values of each, or None for it to choose them."""
+
+    def __init__(
+        self, parts: Parts, lengths: np.ndarray, profiles: Mapping[str, np.ndarray | None], key: int
+    ) -> None:
+        self._parts = parts
+        self._lengths = lengths
+        self._profiles = profiles
+        self._key = key
+        self._race = PanelRace({})
+        self._rivals: dict[int, dict[int, list[np.ndarray]]] = {}  # by search and unit
+        self._profile_top = Height(np.nan, np.nan)  # the top, scored as a profile's values are
+        self._doing = ""
+
+    def rounds(self) -> int:
+        return max((climb.rounds for climb in self._race.climbs.values()), default=0)
+
+    def news(self) -> tuple[str, float]:
+        """What it is doing, and the highest log-likelihood so far."""
+        heights = [climb.height() for climb in self._race.climbs.values()]
+        return self._doing or f"round {self.rounds() + 1} of the finish", max(heights, default=-np.inf)
+
+    def run(self, ends: Ends, scattered: np.ndarray) -> Asking[PanelFound | None]:
+        """Returns None if no unit had a positive likelihood at anything that it tried."""
+        begun = yield from beginning(self._parts, ends, scattered)
+        if not len(begun.units):
+            return None
+        key = stream_key(self._key, _Purpose.CLIMB)
+        self._race = race = PanelRace(
+            {
+                start.search: climb_from(self._parts, start, ends, begun, self._lengths, key)
+                for start in begun.starts[: begun.climbing]
+            }
+        )
+        near = yield from race.first_stage()
+        if not near:
+            return None
+        yield from together(self._to_its_top(k, ends) for k in near)
+        race.join()
+        self._doing = "scoring the tops"
+        peaks = yield from together(
+            _scored(k, race.climbs[k], _LARGER if k in near else _LARGER / 8) for k in race.running
+        )
+        peaks.sort(key=lambda peak: -peak.height.value)
+        return (yield from self._tested(peaks, begun))
+
+    def _to_its_top(self, search: int, ends: Ends) -> Asking[None]:
+        climb = self._race.climbs[search]
+        self._rivals[search] = {}
+        if not climb.goes_on:
+            return
+        point = yield from drawn_inside(Ridge(climb), climb.law.mean, climb.particles)
+        if not np.array_equal(point, climb.law.mean):
+            climb.jump(point)
+        key = stream_key(self._key, _Purpose.OWN_HILLS, search)
+        self._rivals[search] = yield from look_around(climb, ends.own, key)
+        if not all(own.fit for own in climb.units):
+            climb.go_on()
+        yield from climb.to_its_end()
+
+    def _tested(self, peaks: list[_Peak], begun: Beginning) -> Asking[PanelFound | None]:
+        """A test of an end, or a profile, may meet a higher point. The climb then goes on from there."""
+        best, *others = peaks
+        climb = best.climb
+        rounds = climb.rounds
+        if not all(own.fit for own in climb.units):
+            return None
+        for attempt in range(_MOST_NEW_TOPS + 1):
+            is_last = attempt == _MOST_NEW_TOPS
+            own_tests = yield from self._tested_units(climb)
+            shared_test = None
+            higher = None
+            if len(climb.law.mean):
+                shared_test = SharedCurvature(climb)
+                yield from shared_test.test_the_ends([])
+                higher = shared_test.prober.higher
+            profiles: dict[str, list[Stop]] = {}
+            if higher is None or is_last or not climb.has_rounds_left:
+                profiles, from_a_profile = yield from self._trace_profiles(climb, attempt)
+                higher = from_a_profile if higher is None else higher
+            if higher is None or is_last or not climb.has_rounds_left:
+                break
+            self._doing = "climbing from a higher point"
+            self._jump(climb, higher)
+            yield from climb.to_its_end()
+        if others or climb.rounds > rounds:  # the highest of noisy scores is too high
+            best = yield from _scored(best.search, climb)
+        found = self._found([best, *others], begun, shared_test, own_tests, profiles)
+        found.shared.has_seen_higher = higher is not None
+        return found
+
+    def _jump(self, climb: PanelClimb, higher: np.ndarray) -> None:
+        """To one row of shared values, or to a row of all values for each unit."""
+        rows = np.atleast_2d(higher)
+        climb.jump(self._parts.shared.points(rows[0]))
+        if higher.ndim == 2:
+            for own, point in zip(climb.units, self._parts.own.points(rows), strict=True):
+                own.jump(Law.of(point, self._parts.own.widest(point), own.law.root()))
+
+    def _tested_units(self, climb: PanelClimb) -> Asking[list[OwnCurvature]]:
+        """Units that meet a higher point climb on from it, and are tested again."""
+        self._doing = "testing the intervals"
+        if not self._parts.is_own.any():
+            return []
+        tests: dict[int, OwnCurvature] = {}
+        due = climb.units
+        for attempt in range(_MOST_NEW_TOPS + 1):
+            tests |= {own.unit: OwnCurvature(climb, own) for own in due}
+            points = yield from together(tests[own.unit].test() for own in due)
+            moving = [(own, point) for own, point in zip(due, points, strict=True) if point is not None]
+            if not moving or attempt == _MOST_NEW_TOPS or not climb.has_rounds_left:
+                break
+            before = [own.law for own in climb.units]
+            for own, point in moving:
+                own.jump(Law.of(point, self._parts.own.widest(point), own.law.root()))
+            climb.go_on()
+            yield from climb.to_its_end()
+            due = [own for own, law in zip(climb.units, before, strict=True) if own.law is not law]
+        for own, _ in moving:
+            own.is_at_rest = False
+        return [tests[own.unit] for own in climb.units]
+
+    def _trace_profiles(
+        self, climb: PanelClimb, attempt: int
+    ) -> Asking[tuple[dict[str, list[Stop]], np.ndarray | None]]:
+        """Also the units' rows of values at a stop that is clearly above the top, if there is one."""
+        if not self._profiles:
+            return {}, None
+        self._doing = f"profiling {', '.join(self._profiles)}"
+        best = yield from profile_score(climb)
+        walks = yield from together(
+            walk_profile(climb, name, values, best, stream_key(self._key, _Purpose.PROFILE, attempt, k))
+            for k, (name, values) in enumerate(self._profiles.items())
+        )
+        by_name = dict(zip(self._profiles, walks, strict=True))
+        higher = [
+            (stop.height.value, own.rows())
+            for name, pairs in by_name.items()
+            for stop, own in pairs
+            if self._is_searched(name, stop)
+            and stop.height.value
+            > best.value + 3 * np.hypot(stop.height.error, best.error) + 3 * climb.tolerance()
+        ]
+        self._profile_top = best
+        profiles = {name: [stop for stop, _ in pairs] for name, pairs in by_name.items()}
+        return profiles, max(higher, key=lambda pair: pair[0])[1] if higher else None
+
+    def _is_searched(self, name: str, stop: Stop) -> bool:
+        """A profile may hold a parameter that is not searched, or a value beyond its range."""
+        space = self._parts.shared.space
+        return name in space.names and not np.isnan(
+            space.marginals[space.names.index(name)].position(stop.value)
+        )
+
+    def _shared_intervals(
+        self, test: SharedCurvature, peaks: list[_Peak], profiles: dict[str, list[Stop]]
+    ) -> list[Interval]:
+        best, *others = peaks
+        rivals = [
+            peak.climb.parts.shared.values(peak.climb.law.mean)
+            for peak in others
+            if peak.height.value + np.hypot(peak.height.error, best.height.error)
+            > best.height.value - HALF_CHI_SQUARE
+        ]
+        witnesses = [
+            Witness(stop.values, top.value - stop.height.value + 2 * np.hypot(top.error, stop.height.error))
+            for name, stops in profiles.items()
+            for top in [self._profile_top]
+            for stop in stops
+            if self._is_searched(name, stop)
+        ]
+        return test.intervals(rivals, witnesses)
+
+    def _rows_of_all(self, units: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """With NaN for the units that took no part."""
+        of_all = np.full((len(self._lengths), rows.shape[1]), np.nan)
+        of_all[units] = rows
+        return of_all
+
+    def _found(
+        self,
+        peaks: list[_Peak],
+        begun: Beginning,
+        shared_test: SharedCurvature | None,
+        own_tests: list[OwnCurvature],
+        profiles: dict[str, list[Stop]],
+    ) -> PanelFound:
+        parts = self._parts
+        best = peaks[0].climb
+        units = begun.units
+        count = len(parts.shared.space.names)
+        intervals = [Interval.withheld(Remark.NONE)] * count
+        covariance = np.full((count, count), np.nan)
+        doubt: Doubt | None = Doubt(np.empty((0, 0)), np.empty((0, 0)))
+        if shared_test:
+            tested = self._shared_intervals(shared_test, peaks, profiles)
+            for column, interval in zip(parts.columns(are_own=False), tested, strict=True):
+                intervals[column] = interval
+            is_closed = np.isfinite([interval[:2] for interval in intervals]).all(axis=1)
+            covariance = np.where(np.outer(is_closed, is_closed), shared_test.covariance(), np.nan)
+            doubt = (
+                shared_test.doubt(tested)
+                if best.converged or best.shared_shortfall < _MOST_SHORTFALL
+                else None
+            )
+        rivals = self._rivals.get(peaks[0].search, {})
+        ends, end_rows = zip(*self._ends(peaks, begun), strict=True)
+        places = {peak.search: place for place, peak in enumerate(peaks)}
+        led_to = [places.get(self._race.led_to(k), NO_PEAK if shared_test else 0) for k in range(len(ends))]
+        shared = Found(
+            ends=list(ends),
+            peaks=[Scored(parts.shared.values(peak.climb.law.mean), peak.height) for peak in peaks],
+            led_to=led_to,
+            profiles=profiles,
+            intervals=intervals,
+            covariance=covariance,
+            converged=best.converged,
+            shortfall=best.shortfall,
+            unfollowed=list(range(count)),
+            loses_filters=any(own.loses_filters for own in best.units),
+            heights=[height.value for height in best.heights] or [peaks[0].height.value],
+            paths={
+                k: [
+                    Scored(parts.shared.values(point), height)
+                    for point, height in zip(own.centres, own.heights, strict=True)
+                ]
+                for k, own in self._race.climbs.items()
+            },
+        )
+        return PanelFound(
+            shared,
+            units,
+            np.array([self._rows_of_all(units, peak.climb.rows()) for peak in peaks]),
+            np.array([self._rows_of_all(units, rows) for rows in end_rows]),
+            peaks[0].by_unit,
+            [
+                test.estimates(rivals.get(unit, []), doubt)
+                for unit, test in zip(units, own_tests, strict=False)
+            ],
+            np.array([own.noise(max(best.particles, parts.effort.particles)) for own in best.units]),
+            [own.unit for own in best.lagging()],
+            begun.elsewhere,
+        )
+
+    def _ends(self, peaks: list[_Peak], begun: Beginning) -> list[tuple[Scored, np.ndarray]]:
+        """By search: where it or its climb ended, and the values of the units there."""
+        parts = self._parts
+        at_peaks = {peak.search: peak.height for peak in peaks}
+        ends = []
+        for start in sorted(begun.starts, key=lambda start: start.search):
+            point = start.shared
+            rows = parts.values(point, start.own[begun.units])
+            height = Height(float(start.heights[begun.units].sum()), np.nan)
+            climb = self._race.climbs.get(start.search)
+            if climb and climb.heights:
+                point = climb.law.mean
+                rows = climb.rows()
+                height = at_peaks.get(start.search, climb.heights[-1])
+            ends.append((Scored(parts.shared.values(point), height), rows))
+        return ends
