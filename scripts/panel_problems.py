@@ -117,7 +117,9 @@ class ExactPanel:
         def values(logs):
             return dict(zip(free, np.exp(logs), strict=True)) | held
 
-        found = optimize.minimize(lambda logs: -self.parabolas(**values(logs))[0].sum(), np.full(len(free), -0.6))
+        found = optimize.minimize(
+            lambda logs: -self.parabolas(**values(logs))[0].sum(), np.full(len(free), -0.6)
+        )
         return -found.fun, values(found.x)
 
     def interval(self, name):
@@ -127,7 +129,9 @@ class ExactPanel:
         def above_the_cutoff(value):
             return self.top(**{name: value})[0] - height + stats.chi2.ppf(0.95, 1) / 2
 
-        return [optimize.brentq(above_the_cutoff, best[name], best[name] * far, xtol=1e-5) for far in (0.2, 5)]
+        return [
+            optimize.brentq(above_the_cutoff, best[name], best[name] * far, xtol=1e-5) for far in (0.2, 5)
+        ]
 
 
 @dataclass(frozen=True)

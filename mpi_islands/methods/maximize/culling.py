@@ -25,25 +25,25 @@ def not_far_behind(traces: dict[int, np.ndarray], dimensions: int) -> list[int]:
     return [k for place, k in enumerate(order) if levels[k] > least or (place < safe and levels[k] > -np.inf)]
 
 
-def is_worth_going_on(log_likelihoods: np.ndarray, dimensions: int) -> bool:
+def is_worth_going_on(log_likelihoods: np.ndarray, dimensions: int, stretch: int = STRETCH) -> bool:
     """Whether a search with these passes so far still climbs faster than the finish would."""
-    rise, error = gain(log_likelihoods, STRETCH)
+    rise, error = gain(log_likelihoods, stretch)
     return not rise < max(dimensions / 2, 2 * error)
 
 
 def run_while_worthwhile(
-    teams: Teams, searches: Passes, starts: np.ndarray, may_end_early: bool
+    teams: Teams, searches: Passes, starts: np.ndarray, may_end_early: bool, stretch: int = STRETCH
 ) -> list[int]:
     """Returns the searches that have not given way, the highest first."""
     dimensions = len(searches.names)
     most = searches.log_likelihoods.shape[1] - 1
-    passes = np.full(len(starts), STRETCH if may_end_early else most)
+    passes = np.full(len(starts), stretch if may_end_early else most)
     kept = list(range(len(starts)))
     while True:
         searches.run(teams, starts, passes)
         traces = {k: searches.log_likelihoods[k, 1 : passes[k] + 1] for k in kept}
         kept = not_far_behind(traces, dimensions)
-        going_on = [k for k in kept if passes[k] < most and is_worth_going_on(traces[k], dimensions)]
+        going_on = [k for k in kept if passes[k] < most and is_worth_going_on(traces[k], dimensions, stretch)]
         if not going_on:
             return kept
-        passes[going_on] = np.minimum(passes[going_on] + STRETCH, most)
+        passes[going_on] = np.minimum(passes[going_on] + stretch, most)

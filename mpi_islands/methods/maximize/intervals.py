@@ -58,7 +58,7 @@ class Remark(StrEnum):
     OTHER_PEAK = "another peak is as good"
     ROUGH = "rough: the filters are noisy"
     TOO_NOISY = "the filters are too noisy"
-    WITH_SHARED = "moves with a shared parameter that is far from a quadratic"
+    WITH_SHARED = "tied to a loose shared parameter"
     UNFINISHED = "the search is unfinished"
 
 

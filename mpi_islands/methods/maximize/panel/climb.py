@@ -111,6 +111,10 @@ class PanelClimb:
         """About how far below its top it may be."""
         return self.shared_shortfall + max(sum(own.shortfall for own in self.units), 0.0)
 
+    @property
+    def is_by_a_wall(self) -> bool:
+        return any(own.rounds and own.is_by_a_wall for own in self.units)
+
     def lagging(self) -> list[UnitClimb]:
         return [own for own in self.units if not own.is_at_rest]
 
@@ -154,8 +158,13 @@ class PanelClimb:
         self._lone_rounds = 0
 
     def to_its_end(self) -> Asking[None]:
+        """By a wall, or short of its top, it ends where all units were last seen to live."""
         while self.goes_on:
             yield from self.round()
+        if len(self.centres) > self._forgotten and (not self.converged or self.is_by_a_wall):
+            self.law = self.law._replace(mean=self.centres[-1])
+            for own in self.units:
+                own.retreat(self.law.mean)
 
     def round(self) -> Asking[None]:
         if self.is_resting:
@@ -271,9 +280,7 @@ class PanelClimb:
         # What a law's width and its filters' noise cost falls about fourfold from one stage to the next.
         bias = min(self._shared_gain(fitted) / 3, 0.5)
         self.shared_shortfall = max(left - by_chance, 0) + 2 * noise_loss + bias
-        if any(
-            own.rounds and own.is_by_a_wall for own in self.units
-        ):  # from which the law keeps its distance
+        if self.is_by_a_wall:  # from which the law keeps its distance
             self.shared_shortfall += 2 / self.sharpness
         return left < tolerance + 3 * by_chance and lately < 2 * tolerance + 4 * noise_loss
 

@@ -15,7 +15,7 @@ _NOISY_PROFILE = 0.6
 _ADVICE = {
     Remark.AT_BOUND: "The maximum may lie beyond: widen the range, if the model allows",
     Remark.OTHER_PEAK: "The estimate is that of one of them",
-    Remark.WITH_SHARED: "Fix that one, or share this one",
+    Remark.WITH_SHARED: "Its interval is withheld, since that of the shared one is open or lopsided",
 }
 
 
@@ -32,6 +32,10 @@ def _of_those_left_out(found: PanelFound, names: Sequence[str]) -> Iterator[str]
             f"{_named(names, left_out)} had likelihood zero at all values that were tried, and are left out. "
             f"{effect}. Look at their rows, or use more particles"
         )
+    if dead := [
+        unit for unit, height in zip(found.units, found.heights, strict=True) if height.value == -np.inf
+    ]:
+        yield f"at the estimates, every filter of {_named(names, dead)} died, so do not use them. Use more particles"
     if found.elsewhere:
         yield (
             f"{_named(names, found.elsewhere)} are left out: they are possible at some values, but at none that was "

@@ -137,7 +137,7 @@ class PanelFinish:
         climb = self._race.climbs[search]
         self._rivals[search] = {}
         if not climb.goes_on:
-            return
+            return (yield from climb.to_its_end())
         point = yield from drawn_inside(Ridge(climb), climb.law.mean, climb.particles)
         if not np.array_equal(point, climb.law.mean):
             climb.jump(point)

@@ -63,7 +63,7 @@ class SharedCurvature(Curvature):
             climb.tolerance(),
             climb.converged,
             climb.shortfall,
-            any(own.is_by_a_wall for own in climb.units),
+            climb.is_by_a_wall,
         )
         super().__init__(top, climb.parts.columns(are_own=False))
         self._tested_far: set[int] = set()

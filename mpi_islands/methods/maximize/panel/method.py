@@ -15,7 +15,7 @@ from ....lifecycle.teams import Teams
 from ....parallel.world import agreed
 from ....parameters.per_unit import own_names
 from ...unit_sweeps import UnitSweeps
-from ..culling import run_while_worthwhile
+from ..culling import STRETCH, run_while_worthwhile
 from ..options import MaximizeOptions
 from ..requests import unless_random
 from ..search import CANDIDATES, Purpose, Search, every_start_died, samples_for
@@ -28,6 +28,7 @@ from .searches import PanelSearches
 from .starts import Ends, among_candidates
 
 _SCATTERED = 64  # values at which a dead unit is tried
+_MANY_UNITS = 8  # whose mean shows in fewer passes how a search does
 
 
 class PanelMaximize(Search):
@@ -106,9 +107,9 @@ class PanelMaximize(Search):
 
     def _search_and_finish(self, teams: Teams) -> PanelFound | None:
         self._tell_of_initial_values()
-        run_while_worthwhile(
-            teams, self._searches, self._scattered(self.options.own.starts), self._may_end_early
-        )
+        starts = self._scattered(self.options.own.starts)
+        stretch = STRETCH if len(self.setup.panel) < _MANY_UNITS else STRETCH - 1
+        run_while_worthwhile(teams, self._searches, starts, self._may_end_early, stretch)
         ends = Ends.of(self._parts(draws=True), self._searches)
         found = None
         if self._draws_nothing(self._sample_rows()):

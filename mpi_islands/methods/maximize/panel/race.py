@@ -35,6 +35,7 @@ def climb_from(
             _first_law(parts.own, start.own[unit], ends.own_spreads[k, unit]),
             len(start.shared),
             float(beginning.weights[unit]),
+            parts.effort.particles,
             generator(key, k, unit),
         )
         for unit in beginning.units.tolist()

@@ -18,6 +18,8 @@ _LONGEST_MOVE = 4.0  # in standard deviations of their law
 
 def height_of(log_likelihoods: np.ndarray) -> Height:
     """The log of their mean. Its bias is less than that of the mean of their logs, which adds up over units."""
+    if len(log_likelihoods) == 1:
+        return Height(float(log_likelihoods[0]), 0.0)
     value, error = log_mean(log_likelihoods)
     return Height(float(value), float(error) if np.isfinite(error) else 1.0)
 

@@ -71,10 +71,18 @@ class UnitClimb:
     """`law` is that of its own parameters, where the shared ones are at their mean. They move by `follows` with those.
 
     A point of its rounds has the shared coordinates and then the own. `weight` scales the size of its filters.
+    Where filters of `surely_enough` particles die, the likelihood is taken to be zero.
     """
 
     def __init__(
-        self, unit: int, rows: int, law: Law, shared: int, weight: float, random: np.random.Generator
+        self,
+        unit: int,
+        rows: int,
+        law: Law,
+        shared: int,
+        weight: float,
+        surely_enough: int,
+        random: np.random.Generator,
     ) -> None:
         self.unit = unit
         self.rows = rows
@@ -88,6 +96,7 @@ class UnitClimb:
         self.shortfall = np.inf
         self.has_died = False  # in its last round
         self.rounds_in_stage = 0
+        self._surely_enough = surely_enough
         self._expected_rise = 0.0
         self._random = random
 
@@ -155,8 +164,10 @@ class UnitClimb:
         return Round(np.hstack([shared.mean + shifts, own]), heights, particles, repeats)
 
     def is_dead(self, new: Round) -> bool:
-        """At its centre, and nearly everywhere around."""
-        return new.height.value == -np.inf and bool(np.isfinite(new.heights).mean() < 0.25)
+        """At its centre, and not by chance: nearly everywhere around too, or though its filters were large."""
+        if new.height.value > -np.inf:
+            return False
+        return bool(np.isfinite(new.heights).mean() < 0.25) or new.particles >= self._surely_enough
 
     def has_fallen(self, new: Round) -> bool:
         """Whether the last move of its own parameters, by a quadratic that did not hold, has led far downhill."""
@@ -167,10 +178,14 @@ class UnitClimb:
         highest = new.heights[: new.at_the_centre].max()
         return self.is_dead(new) or -np.inf < highest < least
 
-    def go_back(self, shared_point: np.ndarray, factor: float) -> None:
-        """To its last round, with a law that is narrower by this factor."""
+    def retreat(self, shared_point: np.ndarray) -> None:
+        """To the centre of its last round."""
         if self.rounds:
             self.law = self.law._replace(mean=self._earlier_point(1, shared_point))
+
+    def go_back(self, shared_point: np.ndarray, factor: float) -> None:
+        """The same, to go on with a law that is narrower by this factor."""
+        self.retreat(shared_point)
         self.law = self.law.widened(factor)
         self._expected_rise = 0.0
         self.is_at_rest = False

@@ -53,6 +53,12 @@ class PanelSearchView(View):
     def _own_values(self, name: str) -> OwnValues:
         return OwnValues(self.record[f"best/{name}"], *self.record[f"intervals/{name}"].T)
 
+    def _informed(self, name: str) -> np.ndarray:
+        """The estimates, but for units whose data allow any value, unless all are such."""
+        estimates, lows, highs = self._own_values(name)
+        informed = np.where(np.isinf(lows) & np.isinf(highs), np.nan, estimates)
+        return informed if np.isfinite(informed).any() else estimates
+
     def _own_estimates(self) -> Table:
         search = self.record
 
@@ -124,7 +130,7 @@ class PanelSearchView(View):
         names = self.record["unit"].tolist()
         for name in self._own[:_MOST_LINES]:
             lacking = np.sum(~np.isfinite(self.record[f"intervals/{name}"]).all(axis=1)) - len(failed)
-            text = f"{name}: {range_text(self.record[f'best/{name}'], names)}"
+            text = f"{name}: {range_text(self._informed(name), names)}"
             lines.append(("each its own", f"{text}; {lacking:,} lack an end" if lacking else text))
         worst = [
             f"{row['unit']} {row['for_each_row']:.3g}"
