@@ -246,6 +246,7 @@ def fit(
     data: Any = None,
     *,
     prior: Mapping[str, Any] | None = None,
+    per_unit: str | Iterable[str] = (),
     method: Literal["pmmh", "smc2"] = "pmmh",
     draws: int = 1000,
     warmup: int = 500,
@@ -307,6 +308,8 @@ def fit(
         The observations; without it they are simulated.
     prior : Mapping[str, Any] | None
         A parameter to fit, and its prior. Each is an entry "NAME": "DIST(ARGS)".
+    per_unit : str | Iterable[str]
+        A parameter of --prior of which each unit has its own value.
     method : Literal['pmmh', 'smc2'], default 'pmmh'
         Chains, or islands that each have their own parameters.
     draws : int, default 1000
@@ -580,6 +583,7 @@ def maximize(
     data: Any = None,
     *,
     search: Mapping[str, Any] | None = None,
+    per_unit: str | Iterable[str] = (),
     starts: int = 8,
     iterations: int | None = None,
     rounds: int | None = None,
@@ -646,6 +650,8 @@ def maximize(
         The observations; without it they are simulated.
     search : Mapping[str, Any] | None
         A parameter to estimate, and the law of its starts. Each is an entry "NAME": "DIST(ARGS)".
+    per_unit : str | Iterable[str]
+        A parameter of --search of which each unit has its own value.
     starts : int, default 8
         Independent searches.
     iterations : int | None

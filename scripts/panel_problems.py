@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from mpi_islands import Model, densities, euler_multinomial, vector
 
@@ -109,6 +109,22 @@ class ExactPanel:
     def by_unit(self, rate, noise, level):
         tops, levels, precisions = self.parabolas(rate, noise)
         return tops - precisions * (level - levels) ** 2 / 2
+
+    def posterior(self, rates, noises, level_sd):
+        """Under a flat prior on this grid, and normal(0, level_sd) for each level.
+
+        Returns the log-evidence, and the means and standard deviations by name.
+        """
+        shared = dict(zip(("rate", "noise"), np.meshgrid(rates, noises), strict=True))
+        tops, levels, precisions = self.parabolas(**shared)
+        variances = 1 / (precisions + level_sd**-2)
+        means = variances * precisions * levels
+        logs = tops + (means**2 / variances - precisions * levels**2 + np.log(variances / level_sd**2)) / 2
+        weights = special.softmax(logs.sum(axis=-1))
+        moments = {name: (np.sum(weights * x), np.sum(weights * x**2)) for name, x in shared.items()}
+        moments["level"] = [np.tensordot(weights, x, 2) for x in (means, means**2 + variances)]
+        evidence = special.logsumexp(logs.sum(axis=-1)) - np.log(weights.size)
+        return evidence, {name: (mean, np.sqrt(square - mean**2)) for name, (mean, square) in moments.items()}
 
     def top(self, **held):
         """The highest log-likelihood, and the shared values that have it."""

@@ -59,11 +59,20 @@ class Kind:
 
 
 PANEL = dict(data=str(FIXTURES / "panel.csv"), unit_column="site", steps=None)
+BY_UNIT = {"sigma": "uniform(0.1,3)", "noise": "uniform(0.5,2)"}
 KINDS = {
     "run": Kind("run", dict(replicates=3, forecast=3, quantiles=[0.3], smooth_lag=2, save_particles=True)),
     "paths": Kind("run", dict(replicates=2, trajectories=3, steps=20)),
     "panel": Kind("run", PANEL | dict(replicates=3, islands=8, quantiles=[0.3], trajectories=2)),
     "panel-scan": Kind("scan", PANEL | dict(grid={"sigma": "0.1:2:25"}, island_size=1500)),
+    "panel-maximize": Kind(
+        "maximize",
+        PANEL
+        | dict(
+            search=BY_UNIT, per_unit=["noise"], starts=2, iterations=2, rounds=3, profile={"sigma": "1:2:3"}
+        ),
+    ),
+    "panel-fit": Kind("fit", PANEL | dict(prior=BY_UNIT, per_unit=["noise"], chains=2, warmup=3, draws=30)),
     "fit": Kind("fit", dict(prior={"sigma": "halfnormal(1)"}, chains=3, warmup=3, draws=4)),
     "smc2": Kind(
         "fit",

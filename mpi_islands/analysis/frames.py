@@ -25,7 +25,7 @@ def _axes(schema: Schema, path: str, count: int) -> tuple[str, ...]:
     if (declared := schema.dimensions(path, count)) is not None:
         # xarray cannot tell two axes of one name apart.
         return tuple(f"{axis}_2" if axis in declared[:k] else axis for k, axis in enumerate(declared))
-    if count == 1 and schema.is_scale(path):
+    if count == 1 and schema.is_scale(path, count):
         return (name,)
     return tuple(f"{name}_{k}" for k in range(count))  # a checkpoint's working state
 
@@ -36,7 +36,9 @@ def to_xarray(record: Record, schema: Schema) -> Any:
     for path, values in record.datasets.items():
         group, _, name = path.rpartition("/")
         axes = _axes(schema, path, values.ndim)
-        if not schema.is_scale(path):  # xarray would take one that is named like its axis for a second scale
+        if not schema.is_scale(
+            path, values.ndim
+        ):  # xarray would take one that is named like its axis for a second scale
             name = unused_name(name, axes)
         groups.setdefault(group, {})[name] = axes, values
     nodes = {f"/{group}": xarray.Dataset(variables) for group, variables in groups.items()}

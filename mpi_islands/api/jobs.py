@@ -108,6 +108,8 @@ class Invocation:
         if self.command_line and job.output is None and not command.schema.is_own_checkpoint:
             output = self.world.on_root(lambda: fresh_name(name))
             options = replace(options, job=replace(job, output=output))
+        if completed := command.data:
+            options = replace(options, data=self.world.everywhere(lambda: completed(options, look_at)))
         kind = self.world.everywhere(lambda: command.method_for(options.own, options.data))
         self.method = kind.begin(Request(self.world, options, look_at))
         return command

@@ -38,6 +38,8 @@ class Command:
     view: Callable[[Record], View]
     method: Callable[[Any], type[Method]]  # imports the class that does the work, given its own options
     for_panels: Callable[[], type[Method]] | None = None  # imports the class that does it for a panel
+    # Completes its options of data, perhaps from a result, which it opens with the function that it is given.
+    data: Callable[[Options, Callable[[Any], View]], DataOptions] | None = None
     defaults: Mapping[str, Any] = field(default_factory=dict)  # of shared options, where they differ
     chosen_by_method: Mapping[str, str] = field(default_factory=dict)  # defaults that take words to say
     shared: tuple[Section, ...] = _SHARED

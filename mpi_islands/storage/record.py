@@ -105,8 +105,9 @@ def write_into(file: h5py.File, record: Record, schema: Schema) -> None:
             file.create_dataset(path, data=values.astype(object), dtype=h5py.string_dtype())
         else:
             file.create_dataset(path, data=values)
-    for path in filter(schema.is_scale, record.datasets):  # older xarray needs even the unused ones marked
-        file[path].make_scale(path.rpartition("/")[2])
+    for path in record.datasets:
+        if schema.is_scale(path, file[path].ndim):  # older xarray needs even the unused ones marked
+            file[path].make_scale(path.rpartition("/")[2])
     for path in record.datasets:
         for axis, name in enumerate(schema.dimensions(path, file[path].ndim) or ()):
             file[path].dims[axis].attach_scale(file[schema.scale_path(path, name)])

@@ -40,16 +40,18 @@ class Schema:
 
     def dimensions(self, path: str, count: int) -> tuple[str, ...] | None:
         """The names of a dataset's axes, of which it has `count`. None for a scale, or a checkpoint's working state."""
-        if self.is_scale(path):
+        if self.is_scale(path, count):
             return None
         of_units = _axes_by_unit(self, path)
         return of_units if of_units and len(of_units) == count else _axes(self, path)
 
-    def is_scale(self, path: str) -> bool:
+    def is_scale(self, path: str, count: int) -> bool:
         group, _, name = path.rpartition("/")
         if name in self.scales_in_subgroups and group.count("/") == 1:
             return True
-        return not group or (group in self.own_scales and name in (_axes(self, path) or ()))
+        if group in self.own_scales and count == 1:
+            return name in (_axes_by_unit(self, path) or _axes(self, path) or ())
+        return not group
 
     def scale_path(self, path: str, dimension: str) -> str:
         group = path.rpartition("/")[0]

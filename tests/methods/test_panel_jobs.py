@@ -218,12 +218,10 @@ def test_check_tries_every_unit_of_a_small_panel(capsys):
 @pytest.mark.parametrize(
     ("name", "options", "refused"),
     [
-        ("maximize", {"search": {"rate": "uniform(0,1)"}}, "maximize"),
-        ("fit", {"prior": {"rate": "uniform(0,1)"}}, "fit"),
+        ("fit", {"prior": {"rate": "uniform(0,1)"}, "method": "smc2"}, "--method smc2"),
         ("theory", {}, "theory"),
         ("run", {"forecast": 2}, "--forecast"),
         ("run", {"save_particles": True}, "--save-particles"),
-        ("run", {"from_": "best.h5"}, "--from"),
     ],
 )
 def test_what_cannot_serve_a_panel_is_refused_by_name(name, options, refused):

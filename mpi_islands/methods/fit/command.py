@@ -8,16 +8,19 @@ from ...storage.schema import Schema
 from ..command import Command
 from .comparison import compare_evidence
 from .options import FitOptions
+from .panel.view import PanelFitView
 from .pmmh.view import PmmhView
 from .smc2.view import Smc2View
 
 _AXES = {
     "posterior/*": "chain draw",
     "sample_stats/*": "chain draw",
+    "pilot/variance": "",
     "pilot/*": "pilot_run",
     "evidence/total*": "",
     "evidence/*": "step",
     "sampler/*": "step",
+    "units/*": "unit",
 }
 _OF_ARVIZ = "posterior", "sample_stats"  # it opens one group at a time, so these hold their own scales
 
@@ -32,7 +35,15 @@ def _method(options: FitOptions) -> Any:
     return Pmmh
 
 
+def _for_panels() -> Any:
+    from .panel.method import PanelFit
+
+    return PanelFit
+
+
 def _view(record: Record) -> View:
+    if "unit" in record:
+        return PanelFitView(record)
     return Smc2View(record) if record.config.get("method") == "smc2" else PmmhView(record)
 
 
@@ -45,12 +56,14 @@ COMMAND = Command(
     schema=Schema(
         "fit",
         _AXES,
+        {"posterior/*": "chain draw unit"},
         required=("sample_stats/log_likelihood_estimate",),
         own_scales=_OF_ARVIZ,
         foremost=_OF_ARVIZ,
     ),
     view=_view,
     method=_method,
+    for_panels=_for_panels,
     chosen_by_method={
         "islands": "10 under pmmh, 1000 under smc2",
         "island_size": "100 at first; pmmh tunes it unless a size is given, and smc2 may grow it",

@@ -133,9 +133,9 @@ def _in_words(space: Space, edge: Edge, where: str) -> str:
     )
 
 
-def noisy_edge(space: Space, draws: np.ndarray, evaluate: EvaluateLarger) -> str | None:
-    """One that the filters seem to have set, in words. The draws are positions."""
-    edges = _edges(space, draws)
+def noisy_edge(space: Space, draws: np.ndarray, evaluate: EvaluateLarger, first: int = 0) -> str | None:
+    """One that the filters seem to have set, in words. The draws are positions. Columns count from `first`."""
+    edges = [edge for edge in _edges(space, draws) if edge.column >= first]
     if not edges:
         return None
     points = np.vstack([edge.outermost(_AT_AN_EDGE) for edge in edges])

@@ -14,8 +14,8 @@ from .shape import Shape
 # The wide t and the prior reach where the fitted ones do not.
 _WIDE_SHARE = 0.15
 _WIDE_SCALE = 1.5
-_PRIOR_SHARE = 0.05
-_DEGREES = 3  # of freedom. With 5, the far ends of a curved ridge are covered far less well
+PRIOR_SHARE = 0.05
+DEGREES = 3  # of freedom. With 5, the far ends of a curved ridge are covered far less well
 _DEGREES_TO_FIT = 30  # with heavy tails a component claims points of other modes, and widens
 _MOST_COMPONENTS = 12
 _EM_STEPS = 15
@@ -42,7 +42,7 @@ class Components(NamedTuple):
         standard = np.einsum("kij,kjn->kin", self.inverse_roots, gaps)
         return np.einsum("kin,kin->kn", standard, standard)
 
-    def log_parts(self, positions: np.ndarray, degrees: int = _DEGREES) -> np.ndarray:
+    def log_parts(self, positions: np.ndarray, degrees: int = DEGREES) -> np.ndarray:
         """The log of share times density, by component and position."""
         width = positions.shape[1]
         constant = special.gammaln((degrees + width) / 2) - special.gammaln(degrees / 2)
@@ -69,12 +69,12 @@ class Mixture(NamedTuple):
 
     def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
         shares, centres, roots, _ = self.cover.components
-        chosen = random.choice(len(shares) + 1, count, p=[*shares * (1 - _PRIOR_SHARE), _PRIOR_SHARE])
+        chosen = random.choice(len(shares) + 1, count, p=[*shares * (1 - PRIOR_SHARE), PRIOR_SHARE])
         positions = np.empty((count, centres.shape[1]))
         for k in np.unique(chosen):
             own = chosen == k
             if k < len(shares):
-                scores = Shape(centres[k], roots[k]).independent(own.sum(), random, _DEGREES)
+                scores = Shape(centres[k], roots[k]).independent(own.sum(), random, DEGREES)
                 positions[own] = positions_of(scores, self.cover.scales)
             else:
                 positions[own] = self.space.at_levels(random.random(positions[own].shape))
@@ -83,7 +83,7 @@ class Mixture(NamedTuple):
     def log_density(self, positions: np.ndarray, log_priors: np.ndarray) -> np.ndarray:
         """`log_priors` are those of the positions. Callers have them already, and they are slow to compute."""
         fitted = self.cover.log_density(positions)
-        return np.logaddexp(math.log1p(-_PRIOR_SHARE) + fitted, math.log(_PRIOR_SHARE) + log_priors)
+        return np.logaddexp(math.log1p(-PRIOR_SHARE) + fitted, math.log(PRIOR_SHARE) + log_priors)
 
 
 def cover_of(space: Space, points: np.ndarray, weights: np.ndarray, random: np.random.Generator) -> Cover:
@@ -94,11 +94,11 @@ def cover_of(space: Space, points: np.ndarray, weights: np.ndarray, random: np.r
     with threadpool_limits(1):  # whatever the user has set, since BLAS rounds differently on more
         for scales in [PLAIN] * len(space.names), normal_scales(space):
             scores, _ = scores_of(points, scales)
-            covers.append(Cover(_fitted(scores, weights, random), scales))
+            covers.append(Cover(fitted_components(scores, weights, random), scales))
         return max(covers, key=lambda cover: weights @ cover.log_density(points))
 
 
-def _fitted(points: np.ndarray, weights: np.ndarray, random: np.random.Generator) -> Components:
+def fitted_components(points: np.ndarray, weights: np.ndarray, random: np.random.Generator) -> Components:
     (centre,), (covariance,) = _moments(points, weights[None])
     whole = Shape.of(centre, covariance)
     standard = whole.standardised(points - whole.centre)

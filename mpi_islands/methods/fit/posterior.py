@@ -1,18 +1,21 @@
 """What the two methods of `fit` share."""
 
 import math
-from collections.abc import Mapping, Sequence
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import ClassVar, Self
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, RunError
 from ...lifecycle.destinations import Resumed
 from ...lifecycle.method import Method, Request
 from ...lifecycle.setup import Setup, prepare_varied
+from ...lifecycle.teams import Teams
 from ...options.shared import Options
 from ...parallel.world import agreed
+from ...parameters.per_unit import refuse_without_units
 from ...parameters.space import Space, samples_of
 from .importance import Learner, Sample
 from .omissions import disagreement, lost_to_rounding, strays
@@ -26,11 +29,18 @@ class Fit(Method[FitOptions]):
 
     @classmethod
     def begin(cls, request: Request[FitOptions]) -> Self:
+        request.world.everywhere(lambda: refuse_without_units(request.options.own.per_unit))
+        return cls(
+            prepare_varied(request.world, request.options, cls.samples(request)), request.options, None
+        )
+
+    @staticmethod
+    def samples(request: Request[FitOptions]) -> list[dict[str, float]]:
+        """Values at which the model is tried."""
         priors = request.options.own.prior
         if not priors:
             raise agreed(InputError('name at least one parameter to fit, as in --prior "phi=uniform(-1,1)"'))
-        samples = request.world.everywhere(lambda: samples_of(priors))
-        return cls(prepare_varied(request.world, request.options, samples), request.options, None)
+        return request.world.everywhere(lambda: samples_of(priors))
 
     def __init__(self, setup: Setup, options: Options[FitOptions], resumed: Resumed | None) -> None:
         super().__init__(setup, replace(options, filter=options.filter.with_defaults(self.sizes)), resumed)
@@ -81,6 +91,20 @@ class Fit(Method[FitOptions]):
     def doubt_of_the_draws(self) -> str | None:
         """A method's own reason to think that its mixture does not cover the posterior."""
         return None
+
+
+def nowhere_to_start(failures: Iterable[str], advice: str = "Narrow the priors") -> RunError:
+    cause = next(filter(None, failures), "")
+    return RunError(
+        "there is nowhere to start: at every value tried, the model refused its parameters or failed, or every "
+        f"particle had potential zero. {advice}, or use more particles. {cause}".rstrip()
+    )
+
+
+def how_to_lengthen(teams: Teams, draws: int) -> str:
+    if not teams.store.is_written:
+        return f"Use draws={draws}, and a checkpoint to go on from"
+    return f"Go on with: python -m mpi_islands resume {shlex.quote(teams.store.path)} --draws {draws}"
 
 
 def evidence_datasets(total: Estimate, share: Estimate) -> dict[str, np.ndarray]:

@@ -31,16 +31,19 @@ class FitView(View):
         """Each parameter's draws, by chain."""
         return {name: self.record[f"posterior/{name}"] for name in self.varied()}
 
+    def row_of(self, draws: np.ndarray) -> Row:
+        low, median, high = np.quantile(draws, [0.025, 0.5, 0.975])
+        moments = {"mean": draws.mean(), "sd": draws.std(ddof=1)}
+        return moments | {"2.5%": low, "50%": median, "97.5%": high} | self.mixing(draws)
+
     def posterior_rows(self) -> list[Row]:
-        rows = []
-        for name, draws in self.posterior().items():
-            low, median, high = np.quantile(draws, [0.025, 0.5, 0.975])
-            moments = {"parameter": name, "mean": draws.mean(), "sd": draws.std(ddof=1)}
-            rows.append(moments | {"2.5%": low, "50%": median, "97.5%": high} | self.mixing(draws))
-        return rows
+        return [{"parameter": name} | self.row_of(draws) for name, draws in self.posterior().items()]
+
+    def line_of_priors(self, facts: Facts) -> Line:
+        return "priors", ", ".join(f"{name} ~ {text}" for name, text in facts["prior"].items())
 
     def lines(self, facts: Facts) -> list[Line]:
-        return [("priors", ", ".join(f"{name} ~ {text}" for name, text in facts["prior"].items()))]
+        return [self.line_of_priors(facts)]
 
     def evidence_facts(self) -> Facts:
         found = evidence_of(self.record)

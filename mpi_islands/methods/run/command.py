@@ -1,8 +1,10 @@
 """`run` as a command, a function and a kind of file."""
 
+from collections.abc import Callable
 from typing import Any
 
 from ...analysis.view import View
+from ...options.shared import DataOptions, Options
 from ...storage.record import Record
 from ...storage.schema import Schema
 from ..command import Command
@@ -45,6 +47,14 @@ def _for_panels() -> Any:
     return PanelRun
 
 
+def _data(options: Options[RunOptions], look_at: Callable[[Any], View]) -> DataOptions:
+    """Estimates that are taken from a panel are for a panel."""
+    if options.own.from_ is None or options.data.is_panel:
+        return options.data
+    column = look_at(options.own.from_).record.config.get("unit_column")
+    return options.data if column is None else options.data.with_defaults({"unit_column": column})
+
+
 def _view(record: Record) -> View:
     return PanelView(record) if "unit" in record else RunView(record)
 
@@ -64,4 +74,5 @@ COMMAND = Command(
     view=_view,
     method=_method,
     for_panels=_for_panels,
+    data=_data,
 )

@@ -2,17 +2,20 @@
 
 import json
 import os
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...analysis.view import Estimated
+from ...data.panel.panel import Panel
 from ...data.series import Series
 from ...data.time.beyond_rows import Future
 from ...errors import InputError
 from ...lifecycle.changes import data_change
 from ...lifecycle.method import Request
+from ...lifecycle.panel_setup import PanelSetup, obtain_panel, prepare_panel
 from ...lifecycle.resuming import vet_model
 from ...lifecycle.setup import Setup, prepare
 from ...models.base import Model
@@ -52,23 +55,26 @@ def _is_as_stored(value: Any, stored: Any) -> bool:
     return stored is not None and isinstance(value, str | int | tuple | list | dict) and value == stored
 
 
-def _data(stored: Record, source: str, own: DataOptions) -> tuple[DataOptions, Series | None]:
-    """The file's own rows, unless others are given. A data file is then read as that one's was."""
+def _data(stored: Record, source: str, own: DataOptions) -> tuple[DataOptions, bool]:
+    """Also whether they are the file's own rows, as they are unless others are given.
+
+    A data file is then read as that one's was.
+    """
     earlier = DataOptions().plain()
     earlier |= {name: value for name, value in stored.config.items() if name in earlier}
     if "steps" in own.given or not isinstance(own.data, str | os.PathLike | None):
-        return own, None
+        return own, False
     if "data" in own.given:
-        return own.with_defaults(earlier | {"steps": None, "data_seed": None}), None
+        return own.with_defaults(earlier | {"steps": None, "data_seed": None}), False
     if "data_seed" in own.given or (own.given and earlier["data"] is not None):
-        return own.with_defaults(earlier), None
+        return own.with_defaults(earlier), False
     as_stored = DataOptions.pick(earlier)
     for name in sorted(own.given):
         if not _is_as_stored(getattr(own, name), getattr(as_stored, name)):
             raise InputError(
                 f"{flag(name)} needs --data: {source} has its rows only as they were filtered, and names no data file"
             )
-    return as_stored, Series.stored(stored)
+    return as_stored, True
 
 
 def _over_the_posterior(
@@ -110,34 +116,85 @@ def _unseen_rows(fit: Record, source: str, series: Series) -> str | None:
     )
 
 
+class _Earlier(NamedTuple):
+    source: str
+    record: Record
+    estimated: Estimated
+    data: DataOptions
+    has_the_rows: bool
+
+
+def _read(request: Request[RunOptions]) -> _Earlier:
+    options = request.options
+    earlier = options.own.from_
+    source = "the result" if isinstance(earlier, Record) else os.fspath(earlier)
+    view = request.look_at(earlier)
+    estimated = view.estimated()
+    if estimated is None:
+        kind = view.record.kind
+        raise InputError(f"--from takes the result of `maximize` or `fit`, and {source} is of kind {kind}")
+    if estimated.are_draws:
+        options.data.require_one_series("--from a fit")
+    if "model" not in options.model.given:
+        vet_model(f"cannot use the model of {source} (name it with --model)", view.record)
+    return _Earlier(source, view.record, estimated, *_data(view.record, source, options.data))
+
+
+def _warn_of_changes(setup: Setup, source: str, stored: Record, has_a_start: bool) -> None:
+    setup.other_inputs.append(source)
+    was, now = (config["model"].rpartition(":")[2] for config in (stored.config, setup.config))
+    if was != now:
+        setup.warn(f"{source} has the parameters of the model {was}, and they are used for {now}")
+    if stored.config.get("start_time") is not None and not has_a_start:
+        setup.warn(f"{source} was made with --start-time, and this run has none")
+
+
+def _with_own_estimates(panel: Panel, earlier: _Earlier, given: Mapping[str, Any]) -> Panel:
+    """The units are matched by name. What is estimated or `given` takes the place of the table of units."""
+    estimates = earlier.estimated.values
+    parameters = {name: values for name, values in panel.parameters.items() if name not in estimates}
+    places = {name: unit for unit, name in enumerate(earlier.record.datasets.get("unit", ()))}
+    for name, values in estimates.items():
+        if not values.ndim or name in given or split(name)[0] in given:
+            continue
+        for unit in panel.names:
+            if unit not in places or np.isnan(values[places[unit]]):
+                raise InputError(
+                    f"{earlier.source} has no estimate of {name} for the unit {unit!r}. Give data without that unit"
+                )
+        parameters[name] = values[[places[unit] for unit in panel.names]]
+    return replace(panel, parameters=parameters, is_from_files=False)
+
+
+def prepare_panel_from(request: Request[RunOptions]) -> PanelSetup:
+    world = request.world
+    options = request.options
+    earlier = world.on_root(lambda: _read(request))
+    # While the model is tried, one unit's value stands in for each own parameter.
+    values = {name: own[np.isfinite(own)][:1] for name, own in earlier.estimated.values.items()}
+    chosen = world.everywhere(
+        lambda: _model(earlier.record, earlier.source, Estimated(values, False), options.model)
+    )
+
+    def panel() -> Panel:
+        found = Panel.stored(earlier.record) if earlier.has_the_rows else obtain_panel(chosen, earlier.data)
+        return _with_own_estimates(found, earlier, options.model.param)
+
+    setup = prepare_panel(world, chosen, earlier.data, options.job.quiet, world.on_root(panel))
+    _warn_of_changes(setup, earlier.source, earlier.record, setup.panel.series[0].start is not None)
+    return setup
+
+
 def prepare_from(request: Request[RunOptions], future: Future) -> tuple[Setup, Options[RunOptions], Arrays]:
     """Also the options to run with, and any draws of the parameters, by replicate and island."""
     world = request.world
     options = request.options
     earlier = options.own.from_
-    source = "the result" if isinstance(earlier, Record) else os.fspath(earlier)
-
-    def on_root() -> tuple:
-        view = request.look_at(earlier)
-        estimated = view.estimated()
-        if estimated is None:
-            kind = view.record.kind
-            raise InputError(
-                f"--from takes the result of `maximize` or `fit`, and {source} is of kind {kind}"
-            )
-        if "model" not in options.model.given:
-            vet_model(f"cannot use the model of {source} (name it with --model)", view.record)
-        return view.record, estimated, *_data(view.record, source, options.data)
-
-    stored, estimated, data, series = world.on_root(on_root)
+    source, stored, estimated, data, has_the_rows = world.on_root(lambda: _read(request))
+    series = Series.stored(stored) if has_the_rows else None
     chosen = world.everywhere(lambda: _model(stored, source, estimated, options.model))
     setup = prepare(world, chosen, data, options.job.quiet, series, future)
-    setup.other_inputs.append(source)
-    was, now = (config["model"].rpartition(":")[2] for config in (stored.config, setup.config))
-    if was != now:
-        setup.warn(f"{source} has the parameters of the model {was}, and they are used for {now}")
-    if stored.config.get("start_time") is not None and setup.series.start is None:
-        setup.warn(f"{source} was made with --start-time, and this run has none")
+    _warn_of_changes(setup, source, stored, setup.series.start is not None)
     path = None if isinstance(earlier, Record) else os.path.abspath(source)
     options = replace(options, own=replace(options.own, from_=path))
     if not estimated.are_draws:

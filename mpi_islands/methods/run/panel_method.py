@@ -21,6 +21,7 @@ from ...options.shared import Options
 from ...parallel.world import World, agreed
 from ...storage.state import Arrays
 from . import diagnostics, panel_diagnostics
+from .earlier_result import prepare_panel_from
 from .memory import result_bytes, snapshot_bytes
 from .method import BY_REPLICATE, check_run, collectors, timings_and_scales
 from .options import RunOptions
@@ -36,7 +37,6 @@ def _refuse_what_needs_one_series(options: Options[RunOptions]) -> None:
         "--forecast-times": own.forecast_times,
         "--forecast": own.forecast,
         "--save-particles": own.save_particles,
-        "--from": own.from_ is not None,
     }
     for name, is_asked in asked.items():
         if is_asked:
@@ -58,6 +58,8 @@ class PanelRun(Method[RunOptions]):
     def begin(cls, request: Request[RunOptions]) -> Self:
         options = request.options
         request.world.everywhere(lambda: _refuse_what_needs_one_series(options))
+        if options.own.from_ is not None:
+            return cls(prepare_panel_from(request), options, None)
         return cls(
             prepare_panel(request.world, options.model, options.data, options.job.quiet), options, None
         )

@@ -1,7 +1,6 @@
 """A fit by particle marginal Metropolis-Hastings: find the posterior, warm up in windows, and draw."""
 
 import math
-import shlex
 import zlib
 from dataclasses import replace
 from functools import partial
@@ -9,7 +8,6 @@ from typing import Self
 
 import numpy as np
 
-from ....errors import RunError
 from ....kernels.streams import generator
 from ....lifecycle.destinations import Resumed
 from ....lifecycle.method import Contents
@@ -23,7 +21,7 @@ from ..edges import noisy_edge
 from ..importance import Guide
 from ..mixture import Mixture
 from ..options import FitOptions
-from ..posterior import Fit, evidence_datasets
+from ..posterior import Fit, evidence_datasets, how_to_lengthen, nowhere_to_start
 from . import convergence
 from .chain import Bundled, Chains
 from .jumps import STRETCH, TRIES, Jumps, Stretch
@@ -157,14 +155,7 @@ class Pmmh(Fit):
             if heights.max() > -np.inf:
                 break
         else:
-            cause = next(filter(None, self._failures()), "")
-            raise agreed(
-                RunError(
-                    "there is nowhere to start: at every value tried, the model refused its parameters or "
-                    "failed, or every particle had potential zero. Give a start with --param, or use more "
-                    f"particles. {cause}".rstrip()
-                )
-            )
+            raise agreed(nowhere_to_start(self._failures(), "Give a start with --param"))
         best = points[heights.argmax()]
         shape = locate(space, best, partial(self._evaluate, teams), self.seed, self.sampling.warmup)
         # Apart, so that R-hat can show whether they have met. One that finds no likelihood comes closer.
@@ -350,12 +341,7 @@ class Pmmh(Fit):
         faults, draws, is_slow = self._verdict()
         self._likelihood.warn_of_failure(self._failures())
         if faults:
-            command = f"python -m mpi_islands resume {shlex.quote(teams.store.path)} --draws {draws}"
-            mend = (
-                f"Go on with: {command}"
-                if teams.store.is_written
-                else f"Use draws={draws}, and a checkpoint to go on from"
-            )
+            mend = how_to_lengthen(teams, draws)
             if is_slow and not self._likelihood.is_odd:
                 mend = f"They mix so slowly that --method smc2 may be faster. {mend}"
             self.setup.warn(

@@ -1,0 +1,318 @@
+"""`maximize` and `fit` on panels, against exact answers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from panel_problems import ExactPanel, Reverting, reverting_panel
+from scipy import optimize, special, stats
+
+from mpi_islands import InputError, Model, RunError, densities, fit, maximize, run
+from mpi_islands.analysis.summary import all_facts
+from mpi_islands.api.catalogue import comparisons, view_of
+from mpi_islands.methods.maximize.panel.unbiased import with_unbiased_slope
+from mpi_islands.methods.maximize.quadratic import fit_quadratic
+
+CUTOFF = stats.chi2.ppf(0.95, 1) / 2
+LINEAR = dict(unit_column="plot", time_column="time", per_unit="level", seed=1, quiet=True)
+LAWS = {"rate": "uniform(0.05,3)", "noise": "uniform(0.2,3)", "level": "normal(0,3)"}
+SITES = dict(unit_column="site", seed=1, quiet=True)
+
+
+def table(series):
+    names = [f"site {number}" for number in range(len(series))]
+    return {"site": np.repeat(names, list(map(len, series))), "y": np.concatenate(series).astype(float)}
+
+
+def notes(result):
+    return "\n".join(result.notes)
+
+
+@dataclass(frozen=True)
+class Decay(Model):
+    dose: float = 1.0
+    rate: float = 0.3
+    sd: float = 0.2
+
+    def initial(self, n, rng):
+        return np.zeros(n) + self.dose
+
+    def transition(self, x, step, rng):
+        return x * np.exp(-self.rate)
+
+    def log_potential(self, x, step):
+        return densities.normal(step.y, x, self.sd)
+
+
+@dataclass(frozen=True)
+class Thinned(Model):
+    """Its counts are Poisson with the mean `mean * share`."""
+
+    mean: float = 3.0
+    share: float = 0.5
+
+    def initial(self, n, rng):
+        return rng.poisson(self.mean, n)
+
+    def transition(self, x, step, rng):
+        return self.initial(len(x), rng)
+
+    def log_potential(self, x, step):
+        return densities.binomial(step.y, x, self.share)
+
+
+@dataclass(frozen=True)
+class Folded(Model):
+    """Its rows are normal with the mean a³ - 3a, which up to three values of `a` give, and the variance 1 + sd²."""
+
+    a: float = 1.0
+    sd: float = 1.0
+
+    def initial(self, n, rng):
+        return rng.normal(self.a**3 - 3 * self.a, 1, n)
+
+    def transition(self, x, step, rng):
+        return self.initial(len(x), rng)
+
+    def log_potential(self, x, step):
+        return densities.normal(step.y, x, self.sd)
+
+
+DOSES = np.array([2.0, 9, 4, 6, 3])[:, None] * np.exp(-0.3 * np.arange(6))
+DOSES += np.random.default_rng(1).normal(0, 0.2, DOSES.shape)
+DECAY = {"dose": "uniform(0,20)", "rate": "uniform(0.01,2)", "sd": "uniform(0.01,3)"}
+
+
+def decay_profile(rate, dose=None):
+    """The highest log-likelihood and the doses that have it, with the first unit's perhaps held."""
+    curve = np.exp(-rate * np.arange(6))
+    doses = DOSES @ curve / (curve @ curve)
+    doses[0] = doses[0] if dose is None else dose
+    variance = np.mean((DOSES - doses[:, None] * curve) ** 2)
+    return -DOSES.size / 2 * (np.log(2 * np.pi * variance) + 1), doses
+
+
+def decay_top(dose=None):
+    found = optimize.minimize_scalar(lambda rate: -decay_profile(rate, dose)[0], bounds=(0.1, 1))
+    return -found.fun, found.x
+
+
+@pytest.fixture(scope="module")
+def decay():
+    return maximize(Decay, table(DOSES), **SITES, search=DECAY, per_unit="dose", profile="rate")
+
+
+def test_a_model_that_draws_nothing_gets_the_exact_top_and_intervals(decay):
+    height, rate = decay_top()
+    doses = decay_profile(rate)[1]
+    assert "draws nothing" in notes(decay)
+    assert decay["best/log_likelihood"] == pytest.approx(height, abs=0.002)
+    assert decay["best/dose"] == pytest.approx(doses, abs=0.005)
+    assert decay["units/log_likelihood"].sum() == pytest.approx(decay["best/log_likelihood"])
+    ends = [optimize.brentq(lambda r: decay_profile(r)[0] - height + CUTOFF, rate, far) for far in (0.1, 1)]
+    for path in "intervals/rate", "profiles/rate/interval":
+        assert decay[path] == pytest.approx(ends, abs=0.02 * np.ptp(ends))
+    ends = [optimize.brentq(lambda d: decay_top(d)[0] - height + CUTOFF, doses[0], far) for far in (0, 9)]
+    assert decay["intervals/dose"][0] == pytest.approx(ends, abs=0.03 * np.ptp(ends))
+
+
+def test_a_search_has_tidy_tables_and_named_axes(decay):
+    frame = decay.to_pandas()
+    assert frame.parameter.tolist() == ["rate", "sd"] + ["dose"] * 5
+    assert frame.unit.tolist() == ["", "", *decay["unit"]]
+    assert frame[["low", "high"]].to_numpy()[2:].tolist() == decay["intervals/dose"].tolist()
+    assert decay.to_pandas("units").dose.tolist() == decay["best/dose"].tolist()
+    tree = decay.to_xarray()
+    assert tree["intervals/dose"].dims == ("unit", "end") and tree["intervals/rate"].dims == ("end",)
+    assert tree["best/dose"].sel(unit="site 1") == decay["best/dose"][1]
+    assert {"estimates", "by unit: dose", "profile"} <= view_of(decay).figures().keys()
+
+
+def test_aic_counts_an_own_parameter_for_each_unit(decay):
+    pooled = maximize(Decay, table(DOSES), **SITES, search=DECAY)
+    rows = next(
+        own.rows for own in comparisons({"own": view_of(decay), "pooled": view_of(pooled)}) if own.rows
+    )
+    assert [(row["file"], row["parameters"]) for row in rows] == [("own", 7), ("pooled", 3)]
+
+
+def test_a_run_takes_each_units_estimates_by_name(decay):
+    small = dict(islands=2, island_size=2, quiet=True)
+    assert run(Decay, from_=decay, **small)["units/log_likelihood"] == pytest.approx(
+        decay["units/log_likelihood"]
+    )
+    rows = table(DOSES)
+    some = {name: np.concatenate([column[18:24], column[:6]]) for name, column in rows.items()}
+    found = run(Decay, some, from_=decay, unit_column="site", **small)
+    assert found["units/log_likelihood"] == pytest.approx(decay["units/log_likelihood"][:, [3, 0]])
+    with pytest.raises(InputError, match="no estimate of dose for the unit 'site 5'"):
+        run(Decay, table([*DOSES, DOSES[0]]), from_=decay, unit_column="site", **small)
+
+
+@pytest.mark.slow
+def test_a_search_of_unequal_linear_units_reaches_the_exact_top():
+    rows, _ = reverting_panel([40, 25, 3, 30, 12, 40, 20, 35, 30, 25])
+    exact = ExactPanel(rows)
+    found = maximize(Reverting, rows, **LINEAR, search=LAWS, profile="noise")
+    height, best = exact.top()
+    at_the_estimate = exact.by_unit(*(found[f"best/{name}"] for name in LAWS)).sum()
+    assert height - at_the_estimate < 0.3
+    assert abs(found["best/log_likelihood"] - at_the_estimate) < 4 * found["best/log_likelihood_se"]
+    for name, path in ("rate", "intervals/rate"), ("noise", "intervals/noise"), ("noise", "profile/interval"):
+        ends = exact.interval(name)
+        assert found[path] == pytest.approx(ends, abs=0.15 * np.ptp(ends))
+    _, levels, precisions = exact.parabolas(**best)
+    in_errors = (found["intervals/level"] - levels[:, None]) * np.sqrt(precisions)[:, None]
+    assert in_errors == pytest.approx(np.tile([-1.96, 1.96], (10, 1)), abs=0.4)
+
+
+def test_each_unit_finds_its_own_hill_and_says_if_another_is_as_good():
+    y = np.array([-6, 0, 3, 6])[:, None] + np.random.default_rng(1).normal(0, 1.5, (4, 12))
+    found = maximize(
+        Folded, table(y), **SITES, search={"a": "uniform(-3,3)", "sd": "uniform(0.2,3)"}, per_unit="a"
+    )
+    a = found["best/a"]
+    assert a**3 - 3 * a == pytest.approx(y.mean(axis=1), abs=0.1)
+    assert found["units/remark/a"][[0, 1, 3]].tolist() == ["", "another peak is as good", ""]
+    assert np.isnan(found["intervals/a"][1]).all() and "'site 1'" in notes(found)
+
+
+COUNTS = [[0, 1, 0, 0, 1], [3, 5, 2, 4, 4], [1, -2, 3], [9, 7, 12, 8, 10]]
+
+
+def test_an_impossible_unit_costs_no_other_its_estimate():
+    found = maximize(Thinned, table(COUNTS), **SITES, search={"mean": "uniform(0,40)"}, per_unit="mean")
+    assert found["best/mean"] == pytest.approx([0.8, 7.2, np.nan, 18.4], rel=0.05, nan_ok=True)
+    assert found["best/log_likelihood"] == -np.inf == found["units/log_likelihood"][0, 2]
+    assert "('site 2') had likelihood zero" in notes(found)
+    assert all_facts(view_of(found))["failed_units"] == ["site 2"]
+    with pytest.raises(RunError, match="every start died"):
+        maximize(Thinned, table([[-1, 2], [3, -1]]), **SITES, search={"mean": "uniform(0,40)"})
+
+
+def test_an_own_interval_is_withheld_on_a_ridge_with_a_shared_parameter():
+    series = [COUNTS[0], COUNTS[1], COUNTS[3]]
+    search = {"mean": "uniform(0,40)", "share": "uniform(0.05,0.9)"}
+    found = maximize(Thinned, table(series), **SITES, search=search, per_unit="mean")
+    assert found["best/mean"] * found["best/share"] == pytest.approx(np.mean(series, axis=1), rel=0.06)
+    assert not np.isfinite(found["intervals/share"]).all()
+    assert np.isnan(found["intervals/mean"][1:]).all()
+
+
+@dataclass(frozen=True)
+class Boxed(Model):
+    width: float = 3.0
+
+    def initial(self, n, rng):
+        return rng.normal(0, 0.05, n)
+
+    def transition(self, x, step, rng):
+        return self.initial(len(x), rng)
+
+    def log_potential(self, x, step):
+        return np.where(abs(step.y - x) < self.width, -np.log(2 * self.width), -np.inf)
+
+
+def test_a_unit_is_not_left_out_because_the_others_prefer_values_that_it_rules_out():
+    series = [*np.random.default_rng(1).uniform(-1, 1, (5, 6)), [-4, 4]]
+    found = maximize(Boxed, table(series), **SITES, search={"width": "uniform(0.1,10)"})
+    assert 3.9 < found["best/width"] < 4.3 and np.isfinite(found["best/log_likelihood"])
+
+
+def test_the_bias_of_noisy_scores_is_taken_out_of_a_slope():
+    random = np.random.default_rng(1)
+    z = random.standard_normal((100_000, 1))
+    variances = 0.5 + 0.1 * z[:, 0].clip(-4, 4)
+    heights = -(z[:, 0] ** 2) / 2 + random.normal(-variances / 2, np.sqrt(variances))
+    weights = np.ones(len(z))
+    plain = fit_quadratic(z, heights, weights, weights, 10)
+    error = np.sqrt(plain.slope_covariance[0, 0])
+    assert plain.slope[0] < -10 * error
+    assert abs(with_unbiased_slope(plain, z, heights, weights).slope[0]) < 4 * error
+
+
+def assert_moments(found, name, mean, sd):
+    """To within the Monte Carlo error of a normal posterior."""
+    frame = found.to_pandas("posterior").query("parameter == @name")
+    worth = frame.ess.to_numpy()
+    assert (abs(frame["mean"] - mean) < 4.5 * sd / np.sqrt(worth)).all()
+    assert (abs(frame["sd"] / sd - 1) < 4.5 / np.sqrt(worth)).all()
+
+
+@pytest.mark.slow
+def test_a_posterior_of_linear_units_agrees_with_the_exact_one():
+    rows, _ = reverting_panel([20, 12, 3, 20, 15, 20])
+    found = fit(Reverting, rows, **LINEAR, prior=LAWS)
+    middles = (np.arange(200) + 0.5) / 200
+    evidence, moments = ExactPanel(rows).posterior(0.05 + 2.95 * middles, 0.2 + 2.8 * middles, 3)
+    for name, (mean, sd) in moments.items():
+        assert_moments(found, name, mean, sd)
+    assert abs(found["evidence/total"] - evidence) < 4 * found["evidence/total_se"] < 0.2
+    assert found.to_xarray()["posterior/level"].sel(unit="plot 2").shape == (4, 1000)
+
+
+def test_units_that_share_nothing_have_their_own_posteriors():
+    found = fit(Thinned, table(COUNTS), **SITES, prior={"mean": "gamma(2,0.25)"}, per_unit="mean", draws=300)
+    counts = np.array([COUNTS[0], COUNTS[1], COUNTS[3]])
+    shapes = 2 + counts.sum(axis=1)
+    assert_moments(found, "mean", shapes / 2.75, np.sqrt(shapes) / 2.75)
+    assert np.isnan(found["posterior/mean"][..., 2]).all() and "('site 2') had likelihood zero" in notes(
+        found
+    )
+    assert "evidence/total" not in found
+
+
+def test_a_posterior_has_each_units_modes_in_their_shares():
+    y = np.array([0.5, 5])[:, None] + np.random.default_rng(1).normal(0, 1.5, (2, 6))
+    prior = {"a": "uniform(-3,3)", "sd": "uniform(0.5,3)"}
+    found = fit(Folded, table(y), **SITES, prior=prior, per_unit="a", draws=400)
+    a = np.linspace(-3, 3, 1200)
+    sds = np.linspace(0.5, 3, 100)[:, None]
+    by_unit = stats.norm.logpdf(y[..., None, None], a**3 - 3 * a, np.sqrt(1 + sds**2)).sum(axis=1)
+    marginals = special.logsumexp(by_unit, axis=2) - np.log(len(a))
+    of_the_first = special.softmax(by_unit[0] + marginals[1][:, None]).sum(axis=0)
+    worth = found.to_pandas("posterior").ess[1]
+    for edge in -1, 1:
+        share = of_the_first[a < edge].sum()
+        assert abs((found["posterior/a"][..., 0] < edge).mean() - share) < 4.5 * np.sqrt(
+            share * (1 - share) / worth
+        )
+    evidence = special.logsumexp(marginals.sum(axis=0)) - np.log(len(sds))
+    assert abs(found["evidence/total"] - evidence) < 4 * found["evidence/total_se"]
+    frame = found.to_pandas()
+    assert frame.columns[:4].tolist() == ["chain", "draw", "unit", "sd"]
+    assert frame.query("unit == 'site 1'").a.tolist() == found["posterior/a"][..., 1].ravel().tolist()
+    assert "by unit: a" in view_of(found).figures()
+    with pytest.raises(InputError, match="^--from a fit cannot take a panel"):
+        run(Folded, from_=found)
+
+
+@pytest.mark.parametrize(("job", "laws"), [(maximize, "search"), (fit, "prior")])
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"per_unit": "share"}, "--per-unit names share, which is not in --"),
+        ({"per_unit": "maen"}, "maen"),
+        (
+            {"per_unit": "mean", "unit_column": None, "where": {"site": "site 0"}},
+            "--per-unit mean needs a panel",
+        ),
+    ],
+)
+def test_a_wrong_per_unit_is_named(job, laws, options, message):
+    with pytest.raises(InputError, match=message):
+        job(Thinned, table(COUNTS), **SITES | {laws: {"mean": "uniform(0,40)"}} | options)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"rounds": 0}, "--rounds 0 cannot serve a panel"),
+        ({"profile": "mean"}, "--profile takes a shared parameter"),
+    ],
+)
+def test_what_a_panels_search_cannot_do_is_refused_by_name(options, message):
+    with pytest.raises(InputError, match=message):
+        maximize(
+            Thinned, table(COUNTS), **SITES, search={"mean": "uniform(0,40)"}, per_unit="mean", **options
+        )
