@@ -19,6 +19,7 @@ class Kind:
 
     command: str
     options: dict
+    most_restarts: int | None = None  # for a job that has too many steps to stop at every one
 
     def _config(self, name):
         def spelt(value):
@@ -59,7 +60,8 @@ class Kind:
 
 
 PANEL = dict(data=str(FIXTURES / "panel.csv"), unit_column="site", steps=None)
-BY_UNIT = {"sigma": "uniform(0.1,3)", "noise": "uniform(0.5,2)"}
+BY_UNIT = PANEL | dict(model=f"{MODELS}:SignalledWithNoise", per_unit=["noise"])
+LAWS = {"sigma": "uniform(0.1,3)", "noise": "uniform(0.5,2)"}
 KINDS = {
     "run": Kind("run", dict(replicates=3, forecast=3, quantiles=[0.3], smooth_lag=2, save_particles=True)),
     "paths": Kind("run", dict(replicates=2, trajectories=3, steps=20)),
@@ -67,12 +69,10 @@ KINDS = {
     "panel-scan": Kind("scan", PANEL | dict(grid={"sigma": "0.1:2:25"}, island_size=1500)),
     "panel-maximize": Kind(
         "maximize",
-        PANEL
-        | dict(
-            search=BY_UNIT, per_unit=["noise"], starts=2, iterations=2, rounds=3, profile={"sigma": "1:2:3"}
-        ),
+        BY_UNIT | dict(search=LAWS, starts=2, iterations=2, rounds=3, profile={"sigma": "1:2:3"}),
+        most_restarts=100,
     ),
-    "panel-fit": Kind("fit", PANEL | dict(prior=BY_UNIT, per_unit=["noise"], chains=2, warmup=3, draws=30)),
+    "panel-fit": Kind("fit", BY_UNIT | dict(prior=LAWS, chains=2, warmup=3, draws=30), most_restarts=100),
     "fit": Kind("fit", dict(prior={"sigma": "halfnormal(1)"}, chains=3, warmup=3, draws=4)),
     "smc2": Kind(
         "fit",

@@ -122,6 +122,14 @@ class Signalled(Walk):
         return super().transition(x, step, rng)
 
 
+@dataclass(frozen=True)
+class SignalledWithNoise(Signalled):
+    noise: float = 1.0
+
+    def log_potential(self, x, step):
+        return -0.5 * ((step.y - x) / self.noise) ** 2 - np.log(self.noise)
+
+
 class Switching(Signalled):
     """Needs single numbers, but only at one late row and for few values."""
 

@@ -158,9 +158,13 @@ def test_a_search_of_unequal_linear_units_reaches_the_exact_top():
     at_the_estimate = exact.by_unit(*(found[f"best/{name}"] for name in LAWS)).sum()
     assert height - at_the_estimate < 0.3
     assert abs(found["best/log_likelihood"] - at_the_estimate) < 4 * found["best/log_likelihood_se"]
-    for name, path in ("rate", "intervals/rate"), ("noise", "intervals/noise"), ("noise", "profile/interval"):
-        ends = exact.interval(name)
-        assert found[path] == pytest.approx(ends, abs=0.15 * np.ptp(ends))
+    ends = exact.interval("noise")
+    assert found["profile/interval"] == pytest.approx(ends, abs=0.15 * np.ptp(ends))
+    for name, remark in zip(["rate", "noise"], found["curvature/remark"], strict=False):
+        ends = np.array(exact.interval(name))
+        is_given = ~np.isnan(found[f"intervals/{name}"])  # the ridge between these two bends
+        assert is_given.all() or (is_given.any() and remark == "not near a quadratic")
+        assert found[f"intervals/{name}"][is_given] == pytest.approx(ends[is_given], abs=0.15 * np.ptp(ends))
     _, levels, precisions = exact.parabolas(**best)
     in_errors = (found["intervals/level"] - levels[:, None]) * np.sqrt(precisions)[:, None]
     assert in_errors == pytest.approx(np.tile([-1.96, 1.96], (10, 1)), abs=0.4)

@@ -1,7 +1,7 @@
 """Scores points around a top, as estimates of a parameter's profile there."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -62,6 +62,11 @@ class Witness(NamedTuple):
     most_drop: float
 
 
+def error_of_a_drop(noise: Callable[[int], float], particles: int, filters: int = _FILTERS) -> float:
+    """With that of the top, which has three times as many filters. `noise` is one's, by its particles."""
+    return noise(particles * filters) * 1.15
+
+
 class Prober:
     """`factor @ factor.T` is the covariance of the estimate, and `error` the standard error of a drop.
 
@@ -75,9 +80,9 @@ class Prober:
         self.centre = climb.law.mean
         self.factor = climb.fitted.covariance_factor()
         self._particles = max(climb.particles, self._surface.effort.particles)
-        self.is_noisy = self._error_of(_FILTERS) > _MOST_QUIET_ERROR
+        self.is_noisy = error_of_a_drop(climb.noise, self._particles) > _MOST_QUIET_ERROR
         self._filters = _NOISY_FILTERS if self.is_noisy else _FILTERS
-        self.error = self._error_of(self._filters)
+        self.error = error_of_a_drop(climb.noise, self._particles, self._filters)
         others = len(self.centre) - 1
         self._particles_beside = math.ceil(self._particles * np.clip(_FILTERS / max(others, 1), 0.4, 1))
         is_quiet = not self.is_noisy and climb.noise(self._particles_beside) < _MOST_NOISE_BESIDE
@@ -87,10 +92,6 @@ class Prober:
         self.higher: np.ndarray | None = None
         self.witnesses: list[Witness] = []
         self._variances: list[float] = []  # of one filter, at points that the data allow or nearly so
-
-    def _error_of(self, filters: int) -> float:
-        """With that of the top, which has three times as many."""
-        return self._climb.noise(self._particles * filters) * 1.15
 
     def large_noise(self) -> float | None:
         """The standard deviation of a search's filter, if it is large at the top or around it.

@@ -11,6 +11,7 @@ from ..climb import Round
 from ..fitted import Fitted
 from ..intervals import MOST_ERROR, Curvature, End, Interval, Remark
 from ..law import Law
+from ..probes import error_of_a_drop
 from ..profiles import HALF_CHI_SQUARE
 from ..requests import Asking, in_unit, together
 from ..surface import Surface
@@ -19,6 +20,7 @@ from .ridge import Ridge
 from .unit_climb import UnitClimb
 
 _QUIET = 0.2  # the error of a drop that can be measured at the end itself
+_MOST_GROWTH = 5
 _FAR_DROP = 12.0  # in its errors
 _AGREEMENT = 0.2  # by which a far test may differ from the quadratic, as a share of the distance
 _LOPSIDED = 1.5  # the ratio of a shared interval's two sides
@@ -50,6 +52,13 @@ class _Top:
         return self.least_gain
 
 
+def _particles_of_tests(climb: PanelClimb) -> int:
+    """More than a search's, if a few times as many are enough to measure a drop at the end itself."""
+    particles = max(climb.particles, climb.parts.effort.particles)
+    growth = (error_of_a_drop(climb.noise, particles) / _QUIET) ** 2
+    return math.ceil(growth * particles) + 1 if 1 < growth < _MOST_GROWTH else particles
+
+
 class SharedCurvature(Curvature):
     """Many units make a total noisy, but also close to a quadratic. So it is first tested far out."""
 
@@ -58,7 +67,7 @@ class SharedCurvature(Curvature):
             Ridge(climb),
             climb.law,
             climb.fitted,
-            climb.particles,
+            _particles_of_tests(climb),
             climb.noise,
             climb.tolerance(),
             climb.converged,

@@ -59,12 +59,12 @@ class Ridge(Surface):
     def _best_of(self, own: UnitClimb, point: np.ndarray, particles: int, filters: int) -> Asking[Height]:
         """Pairs of points show what a Newton step would gain. A large gain is made, and a small one is added.
 
-        Noise would seem to gain a little in every unit, so its due is taken off.
+        The square of a noisy slope would add a little in every unit, so two independent slopes are multiplied.
         """
         assert own.fit
         own_point = own.point_at(point - self._climb.law.mean)
         count = len(own_point)
-        repeats = math.ceil(filters / 4)
+        repeats = 2 * math.ceil(filters / 8) if self.effort.draws else 1
         noise = own.noise(particles)
         span = float(np.clip(3 * noise * math.sqrt(own.sharpness), 1, 2.5))
         root = own.fit.own.law.root()
@@ -78,12 +78,12 @@ class Ridge(Surface):
             if not count or not height.value > best.value or np.isinf(found).any():
                 return max(height, best)
             best = height
-            ahead, behind = found[filters:].reshape(repeats, 2, count).mean(axis=0)
-            slope = (ahead - behind) / (2 * span)
+            ahead, behind = found[filters:].reshape(repeats, 2, count).swapaxes(0, 1)
+            slopes = (ahead - behind) / (2 * span)
+            slope = slopes.mean(axis=0)
             step = inverse @ slope
-            if slope @ step / 2 < _LEAST_GAIN + 8 * by_chance:
-                return Height(
-                    height.value + slope @ step / 2 - by_chance, math.hypot(height.error, by_chance)
-                )
+            if slope @ step / 2 < _LEAST_GAIN + 12 * by_chance:
+                gain = slopes[::2].mean(axis=0) @ inverse @ slopes[::-2].mean(axis=0) / 2
+                return Height(height.value + gain, math.hypot(height.error, 2 * by_chance))
             own_point = own_point + root @ step * min(1.0, _LONGEST_MOVE / np.linalg.norm(step))
         return best
