@@ -1,4 +1,4 @@
-"""Panels against published likelihoods, and their speed beside single series.
+"""Panels against published likelihoods and exact estimates, and their speed beside single series and pypomp.
 
 The real data are not shipped. --data names a folder with contacts.csv and towns_cases.csv, towns_covariates.csv
 and towns_parameters.csv.
@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import panel_problems as problems
+from contenders.workers import Worker, on_one_core
 from pages import hardware, markdown, publish
 
 import mpi_islands
@@ -22,6 +23,8 @@ from mpi_islands.analysis.formatting import with_error
 from mpi_islands.api.catalogue import view_of
 
 ROUNDS = 3
+FOUR_TOWNS = ["London", "Bristol", "Hastings", "Halesworth"]
+LINEAR = dict(unit_column="plot", time_column="time", per_unit="level", quiet=True)
 WEEK = 7 * problems.DAY
 
 
@@ -45,6 +48,12 @@ def towns(folder, particles):
         covariate_data=folder / "towns_covariates.csv", unit_table=folder / "towns_parameters.csv"
     )
     return options | dict(unit_column="town") | sizes(particles)
+
+
+def some_towns(folder):
+    """Without sizes."""
+    options = {name: value for name, value in towns(folder, 1000).items() if name not in sizes(1000)}
+    return options | {"data": pd.read_csv(options["data"]).query("town in @FOUR_TOWNS")}
 
 
 def london(folder, particles):
@@ -135,20 +144,116 @@ def speed(folder):
     yield row(title, efficiency_of_two_ranks(towns(folder, 5000)))
 
 
-PARTS = {part.__name__: part for part in (likelihoods, speed)}
+def over_pypomp(folder, particles):
+    """On four of the towns, with both pinned to one core."""
+    options = some_towns(folder) | sizes(particles)
+    request = dict(
+        model="towns", towns=FOUR_TOWNS, unit_table=str(options["unit_table"]), particles=particles
+    )
+    on_one_core()
+    with Worker("pypomp") as pypomp:
+        return ratio(lambda: pypomp.ask(request, 1)["seconds"], partial(seconds, options))
+
+
+def peers(folder):
+    with ProcessPoolExecutor(1, get_context("spawn"), logging.disable) as pool:
+        speed_up = pool.submit(over_pypomp, folder, 5000).result()
+    yield {
+        "Case": "Our speed over pypomp's, on four of the towns; 5,000 particles",
+        "Ratio": f"{speed_up:.2f}",
+    }
+
+
+def side_by_side(job, cases):
+    with ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=logging.disable) as pool:
+        yield from pool.map(job, cases)
+
+
+def search_of_linear_units(seed):
+    rows, _ = problems.reverting_panel([100] * 50, seed)
+    laws = {"rate": "uniform(0.05,3)", "noise": "uniform(0.1,3)", "level": "uniform(-8,8)"}
+    found = mpi_islands.maximize(problems.Reverting, rows, **LINEAR, search=laws, seed=seed)
+    exact = problems.ExactPanel(rows)
+    height, best = exact.top()
+    shared = [
+        abs(found[f"intervals/{name}"] - ends) / np.ptp(ends)
+        for name in best
+        for ends in [exact.interval(name)]
+    ]
+    _, levels, precisions = exact.parabolas(**best)
+    own = (found["intervals/level"] - levels[:, None]) * np.sqrt(precisions)[:, None] / 1.96
+    return {
+        "50 units of 100 rows: seed": seed,
+        "Below the exact maximum": f"{height - exact.by_unit(*(found[f'best/{name}'] for name in laws)).sum():.2f}",
+        "As stated": f"{found['finish/shortfall']:.2f}",
+        "The worst shared end's error, over the interval's width": f"{np.max(shared):.0%}",
+        "The worst own end's": f"{np.max(abs(own - [-1, 1])) / 2:.0%}",
+        "Time": f"{found['performance/wall_seconds']:.0f} s",
+    }
+
+
+def searches(folder):
+    return side_by_side(search_of_linear_units, range(1, 6))
+
+
+def posterior_of_linear_units(seed):
+    rows, _ = problems.reverting_panel([100] * 10, seed)
+    laws = {"rate": "uniform(0.05,3)", "noise": "uniform(0.1,3)", "level": "normal(0,3)"}
+    found = mpi_islands.fit(problems.Reverting, rows, **LINEAR, prior=laws, seed=seed)
+    middles = (np.arange(300) + 0.5) / 300
+    evidence, moments = problems.ExactPanel(rows).posterior(0.05 + 2.95 * middles, 0.1 + 2.9 * middles, 3)
+    means, sds = (np.hstack([moments[name][k] for name in laws]) for k in (0, 1))
+    table = found.to_pandas("posterior")
+    return {
+        "10 units of 100 rows: seed": seed,
+        "The worst of 12 means' errors, in exact sds": f"{np.max(abs(table['mean'] - means) / sds):.2f}",
+        "Sds over the exact": f"{np.min(table.sd / sds):.2f} to {np.max(table.sd / sds):.2f}",
+        "Least ESS": table.ess.min(),
+        "The evidence's error": with_error(found["evidence/total"] - evidence, found["evidence/total_se"]),
+        "Time": f"{found['performance/wall_seconds']:.0f} s",
+    }
+
+
+def posteriors(folder):
+    return side_by_side(posterior_of_linear_units, range(1, 3))
+
+
+def four_towns(folder):
+    options = some_towns(folder)
+    table = pd.read_csv(options["unit_table"], index_col="town").loc[FOUR_TOWNS]
+    most = {"R0": np.inf, "rho": 0.99, "psi": np.inf, "amplitude": 0.99}
+    laws = {
+        name: f"uniform({table[name].min() / 1.5}, {min(table[name].max() * 1.5, most[name])})"
+        for name in most
+    }
+    found = mpi_islands.maximize(**options, search=laws, per_unit=list(laws), seed=1, quiet=True, ranks=2)
+    published = run(options | dict(islands=8, island_size=1000, replicates=8, ranks=2)).to_pandas("units")
+    for own, theirs in zip(found.to_pandas("units").itertuples(), published.itertuples(), strict=True):
+        yield {
+            "Town": own.unit,
+            "At the estimates": with_error(own.log_likelihood, own.log_likelihood_se),
+            "At the published values, by as many particles": f"{theirs.log_likelihood:.1f}",
+            "As published": table.published[own.unit],
+            "Time for all, on 2 ranks": f"{found['performance/wall_seconds'] / 60:.0f} min",
+        }
+
+
+PAGES = {"panels.md": (likelihoods, speed, peers), "panel-estimates.md": (searches, posteriors, four_towns)}
+PARTS = {part.__name__: (part, page) for page, parts in PAGES.items() for part in parts}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(PARTS), metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--data", type=Path, default=Path(), metavar="FOLDER")
-    parser.add_argument("--write", action="store_true", help="put the results into docs/panels.md")
+    parser.add_argument("--write", action="store_true", help="put the results into the manual")
     arguments = parser.parse_args()
     logging.disable()
     for part in arguments.parts:
-        rows = list(PARTS[part](arguments.data))
+        measure, page = PARTS[part]
+        rows = list(measure(arguments.data))
         table = markdown(list(rows[0]), [list(row.values()) for row in rows])
-        publish("panels.md", part, f"{table}\n\nMeasured on {hardware()}.", arguments.write)
+        publish(page, part, f"{table}\n\nMeasured on {hardware()}.", arguments.write)
 
 
 if __name__ == "__main__":

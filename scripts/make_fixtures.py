@@ -21,7 +21,13 @@ PANEL = dict(
     column="y",
     steps=None,
 )
+LAWS = {"phi": "uniform(-1,1)", "sigma_u": "uniform(0.1,2)"}
 JOBS = {
+    "panel-maximize": (
+        mpi_islands.maximize,
+        PANEL | dict(search=LAWS, per_unit="sigma_u", starts=2, iterations=2, rounds=3),
+    ),
+    "panel-fit": (mpi_islands.fit, PANEL | dict(prior=LAWS, per_unit="sigma_u", chains=2, warmup=5, draws=6)),
     "panel": (mpi_islands.run, PANEL | dict(replicates=2)),
     "panel-scan": (mpi_islands.scan, PANEL | dict(grid={"phi": "0:0.9:6"})),
     "run": (mpi_islands.run, dict(quantiles=[0.1, 0.9], forecast=2, smooth_lag=2, replicates=2)),

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import EXAMPLES, ROOT, assert_mean, by_kalman, shared, simulated
-from scipy import stats
+from scipy import optimize, stats
 
 from mpi_islands import load, run
 
@@ -98,12 +98,13 @@ def follow(page):
         assert done.returncode == 0, done.stderr
 
 
-def likelihood_of_the_wells(sigma_level):
+def likelihood_of_the_wells(sigma_level, *sigmas_obs):
     wells = pd.read_csv(EXAMPLES / "wells-table.csv", index_col="well")
     total = 0
-    for name, rows in pd.read_csv(EXAMPLES / "wells.csv").groupby("well"):
+    by_well = pd.read_csv(EXAMPLES / "wells.csv").groupby("well", sort=False)
+    for (name, rows), sigma_obs in zip(by_well, sigmas_obs, strict=True):
         since = (rows.time - rows.time.min()).to_numpy()
-        noise = wells.sigma_obs[name] ** 2 * np.eye(len(rows))
+        noise = sigma_obs**2 * np.eye(len(rows))
         covariance = 1 + sigma_level**2 * np.minimum.outer(since, since) + noise
         total += stats.multivariate_normal.logpdf(rows.depth - wells.initial_mean[name], cov=covariance)
     return total
@@ -113,13 +114,16 @@ def likelihood_of_the_wells(sigma_level):
 @pytest.mark.slow
 def test_the_page_on_panels():
     follow("panels.md")
-    scanned = load("wells-scan.h5")
-    exact = np.array([likelihood_of_the_wells(value) for value in scanned.sigma_level])
-    best = scanned.log_likelihood.argmax()
-    assert best == exact.argmax() and scanned.sigma_level[best] == pytest.approx(0.2)
-    assert abs(scanned.log_likelihood[best] - exact[best]) < 4 * scanned.log_likelihood_se[best]
-    assert Path("wells-report/wells-data-depth.png").read_bytes().startswith(b"\x89PNG")
-    assert len(Path("wells-units.csv").read_text().splitlines()) == 7
+    best = load("wells-best.h5")
+    estimates = [best["best/sigma_level"], *best["best/sigma_obs"]]
+    top = optimize.minimize(lambda logs: -likelihood_of_the_wells(*np.exp(logs)), np.full(7, -1.0))
+    at_the_estimates = likelihood_of_the_wells(*estimates)
+    assert -top.fun - at_the_estimates < 0.3
+    filtered = load("wells.h5")
+    assert abs(filtered.log_likelihood[0, -1] - at_the_estimates) < 4 * filtered.log_likelihood_se[0, -1]
+    for figure in "1-wells-best-by-unit-sigma_obs", "2-wells-data-depth":
+        assert Path(f"wells-report/{figure}.png").read_bytes().startswith(b"\x89PNG")
+    assert len(Path("wells-estimates.csv").read_text().splitlines()) == 8
 
 
 @pytest.mark.launches

@@ -8,14 +8,15 @@ import hashlib
 import os
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import llvmlite.binding
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
@@ -126,18 +127,31 @@ def anywhere(function: Kernel) -> Kernel:
     return register_jitable(forceinline=True, _nrt=False)(function)
 
 
+def _form_of(value: Any) -> Hashable:
+    """All that its type in Numba depends on, which is far quicker to find and to hash than that type."""
+    if isinstance(value, np.ndarray):
+        return type(value), value.dtype, value.ndim, value.flags.num
+    if isinstance(value, tuple):
+        return type(value), *map(_form_of, value)
+    return type(value), type(value) is int and value.bit_length() > 63
+
+
 class Bound:
     """A kernel with its first arguments fixed. The others must have the same types at every call.
 
-    After the first call it goes straight to the machine code. Numba would find the type of each named
-    record anew, which takes longer than a step of 100 particles does.
+    It goes straight to the machine code once the kernel has been called with arguments of this form. Numba would find
+    the type of each named record anew, which takes longer than a step of 100 particles does.
     """
+
+    _entry_points: ClassVar[dict[Hashable, Callable[..., Any]]] = {}
 
     def __init__(self, compiled: Any, *fixed: Any) -> None:
         self._kernel, self._fixed = compiled, fixed
 
     def call(self, *arguments: Any) -> Any:
-        result = self._kernel(*self._fixed, *arguments)
+        form = self._kernel, _form_of(self._fixed), _form_of(arguments)
+        result = self._entry_points.get(form, self._kernel)(*self._fixed, *arguments)
         (only, *others) = self._kernel.overloads.values()
-        self.call = partial(self._kernel if others else only.entry_point, *self._fixed)  # type: ignore[method-assign]
+        entry_point = self._entry_points.setdefault(form, self._kernel if others else only.entry_point)
+        self.call = partial(entry_point, *self._fixed)  # type: ignore[method-assign]
         return result

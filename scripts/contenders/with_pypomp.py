@@ -150,7 +150,26 @@ def polio(request):
     return search
 
 
+def towns(request):
+    """The package's own panel, with each town's published values."""
+    names = {"sigma_se": "sigmaSE", "S0": "S_0", "E0": "E_0", "I0": "I_0"}
+    table = (
+        pd.read_csv(request["unit_table"], index_col="town").drop(columns="published").rename(columns=names)
+    )
+    table = table.assign(mu=0.02, R_0=1 - table.S_0 - table.E_0 - table.I_0).loc[request["towns"]]
+    theta = pypomp.PanelParameters({"shared": None, "unit_specific": table.T})
+    model = UKMeasles.panel_pomp(request["towns"], theta, model="001", clean=True)
+
+    def run(seed):
+        model.pfilter(request["particles"], key=jax.random.key(seed))
+        return model.results_history[-1].logLiks.sum(), math.nan
+
+    return run
+
+
 def prepare(request):
+    if request["model"] == "towns":
+        return towns(request)
     if request["model"] == "polio":
         return polio(request)
     if request["model"] == "measles":
