@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from written_files import count, day, table
 
-from mpi_islands import InputError
+from mpi_islands import InputError, run
 from mpi_islands.data.panel.inputs import with_inputs
 from mpi_islands.data.panel.reader import read_panel
 from mpi_islands.options.shared import DataOptions
@@ -256,3 +256,17 @@ def test_dates_count_from_each_units_first_row_and_a_shared_table_follows_them()
     assert [own.start for own in panel.series] == [-1, -6]
     assert panel.joined.covariates[:, 0] == pytest.approx([20, 50, 70, 100])
     assert "counts days from each unit's own first row" in panel.notices[0]
+
+
+@pytest.mark.parametrize("has_times", [False, True])
+@pytest.mark.parametrize(
+    "names", ["A1 B2 101 102 103", "101 102 103 A1", "Zürich a/b 007", "x 1 2 3", "1 x 3 4"]
+)
+def test_units_may_be_named_by_numbers_and_by_words(names, has_times):
+    names = names.split()
+    rows = [[name, *[str(k)] * has_times, f"{k}.5"] for name in names for k in range(3)]
+    lines = [["site", *["time"] * has_times, "y"], *rows, ["Total", *[""] * has_times, "99"]]
+    Path("mixed.csv").write_text("".join(",".join(line) + "\n" for line in lines))
+    found = run("local-level", "mixed.csv", unit_column="site", islands=1, island_size=2, quiet=True)
+    assert found["unit"].tolist() == names
+    assert found["data/observations"].ravel().tolist() == [0.5, 1.5, 2.5] * len(names)

@@ -10,7 +10,7 @@ from ...options.shared import DataOptions
 from ..advice import Refusal, Remedy
 from ..cells import is_missing, is_number, is_value, period_named
 from ..table import Table
-from .bounds import Shape, bounds, is_label_alone, left_out, with_labels_alone
+from .bounds import Shape, bounds, is_label_alone, left_out, mixed_names, with_labels_alone
 from .grid import OTHER_DELIMITERS, Grid, Row, used
 
 _UNITS = re.compile(r"[(\[].*[)\]]|-?|units?", re.IGNORECASE)
@@ -160,7 +160,9 @@ def to_table(grid: Grid, options: DataOptions, quoted: bool = False) -> Table:
         if k and all(re.fullmatch(r"\d*[sdn]", cell) for cell in row):  # the formats of an RDB file
             del grid.rows[k], grid.lines[k]
     marks = {mark.strip().lower() for mark in options.missing}
-    shape = Shape(grid, marks)
+    shape = Shape(
+        grid, marks, mixed_names(grid, options.unit_column) if isinstance(options.unit_column, str) else None
+    )
     start, stop = bounds(grid, shape)
     if options.unit_column is not None:
         start, stop = with_labels_alone(grid, shape, start, stop)

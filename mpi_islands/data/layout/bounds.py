@@ -22,10 +22,32 @@ def is_time(cell: str) -> bool:
     return is_date(cell) or bool(_YEAR_OR_COMPACT_DATE.fullmatch(cell))
 
 
+def mixed_names(grid: Grid, title: str) -> int | None:
+    """The column of units with this title, if it has both numbers and words, as in 101 and A1.
+
+    One word beside one number at the very end is more likely a note.
+    """
+    wanted = title.strip().casefold()
+    top = next((k for k, row in enumerate(grid.rows[:50]) if wanted in map(str.casefold, row)), None)
+    if top is None:
+        return None
+    header = grid.rows[top]
+    column = [cell.casefold() for cell in header].index(wanted)
+    rows = [row for row in grid.rows[top + 1 :] if len(row) == len(header)]
+    words = {name for name in {row[column] for row in rows} if name and not is_value(name)}
+    if not words or len(words) == len({row[column] for row in rows} - {""}):
+        return None
+    names = {word for word in words if not _SUMMARY.fullmatch(word) and not _STAMP.search(word)}
+    named = [row for row in rows if row[column] in names and any(map(is_value, row))]
+    is_a_note = len(named) == 1 and named[0] is rows[-1] and sum(map(is_value, named[0])) < 2
+    return column if named and not is_a_note else None
+
+
 class Shape:
     """What the rows of the body have in common: their width, and the columns that hold values."""
 
-    def __init__(self, grid: Grid, marks: set[str]) -> None:
+    def __init__(self, grid: Grid, marks: set[str], names: int | None = None) -> None:
+        """The column `names` holds none, though some of its cells are numbers."""
         self._marks = marks
         rows = [row for row in sample(grid.rows) if any(map(is_value, row))]
         rows = rows or [row for row in sample(grid.rows) if any(cell and self.is_gap(cell) for cell in row)]
@@ -34,10 +56,11 @@ class Shape:
                 f"{grid.source} holds no numbers; its first line is {grid.delimiter.join(grid.rows[0])[:80]!r}"
             )
         # Metadata can outnumber the rows of a short table, but its lines seldom start with a value.
-        rows = [row for row in rows if is_value(row[0])] if is_value(rows[-1][0]) else rows
+        if names != 0 and is_value(rows[-1][0]):
+            rows = [row for row in rows if is_value(row[0])]
         self.width = max(Counter(map(len, reversed(rows))).items(), key=lambda item: item[1])[0]
         columns = list(zip(*(row for row in rows if len(row) == self.width), strict=True))
-        votes = [sum(map(self._vote, cells)) for cells in columns]
+        votes = [-1 if k == names else sum(map(self._vote, cells)) for k, cells in enumerate(columns)]
         self.values = [k for k, vote in enumerate(votes) if vote >= 0]
         self.filled = [k for k, vote in enumerate(votes) if vote > 0] or self.values
         self._times = [
