@@ -127,7 +127,7 @@ def anywhere(function: Kernel) -> Kernel:
     return register_jitable(forceinline=True, _nrt=False)(function)
 
 
-def _form_of(value: Any) -> Hashable:
+def _form_of(value: Any) -> tuple:
     """All that its type in Numba depends on, which is far quicker to find and to hash than that type."""
     if isinstance(value, np.ndarray):
         return type(value), value.dtype, value.ndim, value.flags.num

@@ -92,6 +92,12 @@ class PanelClimb:
         other.sharpness = self.sharpness
         other._wanted_sharpness = self._wanted_sharpness
         other._shortest_stage = WINDOW - 1
+        for own, unit in zip(units, self.units, strict=True):
+            if len(
+                own.law.mean
+            ):  # as wide as its new place allows, which may be far from a bound that cramped it
+                factor = unit.law.root() / unit.law.widest[:, None] * parts.own.widest(own.law.mean)[:, None]
+                own.law = Law.of(own.law.mean, parts.own.widest(own.law.mean), factor)
         return other
 
     @property

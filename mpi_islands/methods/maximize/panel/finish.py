@@ -21,7 +21,7 @@ from ..surface import Height, scores
 from ..walks import Stop
 from .climb import PanelClimb
 from .intervals import Doubt, OwnCurvature, OwnEstimates, SharedCurvature
-from .own_hills import look_around
+from .own_hills import Hills, look_around
 from .parts import Parts
 from .profile import profile_score, walk_profile
 from .race import PanelRace, climb_from
@@ -32,6 +32,7 @@ from .unit_climb import UnitClimb
 _FILTERS_OF_THE_BEST = 8
 _LARGER = 4  # their particles, over those of a search
 _MOST_NEW_TOPS = 2
+_MOST_LOOKS = 4  # for other hills of the units
 _MOST_SHORTFALL = 1.0  # of the shared parameters, for the units' intervals to count
 
 
@@ -97,7 +98,7 @@ class PanelFinish:
         self._profiles = profiles
         self._key = key
         self._race = PanelRace({})
-        self._rivals: dict[int, dict[int, list[np.ndarray]]] = {}  # by search and unit
+        self._hills: dict[int, dict[int, Hills]] = {}  # by search and unit
         self._profile_top = Height(np.nan, np.nan)  # the top, scored as a profile's values are
         self._doing = ""
 
@@ -110,8 +111,11 @@ class PanelFinish:
         return self._doing or f"round {self.rounds() + 1} of the finish", max(heights, default=-np.inf)
 
     def run(self, ends: Ends, scattered: np.ndarray) -> Asking[PanelFound | None]:
-        """Returns None if no unit had a positive likelihood at anything that it tried."""
-        begun = yield from beginning(self._parts, ends, scattered)
+        """`scattered` values are by search and candidate.
+
+        Returns None if no unit had a positive likelihood at anything that it tried.
+        """
+        begun = yield from beginning(self._parts, ends, np.concatenate(scattered))
         if not len(begun.units):
             return None
         key = stream_key(self._key, _Purpose.CLIMB)
@@ -124,7 +128,7 @@ class PanelFinish:
         near = yield from race.first_stage()
         if not near:
             return None
-        yield from together(self._to_its_top(k, ends) for k in near)
+        yield from together(self._to_its_top(k, ends, scattered) for k in near)
         race.join()
         self._doing = "scoring the tops"
         peaks = yield from together(
@@ -133,19 +137,26 @@ class PanelFinish:
         peaks.sort(key=lambda peak: -peak.height.value)
         return (yield from self._tested(peaks, begun))
 
-    def _to_its_top(self, search: int, ends: Ends) -> Asking[None]:
+    def _to_its_top(self, search: int, ends: Ends, scattered: np.ndarray) -> Asking[None]:
+        """A unit's hills change places as the shared parameters move, so one that has several looks again."""
         climb = self._race.climbs[search]
-        self._rivals[search] = {}
-        if not climb.goes_on:
-            return (yield from climb.to_its_end())
-        point = yield from drawn_inside(Ridge(climb), climb.law.mean, climb.particles)
-        if not np.array_equal(point, climb.law.mean):
-            climb.jump(point)
-        key = stream_key(self._key, _Purpose.OWN_HILLS, search)
-        self._rivals[search] = yield from look_around(climb, ends.own, key)
-        if not all(own.fit for own in climb.units):
-            climb.go_on()
-        yield from climb.to_its_end()
+        hills = self._hills[search] = {}
+        if climb.goes_on:
+            point = yield from drawn_inside(Ridge(climb), climb.law.mean, climb.particles)
+            if not np.array_equal(point, climb.law.mean):
+                climb.jump(point)
+        known = {own.unit: ends.own[:, own.unit] for own in climb.units if len(own.law.mean)}
+        for look in range(_MOST_LOOKS):
+            if known and climb.has_rounds_left:
+                key = stream_key(self._key, _Purpose.OWN_HILLS, search, look)
+                hills |= yield from look_around(climb, known, self._parts.own.points(scattered), key)
+            has_jumped = not all(own.fit for own in climb.units)
+            if has_jumped:
+                climb.go_on()
+            elif look:
+                return
+            yield from climb.to_its_end()
+            known = {unit: np.array(own.tops) for unit, own in hills.items() if own.tops}
 
     def _tested(self, peaks: list[_Peak], begun: Beginning) -> Asking[PanelFound | None]:
         """A test of an end, or a profile, may meet a higher point. The climb then goes on from there."""
@@ -292,7 +303,7 @@ class PanelFinish:
                 if best.converged or best.shared_shortfall < _MOST_SHORTFALL
                 else None
             )
-        rivals = self._rivals.get(peaks[0].search, {})
+        rivals = {unit: own.rivals for unit, own in self._hills.get(peaks[0].search, {}).items()}
         ends, end_rows = zip(*self._ends(peaks, begun), strict=True)
         places = {peak.search: place for place, peak in enumerate(peaks)}
         led_to = [places.get(self._race.led_to(k), NO_PEAK if shared_test else 0) for k in range(len(ends))]

@@ -27,7 +27,7 @@ from .parts import Parts
 from .searches import PanelSearches
 from .starts import Ends, among_candidates
 
-_SCATTERED = 64  # values at which a dead unit is tried
+_MOST_TRIED = 64  # units, at whose estimates the model must still draw nothing
 _MANY_UNITS = 8  # whose mean shows in fewer passes how a search does
 
 
@@ -90,12 +90,16 @@ class PanelMaximize(Search):
         surface: Surface = self._surface if draws else self._surface.with_one_particle()
         return Parts.of(surface, self._own_names)
 
+    def _candidates(self, count: int) -> np.ndarray:
+        """Positions from all over the laws, so many for each start."""
+        starts = self.options.own.starts
+        return self._scattered(starts * count).reshape(starts, count, -1)
+
     def _with_one_particle(self, teams: Teams) -> PanelFound | None:
         """Each start is the best of several candidates. None if the model draws, or a unit has died at all."""
         if not self._draws_nothing(self._sample_rows()):
             return None
-        starts = self.options.own.starts
-        positions = self._scattered(starts * CANDIDATES).reshape(starts, CANDIDATES, -1)
+        positions = self._candidates(CANDIDATES)
         stage = among_candidates(
             self._parts(draws=False), self._space.values(positions), len(self.setup.panel)
         )
@@ -121,11 +125,13 @@ class PanelMaximize(Search):
         lengths = np.diff(self.setup.panel.edges)
         key = stream_key(self.seed, Purpose.FINISH)
         self._finish = finish = PanelFinish(self._parts(draws), lengths, self._profiles, key)
-        stage = finish.run(ends, self._space.values(self._scattered(_SCATTERED)))
+        stage = finish.run(
+            ends, self._space.values(self._candidates(CANDIDATES // 2 if draws else CANDIDATES))
+        )
         if draws:
             return self._journal.carry_out(teams, stage)
         found = self._journal.carry_out(teams, unless_random(stage))
-        if found is None or not self._draws_nothing(found.peak_rows[0, found.units[:_SCATTERED]]):
+        if found is None or not self._draws_nothing(found.peak_rows[0, found.units[:_MOST_TRIED]]):
             self._finish = None
             return None
         self._tell_of_one_particle()

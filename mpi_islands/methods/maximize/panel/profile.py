@@ -55,7 +55,11 @@ class _PanelWalk(Outwards):
         law = Law.of(point, held.widest(point), self._factor / math.sqrt(top.sharpness))
         to_own = self._surface.from_whole(held.whole(np.eye(len(point)))).T
         key = stream_key(self._key, len(self.stops))
-        climb = top.beside(parts, law, self._own_points(held.values(point)), to_own, key)
+        ridge = Ridge(top)
+        values = held.values(point)
+        pairs = zip(top.units, self._own_points(values), strict=True)
+        starts = yield from together(ridge.own_start(own, parts.of_a_unit(point), at) for own, at in pairs)
+        climb = top.beside(parts, law, [start for start, _ in starts], to_own, key)
         yield from climb.to_its_end()
         height = yield from profile_score(climb)
         self.climbs.append(climb)

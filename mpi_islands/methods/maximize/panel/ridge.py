@@ -5,14 +5,20 @@ import math
 import numpy as np
 
 from ....analysis.likelihoods import log_mean
+from ....kernels.streams import generator
 from ...filter_requests import Request
-from ..requests import Asking, ask, together
+from ..inside import drawn_inside
+from ..requests import Asking, ask, in_unit, together
 from ..surface import Height, Surface
 from .climb import PanelClimb, total_height
+from .lone_climb import climbed_alone
 from .unit_climb import UnitClimb
 
 _MOST_MOVES = 4
 _LEAST_GAIN = 0.05  # for which a unit's own parameters move
+_LARGE_GAIN = 0.3
+_BY_A_BOUND = 0.01  # the share of a law that lies between a value and its bound
+_FILTERS = 4
 _LONGEST_MOVE = 4.0  # in standard deviations of their law
 
 
@@ -24,6 +30,15 @@ def height_of(log_likelihoods: np.ndarray) -> Height:
     return Height(float(value), float(error) if np.isfinite(error) else 1.0)
 
 
+def _units_by_a_bound(climb: PanelClimb) -> set[int]:
+    space = climb.parts.own.space
+    rows = climb.rows()
+    is_by_one = np.full(len(rows), False)
+    for column in climb.parts.own.columns:
+        is_by_one |= space.marginals[column].log_share_inside(rows[:, column]) < math.log(_BY_A_BOUND)
+    return {own.unit for own, is_meant in zip(climb.units, is_by_one, strict=True) if is_meant}
+
+
 class Ridge(Surface):
     """Around the top of a climb. The own values in a row are ignored."""
 
@@ -31,6 +46,7 @@ class Ridge(Surface):
         shared = climb.parts.shared
         super().__init__(shared.space, shared.names, shared.held, shared.effort, shared.scales)
         self._climb = climb
+        self._by_a_bound = _units_by_a_bound(climb)
 
     def _filters(
         self, own: UnitClimb, point: np.ndarray, own_points: np.ndarray, usual: int
@@ -57,12 +73,55 @@ class Ridge(Surface):
         return total_height(by_unit)
 
     def _best_of(self, own: UnitClimb, point: np.ndarray, particles: int, filters: int) -> Asking[Height]:
-        """Pairs of points show what a Newton step would gain. A large gain is made, and a small one is added.
+        """A unit whose own parameters a few Newton steps cannot settle climbs alone."""
+        own_point = own.point_at(point - self._climb.law.mean)
+        is_stale = False
+        if own.unit in self._by_a_bound:
+            own_point, is_stale = yield from self.own_start(
+                own, self._climb.parts.of_a_unit(point), own_point
+            )
+        height = Height(-np.inf, 0.0)
+        if not is_stale:
+            own_point, height, is_stale = yield from self._by_newton(
+                own, point, own_point, particles, filters
+            )
+        if not is_stale:
+            return height
+        surface = self._climb.parts.of_a_unit(point)
+        random = generator(own.unit)
+        law = yield from in_unit(own.unit, climbed_alone(surface, own, own_point, random))
+        found = yield from self._filters(own, point, np.tile(law.mean, (filters, 1)), particles)
+        return max(height, height_of(found))
 
-        The square of a noisy slope would add a little in every unit, so two independent slopes are multiplied.
+    def own_start(
+        self, own: UnitClimb, surface: Surface, followed: np.ndarray
+    ) -> Asking[tuple[np.ndarray, bool]]:
+        """Where a unit's own parameters are best begun from, and whether that is far from where they `followed`.
+
+        By a bound the likelihood is flat, so the quadratic cannot tell how they follow, or when they leave it.
+        """
+        if own.unit not in self._by_a_bound:
+            return followed, False
+        particles = own.particles(self._climb.particles)
+        inside = yield from in_unit(own.unit, drawn_inside(surface, own.law.mean, particles))
+        points = np.array([followed, own.law.mean, inside])
+        heights = yield from in_unit(
+            own.unit, surface.mean_heights(surface.values(points), particles, _FILTERS)
+        )
+        least = _LEAST_GAIN + 2 * own.noise(self._climb.particles) / math.sqrt(_FILTERS / 2)
+        if heights[2].value > max(heights[:2]).value + least:
+            return inside, True
+        return points[int(heights[1].value > heights[0].value + least)], False
+
+    def _by_newton(
+        self, own: UnitClimb, point: np.ndarray, own_point: np.ndarray, particles: int, filters: int
+    ) -> Asking[tuple[np.ndarray, Height, bool]]:
+        """The best own point, its height, and whether much may be left to gain.
+
+        Pairs of points show what a step would gain. A large gain is made, and a small one is added. The square of a
+        noisy slope would add a little in every unit, so two independent slopes are multiplied.
         """
         assert own.fit
-        own_point = own.point_at(point - self._climb.law.mean)
         count = len(own_point)
         repeats = 2 * math.ceil(filters / 8) if self.effort.draws else 1
         noise = own.noise(particles)
@@ -71,19 +130,21 @@ class Ridge(Surface):
         offsets = np.vstack([np.zeros((filters, count)), *[span * root.T, -span * root.T] * repeats])
         inverse = own.fit.inverse_curvature()
         by_chance = np.trace(inverse) * noise**2 / (4 * span**2 * repeats)
-        best = Height(-np.inf, 0.0)
+        best = own_point, Height(-np.inf, 0.0)
+        gain = 0.0
         for _ in range(_MOST_MOVES):
             found = yield from self._filters(own, point, own_point + offsets, particles)
             height = height_of(found[:filters])
-            if not count or not height.value > best.value or np.isinf(found).any():
-                return max(height, best)
-            best = height
+            if not height.value > best[1].value:
+                break
+            best = own_point, height
+            if not count or np.isinf(found).any():
+                return *best, False
             ahead, behind = found[filters:].reshape(repeats, 2, count).swapaxes(0, 1)
             slopes = (ahead - behind) / (2 * span)
-            slope = slopes.mean(axis=0)
-            step = inverse @ slope
-            if slope @ step / 2 < _LEAST_GAIN + 12 * by_chance:
-                gain = slopes[::2].mean(axis=0) @ inverse @ slopes[::-2].mean(axis=0) / 2
-                return Height(height.value + gain, math.hypot(height.error, 2 * by_chance))
+            step = inverse @ slopes.mean(axis=0)
+            gain = slopes[::2].mean(axis=0) @ inverse @ slopes[::-2].mean(axis=0) / 2
+            if slopes.mean(axis=0) @ step / 2 < _LEAST_GAIN + 12 * by_chance:
+                return own_point, Height(height.value + gain, math.hypot(height.error, 2 * by_chance)), False
             own_point = own_point + root @ step * min(1.0, _LONGEST_MOVE / np.linalg.norm(step))
-        return best
+        return *best, bool(gain > _LARGE_GAIN + 40 * by_chance)

@@ -98,7 +98,7 @@ def among_candidates(parts: Parts, values: np.ndarray, units: int) -> Asking[End
     tried = shared[:, : _SHARED_CANDIDATES if own.shape[3] else None] if shared.shape[2] else shared[:, :1]
     sizes = np.ones(units, int)
     found = yield from together(
-        together(_best_of(parts, k, point, own[k], sizes) for point in points)
+        together([_best_of(parts, k, point, own[k], sizes) for point in points])
         for k, points in enumerate(tried)
     )
     starts = [_ranked(of_a_search)[0] for of_a_search in found]
