@@ -181,6 +181,46 @@ def test_each_unit_finds_its_own_hill_and_says_if_another_is_as_good():
     assert np.isnan(found["intervals/a"][1]).all() and "'site 1'" in notes(found)
 
 
+@dataclass(frozen=True)
+class Wave(Model):
+    frequency: float = 1.0
+    sd: float = 0.3
+
+    def initial(self, n, rng):
+        return np.zeros(n)
+
+    def transition(self, x, step, rng):
+        return x
+
+    def log_potential(self, x, step):
+        return densities.normal(step.y, x + np.sin(self.frequency * step.time), self.sd)
+
+
+WAVES = np.sin(np.array([0.5, 2.9, 1.2, 1.8])[:, None] * np.arange(15))
+WAVES += np.random.default_rng(1).normal(0, 0.3, WAVES.shape)
+
+
+def test_units_of_a_model_that_draws_nothing_find_their_own_narrow_hills():
+    search = {"frequency": "uniform(0.3,3.1)", "sd": "uniform(0.05,2)"}
+    found = maximize(Wave, table(WAVES), **SITES, search=search, per_unit="frequency")
+    grid = np.linspace(0.3, 3.1, 5000)
+    squares = ((WAVES[:, None] - np.sin(grid[:, None] * np.arange(15))) ** 2).sum(axis=2)
+    assert found["best/frequency"] == pytest.approx(grid[squares.argmin(axis=1)], abs=0.002)
+    assert (found["units/remark/frequency"] == "").all()
+
+
+@pytest.mark.slow
+def test_a_profile_lets_own_parameters_leave_their_bounds():
+    """A dose cannot be negative, and some units' would be at some rates."""
+    y = np.array([[0.3, 0.1, -0.4, -0.3], [-0.3, -0.1, 0.3, 0.4], [-0.2, -0.2, 0, 0], [1, 0.5, 0.6, 0.1]])
+    search = {"dose": "uniform(0,20)", "rate": "uniform(0.01,3)"}
+    found = maximize(Decay, table(y), **SITES, search=search, per_unit="dose", profile={"rate": "0.05:2:8"})
+    curves = np.exp(-found["profile/value"][:, None] * np.arange(4))
+    doses = np.maximum(curves @ y.T, 0) / (curves**2).sum(axis=1, keepdims=True)
+    exact = stats.norm.logpdf(y, doses[..., None] * curves[:, None], 0.2).sum(axis=(1, 2))
+    assert found["profile/log_likelihood"] == pytest.approx(exact, abs=0.06)
+
+
 COUNTS = [[0, 1, 0, 0, 1], [3, 5, 2, 4, 4], [1, -2, 3], [9, 7, 12, 8, 10]]
 
 
@@ -266,8 +306,27 @@ def test_units_that_share_nothing_have_their_own_posteriors():
     assert "evidence/total" not in found
 
 
+@pytest.mark.slow
+def test_a_posterior_is_reached_from_a_vast_prior_and_with_a_unit_far_out_in_it():
+    """A dose with the prior normal(0, 1) is near 45. Given the rate, the rows are normal."""
+    y = DOSES * np.array([1, 5, 1, 1, 1])[:, None]
+    prior = {"dose": "normal(0,1)", "rate": "loguniform(1e-6,1e3)"}
+    found = fit(Decay, table(y), **SITES, prior=prior, per_unit="dose")
+    logs = np.linspace(np.log(0.2), np.log(0.4), 2000)
+    curves = np.exp(-np.exp(logs)[:, None] * np.arange(6))
+    heights = [
+        stats.multivariate_normal.logpdf(y, cov=np.outer(c, c) + 0.04 * np.eye(6)).sum() for c in curves
+    ]
+    weights = special.softmax(heights)
+    mean = weights @ np.exp(logs)
+    assert_moments(found, "rate", mean, np.sqrt(weights @ (np.exp(logs) - mean) ** 2))
+    evidence = special.logsumexp(heights) + np.log((logs[1] - logs[0]) / np.log(1e9))
+    assert abs(found["evidence/total"] - evidence) < 4 * found["evidence/total_se"]
+
+
 def test_a_posterior_has_each_units_modes_in_their_shares():
-    y = np.array([0.5, 5])[:, None] + np.random.default_rng(1).normal(0, 1.5, (2, 6))
+    """The first unit has three, and the second only one."""
+    y = np.array([0.5, 10])[:, None] + np.random.default_rng(1).normal(0, 1.5, (2, 6))
     prior = {"a": "uniform(-3,3)", "sd": "uniform(0.5,3)"}
     found = fit(Folded, table(y), **SITES, prior=prior, per_unit="a", draws=400)
     a = np.linspace(-3, 3, 1200)

@@ -86,21 +86,6 @@ class Learner:
             self._mixtures[name] = Mixture(self._space, cover)
         return self._mixtures[name]
 
-    def scouted(self, count: int, evaluate: Evaluate) -> Mixture | None:
-        """From the prior towards the posterior, by rising powers of the likelihood. It can find far modes."""
-        mixture = None
-        power = 0.0
-        for number in range(_MOST_SCOUTINGS):
-            name = f"scouts-{number}"
-            points = self.scouts(name, mixture, count)
-            logs = evaluate(name, points)
-            if np.sum(logs > -np.inf) < 2 * len(self._space.names) + 2:
-                break
-            mixture, power = self.tempered(name, mixture, Sample(points, logs), count, power, 1.0)
-            if power == 1:
-                break
-        return mixture
-
     def scouts(self, name: str, mixture: Mixture | None, count: int) -> np.ndarray:
         """About so many points from a mixture, or else from the prior."""
         space = self._space
@@ -109,20 +94,31 @@ class Learner:
         points = mixture.draw(count, random) if mixture else space.scattered(count, random)
         return points[((low < points) & (points < high)).all(axis=1)]
 
-    def tempered(
-        self, name: str, mixture: Mixture | None, scouts: Sample, count: int, power: float, highest: float
-    ) -> tuple[Mixture, float]:
-        """The next mixture and its power, up to `highest`. The weights of the `scouts` are their likelihoods."""
-        points, logs = (values[scouts.log_weights > -np.inf] for values in scouts)
-        logs -= logs.max()
-        priors = self._space.log_prior(points)
-        before = power * logs + priors - (mixture.log_density(points, priors) if mixture else priors)
-        # Where the points are worth little already the power rises less, or modes would be lost.
-        worth = effective_number(before)
-        least = np.clip(_AIMED_ESS * count, _LEAST_ESS_KEPT * worth, _MOST_ESS_KEPT * worth)
-        step = tempering_step(before, logs, highest - power, least)
-        following = self.mixture(name, Sample(points, before + step * logs).guide())
-        return following, highest if step == highest - power else power + step
+    def scouted(self, count: int, evaluate: Evaluate) -> Mixture | None:
+        """From the prior towards the posterior, by rising powers of the likelihood. It can find far modes."""
+        space = self._space
+        mixture = None
+        power = 0.0
+        for number in range(_MOST_SCOUTINGS):
+            name = f"scouts-{number}"
+            points = self.scouts(name, mixture, count)
+            logs = evaluate(name, points)
+            points = points[logs > -np.inf]
+            logs = logs[logs > -np.inf]
+            if len(points) < 2 * len(space.names) + 2:
+                break
+            logs -= logs.max()
+            priors = space.log_prior(points)
+            before = power * logs + priors - (mixture.log_density(points, priors) if mixture else priors)
+            # Where the points are worth little already the power rises less, or modes would be lost.
+            worth = effective_number(before)
+            least = np.clip(_AIMED_ESS * count, _LEAST_ESS_KEPT * worth, _MOST_ESS_KEPT * worth)
+            step = tempering_step(before, logs, 1 - power, least)
+            mixture = self.mixture(name, Sample(points, before + step * logs).guide())
+            if step == 1 - power:
+                break
+            power += step
+        return mixture
 
     def refined(
         self, first: list[Mixture], guide: Guide, further: int, count: int, evaluate: Evaluate

@@ -15,11 +15,18 @@ from .shape import Shape
 _WIDE_SHARE = 0.15
 _WIDE_SCALE = 1.5
 PRIOR_SHARE = 0.05
-DEGREES = 3  # of freedom. With 5, the far ends of a curved ridge are covered far less well
+_DEGREES = 3  # of freedom. With 5, the far ends of a curved ridge are covered far less well
 _DEGREES_TO_FIT = 30  # with heavy tails a component claims points of other modes, and widens
 _MOST_COMPONENTS = 12
 _EM_STEPS = 15
 _CANDIDATE_CENTRES = 200
+
+
+def log_t_density(squares: np.ndarray, width: int, degrees: int) -> np.ndarray:
+    """Of a standard multivariate t, at points with these squared lengths."""
+    constant = special.gammaln((degrees + width) / 2) - special.gammaln(degrees / 2)
+    constant -= width / 2 * math.log(degrees * math.pi)
+    return constant - (degrees + width) / 2 * np.log1p(squares / degrees)
 
 
 class Components(NamedTuple):
@@ -42,14 +49,11 @@ class Components(NamedTuple):
         standard = np.einsum("kij,kjn->kin", self.inverse_roots, gaps)
         return np.einsum("kin,kin->kn", standard, standard)
 
-    def log_parts(self, positions: np.ndarray, degrees: int = DEGREES) -> np.ndarray:
+    def log_parts(self, positions: np.ndarray, degrees: int = _DEGREES) -> np.ndarray:
         """The log of share times density, by component and position."""
-        width = positions.shape[1]
-        constant = special.gammaln((degrees + width) / 2) - special.gammaln(degrees / 2)
-        constant -= width / 2 * math.log(degrees * math.pi)
         log_volumes = np.log(self.roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
-        kernels = -(degrees + width) / 2 * np.log1p(self.squared_distances(positions) / degrees)
-        return kernels + (np.log(self.shares) + constant - log_volumes)[:, None]
+        densities = log_t_density(self.squared_distances(positions), positions.shape[1], degrees)
+        return densities + (np.log(self.shares) - log_volumes)[:, None]
 
 
 class Cover(NamedTuple):
@@ -74,7 +78,7 @@ class Mixture(NamedTuple):
         for k in np.unique(chosen):
             own = chosen == k
             if k < len(shares):
-                scores = Shape(centres[k], roots[k]).independent(own.sum(), random, DEGREES)
+                scores = Shape(centres[k], roots[k]).independent(own.sum(), random, _DEGREES)
                 positions[own] = positions_of(scores, self.cover.scales)
             else:
                 positions[own] = self.space.at_levels(random.random(positions[own].shape))

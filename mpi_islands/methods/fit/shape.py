@@ -52,7 +52,7 @@ def effective_number(log_weights: np.ndarray) -> float:
 
 def tempering_step(log_weights: np.ndarray, gains: np.ndarray, most: float, least_ess: float) -> float:
     """The largest power up to `most` to which exp(gains) can be raised, and the weights keep that ESS."""
-    if not most or effective_number(log_weights + most * gains) >= least_ess:
+    if effective_number(log_weights + most * gains) >= least_ess:
         return most
     low, high = -700.0, np.log(most)
     for _ in range(50):

@@ -20,9 +20,10 @@ class Effort:
         self.islands, size = given or (1, _FIRST_PARTICLES)
         self.sizes = np.full(len(rows), size)
         self._rows = rows
-        self._fewest_draws = 2 + 2 * own
+        self._fewest_draws = 6 + 2 * own if own else 2
         self._filter_variance = _FILTER_VARIANCE if own else _FILTER_VARIANCE_WITHOUT_OWN
-        self.draws = np.full(len(rows), 2 * self._fewest_draws if own else 2)
+        self.draws = np.full(len(rows), self._fewest_draws)
+        self._first = self._fewest_draws, size
         self._noises = np.full(len(rows), np.inf)  # the variance for one draw, when last measured
 
     def enlarge(self, units: list[int]) -> None:
@@ -31,10 +32,13 @@ class Effort:
         if self.tunes:
             self.sizes[units] = np.minimum(4 * self.sizes[units], _MOST_PARTICLES)
 
-    def set_sizes(self, units: list[int], variances: np.ndarray, slack: float) -> np.ndarray:
-        """From those of their filters, which may be `slack` times the usual. Returns how they change a draw's noise."""
+    def begin_again(self, units: list[int]) -> None:
+        self.draws[units], self.sizes[units] = self._first
+
+    def set_sizes(self, units: list[int], variances: np.ndarray) -> np.ndarray:
+        """From those of their filters. Returns the factors by which that changes the noise of a draw."""
         sizes = self.sizes[units]
-        wanted = sizes * np.clip(variances / (slack * self._filter_variance), 0.5, 2)
+        wanted = sizes * np.clip(variances / self._filter_variance, 0.5, 2)
         is_close = abs(np.log(wanted / sizes)) < 0.3
         self.sizes[units] = np.where(is_close, sizes, np.clip(wanted, _FEWEST_PARTICLES, _MOST_PARTICLES))
         return np.exp(np.clip(variances * (sizes / self.sizes[units] - 1), -0.7, 0.7))

@@ -5,7 +5,7 @@ Pitt and Kohn, 2014).
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,12 @@ def _log_mean(logs: np.ndarray) -> np.ndarray:
     return np.logaddexp.reduce(logs, axis=-1) - np.log(logs.shape[-1])
 
 
+def to_the_power(log_likelihoods: np.ndarray, power: float) -> np.ndarray:
+    """What is zero stays so, even at the power 0."""
+    is_alive = log_likelihoods > -np.inf
+    return np.where(is_alive, power * np.where(is_alive, log_likelihoods, 0), -np.inf)
+
+
 def squared_gaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Between two estimates of the same logarithms. It is NaN where both are dead."""
     with np.errstate(invalid="ignore"):
@@ -34,11 +40,20 @@ def squared_gaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class OwnDraws:
-    """Of one unit, by shared point and draw."""
+    """Of one unit, by shared point and draw. `log_ratios` are those of their prior to the law that proposed them."""
 
     positions: np.ndarray
     log_likelihoods: np.ndarray
-    log_weights: np.ndarray
+    log_ratios: np.ndarray
+
+    def tempered(self, power: float) -> "OwnDraws":
+        return (
+            self if power == 1 else replace(self, log_likelihoods=to_the_power(self.log_likelihoods, power))
+        )
+
+    @cached_property
+    def log_weights(self) -> np.ndarray:
+        return self.log_likelihoods + self.log_ratios
 
     @cached_property
     def log_marginals(self) -> np.ndarray:
@@ -51,8 +66,8 @@ class OwnDraws:
     def shares(self) -> np.ndarray:
         """The weights at each point, which sum to 1, or to 0 where all are dead."""
         is_alive = np.isfinite(self.log_marginals)
-        relative = self.log_weights - np.where(is_alive, self.log_marginals, 0)[:, None]
-        return np.exp(relative) / self.log_weights.shape[1]
+        relative = np.exp(self.log_weights - np.where(is_alive, self.log_weights.max(axis=1), 0)[:, None])
+        return relative / np.maximum(relative.sum(axis=1, keepdims=True), 1)
 
     def chosen(self, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """At each point, one draw by its weight: its position and its log-likelihood."""
@@ -94,25 +109,25 @@ class Marginals:
     def at(
         self, teams: Teams, name: str, shared: np.ndarray, units: Sequence[int] | None = None, times: int = 1
     ) -> dict[int, OwnDraws]:
-        """At rows of shared positions, for some units or all that take part, with so many `times` the particles."""
+        """At rows of shared positions, for some units or all that take part, with so many `times` the draws."""
         log_priors = self.spaces.shared.log_prior(shared) if self.spaces.shared else np.zeros(len(shared))
         proposed = {}
         requests = []
         for unit in self.units if units is None else units:
-            draws = int(self.effort.draws[unit])
+            draws = times * int(self.effort.draws[unit])
             repeated = shared.repeat(draws, axis=0)
             own, log_ratios = self._proposed(name, unit, repeated)
             is_wanted = (log_ratios > -np.inf) & (log_priors > -np.inf).repeat(draws)
             proposed[unit] = own, log_ratios, is_wanted
-            requests.append(self.request(unit, self.spaces.values(repeated, own)[is_wanted], times))
+            requests.append(self.request(unit, self.spaces.values(repeated, own)[is_wanted]))
         found = {}
         answers = self.filters.answer(teams, name, requests)
         for (unit, (own, log_ratios, is_wanted)), answered in zip(proposed.items(), answers, strict=True):
             logs = np.full(len(own), -np.inf)
             logs[is_wanted] = answered
-            shape = len(shared), int(self.effort.draws[unit])
+            shape = len(shared), times * int(self.effort.draws[unit])
             found[unit] = OwnDraws(
-                own.reshape(*shape, own.shape[1]), logs.reshape(shape), (logs + log_ratios).reshape(shape)
+                own.reshape(*shape, own.shape[1]), logs.reshape(shape), log_ratios.reshape(shape)
             )
         return found
 

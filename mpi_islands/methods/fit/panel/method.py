@@ -79,6 +79,7 @@ class PanelFit(Fit):
 
         self._likelihood = Likelihood(self, spaces.whole.names, spaces.whole.samples())
         self._sweeps = UnitSweeps(self, setup, self._likelihood, sizes)
+        self._is_exact = self._draws_nothing()
         self._effort = Effort(np.diff(setup.panel.edges), len(own), self._fixed_sizes())
         self._marginals = Marginals(spaces, Filters(self, self._sweeps), self._effort, self._random)
         self.learner = Learner(spaces.shared or spaces.whole, self.world, self.seed)
@@ -96,15 +97,17 @@ class PanelFit(Fit):
         other = self.options.filter.with_sizes_open() if self._tunes else self.options.filter
         return type(self)(self.setup, replace(self.options, filter=other), None)
 
+    def _draws_nothing(self) -> bool:
+        whole = self._spaces.whole
+        likelihood = self._likelihood
+        return self.world.on_root(
+            lambda: draws_nothing(likelihood.problem, likelihood.recipe, whole.names, whole.samples())
+        )
+
     def _fixed_sizes(self) -> tuple[int, int] | None:
         if not self._tunes:
             return self.filter_options.islands, self.filter_options.island_size
-        whole = self._spaces.whole
-        likelihood = self._likelihood
-        is_exact = self.world.on_root(
-            lambda: draws_nothing(likelihood.problem, likelihood.recipe, whole.names, whole.samples())
-        )
-        return (1, 1) if is_exact else None
+        return (1, 1) if self._is_exact else None
 
     def _random(self, name: str, unit: int) -> np.random.Generator:
         return generator(unit_key(self.seed, self.setup.panel.names[unit]), *name.encode())
@@ -146,11 +149,13 @@ class PanelFit(Fit):
 
         first_own = len(spaces.shared_names)
         places = [-1] if spaces.shared else []
-        for place in [*places, *(marginals.units if spaces.own else ())]:
+        for place in [*places, *(marginals.units if spaces.own and not self._is_exact else ())]:
             if self._edges_seen[place]:
                 continue
             if spaces.shared and place == -1:
                 text = noisy_edge(spaces.shared, self._positions(None), of_all)
+                if text and spaces.own:
+                    text += ". Or else the units' own values are poorly proposed there: use a longer --warmup"
             else:
                 text = noisy_edge(spaces.whole, self._positions(place), partial(of_one, place), first_own)
                 text = text and f"in unit {self.setup.panel.names[place]!r}, {text}"
@@ -205,8 +210,14 @@ class PanelFit(Fit):
                 texts.append(f"in unit {self.setup.panel.names[unit]!r}, {text}")
         return next(filter(None, texts), None)
 
+    def _refuses_some(self) -> bool:
+        share = self.world.on_root(lambda: accepted_share(self.space, self.learner.random("refusals")))
+        if share.value < 0:
+            self.setup.tell("the model refuses some of the prior, so a panel's fit gives no evidence")
+        return share.value < 0
+
     def _evidence(self, has_converged: bool) -> Arrays:
-        """There is none if units are left out, or the model refuses some of the prior."""
+        """Where the file gives none, its weights still show whether the draws can be believed."""
         names = self.setup.panel.names
         space = self._spaces.shared
         samples = {
@@ -214,11 +225,13 @@ class PanelFit(Fit):
             for block in self._blocks()
         }
         total, doubt = verdict.evidence(samples)
+        is_given = len(self._marginals.units) == len(names) and not self._refuses_some()
+        withheld = "the error of the evidence is withheld" if is_given else "the draws are in doubt"
         if text := self._doubt_of_the_draws():
-            self.setup.warn(f"the error of the evidence is withheld: {text}")
+            self.setup.warn(f"{withheld}: {text}")
         elif text := doubt or (None if has_converged else "the chains have not converged"):
             self.setup.warn(
-                f"the error of the evidence is withheld: {text}. The draws may lack a part of the posterior too. "
+                f"{withheld}: {text}. The draws may lack a part of the posterior too. "
                 f"{self.for_more_precision}"
             )
         elif space:
@@ -228,10 +241,7 @@ class PanelFit(Fit):
                 self.setup.warn(
                     f"the fit may have missed a part of the posterior: {found}. {self.for_more_precision}"
                 )
-        if len(self._marginals.units) < len(names):
-            return {}
-        if self.world.on_root(lambda: accepted_share(self.space, self.learner.random("refusals"))).value < 0:
-            self.setup.tell("the model refuses some of the prior, so a panel's fit gives no evidence")
+        if not is_given:
             return {}
         return evidence_datasets(Estimate(total.value, np.nan) if text else total, Estimate(0.0, 0.0))
 
@@ -260,14 +270,19 @@ class PanelFit(Fit):
                 "and are left out. The posterior is that of the other units. Look at their rows, or use more particles"
             )
         self._likelihood.warn_of_failure(self._sweeps.named_failures())
+        if not self._learning.has_arrived:
+            self.setup.warn(
+                "the warm-up has not reached the posterior, which is far narrower than the prior or lies far out in "
+                "its tails. Do not use the draws. Give priors that suit the data; `maximize` shows where those lie"
+            )
         faults, draws = self._verdict()
         if faults:
             mend = how_to_lengthen(teams, draws)
             self.setup.warn(f"the chains have not converged: {faults} ({convergence.WANTED}). {mend}")
-        if (variance := self._variance()) > _STICKY:
+        if (variance := self._variance()) > _STICKY and faults:
             self.setup.warn(
-                f"the log-likelihood by which the chains move has a variance of {variance:.2g}, so they stick. Give "
-                "more particles with --island-size, or use `maximize`, whose work grows more slowly with the units"
+                f"the log-likelihood by which the chains move has a variance of {variance:.2g}, so they stick. Use a "
+                "longer --warmup, or `maximize`, whose work grows more slowly with the units"
             )
         if self._tunes:
             size = np.median(self._effort.sizes[self._marginals.units])
