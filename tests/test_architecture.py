@@ -94,6 +94,13 @@ def test_an_output_is_added_and_checkpointed(monkeypatch):
     assert np.all((1 / found.island_ess <= found.largest_share) & (found.largest_share < 1))
 
 
+def test_a_plain_run_waits_for_no_library_that_it_does_not_use():
+    script = f"import sys, mpi_islands\nmpi_islands.run(**{SIZES})\nprint(*sys.modules)"
+    loaded = set(launch("-c", script, module=False).stdout.split())
+    assert "numba" in loaded
+    assert not loaded & {"scipy.stats", "scipy.optimize", "pandas", "matplotlib", "xarray"}
+
+
 IN_PYTHON = f"""
 import inspect, mpi_islands
 assert inspect.signature(mpi_islands.repeat).parameters["filters"].default == 20

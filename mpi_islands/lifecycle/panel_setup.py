@@ -24,8 +24,8 @@ from ..models.loading import load_model
 from ..models.recipe import Recipe, split
 from ..options.shared import DataOptions, ModelOptions
 from ..parallel.world import World, agreed
+from ..parameters.elements import as_single_numbers
 from ..parameters.placeholders import parameter_names, with_placeholders, with_values
-from ..parameters.space import as_single_numbers
 from .setup import Setup, prepare
 from .watch import giving_up_if_stopped
 

@@ -1,8 +1,9 @@
 """What `--profile` asks for."""
 
 from ...errors import InputError
+from ...parameters.elements import expanded
 from ...parameters.grids import Range
-from ...parameters.space import Space, expanded
+from ...parameters.space import Space
 from .options import MaximizeOptions
 
 

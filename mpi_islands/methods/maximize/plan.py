@@ -11,8 +11,9 @@ from ...errors import InputError
 from ...lifecycle.setup import Setup
 from ...options.shared import FilterOptions, Options
 from ...parallel.world import agreed
+from ...parameters.elements import expanded
 from ...parameters.priors import Prior
-from ...parameters.space import Space, expanded
+from ...parameters.space import Space
 from ..likelihood import Likelihood
 from .options import MaximizeOptions
 

@@ -18,8 +18,8 @@ from ...lifecycle.team import Team
 from ...lifecycle.teams import Tasks, Teams
 from ...options.shared import Options
 from ...parallel.world import agreed
+from ...parameters.elements import as_single_numbers
 from ...parameters.placeholders import parameter_names, sample_levels
-from ...parameters.space import as_single_numbers
 from ...storage.state import Arrays
 from ..likelihood import Likelihood, filters_in_a_block
 from .options import ScanOptions
