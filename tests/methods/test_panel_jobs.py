@@ -191,7 +191,7 @@ def test_a_scan_agrees_with_kalman_and_its_values_overrule_the_table():
         exact = [log_likelihood for log_likelihood, _ in exact_by_unit(ROWS, UNITS, noise=noise)]
         assert_mean(np.exp(found["units/log_likelihood"][start::2] - exact), 1)
         assert_mean(np.exp(found.log_likelihood[start::2] - sum(exact)), 1)
-    assert "the same noise" in found.notes[0]
+    assert "values of noise, in place of those of --unit-table" in found.notes[0]
     assert "4, each with its own level" in found.summary() and "level=" not in found.summary()
     assert mpi_islands.tables(found)["units"]["unit"].tolist() == UNITS["plot"].tolist()
 
