@@ -25,7 +25,9 @@ LAWS = {"phi": "uniform(-1,1)", "sigma_u": "uniform(0.1,2)"}
 JOBS = {
     "panel-maximize": (
         mpi_islands.maximize,
-        PANEL | dict(search=LAWS, per_unit="sigma_u", starts=2, iterations=2, rounds=3),
+        PANEL
+        | dict(search=LAWS | {"sigma_v": "uniform(0.5,2)"}, per_unit=["sigma_u", "sigma_v"])
+        | dict(starts=2, iterations=2, rounds=3),
     ),
     "panel-fit": (mpi_islands.fit, PANEL | dict(prior=LAWS, per_unit="sigma_u", chains=2, warmup=5, draws=6)),
     "panel": (mpi_islands.run, PANEL | dict(replicates=2)),

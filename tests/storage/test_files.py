@@ -156,6 +156,9 @@ def test_checkpoints_of_every_format_resume_to_the_result_of_their_release(path)
         error = np.hypot(resumed.log_likelihood_se, expected.log_likelihood_se)
         assert abs(resumed.log_likelihood - expected.log_likelihood) < 4 * error
         names = ["traces/phi", "traces/log_likelihood", "starts/phi"]
-    for name in names:  # another processor or libm may round differently
-        np.testing.assert_allclose(resumed[name], expected[name], rtol=1e-9, atol=1e-12, err_msg=name)
+    for name in names:
+        if expected[name].dtype.kind == "U":
+            assert np.array_equal(resumed[name], expected[name]), name
+        else:  # another processor or libm may round differently
+            np.testing.assert_allclose(resumed[name], expected[name], rtol=1e-9, atol=1e-12, err_msg=name)
     assert names
