@@ -25,6 +25,8 @@ def _over(span: int, totals: np.ndarray) -> np.ndarray:
 def doubtful_rows(errors: np.ndarray, particles: int) -> np.ndarray:
     """Given the log-likelihood's standard error up to each row, on the last axis, the rows that make it unreliable."""
     limit = _LIMIT_AT_1000_PARTICLES * (particles / 1000) ** _POWER
+    if (errors**2 <= min(min(_SPANS.values()) * limit, _LARGEST_ERROR**2)).all():  # as in most short units
+        return np.zeros(errors.shape, bool)
     brought = {span: _over(span, errors**2) for span in _SPANS}
     allowed = 1.5 * np.nansum(np.sort(brought[WINDOW][..., ::-WINDOW])[..., :-_WORST], axis=-1, keepdims=True)
     # An error that is missing at one row may come back, but not once it is missing to the end.

@@ -151,7 +151,8 @@ class Bound:
     def call(self, *arguments: Any) -> Any:
         form = self._kernel, _form_of(self._fixed), _form_of(arguments)
         result = self._entry_points.get(form, self._kernel)(*self._fixed, *arguments)
-        (only, *others) = self._kernel.overloads.values()
-        entry_point = self._entry_points.setdefault(form, self._kernel if others else only.entry_point)
-        self.call = partial(entry_point, *self._fixed)  # type: ignore[method-assign]
+        if form not in self._entry_points:
+            (only, *others) = self._kernel.overloads.values()
+            self._entry_points[form] = self._kernel if others else only.entry_point
+        self.call = partial(self._entry_points[form], *self._fixed)  # type: ignore[method-assign]
         return result
