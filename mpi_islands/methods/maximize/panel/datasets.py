@@ -5,7 +5,7 @@ import numpy as np
 from ....storage.state import Arrays
 from ..datasets import of_search
 from ..searches import Passes
-from .finish import PanelFound
+from .found import PanelFound
 
 
 def of_panel(found: PanelFound, searches: Passes, own_columns: list[int]) -> Arrays:

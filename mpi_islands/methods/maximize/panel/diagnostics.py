@@ -8,7 +8,7 @@ from ....analysis.formatting import listed
 from ....parameters.space import Space
 from .. import diagnostics
 from ..intervals import Remark
-from .finish import PanelFound
+from .found import PanelFound
 
 _LARGE_NOISE = 1.0  # the standard deviation of a unit's filter, from which its bias moves estimates and ends
 _NOISY_PROFILE = 0.6

@@ -1,36 +1,30 @@
 """All that follows a panel's first searches: the climbs, the intervals and the profiles."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 
-from ....analysis.units import total_over_units
 from ....kernels.streams import stream_key
-from ..finish import NO_PEAK, Found, Scored
 from ..inside import drawn_inside
 from ..intervals import Interval, Remark
 from ..law import Law
 from ..probes import Witness
 from ..profiles import HALF_CHI_SQUARE
-from ..requests import Asking, in_unit, together
-from ..surface import Height, scores
+from ..requests import Asking, together
+from ..surface import Height
 from ..walks import Stop
 from .climb import PanelClimb
-from .intervals import Doubt, OwnCurvature, OwnEstimates, SharedCurvature
+from .found import PanelFound, Tested, gathered
+from .intervals import Doubt, OwnCurvature, SharedCurvature
 from .own_hills import Hills, look_around
 from .parts import Parts
+from .peaks import LARGER, Peak, scored_peak
 from .profile import profile_score, walk_profile
 from .race import PanelRace, climb_from
 from .ridge import Ridge
 from .starts import Beginning, Ends, beginning
-from .unit_climb import UnitClimb
 
-_FILTERS_OF_THE_BEST = 8
-_LARGER = 4  # their particles, over those of a search
 _MOST_NEW_TOPS = 2
 _MOST_LOOKS = 4  # for other hills of the units
 _MOST_SHORTFALL = 1.0  # of the shared parameters, for the units' intervals to count
@@ -42,49 +36,6 @@ class _Purpose(IntEnum):
     CLIMB = 0
     OWN_HILLS = 1
     PROFILE = 2
-
-
-class _Peak(NamedTuple):
-    search: int
-    climb: PanelClimb
-    by_unit: list[Height]
-
-    @property
-    def height(self) -> Height:
-        return Height(*map(float, total_over_units(*np.transpose(self.by_unit))))
-
-
-@dataclass
-class PanelFound:
-    """`shared` has NaN for own parameters, and its likelihoods are sums over the `units` that took part.
-
-    Rows of values are by unit of the whole panel. The other arrays and lists follow `units`.
-    """
-
-    shared: Found
-    units: np.ndarray
-    peak_rows: np.ndarray  # by peak first
-    end_rows: np.ndarray  # by search first
-    heights: list[Height]
-    own: list[OwnEstimates]
-    noises: np.ndarray  # the standard deviation of each one's last filters
-    lagging: list[int]
-    elsewhere: list[int]  # see `Beginning`
-
-
-def _score_of(climb: PanelClimb, own: UnitClimb, values: np.ndarray, larger: float) -> Asking[Height]:
-    """A few fresh filters can agree by chance, so their error is no less than the climb's noise allows."""
-    effort = climb.parts.effort
-    factor = larger * max(own.weight, 1)
-    (height,) = yield from in_unit(own.unit, scores(values[None], effort, _FILTERS_OF_THE_BEST, factor))
-    variance = min(own.noise(effort.particles) ** 2 * own.weight / factor, 100)
-    least = math.sqrt(math.log1p(math.expm1(variance) / _FILTERS_OF_THE_BEST))  # for lognormal estimates
-    return Height(height.value, max(height.error, least))
-
-
-def _scored(search: int, climb: PanelClimb, larger: float = _LARGER) -> Asking[_Peak]:
-    pairs = zip(climb.units, climb.rows(), strict=True)
-    return _Peak(search, climb, (yield from together(_score_of(climb, *pair, larger) for pair in pairs)))
 
 
 class PanelFinish:
@@ -132,7 +83,7 @@ class PanelFinish:
         race.join()
         self._doing = "scoring the tops"
         peaks = yield from together(
-            _scored(k, race.climbs[k], _LARGER if k in near else _LARGER / 8) for k in race.running
+            scored_peak(k, race.climbs[k], LARGER if k in near else LARGER / 8) for k in race.running
         )
         peaks.sort(key=lambda peak: -peak.height.value)
         return (yield from self._tested(peaks, begun))
@@ -158,7 +109,7 @@ class PanelFinish:
             yield from climb.to_its_end()
             known = {unit: np.array(own.tops) for unit, own in hills.items() if own.tops}
 
-    def _tested(self, peaks: list[_Peak], begun: Beginning) -> Asking[PanelFound | None]:
+    def _tested(self, peaks: list[Peak], begun: Beginning) -> Asking[PanelFound | None]:
         """A test of an end, or a profile, may meet a higher point. The climb then goes on from there."""
         best, *others = peaks
         climb = best.climb
@@ -184,8 +135,9 @@ class PanelFinish:
             self._jump(climb, higher)
             yield from climb.to_its_end()
         if others or climb.rounds > rounds:  # the highest of noisy scores is too high
-            best = yield from _scored(best.search, climb)
-        found = self._found([best, *others], begun, shared_test, own_tests, profiles)
+            best = yield from scored_peak(best.search, climb)
+        tested = self._estimates([best, *others], begun, shared_test, own_tests, profiles)
+        found = gathered(self._race, begun, [best, *others], tested, len(self._lengths))
         found.shared.has_seen_higher = higher is not None
         return found
 
@@ -253,7 +205,7 @@ class PanelFinish:
         )
 
     def _shared_intervals(
-        self, test: SharedCurvature, peaks: list[_Peak], profiles: dict[str, list[Stop]]
+        self, test: SharedCurvature, peaks: list[Peak], profiles: dict[str, list[Stop]]
     ) -> list[Interval]:
         best, *others = peaks
         rivals = [
@@ -271,23 +223,16 @@ class PanelFinish:
         ]
         return test.intervals(rivals, witnesses)
 
-    def _rows_of_all(self, units: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """With NaN for the units that took no part."""
-        of_all = np.full((len(self._lengths), rows.shape[1]), np.nan)
-        of_all[units] = rows
-        return of_all
-
-    def _found(
+    def _estimates(
         self,
-        peaks: list[_Peak],
+        peaks: list[Peak],
         begun: Beginning,
         shared_test: SharedCurvature | None,
         own_tests: list[OwnCurvature],
         profiles: dict[str, list[Stop]],
-    ) -> PanelFound:
+    ) -> Tested:
         parts = self._parts
         best = peaks[0].climb
-        units = begun.units
         count = len(parts.shared.space.names)
         intervals = [Interval.withheld(Remark.NONE)] * count
         covariance = np.full((count, count), np.nan)
@@ -298,63 +243,9 @@ class PanelFinish:
                 intervals[column] = interval
             is_closed = np.isfinite([interval[:2] for interval in intervals]).all(axis=1)
             covariance = np.where(np.outer(is_closed, is_closed), shared_test.covariance(), np.nan)
-            doubt = (
-                shared_test.doubt(tested)
-                if best.converged or best.shared_shortfall < _MOST_SHORTFALL
-                else None
-            )
+            is_near_the_top = best.converged or best.shared_shortfall < _MOST_SHORTFALL
+            doubt = shared_test.doubt(tested) if is_near_the_top else None
         rivals = {unit: own.rivals for unit, own in self._hills.get(peaks[0].search, {}).items()}
-        ends, end_rows = zip(*self._ends(peaks, begun), strict=True)
-        places = {peak.search: place for place, peak in enumerate(peaks)}
-        led_to = [places.get(self._race.led_to(k), NO_PEAK if shared_test else 0) for k in range(len(ends))]
-        shared = Found(
-            ends=list(ends),
-            peaks=[Scored(parts.shared.values(peak.climb.law.mean), peak.height) for peak in peaks],
-            led_to=led_to,
-            profiles=profiles,
-            intervals=intervals,
-            covariance=covariance,
-            converged=best.converged,
-            shortfall=best.shortfall,
-            unfollowed=list(range(count)),
-            loses_filters=any(own.loses_filters for own in best.units),
-            heights=[height.value for height in best.heights] or [peaks[0].height.value],
-            paths={
-                k: [
-                    Scored(parts.shared.values(point), height)
-                    for point, height in zip(own.centres, own.heights, strict=True)
-                ]
-                for k, own in self._race.climbs.items()
-            },
-        )
-        return PanelFound(
-            shared,
-            units,
-            np.array([self._rows_of_all(units, peak.climb.rows()) for peak in peaks]),
-            np.array([self._rows_of_all(units, rows) for rows in end_rows]),
-            peaks[0].by_unit,
-            [
-                test.estimates(rivals.get(unit, []), doubt)
-                for unit, test in zip(units, own_tests, strict=False)
-            ],
-            np.array([own.noise(max(best.particles, parts.effort.particles)) for own in best.units]),
-            [own.unit for own in best.lagging()],
-            begun.elsewhere,
-        )
-
-    def _ends(self, peaks: list[_Peak], begun: Beginning) -> list[tuple[Scored, np.ndarray]]:
-        """By search: where it or its climb ended, and the values of the units there."""
-        parts = self._parts
-        at_peaks = {peak.search: peak.height for peak in peaks}
-        ends = []
-        for start in sorted(begun.starts, key=lambda start: start.search):
-            point = start.shared
-            rows = parts.values(point, start.own[begun.units])
-            height = Height(float(start.heights[begun.units].sum()), np.nan)
-            climb = self._race.climbs.get(start.search)
-            if climb and climb.heights:
-                point = climb.law.mean
-                rows = climb.rows()
-                height = at_peaks.get(start.search, climb.heights[-1])
-            ends.append((Scored(parts.shared.values(point), height), rows))
-        return ends
+        pairs = zip(begun.units, own_tests, strict=False)
+        own = [test.estimates(rivals.get(unit, []), doubt) for unit, test in pairs]
+        return Tested(intervals, covariance, profiles, own)

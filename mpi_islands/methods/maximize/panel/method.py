@@ -21,7 +21,8 @@ from ..requests import unless_random
 from ..search import CANDIDATES, Purpose, Search, every_start_died, samples_for
 from ..surface import Surface
 from . import datasets, diagnostics
-from .finish import PanelFinish, PanelFound
+from .finish import PanelFinish
+from .found import PanelFound
 from .journal import PanelJournal
 from .parts import Parts
 from .searches import PanelSearches
