@@ -16,6 +16,9 @@ _LARGEST_LOSS = 0.01
 _MOST_STRAYS = 10
 _FEWEST_DISTINCT = 100
 _FAR = 2.0  # in widths of a 95% interval
+_LARGEST_PULL = 4.5  # in standard deviations
+_LEAST_LEARNT = 0.2  # a share of the prior's variance; a smaller one is lost in the draws' noise
+_MOSTLY_PRIOR = 0.25  # the share of it that is left
 
 
 def lost_to_rounding(space: Space, draws: np.ndarray) -> str | None:
@@ -48,6 +51,24 @@ def strays(space: Space, draws: np.ndarray) -> str | None:
                 stray = first[before if count == before + 1 else before + 1]
                 value = space.values(draws[stray])[k]
                 return f"a few draws near {name}={value:.4g} lie far from all others, perhaps beside another mode"
+    return None
+
+
+def held_back(space: Space, draws: np.ndarray) -> str | None:
+    """A parameter that the data pull far out in its prior, but hardly narrow.
+
+    A noise that is fitted too can then take up the conflict, while a far higher mode lies where the data want it.
+    In the prior's normal scores, a posterior with the variance v has a mean whose variance is 1 - v.
+    """
+    scores, _ = scores_of(draws, normal_scales(space))
+    variances = scores.var(axis=0)
+    pulls = abs(scores.mean(axis=0)) / np.sqrt(np.maximum(1 - variances, _LEAST_LEARNT))
+    for k in np.flatnonzero((pulls > _LARGEST_PULL) & (variances > _MOSTLY_PRIOR)):
+        value = np.median(space.values(draws)[:, k])
+        return (
+            f"the data conflict with the prior of {space.names[k]}, which holds it near {value:.3g}. The draws and the "
+            "evidence may lack a far higher mode further out. Compare with a wider prior"
+        )
     return None
 
 

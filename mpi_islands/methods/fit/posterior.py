@@ -18,7 +18,7 @@ from ...parallel.world import agreed
 from ...parameters.per_unit import refuse_without_units
 from ...parameters.space import Space, samples_of
 from .importance import Learner, Sample
-from .omissions import disagreement, lost_to_rounding, strays
+from .omissions import disagreement, held_back, lost_to_rounding, strays
 from .options import FitOptions
 from .total import Estimate, accepted_share, total_of
 
@@ -73,6 +73,8 @@ class Fit(Method[FitOptions]):
     def total_evidence(self, sample: Sample, draws: np.ndarray, worths: Sequence[float]) -> Estimate:
         """Under the whole prior. The user is told if it is unsure, or if the draws seem to lack something."""
         total, doubt = total_of(sample)
+        if text := held_back(self.space, draws):
+            self.setup.warn(text)
         withheld = "the error of the evidence is withheld"
         if text := lost_to_rounding(self.space, draws) or self.noisy_edge:
             self.setup.warn(f"{withheld}: {text}")

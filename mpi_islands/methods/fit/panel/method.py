@@ -1,6 +1,7 @@
 """A fit of a panel: learn where to propose, draw, and look at the edges of the draws."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Self
@@ -20,12 +21,13 @@ from ....lifecycle.teams import Teams
 from ....options.shared import Options
 from ....parallel.world import agreed
 from ....parameters.per_unit import own_names
+from ....parameters.space import Space
 from ....storage.state import Arrays
 from ...likelihood import Likelihood
 from ...unit_sweeps import UnitSweeps
 from ..edges import noisy_edge
 from ..importance import Learner
-from ..omissions import disagreement, lost_to_rounding, strays
+from ..omissions import disagreement, held_back, lost_to_rounding, strays
 from ..options import FitOptions
 from ..pmmh import convergence
 from ..posterior import Fit, evidence_datasets, how_to_lengthen, nowhere_to_start
@@ -196,19 +198,21 @@ class PanelFit(Fit):
     def needs_more(self) -> bool:
         return bool(self._verdict().faults)
 
-    def _doubt_of_the_draws(self) -> str | None:
-        """Signs that they lack a part of the posterior."""
+    def _first_sign(self, sign: Callable[[Space, np.ndarray], str | None]) -> str | None:
+        """In the draws of the shared parameters, or else in those of a unit."""
         spaces = self._spaces
-        texts = [self._edges[-1], *self._edges[:-1]]
-        if spaces.shared:
-            shared = self._positions(None)
-            texts += [lost_to_rounding(spaces.shared, shared), strays(spaces.shared, shared)]
+        if spaces.shared and (text := sign(spaces.shared, self._positions(None))):
+            return text
         for unit in self._marginals.units if spaces.own else ():
             assert spaces.own
-            own = self._positions(unit)[:, len(spaces.shared_names) :]
-            if text := lost_to_rounding(spaces.own, own) or strays(spaces.own, own):
-                texts.append(f"in unit {self.setup.panel.names[unit]!r}, {text}")
-        return next(filter(None, texts), None)
+            if text := sign(spaces.own, self._positions(unit)[:, len(spaces.shared_names) :]):
+                return f"in unit {self.setup.panel.names[unit]!r}, {text}"
+        return None
+
+    def _doubt_of_the_draws(self) -> str | None:
+        """Signs that they lack a part of the posterior."""
+        edge = next(filter(None, [self._edges[-1], *self._edges[:-1]]), None)
+        return edge or self._first_sign(lost_to_rounding) or self._first_sign(strays)
 
     def _refuses_some(self) -> bool:
         share = self.world.on_root(lambda: accepted_share(self.space, self.learner.random("refusals")))
@@ -275,6 +279,8 @@ class PanelFit(Fit):
                 "the warm-up has not reached the posterior, which is far narrower than the prior or lies far out in "
                 "its tails. Do not use the draws. Give priors that suit the data; `maximize` shows where those lie"
             )
+        if text := self._first_sign(held_back):
+            self.setup.warn(text)
         faults, draws = self._verdict()
         if faults:
             mend = how_to_lengthen(teams, draws)
