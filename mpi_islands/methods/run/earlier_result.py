@@ -2,8 +2,8 @@
 
 import json
 import os
-from collections.abc import Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -149,21 +149,33 @@ def _warn_of_changes(setup: Setup, source: str, stored: Record, has_a_start: boo
         setup.warn(f"{source} was made with --start-time, and this run has none")
 
 
-def _with_own_estimates(panel: Panel, earlier: _Earlier, given: Mapping[str, Any]) -> Panel:
-    """The units are matched by name. What is estimated or `given` takes the place of the table of units."""
+def _without_an_estimate(source: str, name: str, unit: str, spare: list[str]) -> InputError:
+    """`spare` are the units that have one, and that the data lack."""
+    nearest = get_close_matches(unit, spare, n=1, cutoff=0.4)
+    mend = f"It has one for {nearest[0]!r}, which the data lack" if nearest else "Give data without that unit"
+    return InputError(f"{source} has no estimate of {name} for the unit {unit!r}. {mend}")
+
+
+def _with_own_estimates(panel: Panel, earlier: _Earlier, options: Options[RunOptions]) -> Panel:
+    """The units are matched by name. What is estimated takes the place of the table of units."""
+    given = options.model.param
     estimates = earlier.estimated.values
     parameters = {name: values for name, values in panel.parameters.items() if name not in estimates}
-    places = {name: unit for unit, name in enumerate(earlier.record.datasets.get("unit", ()))}
+    notices = list(panel.notices)
+    if "unit_table" in options.data.given and (overruled := [n for n in panel.parameters if n in estimates]):
+        notices.append(
+            f"--unit-table's values of {', '.join(overruled)} are ignored, since {earlier.source} has estimates"
+        )
+    places = {str(name): unit for unit, name in enumerate(earlier.record.datasets.get("unit", ()))}
     for name, values in estimates.items():
         if not values.ndim or name in given or split(name)[0] in given:
             continue
         for unit in panel.names:
             if unit not in places or np.isnan(values[places[unit]]):
-                raise InputError(
-                    f"{earlier.source} has no estimate of {name} for the unit {unit!r}. Give data without that unit"
-                )
+                spare = [] if unit in places else sorted(places.keys() - set(panel.names))
+                raise _without_an_estimate(earlier.source, name, unit, spare)
         parameters[name] = values[[places[unit] for unit in panel.names]]
-    return replace(panel, parameters=parameters, is_from_files=False)
+    return replace(panel, parameters=parameters, notices=notices, is_from_files=False)
 
 
 def prepare_panel_from(request: Request[RunOptions]) -> PanelSetup:
@@ -178,7 +190,7 @@ def prepare_panel_from(request: Request[RunOptions]) -> PanelSetup:
 
     def panel() -> Panel:
         found = Panel.stored(earlier.record) if earlier.has_the_rows else obtain_panel(chosen, earlier.data)
-        return _with_own_estimates(found, earlier, options.model.param)
+        return _with_own_estimates(found, earlier, options)
 
     setup = prepare_panel(world, chosen, earlier.data, options.job.quiet, world.on_root(panel))
     _warn_of_changes(setup, earlier.source, earlier.record, setup.panel.series[0].start is not None)
