@@ -10,8 +10,10 @@ from scipy import optimize, special, stats
 from mpi_islands import InputError, Model, RunError, densities, fit, maximize, run
 from mpi_islands.analysis.summary import all_facts
 from mpi_islands.api.catalogue import comparisons, view_of
+from mpi_islands.methods.maximize.fitted import Fitted
+from mpi_islands.methods.maximize.law import Law
 from mpi_islands.methods.maximize.panel.unbiased import with_unbiased_slope
-from mpi_islands.methods.maximize.quadratic import fit_quadratic
+from mpi_islands.methods.maximize.quadratic import Quadratic, fit_quadratic
 
 CUTOFF = stats.chi2.ppf(0.95, 1) / 2
 LINEAR = dict(unit_column="plot", time_column="time", per_unit="level", seed=1, quiet=True)
@@ -147,6 +149,11 @@ def test_a_run_takes_each_units_estimates_by_name(decay):
     assert found["units/log_likelihood"] == pytest.approx(decay["units/log_likelihood"][:, [3, 0]])
     with pytest.raises(InputError, match="no estimate of dose for the unit 'site 5'"):
         run(Decay, table([*DOSES, DOSES[0]]), from_=decay, unit_column="site", **small)
+    with pytest.raises(InputError, match="unit 'Site 3'. It has one for 'site 3'"):
+        run(Decay, {"site": ["Site 3"] * 6, "y": DOSES[3]}, from_=decay, unit_column="site", **small)
+    own = {"site": ["site 3", "site 0"], "sd": [1, 2]}
+    found = run(Decay, some, from_=decay, unit_column="site", unit_table=own, **small)
+    assert "--unit-table's values of sd are ignored" in notes(found)
 
 
 @pytest.mark.slow
@@ -185,6 +192,7 @@ def test_each_unit_finds_its_own_hill_and_says_if_another_is_as_good():
 class Wave(Model):
     frequency: float = 1.0
     sd: float = 0.3
+    trend: float = 0.0
 
     def initial(self, n, rng):
         return np.zeros(n)
@@ -193,7 +201,8 @@ class Wave(Model):
         return x
 
     def log_potential(self, x, step):
-        return densities.normal(step.y, x + np.sin(self.frequency * step.time), self.sd)
+        mean = x + np.sin(self.frequency * step.time) + self.trend * step.time / 10
+        return densities.normal(step.y, mean, self.sd)
 
 
 WAVES = np.sin(np.array([0.5, 2.9, 1.2, 1.8])[:, None] * np.arange(15))
@@ -207,6 +216,35 @@ def test_units_of_a_model_that_draws_nothing_find_their_own_narrow_hills():
     squares = ((WAVES[:, None] - np.sin(grid[:, None] * np.arange(15))) ** 2).sum(axis=2)
     assert found["best/frequency"] == pytest.approx(grid[squares.argmin(axis=1)], abs=0.002)
     assert (found["units/remark/frequency"] == "").all()
+
+
+@pytest.mark.slow
+def test_a_shared_interval_and_its_profile_let_units_change_hills():
+    times = np.arange(8)
+    y = np.sin(np.array([2.0, 0.4, 1.1, 2.8, 0.2])[:, None] * times) + times / 10
+    y += np.random.default_rng(1).normal(0, 0.7, y.shape)
+    search = {"frequency": "uniform(-3,3)", "trend": "uniform(-4,4)"}
+    found = maximize(
+        Wave(sd=0.7), table(y), **SITES, search=search, per_unit="frequency", profile={"trend": "-0.5:2.5:7"}
+    )
+
+    def by_frequency(trend):
+        means = np.sin(np.linspace(-3, 3, 3000)[:, None] * times) + trend * times / 10
+        return stats.norm.logpdf(y[:, None], means, 0.7).sum(axis=2)
+
+    exact = np.array([by_frequency(trend) for trend in found["profile/value"]])
+    assert (np.ptp(exact.argmax(axis=2), axis=0) > 400).any()  # some unit does change hills
+    assert found["profile/log_likelihood"] == pytest.approx(exact.max(axis=2).sum(axis=1), abs=0.06)
+    at_the_ends = [by_frequency(trend).max(axis=1).sum() for trend in found["intervals/trend"]]
+    assert found.log_likelihood - at_the_ends == pytest.approx(1.92, abs=0.25)
+
+
+@pytest.mark.parametrize(("width", "is_cramped"), [(1e-4, True), (0.01, False)])
+def test_a_law_far_narrower_than_its_hill_is_no_place_to_rest(width, is_cramped):
+    """The hill's standard deviation is 0.01."""
+    law = Law.of(np.zeros(1), np.ones(1), np.array([[width]]))
+    hill = Quadratic(np.zeros(1), np.array([[(width / 0.01) ** 2]]), 0.0, np.zeros((1, 1)), 0.0)
+    assert Fitted(hill, law, 2.0).is_cramped() == is_cramped
 
 
 @pytest.mark.slow
@@ -322,6 +360,17 @@ def test_a_posterior_is_reached_from_a_vast_prior_and_with_a_unit_far_out_in_it(
     assert_moments(found, "rate", mean, np.sqrt(weights @ (np.exp(logs) - mean) ** 2))
     evidence = special.logsumexp(heights) + np.log((logs[1] - logs[0]) / np.log(1e9))
     assert abs(found["evidence/total"] - evidence) < 4 * found["evidence/total_se"]
+
+
+@pytest.mark.parametrize("units", [1, 5])
+def test_a_prior_that_holds_a_value_back_from_its_data_is_warned_of(units):
+    """A large sd then explains the last unit. Nearly all the posterior is in a narrow mode at its own mean."""
+    y = np.array([0, 0.5, -1, 1, 17])[-units:, None]
+    y = y + np.random.default_rng(1).normal(0, 0.08, (units, 40 // units))
+    data = {"data": y[0]} if units == 1 else {"data": table(y), "per_unit": "dose", **SITES}
+    prior = {"dose": "normal(0,1)", "sd": "halfcauchy(1)"}
+    found = fit(Decay(rate=0), prior=prior, **{"seed": 1, "quiet": True, "warmup": 200, "draws": 200} | data)
+    assert found["posterior/dose"].max() > 16 or "the data conflict with the prior of dose" in notes(found)
 
 
 def test_a_posterior_has_each_units_modes_in_their_shares():

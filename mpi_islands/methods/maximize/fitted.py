@@ -9,6 +9,8 @@ from .law import Law
 from .quadratic import Quadratic
 
 DRIFT = 5  # rounds whose steps are added up
+_UNSEEN = 0.05  # a curvature, as a share of the law's own
+_NARROW = 0.1  # a standard deviation, in units of the widest
 
 
 class Fitted(NamedTuple):
@@ -37,6 +39,13 @@ class Fitted(NamedTuple):
         slope = self.quadratic.slope
         by_chance = (inverse * self.quadratic.slope_covariance).sum() / 2
         return float(slope @ inverse @ slope / 2), float(by_chance)
+
+    def is_cramped(self) -> bool:
+        """Whether the law is, in some direction, far too narrow to show a curvature, and has room to widen."""
+        curvatures, directions = np.linalg.eigh(self.quadratic.curvature)
+        is_unseen = self.sharpness * (abs(curvatures) + 3 * self.quadratic.curvature_error) < _UNSEEN
+        widths = np.linalg.norm(self.law.root() @ directions / self.law.widest[:, None], axis=0)
+        return bool((is_unseen & (widths < _NARROW)).any())
 
     def lost_to_noise(self) -> float:
         """What the error of the slope costs a climb that follows it."""

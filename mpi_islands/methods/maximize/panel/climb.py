@@ -288,6 +288,8 @@ class PanelClimb:
         self.shared_shortfall = max(left - by_chance, 0) + 2 * noise_loss + bias
         if self.is_by_a_wall:  # from which the law keeps its distance
             self.shared_shortfall += 2 / self.sharpness
+        elif fitted.is_cramped():
+            return False
         return left < tolerance + 3 * by_chance and lately < 2 * tolerance + 4 * noise_loss
 
     def _shared_gain(self, fitted: Fitted) -> float:

@@ -10,16 +10,15 @@ from ..inside import drawn_inside
 from ..intervals import Interval, Remark
 from ..law import Law
 from ..probes import Witness
-from ..profiles import HALF_CHI_SQUARE
 from ..requests import Asking, together
 from ..surface import Height
 from ..walks import Stop
 from .climb import PanelClimb
 from .found import PanelFound, Tested, gathered
 from .intervals import Doubt, OwnCurvature, SharedCurvature
-from .own_hills import Hills, look_around
+from .own_hills import known_tops, look_around
 from .parts import Parts
-from .peaks import LARGER, Peak, scored_peak
+from .peaks import LARGER, Peak, rivals_of_the_best, scored_peak
 from .profile import profile_score, walk_profile
 from .race import PanelRace, climb_from
 from .ridge import Ridge
@@ -49,8 +48,9 @@ class PanelFinish:
         self._profiles = profiles
         self._key = key
         self._race = PanelRace({})
-        self._hills: dict[int, dict[int, Hills]] = {}  # by search and unit
+        self._rivals: dict[int, dict[int, list[np.ndarray]]] = {}  # by search and unit
         self._profile_top = Height(np.nan, np.nan)  # the top, scored as a profile's values are
+        self._scattered = np.empty(0)  # own points, by search and candidate
         self._doing = ""
 
     def rounds(self) -> int:
@@ -69,6 +69,7 @@ class PanelFinish:
         begun = yield from beginning(self._parts, ends, np.concatenate(scattered))
         if not len(begun.units):
             return None
+        self._scattered = self._parts.own.points(scattered)
         key = stream_key(self._key, _Purpose.CLIMB)
         self._race = race = PanelRace(
             {
@@ -79,7 +80,7 @@ class PanelFinish:
         near = yield from race.first_stage()
         if not near:
             return None
-        yield from together(self._to_its_top(k, ends, scattered) for k in near)
+        yield from together(self._to_its_top(k, ends) for k in near)
         race.join()
         self._doing = "scoring the tops"
         peaks = yield from together(
@@ -88,10 +89,10 @@ class PanelFinish:
         peaks.sort(key=lambda peak: -peak.height.value)
         return (yield from self._tested(peaks, begun))
 
-    def _to_its_top(self, search: int, ends: Ends, scattered: np.ndarray) -> Asking[None]:
+    def _to_its_top(self, search: int, ends: Ends) -> Asking[None]:
         """A unit's hills change places as the shared parameters move, so one that has several looks again."""
         climb = self._race.climbs[search]
-        hills = self._hills[search] = {}
+        rivals = self._rivals[search] = {}
         if climb.goes_on:
             point = yield from drawn_inside(Ridge(climb), climb.law.mean, climb.particles)
             if not np.array_equal(point, climb.law.mean):
@@ -100,14 +101,14 @@ class PanelFinish:
         for look in range(_MOST_LOOKS):
             if known and climb.has_rounds_left:
                 key = stream_key(self._key, _Purpose.OWN_HILLS, search, look)
-                hills |= yield from look_around(climb, known, self._parts.own.points(scattered), key)
+                rivals |= yield from look_around(climb, known, self._scattered, key)
             has_jumped = not all(own.fit for own in climb.units)
             if has_jumped:
                 climb.go_on()
             elif look:
                 return
             yield from climb.to_its_end()
-            known = {unit: np.array(own.tops) for unit, own in hills.items() if own.tops}
+            known = known_tops(climb)
 
     def _tested(self, peaks: list[Peak], begun: Beginning) -> Asking[PanelFound | None]:
         """A test of an end, or a profile, may meet a higher point. The climb then goes on from there."""
@@ -180,8 +181,9 @@ class PanelFinish:
             return {}, None
         self._doing = f"profiling {', '.join(self._profiles)}"
         best = yield from profile_score(climb)
+        key = stream_key(self._key, _Purpose.PROFILE, attempt)
         walks = yield from together(
-            walk_profile(climb, name, values, best, stream_key(self._key, _Purpose.PROFILE, attempt, k))
+            walk_profile(climb, name, values, best, self._scattered, stream_key(key, k))
             for k, (name, values) in enumerate(self._profiles.items())
         )
         by_name = dict(zip(self._profiles, walks, strict=True))
@@ -207,13 +209,7 @@ class PanelFinish:
     def _shared_intervals(
         self, test: SharedCurvature, peaks: list[Peak], profiles: dict[str, list[Stop]]
     ) -> list[Interval]:
-        best, *others = peaks
-        rivals = [
-            peak.climb.parts.shared.values(peak.climb.law.mean)
-            for peak in others
-            if peak.height.value + np.hypot(peak.height.error, best.height.error)
-            > best.height.value - HALF_CHI_SQUARE
-        ]
+        rivals = [climb.parts.shared.values(climb.law.mean) for climb in rivals_of_the_best(peaks)]
         witnesses = [
             Witness(stop.values, top.value - stop.height.value + 2 * np.hypot(top.error, stop.height.error))
             for name, stops in profiles.items()
@@ -245,7 +241,9 @@ class PanelFinish:
             covariance = np.where(np.outer(is_closed, is_closed), shared_test.covariance(), np.nan)
             is_near_the_top = best.converged or best.shared_shortfall < _MOST_SHORTFALL
             doubt = shared_test.doubt(tested) if is_near_the_top else None
-        rivals = {unit: own.rivals for unit, own in self._hills.get(peaks[0].search, {}).items()}
-        pairs = zip(begun.units, own_tests, strict=False)
-        own = [test.estimates(rivals.get(unit, []), doubt) for unit, test in pairs]
+        hills = self._rivals.get(peaks[0].search, {})
+        own = []
+        for place, (unit, test) in enumerate(zip(begun.units, own_tests, strict=False)):
+            at_other_peaks = [climb.units[place].law.mean for climb in rivals_of_the_best(peaks)]
+            own.append(test.estimates([*hills.get(unit, []), *at_other_peaks], doubt))
         return Tested(intervals, covariance, profiles, own)

@@ -1,6 +1,6 @@
 """Looks for other hills in a unit's own parameters: where other searches have left them, and all over their laws."""
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..inside import drawn_inside
 from ..law import Law
 from ..profiles import HALF_CHI_SQUARE
 from ..requests import Asking, in_unit, together
-from ..surface import Surface
+from ..surface import Height, Surface
 from .climb import PanelClimb
 from .lone_climb import climbed_alone
 from .unit_climb import UnitClimb
@@ -19,14 +19,9 @@ _FILTERS_AT_A_TOP = 6
 _SHALLOWEST_VALLEY = 0.3
 _SHALLOWEST_EXACT_VALLEY = 0.02
 _LEAST_RISE = 0.05
+_MOST_GAIN = 2.0  # by a climb from a known top, once the shared parameters have moved
+_DEEPEST_RIVAL = 3 * HALF_CHI_SQUARE  # with the shared parameters held
 _STARTS_FOR_A_HILL = 4  # where the model draws, so that climbs are costly
-
-
-class Hills(NamedTuple):
-    """The tops of one unit's hills, if it has several. The data do not tell the `rivals` from the highest."""
-
-    tops: list[np.ndarray]
-    rivals: list[np.ndarray]
 
 
 def _separate(surface: Surface, own: UnitClimb, points: np.ndarray, particles: int) -> Asking[list[int]]:
@@ -73,35 +68,103 @@ def _other_tops(
     return [laws[k] for k in (yield from _separate(surface, own, tops, particles))]
 
 
+def _distinct(laws: list[Law]) -> list[Law]:
+    """The first on each hill, since many climbs end on the same."""
+    kept: list[Law] = []
+    for law in laws:
+        if all(np.linalg.norm(other.standardised(law.mean)) > 1 for other in kept):
+            kept.append(law)
+    return kept
+
+
+def _to_the_highest(surface: Surface, own: UnitClimb, others: list[Law]) -> Asking[np.ndarray]:
+    """The unit gets its `tops`. Returns how far each lies below the highest, less the error of that."""
+    laws = [own.law, *others]
+    tops = surface.values(np.array([law.mean for law in laws]))
+    heights = yield from surface.mean_heights(
+        tops, own.particles(surface.effort.particles), _FILTERS_AT_A_TOP
+    )
+    values, errors = np.transpose(heights)
+    order = np.argsort(-values, kind="stable")
+    best = order[0]
+    error = np.hypot(errors[best], errors[0])
+    if values[best] > values[0] + _LEAST_RISE + error:
+        own.change_hills(laws[best])
+    own.tops = [laws[k] for k in order]
+    return np.nan_to_num(values[best] - values[order] - error, nan=np.inf)
+
+
+def _gains_by_the_shared(climb: PanelClimb, own: UnitClimb, points: np.ndarray) -> Asking[np.ndarray]:
+    """What the total would gain if the unit were at each of these points, and the shared parameters moved to suit."""
+    if not climb.fitted or not len(climb.law.mean):
+        return np.zeros(len(points))
+    steps = climb.fitted.covariance_factor().T  # of one standard error
+    rows = [
+        climb.parts.values(shared, np.vstack([own.law.mean, points]))
+        for shared in climb.law.mean + np.vstack([steps, -steps])
+    ]
+    surface = climb.parts.of_a_unit(climb.law.mean)
+    particles = own.particles(surface.effort.particles)
+    heights = yield from surface.mean_heights(np.vstack(rows), particles, _FILTERS_AT_A_TOP)
+    ahead, behind = np.reshape([height.value for height in heights], (2, len(steps), -1))
+    with np.errstate(invalid="ignore"):
+        slopes = (ahead - behind) / 2
+        pulls = slopes[:, 1:] - slopes[:, :1]
+    return (np.where(np.isfinite(pulls), pulls, 0) ** 2).sum(axis=0) / 2
+
+
+def _rivals(climb: PanelClimb, own: UnitClimb, drops: np.ndarray) -> Asking[list[np.ndarray]]:
+    """Those of its tops that the data do not tell from the highest."""
+    points = np.array([law.mean for law in own.tops])
+    is_near = (drops >= HALF_CHI_SQUARE) & (drops < _DEEPEST_RIVAL)
+    if is_near.any():
+        drops[is_near] -= yield from _gains_by_the_shared(climb, own, points[is_near])
+    return list(points[drops < HALF_CHI_SQUARE])
+
+
 def _look_around(
     climb: PanelClimb, own: UnitClimb, known: np.ndarray, scattered: np.ndarray, key: int
-) -> Asking[Hills]:
+) -> Asking[list[np.ndarray]]:
     surface = climb.parts.of_a_unit(climb.law.mean)
-    hills = Hills([], [])
+    rivals = []
+    own.tops = []
     if others := (yield from _other_tops(climb, own, known, scattered, key)):
-        laws = [own.law, *others]
-        tops = np.array([law.mean for law in laws])
-        particles = own.particles(surface.effort.particles)
-        heights = yield from surface.mean_heights(surface.values(tops), particles, _FILTERS_AT_A_TOP)
-        values, errors = np.transpose(heights)
-        best = int(values.argmax())
-        error = np.hypot(errors[best], errors[0])
-        if values[best] > values[0] + _LEAST_RISE + error:
-            own.jump(laws[best])
-        rivals = tops[values > values[best] - HALF_CHI_SQUARE - error]
-        hills = Hills(list(tops[np.argsort(-values, kind="stable")[: len(scattered)]]), list(rivals))
+        drops = yield from _to_the_highest(surface, own, _distinct(others))
+        rivals = yield from _rivals(climb, own, drops)
+        own.tops = own.tops[: len(scattered)]
     point = yield from drawn_inside(surface, own.law.mean, own.particles(climb.particles))
     if not np.array_equal(point, own.law.mean):
         own.jump(Law.of(point, surface.widest(point), own.law.root()))
-    return hills
+    return rivals
+
+
+def known_tops(climb: PanelClimb) -> dict[int, np.ndarray]:
+    """Of the units that have several."""
+    return {own.unit: np.array([law.mean for law in own.tops]) for own in climb.units if own.tops}
 
 
 def look_around(
     climb: PanelClimb, known: dict[int, np.ndarray], scattered: np.ndarray, key: int
-) -> Asking[dict[int, Hills]]:
-    """Each unit that has `known` points jumps to its highest hill, and off any plateau."""
+) -> Asking[dict[int, list[np.ndarray]]]:
+    """Each unit that has `known` points jumps to its highest hill, and off any plateau. Returns its rival tops."""
     units = [own for own in climb.units if own.unit in known]
     found = yield from together(
         in_unit(own.unit, _look_around(climb, own, known[own.unit], scattered, key)) for own in units
     )
-    return {own.unit: hills for own, hills in zip(units, found, strict=True)}
+    return {own.unit: rivals for own, rivals in zip(units, found, strict=True)}
+
+
+def other_hills_in_reach(
+    surface: Surface, own: UnitClimb, particles: int, filters: int, height: Height
+) -> Asking[list[Law]]:
+    """Of its known tops, those that may be above this `height` on a `surface` with other shared values."""
+    others = [law for law in own.tops if np.linalg.norm(law.standardised(own.law.mean)) > 2]
+    if not others:
+        return []
+    tops = surface.values(np.array([law.mean for law in others]))
+    found = yield from surface.mean_heights(tops, own.particles(particles), filters)
+    if surface.effort.draws:  # climbs are costly, and chance must not choose among equal hills
+        least = height.value + _LEAST_RISE + 2 * own.noise(particles) * math.sqrt(2 / filters)
+    else:
+        least = height.value - _MOST_GAIN
+    return [law for law, other in zip(others, found, strict=True) if other.value > least]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....analysis.units import total_over_units
+from ..profiles import HALF_CHI_SQUARE
 from ..requests import Asking, in_unit, together
 from ..surface import Height, scores
 from .climb import PanelClimb
@@ -23,6 +24,16 @@ class Peak(NamedTuple):
     @property
     def height(self) -> Height:
         return Height(*map(float, total_over_units(*np.transpose(self.by_unit))))
+
+
+def rivals_of_the_best(peaks: list[Peak]) -> list[PanelClimb]:
+    """The climbs of those that the data do not tell from the first."""
+    best = peaks[0].height
+    return [
+        peak.climb
+        for peak in peaks[1:]
+        if peak.height.value + np.hypot(peak.height.error, best.error) > best.value - HALF_CHI_SQUARE
+    ]
 
 
 def _score_of(climb: PanelClimb, own: UnitClimb, values: np.ndarray, larger: float) -> Asking[Height]:

@@ -10,6 +10,7 @@ from ..requests import Asking, together
 from ..surface import Height
 from ..walks import Outwards, Stop
 from .climb import PanelClimb
+from .own_hills import known_tops, look_around
 from .ridge import Ridge
 
 _AIMED_ERROR = 0.25  # of a score
@@ -28,13 +29,23 @@ def profile_score(climb: PanelClimb) -> Asking[Height]:
     return Height(height.value, max(height.error, noise / math.sqrt(filters)))
 
 
+def _to_the_highest_hills(climb: PanelClimb, scattered: np.ndarray, key: int) -> Asking[None]:
+    """Units that have several look again, and the other shared parameters follow if any jumps."""
+    if all(own.fit for own in climb.units):
+        yield from look_around(climb, known_tops(climb), scattered, key)
+        if not all(own.fit for own in climb.units):
+            climb.go_on()
+            yield from climb.to_its_end()
+
+
 class _PanelWalk(Outwards):
     """`climbs` are those of its stops."""
 
-    def __init__(self, top: PanelClimb, name: str, key: int) -> None:
+    def __init__(self, top: PanelClimb, name: str, scattered: np.ndarray, key: int) -> None:
         assert top.fitted
         super().__init__(top.parts.shared, top.law.mean, top.fitted.covariance_factor(), name)
         self._top = top
+        self._scattered = scattered
         self._key = key
         self.climbs: list[PanelClimb] = []
 
@@ -61,6 +72,7 @@ class _PanelWalk(Outwards):
         starts = yield from together(ridge.own_start(own, parts.of_a_unit(point), at) for own, at in pairs)
         climb = top.beside(parts, law, [start for start, _ in starts], to_own, key)
         yield from climb.to_its_end()
+        yield from _to_the_highest_hills(climb, self._scattered, stream_key(key, 0))
         height = yield from profile_score(climb)
         self.climbs.append(climb)
         self.stops.append(Stop(value, held.values(climb.law.mean), height, climb.converged, climb.law.mean))
@@ -68,10 +80,13 @@ class _PanelWalk(Outwards):
 
 
 def walk_profile(
-    top: PanelClimb, name: str, values: np.ndarray | None, best: Height, key: int
+    top: PanelClimb, name: str, values: np.ndarray | None, best: Height, scattered: np.ndarray, key: int
 ) -> Asking[list[tuple[Stop, PanelClimb]]]:
-    """At these rising `values`, or at some of its own choice. `best` is the top's `profile_score`."""
-    down, up = (_PanelWalk(top, name, stream_key(key, side)) for side in range(2))
+    """At these rising `values`, or at some of its own choice. `best` is the top's `profile_score`.
+
+    `scattered` own points are those of `look_around`.
+    """
+    down, up = (_PanelWalk(top, name, scattered, stream_key(key, side)) for side in range(2))
     found = []
     if values is None:
         yield from together([down.past_the_cutoff(-1, best.value), up.past_the_cutoff(1, best.value)])

@@ -12,6 +12,7 @@ from ..requests import Asking, ask, in_unit, together
 from ..surface import Height, Surface
 from .climb import PanelClimb, total_height
 from .lone_climb import climbed_alone
+from .own_hills import other_hills_in_reach
 from .unit_climb import UnitClimb
 
 _MOST_MOVES = 4
@@ -19,6 +20,7 @@ _LEAST_GAIN = 0.05  # for which a unit's own parameters move
 _LARGE_GAIN = 0.3
 _BY_A_BOUND = 0.01  # the share of a law that lies between a value and its bound
 _FILTERS = 4
+_LONG_WAY = 4.0  # in standard errors of a unit's own parameters
 _LONGEST_MOVE = 4.0  # in standard deviations of their law
 
 
@@ -73,13 +75,24 @@ class Ridge(Surface):
         return total_height(by_unit)
 
     def _best_of(self, own: UnitClimb, point: np.ndarray, particles: int, filters: int) -> Asking[Height]:
+        """A unit's hills change places as the shared parameters move."""
+        height = yield from self._on_its_hill(own, point, particles, filters)
+        surface = self._climb.parts.of_a_unit(point)
+        laws = yield from in_unit(own.unit, other_hills_in_reach(surface, own, particles, filters, height))
+        others = yield from together(self._climbed(own, point, law.mean, particles, filters) for law in laws)
+        return max([height, *others])
+
+    def _climbed(
+        self, own: UnitClimb, point: np.ndarray, start: np.ndarray, particles: int, filters: int
+    ) -> Asking[Height]:
+        surface = self._climb.parts.of_a_unit(point)
+        law = yield from in_unit(own.unit, climbed_alone(surface, own, start, generator(own.unit)))
+        return height_of((yield from self._filters(own, point, np.tile(law.mean, (filters, 1)), particles)))
+
+    def _on_its_hill(self, own: UnitClimb, point: np.ndarray, particles: int, filters: int) -> Asking[Height]:
         """A unit whose own parameters a few Newton steps cannot settle climbs alone."""
-        own_point = own.point_at(point - self._climb.law.mean)
-        is_stale = False
-        if own.unit in self._by_a_bound:
-            own_point, is_stale = yield from self.own_start(
-                own, self._climb.parts.of_a_unit(point), own_point
-            )
+        followed = own.point_at(point - self._climb.law.mean)
+        own_point, is_stale = yield from self.own_start(own, self._climb.parts.of_a_unit(point), followed)
         height = Height(-np.inf, 0.0)
         if not is_stale:
             own_point, height, is_stale = yield from self._by_newton(
@@ -87,11 +100,8 @@ class Ridge(Surface):
             )
         if not is_stale:
             return height
-        surface = self._climb.parts.of_a_unit(point)
-        random = generator(own.unit)
-        law = yield from in_unit(own.unit, climbed_alone(surface, own, own_point, random))
-        found = yield from self._filters(own, point, np.tile(law.mean, (filters, 1)), particles)
-        return max(height, height_of(found))
+        climbed = yield from self._climbed(own, point, own_point, particles, filters)
+        return max(height, climbed)
 
     def own_start(
         self, own: UnitClimb, surface: Surface, followed: np.ndarray
@@ -99,8 +109,10 @@ class Ridge(Surface):
         """Where a unit's own parameters are best begun from, and whether that is far from where they `followed`.
 
         By a bound the likelihood is flat, so the quadratic cannot tell how they follow, or when they leave it.
+        A long way is tested too, since following wrongly would make the shared parameters seem well fixed.
         """
-        if own.unit not in self._by_a_bound:
+        way = np.linalg.norm(own.law.standardised(followed)) / math.sqrt(own.sharpness)
+        if own.unit not in self._by_a_bound and way < _LONG_WAY:
             return followed, False
         particles = own.particles(self._climb.particles)
         inside = yield from in_unit(own.unit, drawn_inside(surface, own.law.mean, particles))

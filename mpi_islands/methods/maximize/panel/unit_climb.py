@@ -72,6 +72,7 @@ class UnitClimb:
 
     A point of its rounds has the shared coordinates and then the own. `weight` scales the size of its filters.
     Where filters of `surely_enough` particles die, the likelihood is taken to be zero.
+    `tops` are those of its hills, the highest first, if it is known to have several.
     """
 
     def __init__(
@@ -88,6 +89,7 @@ class UnitClimb:
         self.rows = rows
         self.law = law
         self.follows = np.zeros((len(law.mean), shared))
+        self.tops: list[Law] = []
         self.weight = weight
         self.sharpness = 2.0
         self.rounds: list[Round] = []
@@ -114,6 +116,11 @@ class UnitClimb:
         self.fit = None
         self.is_at_rest = False
         self.rounds_in_stage = 0
+
+    def change_hills(self, law: Law) -> None:
+        """How its own parameters followed the shared ones does not hold there."""
+        self.follows = np.zeros_like(self.follows)
+        self.jump(law)
 
     def particles(self, usual: int) -> int:
         return max(1, round(self.weight * usual))
@@ -251,6 +258,7 @@ class UnitClimb:
         self.shortfall = left - by_chance + noise_loss
         tolerance = self.tolerance(parts)
         self.is_at_rest &= left < tolerance + 4 * by_chance and lately < 2 * tolerance + 6 * noise_loss
+        self.is_at_rest &= self.is_by_a_wall or not fitted.is_cramped()
 
     def tolerance(self, parts: Parts) -> float:
         """What is too little to gain."""
