@@ -98,7 +98,7 @@ def test_a_profile_whose_interval_leaves_out_the_estimate_is_a_warning(estimate,
     values = np.linspace(-1, 3, 9)
     profile = {"value": values, "log_likelihood": -2 * (values - 1) ** 2, "interval": np.array([0.0, 2.0])}
     datasets = {f"profiles/a/{part}": array for part, array in (profile | {"converged": np.ones(9)}).items()}
-    texts = diagnostics._of_profile("a", datasets | {"best/a": estimate}, has_finish=True, were_chosen=True)
+    texts = diagnostics.of_profile("a", datasets | {"best/a": estimate}, has_finish=True, were_chosen=True)
     assert any("leaves out the estimate" in text for text in texts) == is_told
 
 
