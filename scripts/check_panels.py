@@ -229,11 +229,14 @@ def four_towns(folder):
     found = mpi_islands.maximize(**options, search=laws, per_unit=list(laws), seed=1, quiet=True, ranks=2)
     published = run(options | dict(islands=8, island_size=1000, replicates=8, ranks=2)).to_pandas("units")
     for own, theirs in zip(found.to_pandas("units").itertuples(), published.itertuples(), strict=True):
+        scores = {
+            "At the estimates": with_error(own.log_likelihood, own.log_likelihood_se),
+            "At the published values, by 8 filters of 8,000": f"{theirs.log_likelihood:.1f}",
+            "As published": f"{table.published[own.unit]:.1f}",
+        }
         yield {
             "Town": own.unit,
-            "At the estimates": with_error(own.log_likelihood, own.log_likelihood_se),
-            "At the published values, by as many particles": f"{theirs.log_likelihood:.1f}",
-            "As published": table.published[own.unit],
+            **{title: score.replace("-", "−") for title, score in scores.items()},
             "Time for all, on 2 ranks": f"{found['performance/wall_seconds'] / 60:.0f} min",
         }
 
