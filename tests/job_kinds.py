@@ -66,6 +66,7 @@ KINDS = {
     "run": Kind("run", dict(replicates=3, forecast=3, quantiles=[0.3], smooth_lag=2, save_particles=True)),
     "paths": Kind("run", dict(replicates=2, trajectories=3, steps=20)),
     "panel": Kind("run", PANEL | dict(replicates=3, islands=8, quantiles=[0.3], trajectories=2)),
+    "panel-plain": Kind("run", PANEL | dict(replicates=4, islands=8, across="bootstrap")),
     "panel-scan": Kind("scan", PANEL | dict(grid={"sigma": "0.1:2:25"}, island_size=1500)),
     "panel-maximize": Kind(
         "maximize",

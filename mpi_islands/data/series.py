@@ -41,15 +41,15 @@ class Series:
     unit: int = 0  # its number in a panel
 
     def timeline(self) -> Timeline:
-        regular = Timeline.regular(self.observations)
+        steps = len(self.observations)
         return Timeline(
             self.observations,
-            regular.times if self.times is None else self.times,
-            regular.covariates if self.covariates is None else self.covariates,
+            np.arange(steps, dtype=float) if self.times is None else self.times,
+            np.empty((steps, 0)) if self.covariates is None else self.covariates,
             self.covariate_names,
             self.table,
             self.start,
-            regular.future if self.future is None else self.future,
+            np.empty(0) if self.future is None else self.future,
             self.unit,
         )
 

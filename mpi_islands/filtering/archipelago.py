@@ -166,6 +166,9 @@ class Archipelago:
         self._may_select = True
         self._are_equal = options.across == "independent"
 
+    def set_key(self, key: int) -> None:
+        self._select.set_key(key)
+
     def weigh(self, step: int, table: np.ndarray, slots: np.ndarray, log_bound: float) -> bool:
         """Multiply in the islands' potentials. False if no weight is left."""
         outcome = self._weigh.call(step, table, slots, log_bound)

@@ -68,6 +68,9 @@ class Population:
             select = large_islands.select_as_usual if usual else large_islands.select_particles
             self._select = Bound(select, key, scheme, work, raw, out)
 
+    def set_key(self, key: int) -> None:
+        self._select.set_key(key)
+
     def blocks(self, order: np.ndarray, first_island: int) -> list[Block]:
         """Cut the rank's work, whose three rows are the fields of a `Block`, into blocks."""
         islands, rows, sources = order

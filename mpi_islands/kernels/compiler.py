@@ -156,3 +156,9 @@ class Bound:
             self._entry_points[form] = self._kernel if others else only.entry_point
         self.call = partial(self._entry_points[form], *self._fixed)  # type: ignore[method-assign]
         return result
+
+    def set_key(self, key: int) -> None:
+        """Of a kernel whose first argument is the key of its random numbers."""
+        self._fixed = key, *self._fixed[1:]
+        if isinstance(self.call, partial):
+            self.call = partial(self.call.func, *self._fixed)  # type: ignore[method-assign]

@@ -177,6 +177,28 @@ def test_an_impossible_unit_is_named_and_costs_the_others_nothing(row, value, to
     assert np.isfinite(found.to_pandas().loc["plot 3", "log_likelihood"]).all()
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        dict(across="ess", across_threshold=0.9, within="ess"),
+        dict(across="bootstrap", within="bootstrap", island_size=5),
+        dict(across="epsilon", within="ess", resampling="multinomial"),
+        dict(across="independent", within="epsilon", island_size=300),
+        dict(checks=True, trajectories=2),
+    ],
+)
+def test_units_of_one_length_get_the_bits_that_they_get_alone(options):
+    rows, units = reverting_panel([12] * 7)
+    rows["y"][[0, 17, 29, 53]] = np.nan, 9, 77, 88  # each is followed by a unit without it
+    rows, options = pd.DataFrame(rows), SMALL | options | {"unit_table": units}
+    together = run(Fragile, rows, **options).to_pandas()
+    for name in "plot 1", "plot 3", "plot 5", "plot 6":
+        alone = run(Fragile, rows[rows["plot"] == name], **options).to_pandas()
+        pd.testing.assert_frame_equal(together.loc[name], alone.loc[name], check_exact=True)
+    # One that fails cannot be run alone, but it can come first.
+    assert together.loc["plot 2"].equals(run(Fragile, rows[24:48], **options).to_pandas().loc["plot 2"])
+
+
 def test_a_model_that_fails_everywhere_or_refuses_a_units_values_is_an_error():
     with pytest.raises(RunError, match="failed in every unit. unit 'plot 0'"):
         run(Fragile, frame().assign(y=88.0), **SMALL)

@@ -34,24 +34,24 @@ def with_errors_withheld(
     if options.islands < FEWEST_ISLANDS:
         return datasets, []
     particles = options.islands * options.island_size
-    paths = [f"estimates/{name}_se" for name in ("log_likelihood", "filtered_mean", "predictive_mean")]
-    errors = {path: datasets[path].copy() for path in paths}
-    whole = errors["estimates/log_likelihood_se"]
-    doubted = []
-    for replicate, done in enumerate(np.isfinite(datasets["estimates/log_likelihood"]).sum(axis=1)):
-        if not done:
-            continue
-        steps = np.flatnonzero(doubtful_rows(whole[replicate, :done], particles))
-        if len(steps):
-            doubted.append(steps)
-            for array in errors.values():
-                array[replicate, steps[0] :] = np.nan
+    whole = datasets["estimates/log_likelihood_se"]
+    doubted = {}
+    for replicate, log_likelihoods in enumerate(datasets["estimates/log_likelihood"]):
+        done = np.count_nonzero(np.isfinite(log_likelihoods))
+        if done and len(steps := doubtful_rows(whole[replicate, :done], particles).nonzero()[0]):
+            doubted[replicate] = steps
     if not doubted:
         return datasets, []
+    paths = [f"estimates/{name}_se" for name in ("log_likelihood", "filtered_mean", "predictive_mean")]
+    errors = {path: datasets[path].copy() for path in paths}
+    for replicate, steps in doubted.items():
+        for array in errors.values():
+            array[replicate, steps[0] :] = np.nan
+    first = doubted[min(doubted)]
     share = f" in {len(doubted)} of {len(whole)} replicates" if len(whole) > 1 else ""
     return datasets | errors, [
         f"the log-likelihood is unreliable{share}, and probably too low: it rests on very few particles at "
-        f"{_stretches(series, doubted[0])}. Standard errors are withheld from there on. Look at those rows for "
+        f"{_stretches(series, first)}. Standard errors are withheld from there on. Look at those rows for "
         "an outlier, a shift or parameters that do not fit; or use ten times the particles, and compare --replicates"
     ]
 

@@ -8,8 +8,8 @@ import numpy as np
 from ...analysis.units import error_of_total
 from ...collectors.trajectories import has_density
 from ...errors import Breakdown, Extinction, InputError, RunError
-from ...filtering.island_filter import IslandFilter
-from ...filtering.timing import PHASES, TimedFilter
+from ...filtering.reusable import ReusableFilter
+from ...filtering.timing import PHASES
 from ...lifecycle.by_unit import UnitTasks
 from ...lifecycle.destinations import Resumed
 from ...lifecycle.memory import check_bytes
@@ -78,6 +78,7 @@ class PanelRun(Method[RunOptions]):
         self._failures = self.texts("work/failures", shape)
         self._warnings = self.texts("work/warnings", shape)
         self._by_row: Arrays = {}
+        self._last_filter: ReusableFilter | None = None
         self._seconds = [0.0] * (len(PHASES) + 1)
         if self.stored:
             self._by_row = {p: a for p, a in self.stored.datasets.items() if p.startswith(BY_REPLICATE)}
@@ -94,14 +95,19 @@ class PanelRun(Method[RunOptions]):
 
     def advance(self, teams: Teams) -> None:
         teams.share(self._tasks.tasks(self._turns, self._turn, self._found, self._enter), self.filter_options)
+        self._last_filter = None
         if (self._failures != "").all():
             raise agreed(RunError(f"the filter failed in every unit. {self._failures[0, 0]}"))
 
-    def _filter(self, replicate: int, unit: int, world: World) -> IslandFilter:
+    def _filter(self, replicate: int, unit: int, world: World) -> ReusableFilter:
         problem = self.setup.problem_of(unit)
         key = unit_key(self.seed, self._panel.names[unit], replicate)
+        if self._last_filter and self._last_filter.can_serve(problem, world):
+            self._last_filter.start_again(problem, key, self.filter_options.island_size)
+            return self._last_filter
+        self._last_filter = None  # its memory is for the next
         further = collectors(self._outputs, has_density(problem.model))
-        return TimedFilter(self._seconds, problem, self.filter_options, key, world, further)
+        return ReusableFilter(self._seconds, problem, self.filter_options, key, world, further)
 
     def _turn(self, team: Team, task: int) -> None:
         replicate, unit = self._tasks.place(task)
@@ -130,25 +136,25 @@ class PanelRun(Method[RunOptions]):
         elif failure:
             text = f"unit {name!r}, at {series.place(done)}: {failure}"
         self._enter(task, (by_row, text, warnings))
-
-    def _part(self, path: str, replicate: int, unit: int) -> np.ndarray:
-        return _rows_first(path, self._by_row[path][replicate])[self._panel.rows(unit)]
+        self._last_filter = run
 
     def _found(self, task: int) -> tuple[Arrays, str, str]:
         place = self._tasks.place(task)
-        by_row = {path: self._part(path, *place) for path in self._by_row}
+        replicate, rows = place[0], self._panel.rows(place[1])
+        by_row = {path: _rows_first(path, a[replicate])[rows] for path, a in self._by_row.items()}
         return by_row, self._failures[place], self._warnings[place]
 
     def _enter(self, task: int, found: tuple[Arrays, str, str]) -> None:
         """The rows are on the first axis. A filter that has failed has fewer than its unit."""
         place = self._tasks.place(task)
         by_row, self._failures[place], self._warnings[place] = found
+        replicate, first = place[0], int(self._panel.edges[place[1]])
         for path, values in by_row.items():
             if path not in self._by_row:
                 shape = _rows_first(path, np.empty((self._panel.edges[-1], *values.shape[1:]))).shape
                 blank = np.nan if values.dtype.kind == "f" else 0
                 self._by_row[path] = np.full((self._outputs.replicates, *shape), blank, values.dtype)
-            self._part(path, *place)[: len(values)] = values
+            _rows_first(path, self._by_row[path][replicate])[first : first + len(values)] = values
 
     def progress(self) -> tuple[float, float]:
         return self._tasks.rows_done(self._turns)
