@@ -156,6 +156,30 @@ def test_a_run_takes_each_units_estimates_by_name(decay):
     assert "--unit-table's values of sd are ignored" in notes(found)
 
 
+def test_a_run_keeps_the_searchs_table_of_units_where_nothing_overrules_it():
+    units = {"site": [f"site {k}" for k in range(5)], "sd": np.array([0.1, 0.2, 0.3, 0.4, 0.5])}
+    starts = {"start_time": np.full(5, -1)}
+    search = dict(search={"dose": DECAY["dose"]}, per_unit="dose", starts=2)
+    best = maximize(Decay, table(DOSES), **SITES, **search, unit_table=units | starts)
+
+    def check(sd, rate=0.3, **options):
+        found = run(Decay, from_=best, islands=2, island_size=2, quiet=True, **options)
+        means = best["best/dose"][:, None] * np.exp(-rate * np.arange(1, 7))
+        exact = stats.norm.logpdf(DOSES, means, np.reshape(sd, (-1, 1))).sum(axis=1)
+        assert found["units/log_likelihood"][0] == pytest.approx(exact)
+        return notes(found)
+
+    again = dict(data=table(DOSES), unit_column="site")
+    check(4, param={"sd": 4})
+    check(units["sd"], **again, start_time=-1)
+    check(units["sd"], 0.5, **again, unit_table={"site": units["site"], "rate": [0.5] * 5} | starts)
+    told = check(units["sd"], **again, unit_table=units | starts, param={"sd": 4}, start_time=-9)
+    assert "own sd, in place of --param" in told and "own start_time, in place of --start-time" in told
+    assert "a start_time for each unit, and this run has none" in notes(run(Decay, from_=best, **again))
+    with pytest.raises(InputError, match="no value of sd for the unit 'site 5'"):
+        run(Decay, table([*DOSES, DOSES[0]]), from_=best, unit_column="site")
+
+
 @pytest.mark.slow
 def test_a_search_of_unequal_linear_units_reaches_the_exact_top():
     rows, _ = reverting_panel([40, 25, 3, 30, 12, 40, 20, 35, 30, 25])

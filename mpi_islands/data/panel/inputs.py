@@ -115,7 +115,10 @@ def _with_starts(panel: Panel, starts: list[str], options: DataOptions) -> Panel
             if is_missing(starts[unit]):
                 raise InputError(f"{label} is missing")
             series.append(with_start(own, options, (label, starts[unit])))
-    return replace(panel, series=tuple(series))
+    notices = list(panel.notices)
+    if starts and options.start_time is not None and not any(map(is_missing, starts)):
+        notices.append(f"--unit-table gives each unit its own {_START}, in place of --start-time")
+    return replace(panel, series=tuple(series), notices=notices)
 
 
 def _with_covariates(series: Series, found: CovariateTable, names: tuple[str, ...]) -> Series:

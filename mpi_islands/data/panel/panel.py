@@ -95,15 +95,19 @@ class Panel:
         for unit in range(len(names)):
             own = Series.stored(Record(record.attrs, _datasets_of(record, unit)))
             series.append(replace(own, unit=unit))
-        paths = [path for path in record.datasets if path.startswith(_PARAMETERS)]
-        parameters = {path.removeprefix(_PARAMETERS): record[path] for path in paths}
         return cls(
             record.config["unit_column"],
             names,
             tuple(series),
-            parameters=parameters,
+            parameters=stored_parameters(record),
             is_from_files=bool(record.is_from_files),
         )
+
+
+def stored_parameters(record: Record) -> dict[str, np.ndarray]:
+    """Those that a job took from its table of units."""
+    paths = [path for path in record.datasets if path.startswith(_PARAMETERS)]
+    return {path.removeprefix(_PARAMETERS): record[path] for path in paths}
 
 
 def _datasets_of(record: Record, unit: int) -> dict[str, np.ndarray]:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Collection
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...analysis.view import Estimated
-from ...data.panel.panel import Panel
+from ...data.panel.panel import Panel, stored_parameters
 from ...data.series import Series
 from ...data.time.beyond_rows import Future
 from ...errors import InputError
@@ -147,34 +148,64 @@ def _warn_of_changes(setup: Setup, source: str, stored: Record, has_a_start: boo
         setup.warn(f"{source} has the parameters of the model {was}, and they are used for {now}")
     if stored.config.get("start_time") is not None and not has_a_start:
         setup.warn(f"{source} was made with --start-time, and this run has none")
+    elif "units/start_time" in stored.datasets and not has_a_start:
+        setup.warn(f"{source} was made with a start_time for each unit, and this run has none")
 
 
-def _without_an_estimate(source: str, name: str, unit: str, spare: list[str]) -> InputError:
-    """`spare` are the units that have one, and that the data lack."""
-    nearest = get_close_matches(unit, spare, n=1, cutoff=0.4)
-    mend = f"It has one for {nearest[0]!r}, which the data lack" if nearest else "Give data without that unit"
-    return InputError(f"{source} has no estimate of {name} for the unit {unit!r}. {mend}")
-
-
-def _with_own_estimates(panel: Panel, earlier: _Earlier, options: Options[RunOptions]) -> Panel:
-    """The units are matched by name. What is estimated takes the place of the table of units."""
-    given = options.model.param
-    estimates = earlier.estimated.values
-    parameters = {name: values for name, values in panel.parameters.items() if name not in estimates}
-    notices = list(panel.notices)
-    if "unit_table" in options.data.given and (overruled := [n for n in panel.parameters if n in estimates]):
-        notices.append(
-            f"--unit-table's values of {', '.join(overruled)} are ignored, since {earlier.source} has estimates"
-        )
-    places = {str(name): unit for unit, name in enumerate(earlier.record.datasets.get("unit", ()))}
-    for name, values in estimates.items():
-        if not values.ndim or name in given or split(name)[0] in given:
+def _by_name(panel: Panel, earlier: _Earlier, name: str, values: np.ndarray) -> np.ndarray:
+    """The `values` of the earlier units, for those of the panel."""
+    places = {str(unit): place for place, unit in enumerate(earlier.record["unit"])}
+    for unit in panel.names:
+        if unit in places and not np.isnan(values[places[unit]]):
             continue
-        for unit in panel.names:
-            if unit not in places or np.isnan(values[places[unit]]):
-                spare = [] if unit in places else sorted(places.keys() - set(panel.names))
-                raise _without_an_estimate(earlier.source, name, unit, spare)
-        parameters[name] = values[[places[unit] for unit in panel.names]]
+        if name not in earlier.estimated.values:
+            raise InputError(
+                f"{earlier.source} has no value of {name} for the unit {unit!r}. Give --unit-table or --param"
+            )
+        spare = [] if unit in places else sorted(places.keys() - set(panel.names))
+        nearest = get_close_matches(unit, spare, n=1, cutoff=0.4)
+        mend = (
+            f"It has one for {nearest[0]!r}, which the data lack"
+            if nearest
+            else "Give data without that unit"
+        )
+        raise InputError(f"{earlier.source} has no estimate of {name} for the unit {unit!r}. {mend}")
+    return values[[places[unit] for unit in panel.names]]
+
+
+def _is_among(name: str, names: Collection[str]) -> bool:
+    """An element is, if its vector is."""
+    return name in names or split(name)[0] in names
+
+
+def _with_own_values(panel: Panel, earlier: _Earlier, options: Options[RunOptions]) -> Panel:
+    """In rising order of precedence: the earlier table of units, a new one, the estimates, and --param.
+
+    A new table overrules --param, as in any run.
+    """
+    given = options.model.param
+    has_a_new_table = "unit_table" in options.data.given
+    estimates = {name: v for name, v in earlier.estimated.values.items() if not _is_among(name, given)}
+    notices = list(panel.notices)
+    if has_a_new_table and (ignored := [name for name in panel.parameters if name in estimates]):
+        notices.append(
+            f"--unit-table's values of {', '.join(ignored)} are ignored, since {earlier.source} has estimates"
+        )
+    if has_a_new_table and (in_both := [name for name in panel.parameters if _is_among(name, given)]):
+        notices.append(f"--unit-table gives each unit its own {', '.join(in_both)}, in place of --param")
+    parameters = {
+        name: values
+        for name, values in panel.parameters.items()
+        if name not in estimates and (has_a_new_table or not _is_among(name, given))
+    }
+    lacking = {
+        name: values
+        for name, values in stored_parameters(earlier.record).items()
+        if not _is_among(name, [*parameters, *given, *estimates])
+    }
+    for name, values in (lacking | estimates).items():
+        if values.ndim:
+            parameters[name] = _by_name(panel, earlier, name, values)
     return replace(panel, parameters=parameters, notices=notices, is_from_files=False)
 
 
@@ -190,7 +221,7 @@ def prepare_panel_from(request: Request[RunOptions]) -> PanelSetup:
 
     def panel() -> Panel:
         found = Panel.stored(earlier.record) if earlier.has_the_rows else obtain_panel(chosen, earlier.data)
-        return _with_own_estimates(found, earlier, options)
+        return _with_own_values(found, earlier, options)
 
     setup = prepare_panel(world, chosen, earlier.data, options.job.quiet, world.on_root(panel))
     _warn_of_changes(setup, earlier.source, earlier.record, setup.panel.series[0].start is not None)
