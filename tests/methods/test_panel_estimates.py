@@ -286,8 +286,12 @@ def test_a_profile_lets_own_parameters_leave_their_bounds():
 COUNTS = [[0, 1, 0, 0, 1], [3, 5, 2, 4, 4], [1, -2, 3], [9, 7, 12, 8, 10]]
 
 
+@pytest.mark.slow
 def test_an_impossible_unit_costs_no_other_its_estimate():
-    found = maximize(Thinned, table(COUNTS), **SITES, search={"mean": "uniform(0,40)"}, per_unit="mean")
+    sizes = dict(island_size=2000)  # since 5% of the first estimate is only a tenth of its standard error
+    found = maximize(
+        Thinned, table(COUNTS), **SITES, **sizes, search={"mean": "uniform(0,40)"}, per_unit="mean"
+    )
     assert found["best/mean"] == pytest.approx([0.8, 7.2, np.nan, 18.4], rel=0.05, nan_ok=True)
     assert found["best/log_likelihood"] == -np.inf == found["units/log_likelihood"][0, 2]
     assert "('site 2') had likelihood zero" in notes(found)

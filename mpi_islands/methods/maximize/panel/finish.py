@@ -108,7 +108,7 @@ class PanelFinish:
             elif look:
                 return
             yield from climb.to_its_end()
-            known = known_tops(climb)
+            known = known_tops(climb, of_all=look == 0)  # the first look was from laws that may span hills
 
     def _tested(self, peaks: list[Peak], begun: Beginning) -> Asking[PanelFound | None]:
         """A test of an end, or a profile, may meet a higher point. The climb then goes on from there."""

@@ -179,11 +179,20 @@ class OwnCurvature:
             return OwnEstimates(
                 [Interval.withheld(Remark.UNFINISHED)] * len(held), np.full(len(held), np.nan)
             )
-        intervals = [self._widened(*pair, doubt) for pair in zip(self._columns, held, strict=True)]
+        intervals = [
+            self._widened(column, self._unless_too_narrow(column, interval), doubt)
+            for column, interval in zip(self._columns, held, strict=True)
+        ]
         through_shared = surface.jacobian(self._own.law.mean) @ self._own.follows @ doubt.factor
         variances = self._curvature.covariance().diagonal() + (through_shared**2).sum(axis=1)
         is_closed = np.isfinite([interval[:2] for interval in intervals]).all(axis=1)
         return OwnEstimates(intervals, np.where(is_closed, np.sqrt(variances[self._columns]), np.nan))
+
+    def _unless_too_narrow(self, column: int, interval: Interval) -> Interval:
+        values = self._top.surface.values(self._own.shoulders.inside)[:, column]
+        if (values < interval.low).any() or (values > interval.high).any():
+            return Interval.withheld(Remark.NOT_QUADRATIC)
+        return interval
 
     def _widened(self, column: int, interval: Interval, doubt: Doubt) -> Interval:
         surface = self._top.surface

@@ -12,6 +12,7 @@ from ..requests import Asking, in_unit, together
 from ..surface import Height, Surface
 from .climb import PanelClimb
 from .lone_climb import climbed_alone
+from .own_sample import DEEPEST_RIVAL, OwnSample, sampled, shoulders_in
 from .unit_climb import UnitClimb
 
 _FILTERS = 2  # at each point between two hills
@@ -20,7 +21,7 @@ _SHALLOWEST_VALLEY = 0.3
 _SHALLOWEST_EXACT_VALLEY = 0.02
 _LEAST_RISE = 0.05
 _MOST_GAIN = 2.0  # by a climb from a known top, once the shared parameters have moved
-_DEEPEST_RIVAL = 3 * HALF_CHI_SQUARE  # with the shared parameters held
+_CLIMBS_FROM_SHOULDERS = 2
 _STARTS_FOR_A_HILL = 4  # where the model draws, so that climbs are costly
 
 
@@ -41,31 +42,30 @@ def _separate(surface: Surface, own: UnitClimb, points: np.ndarray, particles: i
     return [int(far[k]) for k in np.argsort(-ends, kind="stable") if is_separate[k]]
 
 
-def _best_of_each(
-    surface: Surface, own: UnitClimb, scattered: np.ndarray, particles: int
-) -> Asking[np.ndarray]:
-    """`scattered` points are by group and candidate."""
-    groups, count, width = scattered.shape
-    heights = yield from surface.heights(scattered.reshape(-1, width), own.particles(particles))
-    return scattered[np.arange(groups), heights.reshape(groups, count).argmax(axis=1)]
-
-
 def _other_tops(
-    climb: PanelClimb, own: UnitClimb, known: np.ndarray, scattered: np.ndarray, key: int
+    climb: PanelClimb, own: UnitClimb, known: np.ndarray, sample: OwnSample, key: int
 ) -> Asking[list[Law]]:
     """Climbs are cheap for a model that draws nothing, and then all candidates make one."""
     surface = climb.parts.of_a_unit(climb.law.mean)
     effort = surface.effort
     particles = max(effort.smallest, effort.particles // 4)
-    points = np.vstack([known, (yield from _best_of_each(surface, own, scattered, effort.smallest))])
+    chosen = sample.summits()
+    if len(known):  # otherwise it has looked before, and found one hill
+        chosen = np.union1d(chosen, sample.best_of_each_group())
+    points = np.vstack([known, sample.points[chosen]])
     if effort.draws:
         separate = yield from _separate(surface, own, points, particles)
-        points = points[separate[: max(2, len(scattered) // _STARTS_FOR_A_HILL)]]
+        points = points[separate[: max(2, sample.groups // _STARTS_FOR_A_HILL)]]
+    shoulders = own.shoulders.points[:_CLIMBS_FROM_SHOULDERS]
     laws = yield from together(
-        climbed_alone(surface, own, point, generator(key, own.unit, k)) for k, point in enumerate(points)
+        climbed_alone(surface, own, point, generator(key, own.unit, k))
+        for k, point in enumerate(np.vstack([points, shoulders]))
     )
-    tops = np.reshape([law.mean for law in laws], (-1, points.shape[1]))
-    return [laws[k] for k in (yield from _separate(surface, own, tops, particles))]
+    tops = np.reshape([law.mean for law in laws[: len(points)]], (-1, points.shape[1]))
+    separate = yield from _separate(surface, own, tops, particles)
+    # A climb that has stayed on its shoulder has shown a hill, however shallow the valley.
+    stayed = [law for law in laws[len(points) :] if np.linalg.norm(own.law.standardised(law.mean)) > 2]
+    return [laws[k] for k in separate] + stayed
 
 
 def _distinct(laws: list[Law]) -> list[Law]:
@@ -116,7 +116,7 @@ def _gains_by_the_shared(climb: PanelClimb, own: UnitClimb, points: np.ndarray) 
 def _rivals(climb: PanelClimb, own: UnitClimb, drops: np.ndarray) -> Asking[list[np.ndarray]]:
     """Those of its tops that the data do not tell from the highest."""
     points = np.array([law.mean for law in own.tops])
-    is_near = (drops >= HALF_CHI_SQUARE) & (drops < _DEEPEST_RIVAL)
+    is_near = (drops >= HALF_CHI_SQUARE) & (drops < DEEPEST_RIVAL)
     if is_near.any():
         drops[is_near] -= yield from _gains_by_the_shared(climb, own, points[is_near])
     return list(points[drops < HALF_CHI_SQUARE])
@@ -128,7 +128,11 @@ def _look_around(
     surface = climb.parts.of_a_unit(climb.law.mean)
     rivals = []
     own.tops = []
-    if others := (yield from _other_tops(climb, own, known, scattered, key)):
+    sample = yield from sampled(surface, own.law.mean, scattered, own.particles(surface.effort.smallest))
+    if own.fit:
+        particles = own.particles(surface.effort.particles)
+        own.shoulders = yield from shoulders_in(surface, sample, own.fit.own, particles)
+    if others := (yield from _other_tops(climb, own, known, sample, key)):
         drops = yield from _to_the_highest(surface, own, _distinct(others))
         rivals = yield from _rivals(climb, own, drops)
         own.tops = own.tops[: len(scattered)]
@@ -138,9 +142,14 @@ def _look_around(
     return rivals
 
 
-def known_tops(climb: PanelClimb) -> dict[int, np.ndarray]:
-    """Of the units that have several."""
-    return {own.unit: np.array([law.mean for law in own.tops]) for own in climb.units if own.tops}
+def known_tops(climb: PanelClimb, of_all: bool = False) -> dict[int, np.ndarray]:
+    """Of all units, or of those that have several or have shoulders."""
+    width = len(climb.parts.own.columns)
+    return {
+        own.unit: np.reshape([law.mean for law in own.tops], (-1, width))
+        for own in climb.units
+        if own.tops or len(own.shoulders.points) or (of_all and width)
+    }
 
 
 def look_around(
@@ -156,15 +165,16 @@ def look_around(
 
 def other_hills_in_reach(
     surface: Surface, own: UnitClimb, particles: int, filters: int, height: Height
-) -> Asking[list[Law]]:
-    """Of its known tops, those that may be above this `height` on a `surface` with other shared values."""
-    others = [law for law in own.tops if np.linalg.norm(law.standardised(own.law.mean)) > 2]
+) -> Asking[list[np.ndarray]]:
+    """Of its known tops and shoulders, those that may beat this `height` on a `surface` with other shared values."""
+    others = [law.mean for law in own.tops if np.linalg.norm(law.standardised(own.law.mean)) > 2]
+    others += list(own.shoulders.points)
     if not others:
         return []
-    tops = surface.values(np.array([law.mean for law in others]))
+    tops = surface.values(np.array(others))
     found = yield from surface.mean_heights(tops, own.particles(particles), filters)
     if surface.effort.draws:  # climbs are costly, and chance must not choose among equal hills
         least = height.value + _LEAST_RISE + 2 * own.noise(particles) * math.sqrt(2 / filters)
     else:
         least = height.value - _MOST_GAIN
-    return [law for law, other in zip(others, found, strict=True) if other.value > least]
+    return [point for point, other in zip(others, found, strict=True) if other.value > least]

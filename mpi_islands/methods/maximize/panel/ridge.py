@@ -22,6 +22,8 @@ _BY_A_BOUND = 0.01  # the share of a law that lies between a value and its bound
 _FILTERS = 4
 _LONG_WAY = 4.0  # in standard errors of a unit's own parameters
 _LONGEST_MOVE = 4.0  # in standard deviations of their law
+_MUCH_SHARPER = 2.5  # a hill, than at the top of the climb
+_ACROSS_A_VALLEY = np.outer([-1, 1], [1, 1.5, 2, 2.5, 3, 4]).ravel()  # in the spans of a pair of points
 
 
 def height_of(log_likelihoods: np.ndarray) -> Height:
@@ -78,8 +80,8 @@ class Ridge(Surface):
         """A unit's hills change places as the shared parameters move."""
         height = yield from self._on_its_hill(own, point, particles, filters)
         surface = self._climb.parts.of_a_unit(point)
-        laws = yield from in_unit(own.unit, other_hills_in_reach(surface, own, particles, filters, height))
-        others = yield from together(self._climbed(own, point, law.mean, particles, filters) for law in laws)
+        starts = yield from in_unit(own.unit, other_hills_in_reach(surface, own, particles, filters, height))
+        others = yield from together(self._climbed(own, point, start, particles, filters) for start in starts)
         return max([height, *others])
 
     def _climbed(
@@ -131,7 +133,9 @@ class Ridge(Surface):
         """The best own point, its height, and whether much may be left to gain.
 
         Pairs of points show what a step would gain. A large gain is made, and a small one is added. The square of a
-        noisy slope would add a little in every unit, so two independent slopes are multiplied.
+        noisy slope would add a little in every unit, so two independent slopes are multiplied. A pair above its
+        centre, or much further below it than usual, suggests that the hill has split. A slope leads across no valley,
+        so a longer line is tried.
         """
         assert own.fit
         count = len(own_point)
@@ -142,6 +146,8 @@ class Ridge(Surface):
         offsets = np.vstack([np.zeros((filters, count)), *[span * root.T, -span * root.T] * repeats])
         inverse = own.fit.inverse_curvature()
         by_chance = np.trace(inverse) * noise**2 / (4 * span**2 * repeats)
+        usual_curvature = np.linalg.inv(inverse)
+        usual_bends = -(span**2) * usual_curvature.diagonal() / 2
         best = own_point, Height(-np.inf, 0.0)
         gain = 0.0
         for _ in range(_MOST_MOVES):
@@ -153,6 +159,19 @@ class Ridge(Surface):
             if not count or np.isinf(found).any():
                 return *best, False
             ahead, behind = found[filters:].reshape(repeats, 2, count).swapaxes(0, 1)
+            bends = (ahead + behind).mean(axis=0) / 2 - height.value
+            sharper = _MUCH_SHARPER * usual_bends - 2 * noise - bends  # positive where it clearly is
+            changes = np.maximum(bends, sharper)
+            if changes.max() > 0:
+                line = own_point + np.outer(_ACROSS_A_VALLEY, span * root.T[changes.argmax()])
+                along = yield from self._filters(own, point, line.repeat(repeats, axis=0), particles)
+                rises = along.reshape(-1, repeats).mean(axis=1) - height.value
+                if rises.max() > _LEAST_GAIN + 2 * noise / math.sqrt(repeats):
+                    own_point = line[rises.argmax()]
+                    continue
+            # Along a sharper hill the usual curvature would overshoot, so the pair's own is added.
+            added = np.where(sharper > 0, 2 * (usual_bends - bends) / span**2, 0)
+            inverse = np.linalg.inv(usual_curvature + np.diag(added))
             slopes = (ahead - behind) / (2 * span)
             step = inverse @ slopes.mean(axis=0)
             gain = slopes[::2].mean(axis=0) @ inverse @ slopes[::-2].mean(axis=0) / 2

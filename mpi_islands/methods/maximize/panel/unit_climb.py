@@ -12,6 +12,7 @@ from ..fitted import DRIFT, Fitted
 from ..law import Law
 from ..quadratic import Quadratic, fit_quadratic, nearness, terms, usual_square
 from ..requests import Asking, ask
+from .own_sample import Shoulders
 from .parts import Parts
 from .unbiased import with_unbiased_slope
 
@@ -90,6 +91,7 @@ class UnitClimb:
         self.law = law
         self.follows = np.zeros((len(law.mean), shared))
         self.tops: list[Law] = []
+        self.shoulders = Shoulders.none(len(law.mean))
         self.weight = weight
         self.sharpness = 2.0
         self.rounds: list[Round] = []
