@@ -8,7 +8,6 @@ import numpy as np
 from ...analysis.units import error_of_total
 from ...collectors.trajectories import has_density
 from ...errors import Breakdown, Extinction, InputError, RunError
-from ...filtering.reusable import ReusableFilter
 from ...filtering.timing import PHASES
 from ...lifecycle.by_unit import UnitTasks
 from ...lifecycle.destinations import Resumed
@@ -25,6 +24,7 @@ from .earlier_result import prepare_panel_from
 from .memory import result_bytes, snapshot_bytes
 from .method import BY_REPLICATE, check_run, collectors, timings_and_scales
 from .options import RunOptions
+from .reusable_filter import ReusableFilter
 
 # Of a unit's rows so far. Without `unit_` in their names, they are those of the whole panel.
 _OWN = {f"estimates/log_likelihood{end}": f"estimates/unit_log_likelihood{end}" for end in ("", "_se")}

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ..calling.calls import Calls
-from ..calling.problem import Problem
-from ..collectors.standard_errors import StandardErrors
-from ..parallel.world import World
-from .timing import TimedFilter
+from ...calling.calls import Calls
+from ...calling.problem import Problem
+from ...collectors.standard_errors import StandardErrors
+from ...filtering.timing import TimedFilter
+from ...parallel.world import World
 
 
 class ReusableFilter(TimedFilter):
