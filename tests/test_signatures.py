@@ -124,6 +124,7 @@ def test_the_stub_is_up_to_date():
     )
 
 
+@pytest.mark.slow
 def test_an_editor_completes_names_keywords_and_draws(monkeypatch, tmp_path):
     monkeypatch.setattr(jedi.settings, "cache_directory", str(tmp_path))
 

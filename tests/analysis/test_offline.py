@@ -56,6 +56,7 @@ def test_a_users_text_stays_text(command, name):
     assert name in page.text and "b" not in page.tags
 
 
+@pytest.mark.slow
 def test_everything_offline_works_without_mpi_or_the_compiler():
     files = [str(FIXTURES / f"v1-{kind}.h5") for kind in ("run", "study", "fit", "run-checkpoint")]
     every_kind = [str(path) for path in FIXTURES.glob("v3-*.h5")]

@@ -254,6 +254,7 @@ def test_several_profiles_are_given_or_chosen_and_one_that_is_cut_short_says_so(
     )
 
 
+@pytest.mark.slow
 def test_a_profile_keeps_the_element_that_it_holds():
     y = simulated("lgm", 30)
     form = dict(
@@ -367,6 +368,7 @@ def test_the_ranks_change_no_bit(ranks):
     assert_same_bits(maximize(ranks=ranks, **options), maximize(**options), ALL)
 
 
+@pytest.mark.slow
 def test_poor_starts_give_way_early():
     options = NOISY | {"data": simulated("lgm", 200), "starts": 8, "rounds": 1}
     found = maximize(

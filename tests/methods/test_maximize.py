@@ -126,6 +126,7 @@ def test_a_start_that_fails_costs_only_itself_and_a_model_that_dies_everywhere_k
     assert load("state.h5")["work/starts/passes"].tolist() == [40] * 3
 
 
+@pytest.mark.slow
 def test_more_iterations_give_the_bits_of_a_longer_job(command):
     options = dict(
         data=simulated("lgm", 6),

@@ -104,6 +104,7 @@ def decay():
     return maximize(Decay, table(DOSES), **SITES, search=DECAY, per_unit="dose", profile="rate")
 
 
+@pytest.mark.slow
 def test_a_model_that_draws_nothing_gets_the_exact_top_and_intervals(decay):
     height, rate = decay_top()
     doses = decay_profile(rate)[1]
@@ -118,6 +119,7 @@ def test_a_model_that_draws_nothing_gets_the_exact_top_and_intervals(decay):
     assert decay["intervals/dose"][0] == pytest.approx(ends, abs=0.03 * np.ptp(ends))
 
 
+@pytest.mark.slow
 def test_a_search_has_tidy_tables_and_named_axes(decay):
     frame = decay.to_pandas()
     assert frame.parameter.tolist() == ["rate", "sd"] + ["dose"] * 5
@@ -130,6 +132,7 @@ def test_a_search_has_tidy_tables_and_named_axes(decay):
     assert {"estimates", "by unit: dose", "profile"} <= view_of(decay).figures().keys()
 
 
+@pytest.mark.slow
 def test_aic_counts_an_own_parameter_for_each_unit(decay):
     pooled = maximize(Decay, table(DOSES), **SITES, search=DECAY)
     rows = next(
@@ -138,6 +141,7 @@ def test_aic_counts_an_own_parameter_for_each_unit(decay):
     assert [(row["file"], row["parameters"]) for row in rows] == [("own", 7), ("pooled", 3)]
 
 
+@pytest.mark.slow
 def test_a_run_takes_each_units_estimates_by_name(decay):
     small = dict(islands=2, island_size=2, quiet=True)
     assert run(Decay, from_=decay, **small)["units/log_likelihood"] == pytest.approx(
@@ -233,6 +237,7 @@ WAVES = np.sin(np.array([0.5, 2.9, 1.2, 1.8])[:, None] * np.arange(15))
 WAVES += np.random.default_rng(1).normal(0, 0.3, WAVES.shape)
 
 
+@pytest.mark.slow
 def test_units_of_a_model_that_draws_nothing_find_their_own_narrow_hills():
     search = {"frequency": "uniform(0.3,3.1)", "sd": "uniform(0.05,2)"}
     found = maximize(Wave, table(WAVES), **SITES, search=search, per_unit="frequency")
@@ -361,6 +366,7 @@ def test_a_posterior_of_linear_units_agrees_with_the_exact_one():
     assert found.to_xarray()["posterior/level"].sel(unit="plot 2").shape == (4, 1000)
 
 
+@pytest.mark.slow
 def test_units_that_share_nothing_have_their_own_posteriors():
     found = fit(Thinned, table(COUNTS), **SITES, prior={"mean": "gamma(2,0.25)"}, per_unit="mean", draws=300)
     counts = np.array([COUNTS[0], COUNTS[1], COUNTS[3]])

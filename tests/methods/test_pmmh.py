@@ -219,6 +219,7 @@ def test_a_warm_up_that_learns_its_proposal_has_the_same_bits_on_two_ranks_and_a
     assert_same_bits(load("one.h5"), resume("state.h5"), DRAWS)
 
 
+@pytest.mark.slow
 def test_jumps_keep_their_bits_when_the_job_stops_among_them_or_is_lengthened():
     options = dict(steps=4, prior={"phi": "uniform(-1,1)"}, warmup=20, seed=1, quiet=True)
     whole = fit("lgm", **options, draws=130)

@@ -53,6 +53,7 @@ def nile():
 
 
 @both
+@pytest.mark.slow
 def test_the_nile_and_a_forecast_from_it(nile, method):
     level, noise, logs, mean, variance = nile
     result = fit(**NILE, method=method, seed=1, output="fit.h5")
@@ -363,6 +364,7 @@ class Boxed(Model):
         return np.where(abs(step.y - x) < self.width, -np.log(2 * self.width), -np.inf)
 
 
+@pytest.mark.slow
 def test_draws_that_end_where_the_filters_die_are_warned_of():
     y = np.random.default_rng(0).normal(size=15).cumsum()
     found = fit(Boxed, y, prior={"width": "loguniform(0.0001,3)"}, method="smc2", islands=200, seed=1)
