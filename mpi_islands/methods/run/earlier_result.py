@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...analysis.formatting import listed
 from ...analysis.view import Estimated
 from ...data.panel.panel import Panel, stored_parameters
 from ...data.series import Series
@@ -27,6 +28,7 @@ from ...options.shared import DataOptions, ModelOptions, Options
 from ...parallel.world import agreed
 from ...storage.record import Record
 from ...storage.state import Arrays
+from . import departures
 from .options import RunOptions
 
 _MANY_ISLANDS = {"islands": 500, "island_size": 500}  # so that many draws are used
@@ -39,7 +41,7 @@ def _model(stored: Record, source: str, estimated: Estimated, own: ModelOptions)
     estimates = {
         name: float(values.flat[-1])
         for name, values in estimated.values.items()
-        if split(name)[0] not in own.param
+        if not _is_among(name, own.param)
     }
     if isinstance(own.model, Model):  # an instance brings the parameters that were not estimated
         return replace(own, param=estimates | own.param)
@@ -83,7 +85,7 @@ def _over_the_posterior(
 ) -> tuple[Options[RunOptions], Arrays]:
     """Give each island a draw. The draws have the data's weight already, so the islands count equally."""
     fixed = options.model.param
-    names = [name for name in posterior if name not in fixed and split(name)[0] not in fixed]
+    names = [name for name in posterior if not _is_among(name, fixed)]
     if not names:
         return options, {}
     filter_options = options.filter.with_defaults({"across": "independent"})
@@ -141,15 +143,19 @@ def _read(request: Request[RunOptions]) -> _Earlier:
     return _Earlier(source, view.record, estimated, *_data(view.record, source, options.data))
 
 
-def _warn_of_changes(setup: Setup, source: str, stored: Record, has_a_start: bool) -> None:
+def _warn_of_changes(setup: Setup, earlier: _Earlier, given: Collection[str], series: Series) -> None:
+    """`given` are the names of --param."""
+    source = earlier.source
     setup.other_inputs.append(source)
-    was, now = (config["model"].rpartition(":")[2] for config in (stored.config, setup.config))
-    if was != now:
-        setup.warn(f"{source} has the parameters of the model {was}, and they are used for {now}")
-    if stored.config.get("start_time") is not None and not has_a_start:
-        setup.warn(f"{source} was made with --start-time, and this run has none")
-    elif "units/start_time" in stored.datasets and not has_a_start:
-        setup.warn(f"{source} was made with a start_time for each unit, and this run has none")
+    warnings = list(departures.of_the_model(source, earlier.record, setup.config["model"]))
+    if overruled := [name for name in earlier.estimated.values if _is_among(name, given)]:
+        warnings.append(
+            f"--param or --config sets {listed(overruled)}, in place of what {source} has estimated"
+        )
+    if not earlier.has_the_rows:
+        warnings += departures.of_the_data(source, earlier.record, earlier.data, series)
+    for warning in warnings:
+        setup.warn(warning)
 
 
 def _by_name(panel: Panel, earlier: _Earlier, name: str, values: np.ndarray) -> np.ndarray:
@@ -175,7 +181,8 @@ def _by_name(panel: Panel, earlier: _Earlier, name: str, values: np.ndarray) -> 
 
 def _is_among(name: str, names: Collection[str]) -> bool:
     """An element is, if its vector is."""
-    return name in names or split(name)[0] in names
+    field, place = split(name)
+    return any(split(other) in ((field, place), (field, ())) for other in names)
 
 
 def _with_own_values(panel: Panel, earlier: _Earlier, options: Options[RunOptions]) -> Panel:
@@ -224,7 +231,9 @@ def prepare_panel_from(request: Request[RunOptions]) -> PanelSetup:
         return _with_own_values(found, earlier, options)
 
     setup = prepare_panel(world, chosen, earlier.data, options.job.quiet, world.on_root(panel))
-    _warn_of_changes(setup, earlier.source, earlier.record, setup.panel.series[0].start is not None)
+    _warn_of_changes(setup, earlier, options.model.param, setup.panel.series[0])
+    for warning in departures.of_the_units(earlier.source, earlier.record, earlier.data, setup.panel):
+        setup.warn(warning)
     return setup
 
 
@@ -232,13 +241,13 @@ def prepare_from(request: Request[RunOptions], future: Future) -> tuple[Setup, O
     """Also the options to run with, and any draws of the parameters, by replicate and island."""
     world = request.world
     options = request.options
-    earlier = options.own.from_
-    source, stored, estimated, data, has_the_rows = world.on_root(lambda: _read(request))
+    earlier = world.on_root(lambda: _read(request))
+    source, stored, estimated, data, has_the_rows = earlier
     series = Series.stored(stored) if has_the_rows else None
     chosen = world.everywhere(lambda: _model(stored, source, estimated, options.model))
     setup = prepare(world, chosen, data, options.job.quiet, series, future)
-    _warn_of_changes(setup, source, stored, setup.series.start is not None)
-    path = None if isinstance(earlier, Record) else os.path.abspath(source)
+    _warn_of_changes(setup, earlier, options.model.param, setup.series)
+    path = None if isinstance(options.own.from_, Record) else os.path.abspath(source)
     options = replace(options, own=replace(options.own, from_=path))
     if not estimated.are_draws:
         return setup, options, {}

@@ -1,0 +1,78 @@
+"""A run `--from` a search says what it does otherwise than the search did."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mpi_islands import Model, densities, maximize, run
+
+ROWS = pd.DataFrame({"site": np.repeat(["a", "b"], 3), "day": [1, 3, 7] * 2, "y": [1, 2, 4, 3, 5, 6.0]})
+SITES = dict(unit_column="site", time_column="day")
+
+
+@dataclass(frozen=True)
+class Trend(Model):
+    slopes: tuple[float, ...] = (0.0,)
+    level: float = 0.0
+
+    def initial(self, n, rng):
+        return np.zeros(n)
+
+    def transition(self, x, step, rng):
+        return x
+
+    def log_potential(self, x, step):
+        return densities.normal(step.y, x + self.level + self.slopes[0] * step.time, 1)
+
+
+def searched(data, **options):
+    return maximize(
+        Trend, data, **options, search={"slopes[0]": "uniform(-3,3)"}, starts=2, seed=1, quiet=True
+    )
+
+
+def ran(best, **options):
+    return run(Trend, from_=best, islands=2, island_size=2, quiet=True, **options)
+
+
+def told(best, **options):
+    return " ".join(ran(best, **options).attrs["notes"])
+
+
+@pytest.mark.parametrize("units", [{}, {"unit_column": "site"}])
+def test_a_frame_without_the_options_of_the_search_is_warned_of(units):
+    rows = ROWS if units else ROWS[:3]
+    weather = pd.DataFrame({"day": [0, 9], "rain": [1.0, 2.0]})
+    reading = dict(time_column="day", demean=True, covariate_data=weather)
+    best = searched(rows, column="y", **units, **reading)
+    lacking = told(best, data=rows, column="y", **units)
+    assert "made with --time-column, --demean, and" in lacking and "covariates (rain)" in lacking
+    assert "made with" not in told(best) + told(best, data=rows, column="y", **units, **reading)
+
+
+def test_times_that_came_as_an_array_are_missed_too():
+    y = np.array([1.0, 2, 4])
+    assert "made with --time-column" in told(searched(y, time_column=np.array([1.0, 3, 7])), data=y)
+    assert "made with" not in told(searched(y), data=y)
+
+
+def test_units_whose_values_or_starts_have_changed_are_named():
+    ROWS.to_csv("rows.csv", index=False)
+    units = pd.DataFrame({"site": ["a", "b"], "level": [1, 2], "start_time": [-1, None]})
+    units.to_csv("units.csv", index=False)
+    best = searched("rows.csv", **SITES, unit_table="units.csv", start_time=-5)
+    assert "'a'" not in told(best, data="rows.csv")
+    assert "1 unit(s) ('a') start at other times" in told(best, unit_table=units[["site", "level"]])
+    units.assign(level=[1, 9]).to_csv("units.csv", index=False)
+    assert "new values of level are used for 'b'" in told(best, data="rows.csv")
+    assert ran(best)["unit_parameters/level"].tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("name", ["slopes[0]", "slopes[ 0]"])
+def test_a_value_that_overrules_an_estimate_is_used_and_warned_of(name):
+    found = ran(searched(ROWS, **SITES, per_unit="slopes"), param={name: 0.5})
+    exact = -((ROWS.y - 0.5 * ROWS.day) ** 2 + np.log(2 * np.pi)).sum() / 2
+    assert found["units/log_likelihood"].sum() == pytest.approx(exact)
+    assert "sets slopes[0], in place of" in " ".join(found.attrs["notes"])
