@@ -30,7 +30,7 @@ _MOST_GAIN = 0.5  # by the other parameters, at the end
 _MOST_GAIN_ON_THE_WAY = 1.5
 _LEVEL = 0.1  # a drop at a bound that is less than this puts the top there
 # A ridge may bend within an interval that is wide, and along which other parameters have to move.
-_WIDE = 0.4  # a half width, as a multiple of the surface's widest
+WIDE = 0.4  # a half width, as a multiple of the surface's widest
 _ENTANGLED = 1.5  # a variance, as a multiple of that with the others held
 _CORRELATED = 0.4
 
@@ -213,7 +213,7 @@ class Curvature:
         widest = np.linalg.norm(gradient * self._surface.widest(self.prober.centre))
         variance = np.sum((gradient @ self.prober.factor) ** 2)
         precision = np.sum(np.linalg.lstsq(self.prober.factor, gradient / (gradient @ gradient))[0] ** 2)
-        return bool(self._half_width(column) > _WIDE * widest and variance * precision > _ENTANGLED)
+        return bool(self._half_width(column) > WIDE * widest and variance * precision > _ENTANGLED)
 
     def intervals(self, rivals: list[np.ndarray], witnesses: list[Witness]) -> list[Interval]:
         """`rivals` are the values at other peaks that lie above the cutoff, and `witnesses` those of walks."""

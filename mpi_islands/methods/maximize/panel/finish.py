@@ -15,11 +15,12 @@ from ..surface import Height
 from ..walks import Stop
 from .climb import PanelClimb
 from .found import PanelFound, Tested, gathered
-from .intervals import Doubt, OwnCurvature, SharedCurvature
+from .intervals import Doubt, SharedCurvature
 from .own_hills import known_tops, look_around
+from .own_intervals import OwnCurvature
 from .parts import Parts
 from .peaks import LARGER, Peak, rivals_of_the_best, scored_peak
-from .profile import profile_score, walk_profile
+from .profile import look_past, profile_score, walk_profile
 from .race import PanelRace, climb_from
 from .ridge import Ridge
 from .starts import Beginning, Ends, beginning
@@ -35,6 +36,11 @@ class _Purpose(IntEnum):
     CLIMB = 0
     OWN_HILLS = 1
     PROFILE = 2
+    PAST_AN_END = 3
+
+
+def _witness(stop: Stop, top: Height) -> Witness:
+    return Witness(stop.values, top.value - stop.height.value + 2 * np.hypot(top.error, stop.height.error))
 
 
 class PanelFinish:
@@ -137,7 +143,7 @@ class PanelFinish:
             yield from climb.to_its_end()
         if others or climb.rounds > rounds:  # the highest of noisy scores is too high
             best = yield from scored_peak(best.search, climb)
-        tested = self._estimates([best, *others], begun, shared_test, own_tests, profiles)
+        tested = yield from self._estimates([best, *others], begun, shared_test, own_tests, profiles)
         found = gathered(self._race, begun, [best, *others], tested, len(self._lengths))
         found.shared.has_seen_higher = higher is not None
         return found
@@ -208,16 +214,36 @@ class PanelFinish:
 
     def _shared_intervals(
         self, test: SharedCurvature, peaks: list[Peak], profiles: dict[str, list[Stop]]
-    ) -> list[Interval]:
+    ) -> Asking[list[Interval]]:
         rivals = [climb.parts.shared.values(climb.law.mean) for climb in rivals_of_the_best(peaks)]
         witnesses = [
-            Witness(stop.values, top.value - stop.height.value + 2 * np.hypot(top.error, stop.height.error))
+            _witness(stop, self._profile_top)
             for name, stops in profiles.items()
-            for top in [self._profile_top]
             for stop in stops
             if self._is_searched(name, stop)
         ]
+        witnesses += yield from self._past_the_ends(test, peaks[0].climb, test.intervals(rivals, witnesses))
         return test.intervals(rivals, witnesses)
+
+    def _past_the_ends(
+        self, test: SharedCurvature, climb: PanelClimb, intervals: list[Interval]
+    ) -> Asking[list[Witness]]:
+        """All units climb once past each end of a wide interval, unless a profile has been there."""
+        names = self._parts.shared.names
+        ends = [
+            (column, end)
+            for column, interval in zip(self._parts.columns(are_own=False), intervals, strict=True)
+            for end in interval[:2]
+            if np.isfinite(end) and test.is_wide(column) and names[column] not in self._profiles
+        ]
+        if not ends:
+            return []
+        top = yield from profile_score(climb)
+        stops = yield from together(
+            look_past(climb, column, end, self._scattered, stream_key(self._key, _Purpose.PAST_AN_END, k))
+            for k, (column, end) in enumerate(ends)
+        )
+        return [_witness(stop, top) for stop in stops]
 
     def _estimates(
         self,
@@ -226,15 +252,16 @@ class PanelFinish:
         shared_test: SharedCurvature | None,
         own_tests: list[OwnCurvature],
         profiles: dict[str, list[Stop]],
-    ) -> Tested:
+    ) -> Asking[Tested]:
+        self._doing = "testing the intervals"
         parts = self._parts
         best = peaks[0].climb
         count = len(parts.shared.space.names)
         intervals = [Interval.withheld(Remark.NONE)] * count
         covariance = np.full((count, count), np.nan)
-        doubt: Doubt | None = Doubt(np.empty((0, 0)), np.empty((0, 0)))
+        doubt: Doubt | None = Doubt(*np.empty((3, 0, 0)))
         if shared_test:
-            tested = self._shared_intervals(shared_test, peaks, profiles)
+            tested = yield from self._shared_intervals(shared_test, peaks, profiles)
             for column, interval in zip(parts.columns(are_own=False), tested, strict=True):
                 intervals[column] = interval
             is_closed = np.isfinite([interval[:2] for interval in intervals]).all(axis=1)
@@ -242,8 +269,8 @@ class PanelFinish:
             is_near_the_top = best.converged or best.shared_shortfall < _MOST_SHORTFALL
             doubt = shared_test.doubt(tested) if is_near_the_top else None
         hills = self._rivals.get(peaks[0].search, {})
-        own = []
+        stages = []
         for place, (unit, test) in enumerate(zip(begun.units, own_tests, strict=False)):
             at_other_peaks = [climb.units[place].law.mean for climb in rivals_of_the_best(peaks)]
-            own.append(test.estimates([*hills.get(unit, []), *at_other_peaks], doubt))
-        return Tested(intervals, covariance, profiles, own)
+            stages.append(test.estimates([*hills.get(unit, []), *at_other_peaks], doubt))
+        return Tested(intervals, covariance, profiles, (yield from together(stages)))

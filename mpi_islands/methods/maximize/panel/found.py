@@ -9,7 +9,7 @@ from ..finish import NO_PEAK, Found, Scored
 from ..intervals import Interval
 from ..surface import Height
 from ..walks import Stop
-from .intervals import OwnEstimates
+from .own_intervals import OwnEstimates
 from .peaks import Peak
 from .race import PanelRace
 from .starts import Beginning

@@ -1,4 +1,4 @@
-"""Intervals for a panel's parameters. Each end is put to the test, as for a single series."""
+"""Intervals for a panel's shared parameters. Each end is put to the test, as for a single series."""
 
 import math
 from collections.abc import Callable
@@ -9,26 +9,24 @@ import numpy as np
 
 from ..climb import Round
 from ..fitted import Fitted
-from ..intervals import MOST_ERROR, Curvature, End, Interval, Remark
+from ..intervals import MOST_ERROR, WIDE, Curvature, End, Interval
 from ..law import Law
 from ..probes import error_of_a_drop
 from ..profiles import HALF_CHI_SQUARE
-from ..requests import Asking, in_unit, together
+from ..requests import Asking, together
 from ..surface import Surface
 from .climb import PanelClimb
 from .ridge import Ridge
-from .unit_climb import UnitClimb
 
 _QUIET = 0.2  # the error of a drop that can be measured at the end itself
 _MOST_GROWTH = 5
 _FAR_DROP = 12.0  # in its errors
 _AGREEMENT = 0.2  # by which a far test may differ from the quadratic, as a share of the distance
 _LOPSIDED = 1.5  # the ratio of a shared interval's two sides
-_NOTABLE_SHARE = 0.2  # of an own parameter's variance
 
 
 @dataclass(eq=False)
-class _Top:
+class ClimbTop:
     """All that the tests need to know of a climb."""
 
     surface: Surface
@@ -63,7 +61,7 @@ class SharedCurvature(Curvature):
     """Many units make a total noisy, but also close to a quadratic. So it is first tested far out."""
 
     def __init__(self, climb: PanelClimb) -> None:
-        top = _Top(
+        top = ClimbTop(
             Ridge(climb),
             climb.law,
             climb.fitted,
@@ -108,105 +106,42 @@ class SharedCurvature(Curvature):
         ends = lean / distance - width, lean / distance + width
         return [End(float(self._surface.values(self._point_at(column, end))[column])) for end in ends]
 
+    def is_wide(self, column: int) -> bool:
+        """So that the units' own parameters may follow along a bent ridge, unseen by the test of an end."""
+        return self._half_width(column) > WIDE * self._surface.widest_at(column, self._place(column))
+
     def doubt(self, intervals: list[Interval]) -> "Doubt":
         """From the intervals as they were tested."""
         factor = self.prober.factor.copy()
         irregular = []
+        to_the_ends = []
         for column, interval in zip(self._columns, intervals, strict=True):
             sides = np.full(2, np.nan)
             if np.isfinite(interval[:2]).all():
                 places = np.array([self._surface.place(column, end) for end in interval[:2]])
                 sides = abs(places - self._place(column))
             along = self._surface.gradient(self.prober.centre, column) @ self.prober.factor
+            per_place = self.prober.factor @ along / (along @ along)
+            to_the_ends += [
+                (self._surface.place(column, end) - self._place(column)) * per_place
+                for end in interval[:2]
+                if np.isfinite(end)
+            ]
             if not sides.max() < _LOPSIDED * sides.min():
                 irregular.append(self.prober.factor @ along / np.linalg.norm(along))
             elif column in self._surface.columns:
                 factor[self._surface.columns.index(column)] *= sides.mean() / self._half_width(column)
-        return Doubt(factor, np.reshape(irregular, (-1, len(factor))).T)
+        shape = -1, len(factor)
+        return Doubt(factor, np.reshape(irregular, shape).T, np.reshape(to_the_ends, shape))
 
 
 class Doubt(NamedTuple):
     """About the shared parameters: `factor @ factor.T` is their covariance.
 
     `irregular` has a column for each whose interval is far from a normal law's. It says how all move with one
-    standard error of that parameter.
+    standard error of that parameter. `to_the_ends` has a row for each closed end: the way there from the top.
     """
 
     factor: np.ndarray
     irregular: np.ndarray
-
-
-class OwnEstimates(NamedTuple):
-    """By own parameter of one unit."""
-
-    intervals: list[Interval]
-    errors: np.ndarray
-
-
-class OwnCurvature:
-    """One unit's ends are tested with the shared parameters held, and then widened for the doubt about those."""
-
-    def __init__(self, climb: PanelClimb, own: UnitClimb) -> None:
-        assert own.fit
-        self._own = own
-        self._columns = climb.parts.columns(are_own=True)
-        self._top = _Top(
-            climb.parts.of_a_unit(climb.law.mean),
-            own.law,
-            own.fit.own,
-            own.particles(climb.particles),
-            lambda particles: (
-                own.noise(climb.particles) * math.sqrt(own.particles(climb.particles) / particles)
-            ),
-            own.tolerance(climb.parts),
-            own.is_at_rest,
-            own.shortfall,
-            own.is_by_a_wall,
-        )
-        self._curvature = Curvature(self._top, self._columns)
-
-    def test(self) -> Asking[np.ndarray | None]:
-        """Returns a point that has turned out to be higher, if there is one."""
-        yield from in_unit(self._own.unit, self._curvature.test_the_ends([]))
-        higher = self._curvature.prober.higher
-        return None if higher is None else self._top.surface.points(higher)
-
-    def estimates(self, rivals: list[np.ndarray], doubt: Doubt | None) -> OwnEstimates:
-        """`rivals` are points on other hills that are as good. Without a `doubt`, the shared parameters have no top."""
-        surface = self._top.surface
-        held = self._curvature.intervals([surface.values(point) for point in rivals], [])
-        if doubt is None:
-            return OwnEstimates(
-                [Interval.withheld(Remark.UNFINISHED)] * len(held), np.full(len(held), np.nan)
-            )
-        intervals = [
-            self._widened(column, self._unless_too_narrow(column, interval), doubt)
-            for column, interval in zip(self._columns, held, strict=True)
-        ]
-        through_shared = surface.jacobian(self._own.law.mean) @ self._own.follows @ doubt.factor
-        variances = self._curvature.covariance().diagonal() + (through_shared**2).sum(axis=1)
-        is_closed = np.isfinite([interval[:2] for interval in intervals]).all(axis=1)
-        return OwnEstimates(intervals, np.where(is_closed, np.sqrt(variances[self._columns]), np.nan))
-
-    def _unless_too_narrow(self, column: int, interval: Interval) -> Interval:
-        values = self._top.surface.values(self._own.shoulders.inside)[:, column]
-        if (values < interval.low).any() or (values > interval.high).any():
-            return Interval.withheld(Remark.NOT_QUADRATIC)
-        return interval
-
-    def _widened(self, column: int, interval: Interval, doubt: Doubt) -> Interval:
-        surface = self._top.surface
-        gradient = surface.gradient(self._own.law.mean, column)
-        slopes = gradient @ self._own.follows
-        added = np.sum((slopes @ doubt.factor) ** 2)
-        variance = added + np.sum((gradient @ self._curvature.prober.factor) ** 2)
-        if np.sum((slopes @ doubt.irregular) ** 2) > _NOTABLE_SHARE * variance:
-            return Interval.withheld(Remark.WITH_SHARED)
-        centre = surface.place(column, self._top.values()[column])
-        ends = []
-        for side, end in (-1, interval.low), (1, interval.high):
-            if np.isfinite(end):
-                distance = math.sqrt((surface.place(column, end) - centre) ** 2 + 2 * HALF_CHI_SQUARE * added)
-                end = surface.value_at(column, centre + side * distance)
-            ends.append(end)
-        return Interval(ends[0], ends[1], interval.remark)
+    to_the_ends: np.ndarray

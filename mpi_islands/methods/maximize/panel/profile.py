@@ -15,6 +15,7 @@ from .ridge import Ridge
 
 _AIMED_ERROR = 0.25  # of a score
 _FILTERS = 6, 32
+_PAST_THE_END = 1.15  # a multiple of its distance
 _LARGER = 2  # their particles, over those of a search
 
 
@@ -97,3 +98,15 @@ def walk_profile(
         yield from together([down.through(values[is_below][::-1]), up.through(values[~is_below])])
     found += zip(down.stops + up.stops, down.climbs + up.climbs, strict=True)
     return sorted(found, key=lambda pair: pair[0].value)
+
+
+def look_past(top: PanelClimb, column: int, end: float, scattered: np.ndarray, key: int) -> Asking[Stop]:
+    """One stop of a profile, a little past an interval's end."""
+    surface = top.parts.shared
+    walk = _PanelWalk(top, surface.names[column], scattered, key)
+    start = surface.place(column, walk.start)
+    side = 1 if end > walk.start else -1
+    distance = min(
+        _PAST_THE_END * abs(surface.place(column, end) - start), surface.reach(column, start, side)
+    )
+    return walk.visit(surface.value_at(column, start + side * distance))
