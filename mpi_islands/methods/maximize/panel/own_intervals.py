@@ -112,12 +112,14 @@ class OwnCurvature:
         free = FreeEnds(self._climb, self._own, column, self._curvature.prober.factor, doubt)
         best = self._top.values()[column]
         yield from free.find_the_tops(*np.where(np.isfinite(widened[:2]), widened[:2], best))
-        return (
-            yield from together(
-                self._measured_end(free, column, side, end)
-                for side, end in ((-1, widened.low), (1, widened.high))
-            )
+        ends = yield from together(
+            self._measured_end(free, column, side, end)
+            for side, end in ((-1, widened.low), (1, widened.high))
         )
+        if not doubt.irregular.size:
+            return ends
+        # The shared parameters' shape is not known well enough to call a closed end open.
+        return np.where(np.isinf(ends) & np.isfinite(widened[:2]), np.nan, ends).tolist()
 
     def _measured_end(self, free: FreeEnds, column: int, side: int, widened: float) -> Asking[float]:
         """Where other own parameters might gain more than their quadratic says, an end only moves outwards."""
