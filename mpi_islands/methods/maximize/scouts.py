@@ -82,9 +82,5 @@ class Scouts:
         looker = _Looker(
             top, surface.names[column], stream_key(self._key, _MOST_SCOUTS, column, sign > 0), leads
         )
-        start = surface.place(column, looker.start)
-        distance = min(
-            _PAST_THE_END * abs(surface.place(column, end) - start), surface.reach(column, start, sign)
-        )
-        yield from looker.visit(surface.value_at(column, start + sign * distance))
+        yield from looker.visit_past(end, sign, _PAST_THE_END)
         return looker.stops

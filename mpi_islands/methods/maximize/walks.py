@@ -81,6 +81,13 @@ class Outwards:
         """Find the top at this value, and add it to the stops."""
         raise NotImplementedError
 
+    def visit_past(self, end: float, side: int, multiple: float) -> Asking[Stop]:
+        """At a multiple of an end's distance from the top, or where the search's range ends."""
+        start = self._place(self.start)
+        reach = self._surface.reach(self._column, start, side)
+        distance = min(multiple * abs(self._place(end) - start), reach)
+        return self.visit(self._surface.value_at(self._column, start + side * distance))
+
     def through(self, values: np.ndarray) -> Asking[None]:
         for value in values.tolist():
             yield from self.visit(value)

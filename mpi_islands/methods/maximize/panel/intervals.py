@@ -110,6 +110,11 @@ class SharedCurvature(Curvature):
         """So that the units' own parameters may follow along a bent ridge, unseen by the test of an end."""
         return self._half_width(column) > WIDE * self._surface.widest_at(column, self._place(column))
 
+    def _way_to(self, column: int, value: float) -> np.ndarray:
+        """From the top, along the quadratic's profile."""
+        distance = (self._surface.place(column, value) - self._place(column)) / self._half_width(column)
+        return self._point_at(column, distance) - self.prober.centre
+
     def doubt(self, intervals: list[Interval]) -> "Doubt":
         """From the intervals as they were tested."""
         factor = self.prober.factor.copy()
@@ -121,12 +126,7 @@ class SharedCurvature(Curvature):
                 places = np.array([self._surface.place(column, end) for end in interval[:2]])
                 sides = abs(places - self._place(column))
             along = self._surface.gradient(self.prober.centre, column) @ self.prober.factor
-            per_place = self.prober.factor @ along / (along @ along)
-            to_the_ends += [
-                (self._surface.place(column, end) - self._place(column)) * per_place
-                for end in interval[:2]
-                if np.isfinite(end)
-            ]
+            to_the_ends += [self._way_to(column, end) for end in interval[:2] if np.isfinite(end)]
             if not sides.max() < _LOPSIDED * sides.min():
                 irregular.append(self.prober.factor @ along / np.linalg.norm(along))
             elif column in self._surface.columns:

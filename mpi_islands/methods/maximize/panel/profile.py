@@ -102,11 +102,5 @@ def walk_profile(
 
 def look_past(top: PanelClimb, column: int, end: float, scattered: np.ndarray, key: int) -> Asking[Stop]:
     """One stop of a profile, a little past an interval's end."""
-    surface = top.parts.shared
-    walk = _PanelWalk(top, surface.names[column], scattered, key)
-    start = surface.place(column, walk.start)
-    side = 1 if end > walk.start else -1
-    distance = min(
-        _PAST_THE_END * abs(surface.place(column, end) - start), surface.reach(column, start, side)
-    )
-    return walk.visit(surface.value_at(column, start + side * distance))
+    walk = _PanelWalk(top, top.parts.shared.names[column], scattered, key)
+    return walk.visit_past(end, 1 if end > walk.start else -1, _PAST_THE_END)
