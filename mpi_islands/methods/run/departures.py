@@ -11,8 +11,8 @@ from ...options.declaration import flag
 from ...options.shared import DataOptions
 from ...storage.record import Record
 
-# Data that are given in Python inherit no option. These change the rows or their times.
-_OF_THE_READING = ("time_column", "transform", "demean", "missing", "fill_gaps", "drop_missing")
+# Data that are given in Python do not inherit these options, which change the rows.
+_OF_THE_READING = ("transform", "demean", "missing", "fill_gaps", "drop_missing")
 
 
 def of_the_model(source: str, stored: Record, model: str) -> Iterator[str]:
@@ -21,24 +21,23 @@ def of_the_model(source: str, stored: Record, model: str) -> Iterator[str]:
         yield f"{source} has the parameters of the model {was}, and they are used for {now}"
 
 
-def _used_in_reading(stored: Record) -> list[str]:
+def _had_times(stored: Record) -> bool:
     """Times that came as an array leave no option behind, but differ from a count of the rows."""
     times = stored["data/time"]
     counts_rows = times[0] == 0 and ((np.diff(times) == 1) | (times[1:] == 0)).all()
-    config = stored.config if counts_rows else stored.config | {"time_column": True}
-    return [name for name in _OF_THE_READING if config.get(name) not in (None, False, "none", [], ())]
+    return stored.config.get("time_column") not in (None, "none") or not counts_rows
 
 
 def of_the_data(source: str, stored: Record, data: DataOptions, series: Series) -> Iterator[str]:
     """For rows that were read anew. `series` may be that of any unit."""
+    used = ["time_column"] if series.times is None and _had_times(stored) else []
+    used += [name for name in _OF_THE_READING if stored.config.get(name) not in (None, False, "none", [], ())]
     default = DataOptions()
     dropped = [
         flag(name)
-        for name in _used_in_reading(stored)
+        for name in used
         if name not in data.given and getattr(data, name) == getattr(default, name)
     ]
-    if series.times is not None and flag("time_column") in dropped:  # a wide table needs no such option
-        dropped.remove(flag("time_column"))
     if dropped:
         yield f"{source} was made with {', '.join(dropped)}, and this run is not. Give that again, unless you mean so"
     if len(stored.datasets.get("covariate", ())) and not series.covariate_names:
