@@ -38,6 +38,12 @@ class Breakdown(RunError):
 class ArraysDiffer(IslandsError):
     """The model needs its parameters as single numbers. The job starts again with those."""
 
+    _cause = "its code"  # what in the model needs them
+
+
+class UnitsDiffer(ArraysDiffer):
+    """The model cannot take several units of a panel in one call. The job starts again with each alone."""
+
 
 class Stopped(IslandsError):
     """The run stopped on request and left a file to go on from."""

@@ -95,6 +95,15 @@ SWITCHING = {
     for name, more in {"fit": {"draws": 40}, "smc2": {}, "scan": {}, "maximize": {}}.items()
 }
 
+# Two of the units share a sweep: to the end, or until the model needs each alone.
+SMALL_SCAN = PANEL | dict(grid={"sigma": "0.1:2:25"}, islands=8)
+PARTING = {"model": f"{MODELS}:Parting"}
+SHARING = {
+    "sharing-scan": Kind("scan", SMALL_SCAN),
+    "parting-scan": Kind("scan", SMALL_SCAN | PARTING),
+    "parting-maximize": Kind("maximize", KINDS["panel-maximize"].options | PARTING),
+}
+
 
 def assert_same_job(name, whole):
     """Everything but what was measured of the job itself."""

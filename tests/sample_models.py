@@ -99,8 +99,8 @@ class Window(Walk):
         return np.where(np.abs(x - step.y) < self.width, -np.log(2 * self.width), -np.inf)
 
 
-def in_an_audit():
-    return any(frame.f_code.co_name == "audit" for frame, _ in traceback.walk_stack(None))
+def in_an_audit_or_a_trial():
+    return any(frame.f_code.co_name in ("audit", "try_out") for frame, _ in traceback.walk_stack(None))
 
 
 class Signalled(Walk):
@@ -113,7 +113,7 @@ class Signalled(Walk):
 
     def transition(self, x, step, rng):
         if (
-            step.index == 4 and len(x) not in (2, 7, 14) and not in_an_audit()
+            step.index == 4 and len(x) not in (2, 7, 14) and not in_an_audit_or_a_trial()
         ):  # those simulate, and try the model
             Signalled.visits += 1
             if Signalled.visits == int(os.environ.get("SIGNAL_AT", 0)):
@@ -136,6 +136,15 @@ class Switching(Signalled):
     def log_potential(self, x, step):
         if step.index == 5 and 1.3 < self.sigma < 1.45:
             x = x + math.log(self.sigma)
+        return super().log_potential(x, step)
+
+
+class Parting(SignalledWithNoise):
+    """Needs each unit alone, but only at one late row and for few values."""
+
+    def log_potential(self, x, step):
+        if step.index == 5 and 1.45 < self.sigma < 1.55:
+            x = x + math.tanh(step.y)
         return super().log_potential(x, step)
 
 

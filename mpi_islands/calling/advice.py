@@ -62,4 +62,13 @@ def arrays_differ(model: Model, reason: int, place: Place | None) -> ArraysDiffe
     cause = str(place or "its code")
     if reason == batch.DIFFERS and place:
         cause = f"the method at {cause}"
-    return ArraysDiffer(f"{slow_way(model, cause)}. {_REWRITES[reason]}")
+    error = ArraysDiffer(f"{slow_way(model, cause)}. {_REWRITES[reason]}")
+    error._cause = cause
+    return error
+
+
+def unit_by_unit(model: Model, cause: str) -> str:
+    return (
+        f"in {type(model).__name__}, {cause} cannot take the rows of several units at once, so each unit is "
+        "filtered alone, which is slower where units are small"
+    )

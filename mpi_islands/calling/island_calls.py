@@ -59,6 +59,6 @@ class IslandCalls(VariedCalls):
             if isinstance(error, Breakdown) or self.failures is None:
                 raise
             self.failures.groups[0] = 1
-            self.failures.replace(f"At {self._variation.describe(self._values[0])}: {error}")
+            self.failures.replace(f"{self._variation.describe(self._values[0])}: {error}")
         self.set_values(np.full_like(self._values, np.nan), self._together, self._first)
         return np.inf

@@ -10,7 +10,6 @@ from ..draws.varying import VaryingGenerator
 from ..errors import Breakdown, IslandsError
 from ..kernels.streams import stream_key
 from ..models.base import Model, Step
-from ..models.timeline import Timeline
 from ..varying.alignment import aligned
 from ..varying.batch import DIFFERS, ONE_BY_ONE, Batch, NeedsNumbers, Signal
 from ..varying.watched import watched
@@ -26,7 +25,7 @@ class Request(NamedTuple):
     islands: np.ndarray
     x: Any = None
     step: Step | None = None
-    timeline: Timeline | None = None
+    timeline: Any = None
 
 
 class _Streams(NamedTuple):
@@ -117,6 +116,8 @@ class PieceCalls(Calls):
             self._take(whole)
         if batch := whole.batch:
             batch.begin_call(False)
+        if whole.timeline is not None:
+            step = whole.timeline.step(step.index)
         try:
             found = self.log_potential(x, step) if islands is None else self.transition(x, step, islands)
         except Breakdown:
@@ -132,6 +133,9 @@ class PieceCalls(Calls):
         """What the model gives for the particles `called`, or what prevents it."""
         method, _, islands, x, step, timeline = request
         self._take(piece)
+        if piece.timeline is not None:
+            timeline = piece.timeline
+            step = step and piece.timeline.step(step.index)
         islands = islands[piece.streams.islands]
         if x is not None:
             x = x[piece.streams.particles]

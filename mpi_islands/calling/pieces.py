@@ -1,7 +1,7 @@
 """Divides the particles of a block among models, each of which is made for their values of the parameters."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,11 +10,13 @@ import numpy as np
 from ..errors import Breakdown
 from ..models.base import Model
 from ..models.recipe import Recipe, split
+from ..models.timeline import Timeline
 from ..tracebacks import users_traceback
 from ..varying.batch import BRANCHES, RAISED, SMALL, Batch, Disagreement, Irregular, NeedsNumbers, Signal
 from ..varying.number import Varying, as_varying_vector
 from ..varying.places import Place, place_of
 from .advice import arrays_differ
+from .unit_rows import BatchTimeline, UnitRows
 
 # How often tests of the parameters may divide one island, in one call. Each part costs the island's draws.
 _MOST_DIVISIONS = 32
@@ -28,10 +30,16 @@ class Refusal(NamedTuple):
     place: Place | None
 
 
+def in_unit(name: str, failure: str) -> str:
+    """A message of the model's failure, if there is one, with the unit in which it was met."""
+    return failure and f"In unit {name!r}: {failure}"
+
+
 class Variation(NamedTuple):
     """The parameters that vary. `as_arrays` says that one model may hold many values of them.
 
     `lengths` are those of the axes that the model's arrays are known to have, beside that of the particles.
+    With `units`, a set of values has one more after those of the `names`: the place of its unit among those.
     """
 
     recipe: Recipe
@@ -39,6 +47,7 @@ class Variation(NamedTuple):
     as_arrays: bool
     lengths: frozenset[int] = frozenset()
     is_odd: bool = False  # each filter has one model, and the state that suits it
+    units: UnitRows | None = None
 
     def made(self, given: dict[str, Any]) -> Model | Refusal:
         """The model, unless it refuses these parameters."""
@@ -50,19 +59,21 @@ class Variation(NamedTuple):
         except Exception as error:
             return Refusal(type(error), place_of(error))
 
-    def with_numbers(self, values: Iterable[float]) -> Model | Refusal:
-        return self.made(self.recipe.with_numbers(self.names, values))
+    def with_numbers(self, values: Sequence[float] | np.ndarray) -> Model | Refusal:
+        return self.made(self.recipe.with_numbers(self.names, values[: len(self.names)]))
 
     def with_arrays(self, values: np.ndarray, batch: Batch) -> Model | Refusal:
         """`values` are by parameter and set."""
-        numbers = {name: Varying(row, batch, True) for name, row in zip(self.names, values, strict=True)}
+        numbers = {name: Varying(values[k], batch, True) for k, name in enumerate(self.names)}
         given = self.recipe.changed(numbers)
         for field in {field for field, place in map(split, self.names) if place}:
             given[field] = as_varying_vector(given[field], batch)
         return self.made(given)
 
     def describe(self, values: np.ndarray) -> str:
-        return ", ".join(f"{name}={value:.6g}" for name, value in zip(self.names, values, strict=True))
+        """One set of values, to begin a message."""
+        text = "At " + ", ".join(f"{name}={values[k]:.6g}" for k, name in enumerate(self.names))
+        return text if self.units is None else in_unit(self.units.names[int(values[-1])], text)
 
 
 @dataclass(slots=True)
@@ -70,7 +81,7 @@ class Piece:
     """A model, and the particles of a block that it answers for, in ascending order.
 
     It is called with the particles `called`, which are the same but for repeats. With a `batch`, it holds
-    `values`, by parameter and set.
+    `values`, by parameter and set. It has a `timeline` of its own where several units share the block.
     """
 
     model: Model | None  # None where the values are refused
@@ -78,6 +89,7 @@ class Piece:
     called: np.ndarray
     batch: Batch | None = None
     values: Any = None
+    timeline: Timeline | BatchTimeline | None = None
     streams: Any = None  # kept here by whoever calls the model
 
 
@@ -123,6 +135,17 @@ class BlockValues:
     def values_of(self, particle: int) -> np.ndarray:
         return self.values[:, particle // self.repeats]
 
+    def timeline_of(self, particle: int) -> Timeline | None:
+        """That of its unit, where several share the block."""
+        units = self._variation.units
+        return None if units is None else units.timelines[int(self.values_of(particle)[-1])]
+
+    def are_weighed(self, row: int) -> np.ndarray:
+        """Where several units share the block, whether each set has a potential at this row."""
+        assert self._variation.units
+        places = self.values[-1]
+        return self._variation.units.weighed[np.nan_to_num(places).astype(int), row] | np.isnan(places)
+
     def pieces_of(self, particles: np.ndarray) -> list[Piece]:
         if not len(particles):
             return []
@@ -132,7 +155,9 @@ class BlockValues:
         """A lone particle is called twice, since squeezing or indexing treats one differently."""
         is_lone = len(particles) == 1 < len(self.all) and self._variation.recipe.model.batched
         called = particles.repeat(2) if is_lone else particles
-        return Piece(None if isinstance(model, Refusal) else model, particles, called)
+        if model is None or isinstance(model, Refusal):
+            return Piece(None, particles, called)
+        return Piece(model, particles, called, timeline=self.timeline_of(particles[0]))
 
     def with_one_set(self, particles: np.ndarray) -> Piece:
         """Its model is kept for the next time, since making one may take long."""
@@ -194,6 +219,8 @@ class BlockValues:
             if isinstance(outcome, Model) and piece.batch.suspicion is None:
                 piece.model = outcome
                 piece.batch.end_making()
+                if units := self._variation.units:
+                    piece.timeline = BatchTimeline(units, piece.values[-1].astype(int), piece.batch)
                 found.append(piece)
             elif isinstance(outcome, Disagreement):
                 pending += self.sides(piece, outcome)

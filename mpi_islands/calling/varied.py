@@ -15,7 +15,7 @@ from ..kernels.weights import are_sound
 from ..models.base import Step
 from ..models.timeline import Timeline
 from ..varying.batch import RAISED, SMALL, Disagreement, Irregular, NeedsNumbers, Signal
-from ..varying.places import place_of
+from ..varying.places import Place, place_of
 from . import faults
 from .advice import arrays_differ, first_line, one_at_a_time
 from .audit import Auditor, rules_all_out
@@ -57,6 +57,9 @@ class VariedCalls(Calls):
         # By method, the path of its last call; None if that took several pieces.
         self._paths: dict[str, int | None] = {"transition": None, "log_potential": None}
         self._are_sound = are_sound if layout.dtype == FLOAT else _are_sound
+        self.most_divisions = 0  # of one call, by the model's tests
+        self.last_division: Place | None = None
+        self._divisions = 0
         self.are_dead: Callable[[np.ndarray, int], np.ndarray] | None = None
 
     def block_values(self, values: np.ndarray, by_particle: bool = False) -> BlockValues:
@@ -127,18 +130,39 @@ class VariedCalls(Calls):
         return self._compute(Request("observe", step.index, islands, x, step))
 
     def potentials(self, x: np.ndarray, step: Step, is_observed: bool) -> tuple[np.ndarray, np.ndarray]:
-        logs = None if is_observed else np.zeros(len(x))
-        if is_observed and self._plain is not None and not self._has_failed:
-            logs = self._calls.quickly(self._plain, x, step, None)
-        elif is_observed and self._is_routine("log_potential", step.index):
-            logs = self._routinely("log_potential", x, step, None)
-        if logs is None:
-            logs = self._compute(Request("log_potential", step.index, self._islands, x, step))
+        if self._variation.units is not None:
+            logs = self._of_weighed_units(x, step)
+        else:
+            logs = self._of_all_particles(x, step) if is_observed else np.zeros(len(x))
         if self.failures and not self._are_sound(x.ravel(), logs):
             x = self._without_nan(x, logs, step)
         if self._lost is not None:
             logs = np.where(self._lost, -np.inf, logs)
         return x, logs if self.floor is None else np.maximum(logs, self.floor)
+
+    def _of_all_particles(self, x: np.ndarray, step: Step) -> np.ndarray:
+        logs = None
+        if self._plain is not None and not self._has_failed:
+            logs = self._calls.quickly(self._plain, x, step, None)
+        elif self._is_routine("log_potential", step.index):
+            logs = self._routinely("log_potential", x, step, None)
+        return self.log_potential(x, step) if logs is None else logs
+
+    def _of_weighed_units(self, x: np.ndarray, step: Step) -> np.ndarray:
+        """The model is not asked about a unit whose observation is missing."""
+        block = self._block
+        assert self._variation.units
+        if self._variation.units.weighed[:, step.index].all():
+            return self._of_all_particles(x, step)
+        are_weighed = block.are_weighed(step.index).repeat(block.repeats)
+        if are_weighed.all():
+            return self._of_all_particles(x, step)
+        pieces = [
+            part
+            for piece in block.pieces
+            for part in self._narrowed(piece, piece.particles[are_weighed[piece.particles]])
+        ]
+        return self._compute(Request("log_potential", step.index, self._islands, x, step), pieces)
 
     def _without_nan(self, x: np.ndarray, logs: np.ndarray, step: Step) -> np.ndarray:
         has_nan = np.isnan(x.reshape(len(x), -1)).any(axis=1)
@@ -146,18 +170,22 @@ class VariedCalls(Calls):
         live = wrong[~self._is_gone(wrong, step.index)]
         if len(live):
             first = x[live[:1]]
+            if own := self._block.timeline_of(live[0]):
+                step = own.step(step.index)
             self._note(live, lambda: faults.first_fault(self.model, step, first, logs[live[:1]], first))
         self._lose(wrong)
         x = x.copy()
         x[has_nan] = self._spare_state
         return self._with_neighbours(x, np.flatnonzero(has_nan))
 
-    def _compute(self, request: Request) -> np.ndarray:
+    def _compute(self, request: Request, pieces: list[Piece] | None = None) -> np.ndarray:
+        """For the whole block, or for some `pieces` of it."""
         block = self._block
         out = None
         left_out = []
-        pending = block.pieces[::-1]
+        pending = (block.pieces if pieces is None else pieces)[::-1]
         block.divisions = []
+        self._divisions = 0
         self._paths[request.method] = None
         if self._has_failed:
             pending = [
@@ -225,13 +253,15 @@ class VariedCalls(Calls):
         assert self.failures
         self.failures.groups[self._group_of(self._islands[particles // self._island_size])] = 1
         if not self.failures.any():
-            self.failures.replace(
-                f"At {self._variation.describe(self._block.values_of(particles[0]))}: {error()}"
-            )
+            values = self._block.values_of(particles[0])
+            self.failures.replace(f"{self._variation.describe(values)}: {error()}")
 
     def _in_place_of(self, piece: Piece, request: Request, trouble: Signal | Failed) -> list[Piece]:
         block = self._block
         if isinstance(trouble, Disagreement):
+            self._divisions += 1
+            self.most_divisions = max(self.most_divisions, self._divisions)
+            self.last_division = trouble.place
             return [part for side in block.sides(piece, trouble) for part in block.pieces_of(side)]
         if isinstance(trouble, Irregular):
             irregular, others = block.sides(piece, trouble)
@@ -270,7 +300,7 @@ class VariedCalls(Calls):
         if self.failures is None:
             raise (error := failure.explained()) from error.__cause__
         if request.timeline is not None:
-            self._check_shape(culprits[0], request.timeline)
+            self._check_shape(culprits[0], self._block.timeline_of(culprits[0]) or request.timeline)
         self._note(culprits, failure.explained)
         self._has_failed = True
         return [*self._narrowed(piece, particles[~is_culprit]), self._block.none(culprits)]
@@ -301,6 +331,8 @@ class VariedCalls(Calls):
         is_blind = (
             self._block.is_by_particle and batch is not None and not batch.is_pooled and not batch.dissenters
         )
+        if self._variation.units is not None:  # one unit may be sound among many that fail
+            is_blind = is_blind and np.ptp(piece.values[-1]) == 0
         if is_blind or (first == last and 2 * count > self._island_size):
             trials = piece.particles[:: -(-count // _TRIALS), None]
             if all(self._failure_alone(piece, particle, request) for particle in trials):

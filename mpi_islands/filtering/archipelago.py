@@ -187,10 +187,10 @@ class Archipelago:
         logs = island_weights(self.groups.weights.swapaxes(0, 1)).log[groups, within]
         return (logs == -math.inf) & (self.groups.records["epsilon"][groups, step - 1] == NO_SELECTION)
 
-    def in_estimates(self, step: int) -> np.ndarray:
-        """The weights of all islands of the first group after `step`, which this also enters for a checkpoint."""
-        weights = island_weights(self.groups.weights[0])
-        record = self.groups.records[0, step]
+    def in_estimates(self, step: int, number: int = 0) -> np.ndarray:
+        """The weights of all islands of one group after `step`, which this also enters for a checkpoint."""
+        weights = island_weights(self.groups.weights[number])
+        record = self.groups.records[number, step]
         equal = (weights.log > -math.inf) / record["alive"]
         weights.in_estimates[:] = equal if self._are_equal else weights.relative * (1 / record["mass"])
         return weights.in_estimates

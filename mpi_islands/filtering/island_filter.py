@@ -184,13 +184,17 @@ class IslandFilter:
         # A step without a potential adds exactly nothing, whatever the rounding.
         return np.cumsum(self.islands.records["increment"][:steps] * self._has_potential[:steps])
 
-    def island_weights(self) -> np.ndarray:
-        return self._archipelago.in_estimates(self.steps_done - 1)
+    def island_weights(self, group: int = 0) -> np.ndarray:
+        return self._archipelago.in_estimates(self.steps_done - 1, group)
+
+    def weights_of_all_islands(self) -> np.ndarray:
+        """One group after another. Those of each sum to 1."""
+        return np.concatenate([self.island_weights(k) for k in range(len(self._archipelago.groups.records))])
 
     def particle_weights(self) -> np.ndarray:
         """Those of all ranks after the last step, by island and particle. All ranks call this."""
         within = self.exchange.of_all_islands(self._population.linear_weights())
-        return self.island_weights()[:, None] * within / within.sum(axis=1, keepdims=True)
+        return self.weights_of_all_islands()[:, None] * within / within.sum(axis=1, keepdims=True)
 
     def outputs(self) -> Arrays:
         """Datasets by path, without the replicate axis, for the steps taken so far."""

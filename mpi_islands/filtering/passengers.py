@@ -39,7 +39,7 @@ class Passengers:
     def attach(self, context: Context) -> None:
         width = self._first.shape[1]
         self._exchange = context.exchange
-        self._first = self._first.reshape(context.options.islands, -1, width).swapaxes(1, 2)
+        self._first = self._first.reshape(len(context.exchange.slots), -1, width).swapaxes(1, 2)
         self._held = np.empty((context.exchange.held, *self._first.shape[1:]))  # by island, number and member
         context.state.by_island[self._name] = self._held
 

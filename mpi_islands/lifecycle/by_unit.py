@@ -11,27 +11,37 @@ from .teams import Tasks
 
 
 class UnitTasks:
-    """`parts` tasks for each unit, such as its replicates. The longest units come first, so that ranks end together."""
+    """`parts` tasks for each unit, such as its replicates, or for each of some `companies` of units.
 
-    def __init__(self, panel: Panel, parts: int) -> None:
-        self._units = panel.longest_first()
+    The longest units come first, so that ranks end together.
+    """
+
+    def __init__(self, panel: Panel, parts: int, companies: list[list[int]] | None = None) -> None:
+        self._companies = companies or panel.longest_first()[:, None].tolist()
         self._parts = parts
-        self._rows = np.diff(panel.edges)[self._units].repeat(parts)
+        self._sizes = np.array([len(units) for units in self._companies])
+        lengths = np.diff(panel.edges)[[units[0] for units in self._companies]]
+        self._rows = (self._sizes * lengths).repeat(parts)
 
     def __len__(self) -> int:
         return len(self._rows)
 
+    def company(self, task: int) -> tuple[int, list[int]]:
+        """Its part and its units."""
+        return task % self._parts, self._companies[task // self._parts]
+
     def place(self, task: int) -> tuple[int, int]:
-        """Its part and its unit."""
-        return task % self._parts, int(self._units[task // self._parts])
+        """Its part and its unit, where that is alone."""
+        part, (unit,) = self.company(task)
+        return part, unit
 
     def rows_done(self, turns: np.ndarray) -> tuple[int, int]:
         """And all rows."""
         return int(self._rows[turns > 0].sum()), int(self._rows.sum())
 
     def position(self, turns: np.ndarray) -> str:
-        finished = turns.reshape(-1, self._parts).all(axis=1).sum()
-        return f"{finished} of {len(self._units)} units"
+        are_finished = turns.reshape(-1, self._parts).all(axis=1)
+        return f"{self._sizes[are_finished].sum()} of {self._sizes.sum()} units"
 
     def tasks(
         self,

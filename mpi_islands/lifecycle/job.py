@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ArraysDiffer, IslandsError, RunError, Stopped
+from ..errors import ArraysDiffer, IslandsError, RunError, Stopped, UnitsDiffer
 from ..parallel.world import agreed
 from ..storage import schema as schemas
 from ..storage.checkpoint import Checkpoint
@@ -124,7 +124,10 @@ class Job:
                 if str(found) in causes:
                     raise
                 causes.add(str(found))
-                self._setup.single_numbers = str(found)
+                if isinstance(found, UnitsDiffer):
+                    self._setup.units_apart = str(found)
+                else:
+                    self._setup.single_numbers = str(found)
             # This is outside the handler, whose traceback holds the filters.
             self._store.abandon()
             self._store.names.clear()

@@ -23,7 +23,7 @@ from ..storage.record import Record
 from .changes import data_change, option_change, panel_change, source_change, table_change
 from .destinations import Resumed
 from .panel_setup import obtain_panel, prepare_panel
-from .setup import SINGLE_NUMBERS, Setup, log, prepare
+from .setup import SINGLE_NUMBERS, UNITS_APART, Setup, log, prepare
 
 
 def _refuse(refusal: str, change: str | None) -> None:
@@ -177,6 +177,7 @@ def reopen(world: World, resumed: Resumed, options: Options, future: Future) -> 
         series = world.on_root(lambda: _series(resumed.path, stored, options.data))
         setup = prepare(world, chosen, options.data, options.job.quiet, series, future)
     setup.single_numbers = stored.config.get(SINGLE_NUMBERS)
+    setup.units_apart = stored.config.get(UNITS_APART, "the checkpoint has filtered each unit alone")
     change = option_change(stored.config["param"], setup.config["param"], "the parameter")
     world.everywhere(lambda: _refuse(refusal, change))
     if (release := stored.versions["mpi_islands"]) != VERSION:

@@ -34,6 +34,7 @@ from .watch import giving_up_if_stopped
 log = logging.getLogger("mpi_islands")
 DEFAULT_STEPS = 100
 SINGLE_NUMBERS = "single_numbers"  # the key of `Setup.single_numbers` in a file's configuration
+UNITS_APART = "units_apart"  # that of `Setup.units_apart`
 _SIMULATION_OPTIONS = "steps", "data_seed", "transform", "demean", "start_time", "interpolation"
 _TABLE_OPTIONS = [
     "covariate_data",
@@ -65,6 +66,7 @@ class Setup:
     recipe: Recipe
     other_inputs: list[Any] = field(default_factory=list)
     single_numbers: str | None = None  # the note on why, once the model is known to need them
+    units_apart: str | None = None  # likewise, once it is known that a panel's units cannot share a sweep
 
     def warn(self, text: str) -> None:
         """Tell the user once, and keep it for the result file."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..calling.advice import one_at_a_time
+from ..calling.advice import arrays_differ, one_at_a_time
 from ..calling.audit import Auditor
 from ..calling.calls import Calls
 from ..calling.failures import Failures
@@ -17,6 +17,7 @@ from ..calling.island_calls import IslandCalls
 from ..calling.probe import probe
 from ..calling.problem import Problem
 from ..calling.survey import CHANGES_SHAPE, survey
+from ..calling.unit_rows import UnitRows
 from ..calling.variation import known_obstacle, variation_of
 from ..calling.varied import VariedCalls
 from ..collectors.standard_errors import StandardErrors
@@ -29,10 +30,15 @@ from ..lifecycle.team import Team
 from ..models.timeline import Timeline
 from ..options.shared import FilterOptions
 from ..parallel.world import World, agreed
+from ..varying.batch import BRANCHES
 
 Kind = TypeVar("Kind", bound=VariedCalls)
 
 _MOST_IN_A_SWEEP = 512  # filters, since each keeps a record of every row
+# A trial of several units in one sweep.
+_TRIAL_ROWS = 30
+_TRIAL_SIZE = 40
+_MOST_DIVISIONS = 6  # of one call, by tests in the model. Each is a call that is thrown away
 
 
 class Estimates(NamedTuple):
@@ -94,6 +100,7 @@ class Likelihood:
             found = found._replace(oddity=CHANGES_SHAPE)
         self.problem = replace(problem, layout=found.layout)
         self.names = names
+        self._samples = samples
         self._oddity = found.oddity
         obstacle = setup.single_numbers or known_obstacle(setup.recipe, names)
         if found.oddity:
@@ -131,6 +138,7 @@ class Likelihood:
         recipe = self._variation.recipe
         other = copy.copy(self)
         other.names = tuple(name for name in self.names if name not in held)
+        other._samples = self._samples[:, np.isin(self.names, other.names)]
         given = recipe.changed({name: float(value) for name, value in held.items()})
         other._variation = self._variation._replace(recipe=replace(recipe, given=given), names=other.names)
         return other
@@ -145,6 +153,30 @@ class Likelihood:
         other._variation = variation._replace(is_odd=self.is_odd)
         other._auditor = Auditor(len(timeline))  # its rows may lead the model down other paths
         return other
+
+    def of_units(self, rows: UnitRows, differing: tuple[str, ...]) -> "Likelihood":
+        """From that of one of several units, the same for all. A row of values goes on with those of the parameters
+        that are `differing` between the units, and ends with its unit's place in `rows`.
+        """
+        other = copy.copy(self)
+        other._variation = self._variation._replace(names=(*self.names, *differing), units=rows)
+        other._auditor = Auditor(len(self.problem.timeline))
+        return other
+
+    def try_out(self, options: FilterOptions, further_columns: np.ndarray) -> None:
+        """Some rows of a small sweep, on this rank alone, with a filter for each row of `further_columns`.
+
+        Raises ArraysDiffer if arrays cannot serve, or would be slow.
+        """
+        options = replace(options, islands=1, island_size=min(options.island_size, _TRIAL_SIZE))
+        for sample in self._samples[:2]:
+            values = np.column_stack([np.tile(sample, (len(further_columns), 1)), further_columns])
+            run = self._sweep(values, options, 0, 0, False, World())
+            with suppress(Extinction):
+                while run.steps_done < min(run.total_steps, _TRIAL_ROWS):
+                    run.advance()
+            if run.calls.most_divisions > _MOST_DIVISIONS:
+                raise arrays_differ(self.problem.model, BRANCHES, run.calls.last_division)
 
     def by_numbers(self) -> "Likelihood":
         """The same for filters that have one row of values."""
@@ -225,3 +257,10 @@ class Likelihood:
                 "at some values the model failed, and the particles for which it did were given likelihood zero. "
                 f"The first failure: {cause}"
             )
+
+
+class Company(NamedTuple):
+    """Units that go through one filter. Each row of values goes on with its unit's row of `columns`."""
+
+    likelihood: Likelihood
+    columns: np.ndarray = np.empty((1, 0))  # as for a single series, or a unit alone

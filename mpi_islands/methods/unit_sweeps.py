@@ -1,7 +1,7 @@
 """The likelihoods of a panel's units, for a method that varies parameters. The ranks share out sweeps of filters."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,20 +15,21 @@ from ..lifecycle.teams import Tasks, Teams
 from ..options.shared import FilterOptions
 from .filter_requests import Request
 from .likelihood import Likelihood, filters_in_a_sweep
+from .panel_likelihood import PanelLikelihood
 
 
 class _Sweep(NamedTuple):
-    """Filters of one size on one unit. `rows` are their places among those of all requests."""
+    """Filters of one size. Each of the `units` has its `rows`: their places among those of all requests."""
 
-    unit: int
-    number: int  # within the unit
-    rows: np.ndarray
+    units: list[int]
+    rows: list[np.ndarray]
+    number: int  # among those that begin with the same unit
     options: FilterOptions
     may_use_arrays: bool
 
 
 class UnitSweeps:
-    """`failures` has the model's first in each unit."""
+    """`failures` has the model's first in the sweeps that begin with each unit."""
 
     def __init__(
         self, owner: Method, setup: PanelSetup, likelihood: Likelihood, options: FilterOptions
@@ -36,43 +37,49 @@ class UnitSweeps:
         self._setup = setup
         self._likelihood = likelihood
         self._options = options
-        self._of_units: dict[int, Likelihood] = {}
         self._lengths = np.diff(setup.panel.edges)
+        self.of_panel = PanelLikelihood(owner, setup, likelihood, options)
         self.failures = owner.texts("work/unit-failures", (len(setup.panel),))
 
-    def likelihood(self, unit: int) -> Likelihood:
-        """It is kept, so that its audits thin out."""
-        if unit not in self._of_units:
-            timeline = self._setup.panel.series[unit].timeline()
-            self._of_units[unit] = self._likelihood.of_unit(timeline, self._setup.models.values(unit))
-        return self._of_units[unit]
-
     def named_failures(self) -> list[str]:
-        names = self._setup.panel.names
-        return [f"In unit {names[unit]!r}: {text}" for unit, text in enumerate(self.failures) if text]
+        return [text for text in self.failures if text]
 
     def _sweeps(self, requests: list[Request]) -> list[_Sweep]:
         """They do not depend on the ranks. The costliest come first, to share evenly."""
-        places = defaultdict(list)
+        places: dict[tuple[int, int, bool], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
         first = 0
         for request in requests:
-            places[request.unit, request.settings].append(first + np.arange(len(request.values)))
-            first += len(request.values)
+            if count := len(request.values):
+                places[request.settings][request.unit] += range(first, first + count)
+                first += count
         sweeps = []
-        numbers: dict[int, int] = defaultdict(int)
-        for (unit, (island_size, islands, may_use_arrays)), parts in places.items():
-            rows = np.concatenate(parts)
+        numbers: Counter[int] = Counter()
+        for (island_size, islands, may_use_arrays), by_unit in places.items():
             options = replace(self._options, islands=islands, island_size=island_size)
-            is_shared = may_use_arrays and not self._likelihood.is_odd
-            most = filters_in_a_sweep(self._likelihood.problem, options) if is_shared else 1
-            for part in np.array_split(rows, math.ceil(len(rows) / most)) if len(rows) else ():
-                sweeps.append(_Sweep(unit, numbers[unit], part, options, may_use_arrays))
-                numbers[unit] += 1
+            for units, rows in self._divided(by_unit, options, may_use_arrays):
+                sweeps.append(_Sweep(units, rows, numbers[units[0]], options, may_use_arrays))
+                numbers[units[0]] += 1
         return sorted(sweeps, key=self._cost, reverse=True)
 
+    def _divided(
+        self, by_unit: dict[int, list[int]], options: FilterOptions, may_use_arrays: bool
+    ) -> list[tuple[list[int], list[np.ndarray]]]:
+        """The units and rows of each sweep, for filters of one size. A unit with many needs several sweeps."""
+        if not may_use_arrays or self._likelihood.is_odd:
+            return [([unit], [np.array([row])]) for unit, rows in by_unit.items() for row in rows]
+        most = filters_in_a_sweep(self._likelihood.problem, options)
+        found = []
+        for units in self.of_panel.companies({unit: len(rows) for unit, rows in by_unit.items()}, options):
+            rows = [np.array(by_unit[unit]) for unit in units]
+            if len(units) > 1:
+                found.append((units, rows))
+            else:
+                found += [(units, [part]) for part in np.array_split(rows[0], math.ceil(len(rows[0]) / most))]
+        return found
+
     def _cost(self, sweep: _Sweep) -> int:
-        particles = len(sweep.rows) * sweep.options.islands * sweep.options.island_size
-        return particles * int(self._lengths[sweep.unit])
+        particles = sum(map(len, sweep.rows)) * sweep.options.islands * sweep.options.island_size
+        return particles * int(self._lengths[sweep.units[0]])
 
     def answer(self, teams: Teams, name: str, requests: list[Request], key: int, answers: np.ndarray) -> None:
         """`answers` has a place for each row of each request. Those that are still NaN get their log-likelihood."""
@@ -80,23 +87,25 @@ class UnitSweeps:
             return
         values = np.vstack([request.values for request in requests])
         sweeps = self._sweeps(requests)
+        places = [np.concatenate(sweep.rows) for sweep in sweeps]
 
         def turn(team: Team, task: int) -> None:
-            unit, number, rows, options, may_use_arrays = sweeps[task]
-            likelihood = self.likelihood(unit) if may_use_arrays else self.likelihood(unit).by_numbers()
-            own_key = unit_key(key, self._setup.panel.names[unit], number)
-            found = likelihood.estimate(team, values[rows], options, own_key)
+            units, rows, number, options, may_use_arrays = sweeps[task]
+            own_key = unit_key(key, self._setup.panel.names[units[0]], number)
+            found = self.of_panel.estimate(
+                team, units, [values[own] for own in rows], options, own_key, may_use_arrays=may_use_arrays
+            )
             logs = np.where(found.log_likelihoods < np.inf, found.log_likelihoods, -np.inf)
             put(task, (logs, found.failure))
 
         def take(task: int) -> tuple[np.ndarray, str]:
-            return answers[sweeps[task].rows], self.failures[sweeps[task].unit]
+            return answers[places[task]], self.failures[sweeps[task].units[0]]
 
         def put(task: int, found: tuple[np.ndarray, str]) -> None:
-            unit = sweeps[task].unit
-            answers[sweeps[task].rows] = found[0]
+            unit = sweeps[task].units[0]
+            answers[places[task]] = found[0]
             self.failures[unit] = self.failures[unit] or found[1]
 
-        turns = np.array([not np.isnan(answers[sweep.rows[0]]) for sweep in sweeps], int)
+        turns = np.array([not np.isnan(answers[own[0]]) for own in places], int)
         largest = max((sweep.options for sweep in sweeps), key=lambda own: own.islands * own.island_size)
         teams.share(Tasks(name, turns, 1, [Findings(take, put)], turn), largest)

@@ -192,7 +192,9 @@ def _ufunc(batch: Batch | None, ufunc: np.ufunc, method: str, inputs: tuple, key
             found = elementwise(ufunc, inputs, batch)
         if found is not None:
             return _delivered(found, keywords["out"][0], batch) if "out" in keywords else found
-    is_plain_fold = not any(keywords.get(key) for key in ("dtype", "keepdims")) and "initial" not in keywords
+    dtype = keywords.get("dtype")
+    keeps_its_type = dtype is None or (ufunc in _LOGICAL and np.dtype(dtype) == bool)  # as `all` asks
+    is_plain_fold = keeps_its_type and not keywords.get("keepdims") and "initial" not in keywords
     if method == "reduce" and ufunc in _FOLDS and is_plain_fold and keywords.get("where", True) is True:
         vector = as_objects(inputs[0])
         axis = keywords.get("axis", 0)

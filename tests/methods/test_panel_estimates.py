@@ -308,7 +308,8 @@ def test_an_impossible_unit_costs_no_other_its_estimate():
 def test_an_own_interval_is_withheld_on_a_ridge_with_a_shared_parameter():
     series = [COUNTS[0], COUNTS[1], COUNTS[3]]
     search = {"mean": "uniform(0,40)", "share": "uniform(0.05,0.9)"}
-    found = maximize(Thinned, table(series), **SITES, search=search, per_unit="mean")
+    sizes = dict(island_size=1000)  # since 6% of the first product is only a tenth of its standard error
+    found = maximize(Thinned, table(series), **SITES, **sizes, search=search, per_unit="mean")
     assert found["best/mean"] * found["best/share"] == pytest.approx(np.mean(series, axis=1), rel=0.06)
     assert not np.isfinite(found["intervals/share"]).all()
     assert np.isnan(found["intervals/mean"][1:]).all()

@@ -2,12 +2,12 @@ import itertools
 
 import pytest
 from helpers import MODELS
-from job_kinds import KINDS, SWITCHING, assert_same_job
+from job_kinds import KINDS, SHARING, SWITCHING, assert_same_job
 
 from mpi_islands import Stopped
 from mpi_islands.models.loading import model_class
 
-EVERY_KIND = KINDS | SWITCHING
+EVERY_KIND = KINDS | SWITCHING | SHARING
 pytestmark = [
     pytest.mark.mpi(min_size=5),
     pytest.mark.parametrize("kind", EVERY_KIND.values(), ids=EVERY_KIND),

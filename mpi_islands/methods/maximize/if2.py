@@ -21,7 +21,7 @@ from ...options.shared import FilterOptions
 from ...parallel.world import World
 from ...parameters.priors import Prior
 from ...parameters.resampling import systematic
-from ..likelihood import Likelihood
+from ..likelihood import Company
 
 # In place of a potential of zero. Where a row rules out every particle, the pass goes on from those
 # that lasted longest, which gives the next pass a better start.
@@ -38,41 +38,58 @@ class Walk(NamedTuple):
 
 
 class Iteration(NamedTuple):
-    swarm: np.ndarray  # positions, by member and parameter
-    log_likelihood: float  # of the perturbed model
+    swarms: np.ndarray  # positions, by swarm, member and parameter
+    log_likelihoods: np.ndarray  # of the perturbed model, by swarm
     failure: str
 
 
 def iterate(
-    team: Team, likelihood: Likelihood, options: FilterOptions, walk: Walk, swarm: np.ndarray, key: int
+    team: Team, company: Company, options: FilterOptions, walk: Walk, swarms: np.ndarray, key: int
 ) -> Iteration:
-    """Filter the data from `swarm`, perturbing the parameters at every row. The last row's become the next swarm."""
-    run = team.run(partial(_perturbed_filter, likelihood, options, walk, swarm, key))
+    """Filter the data from a swarm, perturbing the parameters at every row. The last row's become the next swarm.
+
+    Each unit of the company has one of the `swarms`. A single series is a company of one.
+    """
+    run = team.run(partial(_perturbed_filter, company, options, walk, swarms, key))
     assert run.passengers
-    positions = run.passengers.of_all_islands()
-    weights = run.particle_weights() if likelihood.as_arrays else run.island_weights()
+    positions = run.passengers.of_all_islands().reshape(swarms.shape)
+    weights = run.particle_weights() if company.likelihood.as_arrays else run.weights_of_all_islands()
     random = generator(key)
-    drawn = random.permutation(systematic(weights.ravel(), random.random()))
-    log_likelihood = run.log_likelihoods()[0]
-    if not log_likelihood > _IMPOSSIBLE / 1e6:
-        log_likelihood = -np.inf
-    return Iteration(positions[drawn], log_likelihood, run.first_failure())
+    drawn = [
+        members[random.permutation(systematic(own, random.random()))]
+        for members, own in zip(positions, weights.reshape(len(swarms), -1), strict=True)
+    ]
+    log_likelihoods = run.log_likelihoods()
+    are_possible = log_likelihoods > _IMPOSSIBLE / 1e6
+    return Iteration(np.array(drawn), np.where(are_possible, log_likelihoods, -np.inf), run.first_failure())
 
 
 class _WalkingParameters(Passengers):
+    """`further` has what follows their values, by island."""
+
     def __init__(
-        self, swarm: np.ndarray, walk: Walk, key: int, calls: VariedCalls, by_particle: bool
+        self,
+        swarms: np.ndarray,
+        walk: Walk,
+        key: int,
+        calls: VariedCalls,
+        by_particle: bool,
+        further: np.ndarray,
     ) -> None:
-        super().__init__("positions", swarm)
+        super().__init__("positions", swarms.reshape(-1, swarms.shape[2]))
         self._walk = walk
         self._key = key
         self._calls = calls
         self._by_particle = by_particle
+        self._further = further
 
     def move(self, block: Block, step: Step, numbers: np.ndarray) -> None:
         """Perturb the positions, and give the model the values that they stand for."""
         steps = self._walk.later_steps if step.index else self._walk.first_steps
-        values = np.empty_like(numbers)
+        values = np.empty((len(numbers) + self._further.shape[1], numbers.shape[1]))
+        if self._further.size:
+            by_island = values[len(numbers) :].reshape(-1, len(block.islands), self._held.shape[2])
+            by_island[...] = self._further[block.islands].T[:, :, None]
         for k, (prior, sd) in enumerate(zip(self._walk.priors, steps.tolist(), strict=True)):
             positions = numbers[k]
             if sd:
@@ -86,9 +103,13 @@ class _WalkingParameters(Passengers):
 
 
 def _perturbed_filter(
-    likelihood: Likelihood, options: FilterOptions, walk: Walk, swarm: np.ndarray, key: int, world: World
+    company: Company, options: FilterOptions, walk: Walk, swarms: np.ndarray, key: int, world: World
 ) -> VariedFilter:
+    likelihood = company.likelihood
     calls = likelihood.block_calls(options.island_size, key)
     calls.floor = _IMPOSSIBLE
-    parameters = _WalkingParameters(swarm, walk, key, calls, likelihood.as_arrays)
-    return VariedFilter(likelihood.problem, options, calls, key, world, passengers=parameters)
+    further = company.columns.repeat(options.islands, axis=0)
+    parameters = _WalkingParameters(swarms, walk, key, calls, likelihood.as_arrays, further)
+    return VariedFilter(
+        likelihood.problem, options, calls, key, world, (), len(swarms), passengers=parameters
+    )

@@ -10,7 +10,7 @@ from ...lifecycle.method import Method
 from ...lifecycle.team import Team
 from ...lifecycle.teams import Tasks, Teams
 from ...parameters.priors import Prior
-from ..likelihood import Likelihood
+from ..likelihood import Company, Likelihood
 from .if2 import Walk, iterate
 from .plan import Plan
 
@@ -139,10 +139,11 @@ class Searches(Passes):
         done = int(self.passes[k])
         key = stream_key(self._key, k, done)
         walk = self._walk(k, self._plan.steps)
-        found = iterate(team, self._likelihoods[k], self._plan.options, walk, self._swarm(k), key)
-        self._swarms[k] = found.swarm
+        alone = Company(self._likelihoods[k])
+        found = iterate(team, alone, self._plan.options, walk, self._swarm(k)[None], key)
+        self._swarms[k] = found.swarms[0]
         self.means[k, done + 1] = self._swarms[k].mean(axis=0)
-        self.log_likelihoods[k, done + 1] = found.log_likelihood
+        self.log_likelihoods[k, done + 1] = found.log_likelihoods[0]
         self.failures[k] = self.failures[k] or found.failure
         self.heats[k] = self._cooled(self.heats[k], self.log_likelihoods[k, 1 : done + 2])
         return False

@@ -21,7 +21,7 @@ from ...parallel.world import agreed
 from ...parameters.elements import as_single_numbers
 from ...parameters.placeholders import parameter_names, sample_levels
 from ...storage.state import Arrays
-from ..likelihood import Likelihood, filters_in_a_block
+from ..likelihood import Estimates, Likelihood, filters_in_a_block
 from .options import ScanOptions
 from .points import points_of, ranges
 
@@ -30,9 +30,13 @@ def _sample_rows(count: int) -> list[int]:
     return (sample_levels(1)[:, 0] * count).astype(int).tolist()
 
 
-class Scan(Method[ScanOptions]):
+def scores(found: Estimates) -> np.ndarray:
     """Where the model has failed and no particle is left, the file has NaN in place of -inf."""
+    has_no_value = found.has_failed & (found.log_likelihoods == -np.inf)
+    return np.where(has_no_value, np.nan, found.log_likelihoods)
 
+
+class Scan(Method[ScanOptions]):
     unit = "points"
 
     @classmethod
@@ -110,20 +114,16 @@ class Scan(Method[ScanOptions]):
         if np.isnan(self._estimates).all():
             raise agreed(RunError(f"the model failed at every point. {self._failures[0]}"))
 
-    def _swept(
-        self, team: Team, likelihood: Likelihood, sweep: int, key: int
-    ) -> tuple[np.ndarray, np.ndarray, str]:
-        """The log-likelihoods at a sweep's points, their errors, and the model's first failure."""
-        values = self._values[sweep * self._together :][: self._together]
-        found = likelihood.estimate(team, values, self.filter_options, key, with_errors=True)
-        has_no_value = found.has_failed & (found.log_likelihoods == -np.inf)
-        return np.where(has_no_value, np.nan, found.log_likelihoods), found.errors, found.failure
+    def _points_of(self, sweep: int) -> np.ndarray:
+        return self._values[sweep * self._together :][: self._together]
 
     def _turn(self, team: Team, task: int) -> bool:
         key = stream_key(self.seed, task, 0)
-        estimates, errors, self._failures[task] = self._swept(team, self._likelihood, task, key)
-        self._estimates[task, : len(estimates)] = estimates
-        self._errors[task, : len(errors)] = errors
+        values = self._points_of(task)
+        found = self._likelihood.estimate(team, values, self.filter_options, key, with_errors=True)
+        self._estimates[task, : len(values)] = scores(found)
+        self._errors[task, : len(values)] = found.errors
+        self._failures[task] = found.failure
         return True
 
     def progress(self) -> tuple[float, float]:
@@ -155,5 +155,5 @@ class Scan(Method[ScanOptions]):
                 f"at {unknown:,} of {count:,} points the standard error is withheld, and the log-likelihood is "
                 "unreliable and probably too low. If they matter, use more --islands (at least 8) and particles"
             )
-        scores = {"estimates/log_likelihood": estimates, "estimates/log_likelihood_se": errors}
-        return Contents(self.datasets_of_state() | scores, {})
+        found = {"estimates/log_likelihood": estimates, "estimates/log_likelihood_se": errors}
+        return Contents(self.datasets_of_state() | found, {})

@@ -1,4 +1,4 @@
-"""A scan of a panel. All units share the values of a point, and a task is one sweep of points on one unit."""
+"""A scan of a panel. All units share the values of a point, and a task is one sweep of points on a company of units."""
 
 from collections.abc import Mapping, Sequence
 
@@ -14,7 +14,8 @@ from ...lifecycle.panel_setup import PanelSetup, prepare_panel, unit_key
 from ...lifecycle.team import Team
 from ...lifecycle.teams import Teams
 from ...parallel.world import agreed
-from .method import Scan
+from ..panel_likelihood import PanelLikelihood
+from .method import Scan, scores
 from .options import ScanOptions
 
 
@@ -32,7 +33,9 @@ class PanelScan(Scan):
         check_bytes(
             self.world, 64 * sweeps * self._together * len(panel), "the results of all points and units"
         )
-        self._tasks = UnitTasks(panel, sweeps)
+        self._of_panel = PanelLikelihood(self, self.setup, self._likelihood, self.filter_options)
+        filters = dict.fromkeys(panel.longest_first().tolist(), self._together)
+        self._tasks = UnitTasks(panel, sweeps, self._of_panel.companies(filters, self.filter_options))
         self._estimates = self.array("work/estimates", (sweeps, self._together, len(panel)))
         self._errors = self.array("work/errors", self._estimates.shape)
         self._turns = self.array("work/turns", (len(self._tasks),), 0, np.int8)
@@ -43,25 +46,31 @@ class PanelScan(Scan):
             self._tasks.tasks(self._turns, self._unit_turn, self._found, self._enter), self.filter_options
         )
         if np.isnan(self._estimates).all():
-            raise agreed(RunError(f"the model failed at every point. {self._failures[0, 0]}"))
+            first = next(filter(None, self._failures.flat))
+            raise agreed(RunError(f"the model failed at every point. {first}"))
 
     def _unit_turn(self, team: Team, task: int) -> None:
-        sweep, unit = self._tasks.place(task)
-        setup = self.setup
-        name = setup.panel.names[unit]
-        likelihood = self._likelihood.of_unit(setup.panel.series[unit].timeline(), setup.models.values(unit))
-        estimates, errors, failure = self._swept(team, likelihood, sweep, unit_key(self.seed, name, sweep))
-        self._enter(task, (estimates, errors, failure and f"In unit {name!r}: {failure}"))
+        sweep, units = self._tasks.company(task)
+        key = unit_key(self.seed, self.setup.panel.names[units[0]], sweep)
+        values = [self._points_of(sweep)] * len(units)
+        found = self._of_panel.estimate(team, units, values, self.filter_options, key, with_errors=True)
+        estimates, errors = (by_row.reshape(len(units), -1).T for by_row in (scores(found), found.errors))
+        self._enter(task, (estimates, errors, found.failure))
 
     def _found(self, task: int) -> tuple[np.ndarray, np.ndarray, str]:
-        sweep, unit = self._tasks.place(task)
-        return self._estimates[sweep, :, unit], self._errors[sweep, :, unit], self._failures[sweep, unit]
+        """The arrays are by point and unit."""
+        sweep, units = self._tasks.company(task)
+        return (
+            self._estimates[sweep][:, units],
+            self._errors[sweep][:, units],
+            self._failures[sweep, units[0]],
+        )
 
     def _enter(self, task: int, found: tuple[np.ndarray, np.ndarray, str]) -> None:
-        sweep, unit = self._tasks.place(task)
-        estimates, errors, self._failures[sweep, unit] = found
-        self._estimates[sweep, : len(estimates), unit] = estimates
-        self._errors[sweep, : len(errors), unit] = errors
+        sweep, units = self._tasks.company(task)
+        estimates, errors, self._failures[sweep, units[0]] = found
+        self._estimates[sweep][: len(estimates), units] = estimates
+        self._errors[sweep][: len(errors), units] = errors
 
     def progress(self) -> tuple[float, float]:
         return self._tasks.rows_done(self._turns)

@@ -72,7 +72,7 @@ class _NoisyAutoregression(_Autoregression):
 
     def log_potential(self, x: np.ndarray, step: Step) -> np.ndarray:
         sd = self.noise()
-        if type(sd) is Varying:
+        if Varying in (type(sd), type(step.y)):
             return densities.normal(step.y, x, sd)
         out = np.empty(len(x))
         _gaussian_potential(as_floats(x), float(step.y), float(sd), out)
@@ -139,7 +139,7 @@ class LocalLevel(_NoisyAutoregression):
         return self.initial_mean, self.initial_sd
 
     def move(self, dt: float) -> tuple[float, float]:
-        return 1.0, self.sigma_level * math.sqrt(dt)
+        return 1.0, self.sigma_level * (np.sqrt(dt) if type(dt) is Varying else math.sqrt(dt))
 
     def noise(self) -> float:
         return self.sigma_obs
@@ -175,8 +175,11 @@ class StochasticVolatility(_Autoregression):
         return 2 * vector.log(self.beta)
 
     def log_potential(self, x: np.ndarray, step: Step) -> np.ndarray:
-        out = np.empty(len(x))
         beta = self.beta
+        if type(step.y) is Varying:  # the kernel's formula, for several units
+            log_square = 2 * np.log(abs(step.y) / beta) - math.log(2)
+            return -0.5 * x - (np.log(beta) + LOG_ROOT_2PI) - vector.exp(log_square - x)
+        out = np.empty(len(x))
         if type(beta) is Varying:
             x = x + self._shift
             beta = 1.0

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....kernels.streams import generator
-from ....lifecycle.by_unit import Findings
+from ....lifecycle.by_unit import Findings, UnitTasks
 from ....lifecycle.method import Method
 from ....lifecycle.panel_setup import PanelSetup, unit_key
 from ....lifecycle.team import Team
@@ -41,6 +41,8 @@ class PanelSearches(Passes):
         self._is_shared = ~np.isin(names, own)
         self._lengths = np.diff(setup.panel.edges)
         self._observed = np.array([series.timeline().weighed().sum() for series in setup.panel.series])
+        one_each = dict.fromkeys(setup.panel.longest_first().tolist(), 1)
+        self._tasks = UnitTasks(setup.panel, count, sweeps.of_panel.companies(one_each, plan.options))
         shape = count, len(setup.panel)
         self.centres = owner.array("work/starts/centres", (*shape, len(names)))
         self.spreads = owner.array("work/starts/spreads", (*shape, len(names)), 0.0)
@@ -62,36 +64,37 @@ class PanelSearches(Passes):
                 self._pull_together(k)
 
     def _pass_of_all_units(self, teams: Teams, searches: list[int]) -> None:
-        count = len(self.passes)
-        units = self._panel.longest_first()
-
-        def place(task: int) -> tuple[int, int]:
-            return task % count, int(units[task // count])
+        failures = self._sweeps.failures
 
         def take(task: int) -> tuple:
-            k, unit = place(task)
-            found = self.centres[k, unit], self.spreads[k, unit], self._heights[k, unit]
-            return *found, self._sweeps.failures[unit]
+            k, units = self._tasks.company(task)
+            return self.centres[k, units], self.spreads[k, units], self._heights[k, units], failures[units[0]]
 
         def put(task: int, found: tuple) -> None:
-            k, unit = place(task)
-            self.centres[k, unit], self.spreads[k, unit], self._heights[k, unit], failure = found
-            self._sweeps.failures[unit] = self._sweeps.failures[unit] or failure
+            k, units = self._tasks.company(task)
+            self.centres[k, units], self.spreads[k, units], self._heights[k, units], failure = found
+            failures[units[0]] = failures[units[0]] or failure
 
         def turn(team: Team, task: int) -> None:
-            put(task, self._pass(team, *place(task)))
+            put(task, self._pass(team, *self._tasks.company(task)))
 
-        is_due = np.isnan(self._heights) & np.isin(np.arange(count), searches)[:, None]
-        turns = (~is_due[:, units].T.ravel()).astype(int)
+        places = map(self._tasks.company, range(len(self._tasks)))
+        turns = np.array(
+            [k not in searches or not np.isnan(self._heights[k, units[0]]) for k, units in places], int
+        )
         teams.share(Tasks("starts", turns, 1, [Findings(take, put)], turn), self._plan.options)
 
-    def _pass(self, team: Team, k: int, unit: int) -> tuple:
-        key = unit_key(self._key, self._panel.names[unit], k, int(self.passes[k]))
-        normals = generator(key, 0).standard_normal((self._plan.members, len(self.names)))
-        swarm = self._inside(k, self.centres[k, unit] + self.spreads[k, unit] * normals)
-        walk = self._walk(k, self._plan.steps_for(int(self._lengths[unit])))
-        found = iterate(team, self._sweeps.likelihood(unit), self._plan.options, walk, swarm, key)
-        return found.swarm.mean(axis=0), found.swarm.std(axis=0), found.log_likelihood, found.failure
+    def _pass(self, team: Team, k: int, units: list[int]) -> tuple:
+        """The units of a company have equally many rows."""
+        of_panel = self._sweeps.of_panel
+        key = unit_key(self._key, self._panel.names[units[0]], k, int(self.passes[k]))
+        normals = generator(key, 0).standard_normal((len(units), self._plan.members, len(self.names)))
+        swarms = self._inside(k, self.centres[k, units, None] + self.spreads[k, units, None] * normals)
+        walk = self._walk(k, self._plan.steps_for(int(self._lengths[units[0]])))
+        with of_panel.filtering(units):
+            found = iterate(team, of_panel.company(units), self._plan.options, walk, swarms, key)
+        failure = of_panel.named(units, found.failure)
+        return found.swarms.mean(axis=1), found.swarms.std(axis=1), found.log_likelihoods, failure
 
     def _pull_together(self, k: int) -> None:
         """A unit counts by its observed rows, and not at all if it died while others lived."""
