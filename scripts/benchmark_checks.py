@@ -5,8 +5,6 @@ The first is timed against release 0.2.0, which tried a model once beforehand an
 
 import argparse
 import logging
-import subprocess
-import tempfile
 import time
 from dataclasses import dataclass
 
@@ -17,12 +15,11 @@ from benchmark_searches import POLIO_BOX, laws
 from contenders.race import Race, case, times
 from contenders.workers import Worker, on_one_core
 from pages import DOCS, hardware, markdown, publish
+from released import RELEASE, released_package
 
 import mpi_islands
 from mpi_islands import densities, periodic_basis
 from mpi_islands.models.loading import model_class
-
-RELEASE = "67c6e82"
 
 
 def requests():
@@ -48,20 +45,27 @@ def requests():
     }
 
 
+def over_an_earlier_commit(commit, cases, rounds):
+    """Each case's title, and our time over that commit's in every round."""
+    with (
+        released_package(commit) as folder,
+        Worker("islands") as now,
+        Worker("islands", PYTHONPATH=str(folder)) as then,
+    ):
+        for title, (request, key) in cases.items():
+            race = Race({"now": (now, request), "then": (then, request)}, rounds)
+            new, old = (
+                race.of(side, key) if key.startswith("seconds") else race.of(side) / race.of(side, key)
+                for side in ("now", "then")
+            )
+            yield title, new / old
+
+
 def against_the_release(rounds):
     rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "-C", DOCS.parent, "archive", RELEASE, "mpi_islands"])
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        with Worker("islands") as now, Worker("islands", PYTHONPATH=folder) as then:
-            for title, (request, key) in requests().items():
-                race = Race({"now": (now, request), "then": (then, request)}, rounds)
-                new, old = (
-                    race.of(side, key) if key.startswith("seconds") else race.of(side) / race.of(side, key)
-                    for side in ("now", "then")
-                )
-                rows.append([title, times(np.median(new / old))])
-                print(*rows[-1], flush=True)
+    for title, ratios in over_an_earlier_commit(RELEASE, requests(), rounds):
+        rows.append([title, times(np.median(ratios))])
+        print(*rows[-1], flush=True)
     return rows
 
 

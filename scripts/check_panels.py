@@ -11,20 +11,27 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import panel_problems as problems
+from benchmark_checks import over_an_earlier_commit, requests
+from benchmark_models import london as london_case
+from contenders.race import case
 from contenders.workers import Worker, on_one_core
 from pages import hardware, markdown, publish
 
 import mpi_islands
 from mpi_islands.analysis.formatting import with_error
 from mpi_islands.api.catalogue import view_of
+from mpi_islands.methods import panel_likelihood
 
 ROUNDS = 3
+BEFORE_PANELS = "b0ce528"  # the last commit without them
 FOUR_TOWNS = ["London", "Bristol", "Hastings", "Halesworth"]
 LINEAR = dict(unit_column="plot", time_column="time", per_unit="level", quiet=True)
+RANGES = {"rate": "uniform(0.05,3)", "noise": "uniform(0.1,3)", "level": "uniform(-8,8)"}
 WEEK = 7 * problems.DAY
 
 
@@ -144,6 +151,54 @@ def speed(folder):
     yield row(title, efficiency_of_two_ranks(towns(folder, 5000)))
 
 
+def gain_by_sharing(job, options):
+    def seconds(largest_share):
+        started = time.perf_counter()
+        with mock.patch.object(panel_likelihood, "_LARGEST_SHARE", largest_share):
+            job(**{"seed": 1, "quiet": True} | options)
+        return time.perf_counter() - started
+
+    return ratio(partial(seconds, 0), partial(seconds, panel_likelihood._LARGEST_SHARE))
+
+
+def sharing(folder):
+    rows, _ = problems.reverting_panel([10] * 40)
+    cases = {
+        "`scan` of 1,000 linear units of 10 rows; 5 points of 200 particles": (
+            mpi_islands.scan,
+            linear(1000) | sizes(200) | {"grid": {"rate": "0.3:0.7:5"}},
+        ),
+        "`scan` of the contacts; 5 points of 500 particles": (
+            mpi_islands.scan,
+            contacts(folder, 500) | {"grid": {"decline": "0.8:1:5"}},
+        ),
+        "The default search of 40 linear units of 10 rows": (
+            mpi_islands.maximize,
+            dict(model=problems.Reverting, data=rows, search=RANGES, **LINEAR),
+        ),
+    }
+    for title, (job, options) in cases.items():
+        yield {"Case": title, "Speed over that with each unit alone": f"{gain_by_sharing(job, options):.2f}"}
+
+
+def single(folder):
+    """Whether a single series has paid for panels."""
+    with Worker("pypomp") as pypomp:
+        measles = london_case({"pypomp": pypomp}, islands=10, island_size=100)
+    runs = {
+        "`run` of `sv`, 1,000 particles": case(islands=10, island_size=100),
+        "The same, 100,000": case(islands=100),
+        "`run` of London, 1,000 particles": measles,
+    }
+    cases = {title: (request, "seconds") for title, request in runs.items()} | requests()
+    for title, ratios in over_an_earlier_commit(BEFORE_PANELS, cases, 5 * ROUNDS):
+        low, middle, high = np.quantile(ratios, [0.25, 0.5, 0.75])
+        yield {
+            "A single series": title,
+            "Time over that without panels": f"{middle:.2f} ({low:.2f} to {high:.2f})",
+        }
+
+
 def over_pypomp(folder, particles):
     """On four of the towns, with both pinned to one core."""
     options = some_towns(folder) | sizes(particles)
@@ -171,8 +226,7 @@ def side_by_side(job, cases):
 
 def search_of_linear_units(seed):
     rows, _ = problems.reverting_panel([100] * 50, seed)
-    laws = {"rate": "uniform(0.05,3)", "noise": "uniform(0.1,3)", "level": "uniform(-8,8)"}
-    found = mpi_islands.maximize(problems.Reverting, rows, **LINEAR, search=laws, seed=seed)
+    found = mpi_islands.maximize(problems.Reverting, rows, **LINEAR, search=RANGES, seed=seed)
     exact = problems.ExactPanel(rows)
     height, best = exact.top()
     shared = [
@@ -184,7 +238,7 @@ def search_of_linear_units(seed):
     own = (found["intervals/level"] - levels[:, None]) * np.sqrt(precisions)[:, None] / 1.96
     return {
         "50 units of 100 rows: seed": seed,
-        "Below the exact maximum": f"{height - exact.by_unit(*(found[f'best/{name}'] for name in laws)).sum():.2f}",
+        "Below the exact maximum": f"{height - exact.by_unit(*(found[f'best/{name}'] for name in RANGES)).sum():.2f}",
         "As stated": f"{found['finish/shortfall']:.2f}",
         "The worst shared end's error, over the interval's width": f"{np.max(shared):.0%}",
         "The worst own end's": f"{np.max(abs(own - [-1, 1])) / 2:.0%}",
@@ -241,7 +295,10 @@ def four_towns(folder):
         }
 
 
-PAGES = {"panels.md": (likelihoods, speed, peers), "panel-estimates.md": (searches, posteriors, four_towns)}
+PAGES = {
+    "panels.md": (likelihoods, speed, sharing, peers, single),
+    "panel-estimates.md": (searches, posteriors, four_towns),
+}
 PARTS = {part.__name__: (part, page) for page, parts in PAGES.items() for part in parts}
 
 

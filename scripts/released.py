@@ -1,4 +1,4 @@
-"""The last release's package, from git history, for benchmarks to time beside this one."""
+"""The last release's package, or an earlier commit's, from git history, for benchmarks to time beside this one."""
 
 import subprocess
 import tempfile
@@ -11,9 +11,9 @@ RELEASE = "67c6e82"
 
 
 @contextmanager
-def released_package():
+def released_package(commit=RELEASE):
     """A folder to put on PYTHONPATH."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "-C", DOCS.parent, "archive", RELEASE, "mpi_islands"])
+        archive = subprocess.check_output(["git", "-C", DOCS.parent, "archive", commit, "mpi_islands"])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         yield Path(folder)
