@@ -100,7 +100,7 @@ class Window(Walk):
 
 
 def in_an_audit_or_a_trial():
-    return any(frame.f_code.co_name in ("audit", "try_out") for frame, _ in traceback.walk_stack(None))
+    return any(frame.f_code.co_name in ("audit", "_obstacle") for frame, _ in traceback.walk_stack(None))
 
 
 class Signalled(Walk):

@@ -62,13 +62,17 @@ def arrays_differ(model: Model, reason: int, place: Place | None) -> ArraysDiffe
     cause = str(place or "its code")
     if reason == batch.DIFFERS and place:
         cause = f"the method at {cause}"
-    error = ArraysDiffer(f"{slow_way(model, cause)}. {_REWRITES[reason]}")
+    return differing(cause.rstrip(","), f"{slow_way(model, cause)}. {_REWRITES[reason]}")
+
+
+def differing(cause: str, note: str = "") -> ArraysDiffer:
+    error = ArraysDiffer(note or cause)
     error._cause = cause
     return error
 
 
-def unit_by_unit(model: Model, cause: str) -> str:
+def unit_by_unit(model: Model, error: ArraysDiffer) -> str:
     return (
-        f"in {type(model).__name__}, {cause} cannot take the rows of several units at once, so each unit is "
+        f"{type(model).__name__} cannot take the rows of several units at once ({error._cause}), so each unit is "
         "filtered alone, which is slower where units are small"
     )

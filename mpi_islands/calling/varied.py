@@ -14,8 +14,8 @@ from ..kernels.arrays import FLOAT
 from ..kernels.weights import are_sound
 from ..models.base import Step
 from ..models.timeline import Timeline
-from ..varying.batch import RAISED, SMALL, Disagreement, Irregular, NeedsNumbers, Signal
-from ..varying.places import Place, place_of
+from ..varying.batch import POOLED, RAISED, SMALL, Batch, Disagreement, Irregular, NeedsNumbers, Signal
+from ..varying.places import place_of
 from . import faults
 from .advice import arrays_differ, first_line, one_at_a_time
 from .audit import Auditor, rules_all_out
@@ -57,9 +57,6 @@ class VariedCalls(Calls):
         # By method, the path of its last call; None if that took several pieces.
         self._paths: dict[str, int | None] = {"transition": None, "log_potential": None}
         self._are_sound = are_sound if layout.dtype == FLOAT else _are_sound
-        self.most_divisions = 0  # of one call, by the model's tests
-        self.last_division: Place | None = None
-        self._divisions = 0
         self.are_dead: Callable[[np.ndarray, int], np.ndarray] | None = None
 
     def block_values(self, values: np.ndarray, by_particle: bool = False) -> BlockValues:
@@ -185,7 +182,6 @@ class VariedCalls(Calls):
         left_out = []
         pending = (block.pieces if pieces is None else pieces)[::-1]
         block.divisions = []
-        self._divisions = 0
         self._paths[request.method] = None
         if self._has_failed:
             pending = [
@@ -201,6 +197,8 @@ class VariedCalls(Calls):
             if not isinstance(found, np.ndarray):
                 pending += self._in_place_of(piece, request, found)
                 continue
+            if piece.batch and self._variation.units is not None:
+                self._refuse_pooling(piece.batch, request)
             if piece.batch and self._auditor.is_due(piece.batch, request, found, self._block.is_by_particle):
                 found = found.copy()  # the model may use the same buffer again
                 self._auditor.audit(
@@ -215,6 +213,12 @@ class VariedCalls(Calls):
         if left_out and request.method in ("initial", "transition"):
             return self._with_neighbours(out, np.concatenate(left_out))
         return out
+
+    def _refuse_pooling(self, batch: Batch, request: Request) -> None:
+        """Between units it may matter for one of hundreds, at some values, which audits would miss."""
+        if batch.is_pooled or batch.dissenters:
+            place = batch.pooled or next(iter(batch.dissenters), None)
+            raise arrays_differ(self.model, POOLED, place or first_line(self.model, request.method))
 
     def _blank(self, request: Request) -> np.ndarray:
         """What particles get that are not computed."""
@@ -259,9 +263,6 @@ class VariedCalls(Calls):
     def _in_place_of(self, piece: Piece, request: Request, trouble: Signal | Failed) -> list[Piece]:
         block = self._block
         if isinstance(trouble, Disagreement):
-            self._divisions += 1
-            self.most_divisions = max(self.most_divisions, self._divisions)
-            self.last_division = trouble.place
             return [part for side in block.sides(piece, trouble) for part in block.pieces_of(side)]
         if isinstance(trouble, Irregular):
             irregular, others = block.sides(piece, trouble)

@@ -63,7 +63,10 @@ class VariedFilter(IslandFilter):
         self.first_failure()
         return super().snapshot()
 
+    def increments(self) -> np.ndarray:
+        """Of the log-likelihood, by group and step. Particles can be lost at a row without an observation too."""
+        return self._archipelago.groups.records["increment"][:, : self.steps_done]
+
     def log_likelihoods(self) -> np.ndarray:
-        """Each group's, of all the steps so far. Particles can be lost at a row without an observation too."""
-        increments = self._archipelago.groups.records["increment"][:, : self.steps_done]
-        return increments.cumsum(axis=1)[:, -1]  # in order
+        """Each group's, of all the steps so far."""
+        return self.increments().cumsum(axis=1)[:, -1]  # in order

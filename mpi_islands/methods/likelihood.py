@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..calling.advice import arrays_differ, one_at_a_time
+from ..calling.advice import one_at_a_time
 from ..calling.audit import Auditor
 from ..calling.calls import Calls
 from ..calling.failures import Failures
@@ -30,15 +30,10 @@ from ..lifecycle.team import Team
 from ..models.timeline import Timeline
 from ..options.shared import FilterOptions
 from ..parallel.world import World, agreed
-from ..varying.batch import BRANCHES
 
 Kind = TypeVar("Kind", bound=VariedCalls)
 
 _MOST_IN_A_SWEEP = 512  # filters, since each keeps a record of every row
-# A trial of several units in one sweep.
-_TRIAL_ROWS = 30
-_TRIAL_SIZE = 40
-_MOST_DIVISIONS = 6  # of one call, by tests in the model. Each is a call that is thrown away
 
 
 class Estimates(NamedTuple):
@@ -158,25 +153,20 @@ class Likelihood:
         """From that of one of several units, the same for all. A row of values goes on with those of the parameters
         that are `differing` between the units, and ends with its unit's place in `rows`.
         """
-        other = copy.copy(self)
+        other = self.unaudited()
         other._variation = self._variation._replace(names=(*self.names, *differing), units=rows)
+        return other
+
+    def unaudited(self) -> "Likelihood":
+        """The same, with its audits still to come."""
+        other = copy.copy(self)
         other._auditor = Auditor(len(self.problem.timeline))
         return other
 
-    def try_out(self, options: FilterOptions, further_columns: np.ndarray) -> None:
-        """Some rows of a small sweep, on this rank alone, with a filter for each row of `further_columns`.
-
-        Raises ArraysDiffer if arrays cannot serve, or would be slow.
-        """
-        options = replace(options, islands=1, island_size=min(options.island_size, _TRIAL_SIZE))
-        for sample in self._samples[:2]:
-            values = np.column_stack([np.tile(sample, (len(further_columns), 1)), further_columns])
-            run = self._sweep(values, options, 0, 0, False, World())
-            with suppress(Extinction):
-                while run.steps_done < min(run.total_steps, _TRIAL_ROWS):
-                    run.advance()
-            if run.calls.most_divisions > _MOST_DIVISIONS:
-                raise arrays_differ(self.problem.model, BRANCHES, run.calls.last_division)
+    def usual_values(self) -> np.ndarray:
+        """One of the samples: from the middle of them, and one that the model accepts if it can be."""
+        rows = np.roll(self._samples, len(self._samples) // 2, axis=0)
+        return next((row for row in rows if self._variation.recipe.accepts(self.names, row)), rows[0])
 
     def by_numbers(self) -> "Likelihood":
         """The same for filters that have one row of values."""
@@ -204,11 +194,17 @@ class Likelihood:
         return self._calls(VariedCalls, island_size, key, Failures(1))
 
     def island_calls(
-        self, values: np.ndarray, island_size: int, key: int, together: int = 1, first: int = 0
+        self,
+        values: np.ndarray,
+        island_size: int,
+        key: int,
+        together: int = 1,
+        first: int = 0,
+        kind: type[IslandCalls] = IslandCalls,
     ) -> IslandCalls:
         """For a filter with a row of values for every `together` islands."""
         failures = Failures(len(values)) if self._tolerates else None
-        return self._calls(IslandCalls, island_size, key, failures).set_values(values, together, first)
+        return self._calls(kind, island_size, key, failures).set_values(values, together, first)
 
     def _sweep(
         self,

@@ -221,7 +221,16 @@ def _delivered(found: Any, out: np.ndarray, batch: Batch) -> Any:
 
 
 # NumPy's functions, by how many of their first arguments broadcast.
-_ELEMENTWISE = {np.where: 3, np.clip: 3, np.isclose: 2, np.round: 1, np.around: 1, np.interp: 1, np.sinc: 1}
+_ELEMENTWISE = {
+    np.where: 3,
+    np.clip: 3,
+    np.isclose: 2,
+    np.round: 1,
+    np.around: 1,
+    np.interp: 1,
+    np.sinc: 1,
+    np.nan_to_num: 1,
+}
 _OF_ONE_NUMBER = {np.sum, np.prod, np.mean, np.median, np.max, np.min, np.amax, np.amin, np.squeeze}
 
 

@@ -17,6 +17,7 @@ SOURCE = """
 import math
 from dataclasses import dataclass
 import numpy as np
+import pandas as pd
 from scipy import special
 from mpi_islands import Model, densities
 
@@ -102,6 +103,7 @@ def test_the_usual_forms_share_a_sweep(lines, is_regular, size):
         ("y * np.log(1 + x**2) - special.gammaln(y + 1) if y > 0 else -abs(x)", 1),
         ("sum(densities.normal(y[k], x, 1 + k) for k in range(2) if not np.isnan(y[k]))", 2),
         ("np.where(np.isnan(y), 0, -((y - x[:, None]) ** 2)).sum(axis=1)", 2),
+        ("-((np.nan_to_num(y) - x[:, None]) ** 2).sum(axis=1)", 2),
     ],
 )
 def test_observations_come_as_arrays_and_missing_ones_are_left_out(potential, columns):
@@ -123,6 +125,26 @@ def test_another_form_gets_each_unit_alone_and_a_note_with_its_line(lines):
     found = scanned(files(False), lines)
     note = found.config["units_apart"]
     assert "forms.py" in note and "each unit is filtered alone" in note and note in found.notes
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause"),
+    [
+        ("v = 1.0 * ((step.unit == 4) is True and step.index == 3)", "unit 'u4' then gets another result"),
+        ("v = 1.0 * pd.isna(step.y) * (step.unit == 4)", "unit 'u4' then gets another result"),
+        (
+            "v = 1.0 * (np.asarray(x + 99 * (step.unit != 4)).max() < 50)",
+            "cannot take the rows of several units",
+        ),
+        ("if step.unit == 4: self.dose = 0 * step.index\nv = 0", "it keeps `dose` on `self`"),
+        ("v = 1.0 * (self.a > 0 and (x + 99 * (step.unit != 4)).max() < 50)", "forms.py"),
+        ("v = 1.0 * (self.a < 0 and (x + 99 * (step.unit != 4) < 50).all())", "forms.py"),
+    ],
+)
+def test_a_form_that_differs_in_one_unit_alone_is_found(lines, cause):
+    options = files(False)
+    options["data"].loc[22, "y"] = np.nan
+    assert cause in scanned(options, lines).config["units_apart"]
 
 
 def test_whole_numbers_in_the_table_of_units_stay_plain():

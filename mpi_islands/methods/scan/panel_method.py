@@ -33,7 +33,9 @@ class PanelScan(Scan):
         check_bytes(
             self.world, 64 * sweeps * self._together * len(panel), "the results of all points and units"
         )
-        self._of_panel = PanelLikelihood(self, self.setup, self._likelihood, self.filter_options)
+        self._of_panel = PanelLikelihood(
+            self, self.setup, self._likelihood, self.filter_options, self._together
+        )
         filters = dict.fromkeys(panel.longest_first().tolist(), self._together)
         self._tasks = UnitTasks(panel, sweeps, self._of_panel.companies(filters, self.filter_options))
         self._estimates = self.array("work/estimates", (sweeps, self._together, len(panel)))
