@@ -76,3 +76,36 @@ def test_a_value_that_overrules_an_estimate_is_used_and_warned_of(name):
     exact = -((ROWS.y - 0.5 * ROWS.day) ** 2 + np.log(2 * np.pi)).sum() / 2
     assert found["units/log_likelihood"].sum() == pytest.approx(exact)
     assert "sets slopes[0], in place of" in " ".join(found.attrs["notes"])
+
+
+def test_columns_that_the_table_of_units_has_gained_are_named():
+    ROWS.to_csv("rows.csv", index=False)
+    units = pd.DataFrame({"site": ["a", "b"], "area": [1, 2]})
+    units.to_csv("units.csv", index=False)
+    best = searched("rows.csv", **SITES, unit_table="units.csv", param={"level": 0.5}, per_unit="slopes")
+    assert "has changed" not in told(best, until=7) and "gives each" not in told(best, until=7)
+    units.assign(level=[1, 9], start_time=[0, -1]).to_csv("units.csv", index=False)
+    assert "new column level is used" in told(best, until=7)
+    assert "gives each a start_time, and the result was made without one" in told(best, until=7)
+
+
+@pytest.mark.parametrize("units", [{"where": {"site": "a"}}, {"unit_column": "site"}])
+def test_dates_that_count_from_another_day_are_warned_of(units):
+    ROWS.assign(day=["2020-01-01", "2020-01-03", "2020-01-07"] * 2).to_csv("rows.csv", index=False)
+    best = searched("rows.csv", time_column="day", **units)
+    later = told(best, since="2020-01-02")
+    assert "count from 2020-01-03" in later and "the result from 2020-01-01" in later
+    assert "count from" not in told(best) + told(best, until="2020-01-04")
+
+
+@dataclass(frozen=True)
+class ByNumber(Trend):
+    def log_potential(self, x, step):
+        return super().log_potential(x + [0, 2][step.unit], step)
+
+
+@pytest.mark.parametrize("model", [Trend, ByNumber])
+def test_a_unit_with_another_number_is_warned_of_if_the_model_uses_that(model):
+    best = maximize(model, ROWS, **SITES, search={"level": "uniform(-3,9)"}, starts=2, seed=1, quiet=True)
+    found = run(model, ROWS[3:], **SITES, from_=best, islands=2, island_size=2, quiet=True)
+    assert ("step.unit, which is 0 for 'b' here, and was 1" in " ".join(found.notes)) == (model is ByNumber)

@@ -1,18 +1,24 @@
 """Warnings of what a run `--from` a result does otherwise than that job did, perhaps against the user's wish."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...analysis.formatting import listed
+from ...calling.trial import FEWEST_ROWS, trial
 from ...data.panel.panel import Panel, stored_parameters
 from ...data.series import Series
+from ...lifecycle.panel_setup import PanelSetup
+from ...models.fields import same
 from ...options.declaration import flag
 from ...options.shared import DataOptions
 from ...storage.record import Record
 
 # Data that are given in Python do not inherit these options, which change the rows.
 _OF_THE_READING = ("transform", "demean", "missing", "fill_gaps", "drop_missing")
+_MOST_TRIED = 20  # units, for whether their numbers matter
 
 
 def of_the_model(source: str, stored: Record, model: str) -> Iterator[str]:
@@ -49,26 +55,69 @@ def of_the_data(source: str, stored: Record, data: DataOptions, series: Series) 
             yield f"{source} was made with a start_time for each unit, and this run has none"
 
 
-def _changed_units(stored: Record, before: np.ndarray, panel: Panel, now: np.ndarray | None) -> list[str]:
+def _changed_units(stored: Record, before: np.ndarray, panel: Panel, now: np.ndarray) -> list[str]:
     """Among those that both have."""
-    if now is None:
-        return []
     earlier = dict(zip(stored["unit"].tolist(), before.tolist(), strict=True))
     pairs = zip(panel.names, now.tolist(), strict=True)
     return [repr(unit) for unit, value in pairs if earlier.get(unit, value) != value]
 
 
-def of_the_units(source: str, stored: Record, data: DataOptions, panel: Panel) -> Iterator[str]:
-    if "units/start_time" in stored.datasets and panel.series[0].start is not None:
-        starts = np.array([own.start for own in panel.series])
-        moved = _changed_units(stored, stored["units/start_time"], panel, starts)
-        if moved and "start_time" not in data.given:
-            yield f"{len(moved):,} unit(s) ({listed(moved)}) start at other times than in {source}"
+def _of_the_starts(source: str, stored: Record, panel: Panel) -> Iterator[str]:
+    if panel.series[0].start is None:
+        return
+    if "units/start_time" not in stored.datasets:
+        yield f"the table of units gives each a start_time, and {source} was made without one"
+        return
+    starts = np.array([own.start for own in panel.series])
+    if moved := _changed_units(stored, stored["units/start_time"], panel, starts):
+        yield f"{len(moved):,} unit(s) ({listed(moved)}) start at other times than in {source}"
+
+
+def of_the_units(
+    source: str, stored: Record, data: DataOptions, panel: Panel, estimated: Collection[str]
+) -> Iterator[str]:
+    if "start_time" not in data.given:
+        yield from _of_the_starts(source, stored, panel)
     if "unit_table" in data.given:
         return
-    for name, before in stored_parameters(stored).items():
-        if changed := _changed_units(stored, before, panel, panel.parameters.get(name)):
+    has_changed = f"the table of units has changed since {source} was made"
+    before = stored_parameters(stored)
+    for name, values in panel.parameters.items():
+        if name in estimated:
+            continue
+        if name not in before:
+            yield f"{has_changed}. Its new column {name} is used"
+        elif changed := _changed_units(stored, before[name], panel, values):
+            yield f"{has_changed}. Its new values of {name} are used for {listed(changed)}"
+
+
+def _day_zero(series: Series) -> str | None:
+    """The date from which its times count, if they count from its first row."""
+    if series.dates is None or (series.times is not None and series.times[0] != 0):
+        return None
+    return str(series.dates[0])
+
+
+def of_the_calendar(source: str, pairs: Iterable[tuple[str, Series, Series]]) -> Iterator[str]:
+    """Each of the `pairs` has the words that name a series, and that series as it was and as it is."""
+    for name, before, now in pairs:
+        was, has_become = _day_zero(before), _day_zero(now)
+        if was and has_become and was != has_become:
             yield (
-                f"the table of units has changed since {source} was made. "
-                f"Its new values of {name} are used for {listed(changed)}"
+                f"step.time and step.index count from {has_become}{name}, and in {source} from {was}. If the model "
+                "has a trend or a season, its estimates do not hold here: keep the first rows, or give times as numbers"
             )
+            return
+
+
+def of_the_numbers(source: str, stored: Record, setup: PanelSetup) -> Iterator[str]:
+    """Estimates follow a unit's name, but `step.unit` is its place in the file."""
+    numbers = {name: number for number, name in enumerate(stored["unit"].tolist())}
+    moved = [(unit, name) for unit, name in enumerate(setup.panel.names) if numbers.get(name, unit) != unit]
+    for unit, name in moved[:_MOST_TRIED]:
+        problem = setup.problem_of(unit)
+        as_before = replace(problem, timeline=replace(problem.timeline, unit=numbers[name]))
+        make = partial(setup.models.of, unit)
+        if not same(*(trial(own, make, FEWEST_ROWS, is_safe=True).results for own in (problem, as_before))):
+            yield f"the model uses step.unit, which is {unit} for {name!r} here, and was {numbers[name]} in {source}"
+            return

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any, NamedTuple
@@ -21,6 +21,7 @@ from ...lifecycle.panel_setup import PanelSetup, obtain_panel, prepare_panel
 from ...lifecycle.resuming import vet_model
 from ...lifecycle.setup import Setup, prepare
 from ...models.base import Model
+from ...models.builtin.base import is_built_in
 from ...models.fields import replayed
 from ...models.recipe import split
 from ...options.declaration import flag
@@ -232,9 +233,24 @@ def prepare_panel_from(request: Request[RunOptions]) -> PanelSetup:
 
     setup = prepare_panel(world, chosen, earlier.data, options.job.quiet, world.on_root(panel))
     _warn_of_changes(setup, earlier, options.model.param, setup.panel.series[0])
-    for warning in departures.of_the_units(earlier.source, earlier.record, earlier.data, setup.panel):
+    for warning in world.on_root(lambda: list(_changes_of_the_units(setup, earlier))):
         setup.warn(warning)
     return setup
+
+
+def _changes_of_the_units(setup: PanelSetup, earlier: _Earlier) -> Iterator[str]:
+    source, stored, estimated, data, has_the_rows = earlier
+    panel = setup.panel
+    yield from departures.of_the_units(source, stored, data, panel, estimated.values)
+    if has_the_rows or is_built_in(setup.problem.model):
+        return
+    yield from departures.of_the_numbers(source, stored, setup)
+    before = Panel.stored(stored)
+    by_name = dict(zip(before.names, before.series, strict=True))
+    pairs = zip(panel.names, panel.series, strict=True)
+    yield from departures.of_the_calendar(
+        source, [(f" in unit {name!r}", by_name[name], now) for name, now in pairs if name in by_name]
+    )
 
 
 def prepare_from(request: Request[RunOptions], future: Future) -> tuple[Setup, Options[RunOptions], Arrays]:
@@ -247,6 +263,9 @@ def prepare_from(request: Request[RunOptions], future: Future) -> tuple[Setup, O
     chosen = world.everywhere(lambda: _model(stored, source, estimated, options.model))
     setup = prepare(world, chosen, data, options.job.quiet, series, future)
     _warn_of_changes(setup, earlier, options.model.param, setup.series)
+    if not (has_the_rows or is_built_in(setup.problem.model) or "unit" in stored):
+        for text in departures.of_the_calendar(source, [("", Series.stored(stored), setup.series)]):
+            setup.warn(text)
     path = None if isinstance(options.own.from_, Record) else os.path.abspath(source)
     options = replace(options, own=replace(options.own, from_=path))
     if not estimated.are_draws:
