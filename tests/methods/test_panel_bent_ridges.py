@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from mpi_islands import Model, densities, maximize
 
@@ -78,3 +79,41 @@ def test_a_shared_end_on_a_bent_ridge_is_right_or_withheld(seed, draws):
     ends = searched(y, draws, rate="uniform(0.02,3)")["intervals/background"]
     drops = profile.max() - np.interp(ends[np.isfinite(ends)], backgrounds, profile)
     assert len(drops) and drops == pytest.approx(1.92, abs=0.3)
+
+
+@dataclass(frozen=True)
+class Persistent(Model):
+    """An autoregression round each unit's own mean, which is the harder to tell, the larger `phi` is."""
+
+    mean: float = 0.0
+    phi: float = 0.93
+
+    def initial(self, n, rng):
+        return rng.normal(0, 1 / np.sqrt(1 - self.phi**2), n)
+
+    def transition(self, x, step, rng):
+        return rng.normal(self.phi * x, 1)
+
+    def log_potential(self, x, step):
+        return densities.normal(step.y, x + self.mean, 1)
+
+
+def covariance(phi, rows):
+    return phi ** abs(np.subtract.outer(range(rows), range(rows))) / (1 - phi**2) + np.eye(rows)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_own_ends_allow_for_a_width_that_grows_with_a_shared_parameter(seed):
+    y = np.random.default_rng(seed).multivariate_normal(
+        np.zeros(30), covariance(0.93, 30), 2, method="cholesky"
+    )
+    rows = {"unit": np.arange(2).repeat(30), "y": y.ravel()}
+    search = {"mean": "uniform(-30,30)", "phi": "uniform(-0.99,0.999)"}
+    found = maximize(Persistent, rows, unit_column="unit", per_unit="mean", search=search, seed=1, quiet=True)
+    means = np.linspace(-30, 30, 1201)
+    laws = [stats.multivariate_normal(cov=covariance(phi, 30)) for phi in 1 - np.geomspace(1e-3, 1, 200)]
+    heights = np.array([law.logpdf(y[:, None] - means[:, None]) for law in laws])  # by phi, unit and mean
+    tops = heights.max(axis=2)
+    for unit, ends in enumerate(found["intervals/mean"]):
+        profile = (heights[:, unit] + tops[:, [1 - unit]]).max(axis=0)
+        assert profile.max() - np.interp(ends, means, profile) == pytest.approx([1.92] * 2, abs=0.5)

@@ -15,7 +15,7 @@ _NOISY_PROFILE = 0.6
 _ADVICE = {
     Remark.AT_BOUND: "The maximum may lie beyond: widen the range, if the model allows",
     Remark.OTHER_PEAK: "The estimate is that of one of them",
-    Remark.WITH_SHARED: "Its interval is withheld, since that of the shared one is open or lopsided",
+    Remark.WITH_SHARED: "Its interval is withheld, since that of the shared one is open, lopsided or wide",
 }
 
 

@@ -259,7 +259,7 @@ class PanelFinish:
         count = len(parts.shared.space.names)
         intervals = [Interval.withheld(Remark.NONE)] * count
         covariance = np.full((count, count), np.nan)
-        doubt: Doubt | None = Doubt(*np.empty((3, 0, 0)))
+        doubt: Doubt | None = Doubt(*np.empty((4, 0, 0)))
         if shared_test:
             tested = yield from self._shared_intervals(shared_test, peaks, profiles)
             for column, interval in zip(parts.columns(are_own=False), tested, strict=True):

@@ -120,6 +120,7 @@ class SharedCurvature(Curvature):
         factor = self.prober.factor.copy()
         irregular = []
         to_the_ends = []
+        towards_no_end = []
         for column, interval in zip(self._columns, intervals, strict=True):
             sides = np.full(2, np.nan)
             if np.isfinite(interval[:2]).all():
@@ -127,12 +128,18 @@ class SharedCurvature(Curvature):
                 sides = abs(places - self._place(column))
             along = self._surface.gradient(self.prober.centre, column) @ self.prober.factor
             to_the_ends += [self._way_to(column, end) for end in interval[:2] if np.isfinite(end)]
+            towards_no_end += [
+                self._point_at(column, side) - self.prober.centre
+                for side, end in zip((-1, 1), interval[:2], strict=True)
+                if not np.isfinite(end)
+            ]
             if not sides.max() < _LOPSIDED * sides.min():
                 irregular.append(self.prober.factor @ along / np.linalg.norm(along))
             elif column in self._surface.columns:
                 factor[self._surface.columns.index(column)] *= sides.mean() / self._half_width(column)
         shape = -1, len(factor)
-        return Doubt(factor, np.reshape(irregular, shape).T, np.reshape(to_the_ends, shape))
+        ways = np.reshape(to_the_ends, shape), np.reshape(towards_no_end, shape)
+        return Doubt(factor, np.reshape(irregular, shape).T, *ways, any(map(self.is_wide, self._columns)))
 
 
 class Doubt(NamedTuple):
@@ -140,8 +147,11 @@ class Doubt(NamedTuple):
 
     `irregular` has a column for each whose interval is far from a normal law's. It says how all move with one
     standard error of that parameter. `to_the_ends` has a row for each closed end: the way there from the top.
+    `towards_no_end` has one for each other end, which goes as far as the quadratic has it.
     """
 
     factor: np.ndarray
     irregular: np.ndarray
     to_the_ends: np.ndarray
+    towards_no_end: np.ndarray
+    is_wide: bool = False  # any of the intervals

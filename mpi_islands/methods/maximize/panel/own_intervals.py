@@ -11,11 +11,14 @@ from ..requests import Asking, in_unit, together
 from .climb import PanelClimb
 from .intervals import ClimbTop, Doubt
 from .own_ends import FreeEnds
+from .own_widths import WidthGauge
 from .unit_climb import UnitClimb
 
 _AGREEMENT = 0.2  # by which two ways to widen an end may differ, as a share of its distance
 _NOTABLE_SHARE = 0.2  # of an own parameter's variance
 _FARTHEST_FREE_END = 2.5  # as a multiple of the widened end's distance
+_FEW_UNITS = 20  # more fix the shared parameters too well for a unit's width to change, unless they are wide
+_NOTABLE_GROWTH = 1.5  # of a unit's width, on the way to a shared end
 
 
 class OwnEstimates(NamedTuple):
@@ -91,7 +94,37 @@ class OwnCurvature:
             remark = Remark.NOT_FIXED if np.isinf([low, high]).all() else Remark.REACHES_BOUND
         elif remark in (Remark.NONE, Remark.ROUGH) and np.isnan([low, high]).any():
             remark = Remark.NOT_QUADRATIC
-        return Interval(low, high, remark)
+        freed = Interval(low, high, remark)
+        if np.isfinite(freed[:2]).any() and (doubt.is_wide or len(self._climb.units) <= _FEW_UNITS):
+            return (yield from self._with_growing_widths(column, freed, doubt))
+        return freed
+
+    def _with_growing_widths(self, column: int, interval: Interval, doubt: Doubt) -> Asking[Interval]:
+        """Where the model draws nothing, the ends have already been measured on the ways to the shared ends."""
+        surface = self._top.surface
+        loose = doubt.towards_no_end
+        ways = np.vstack([loose, doubt.to_the_ends]) if surface.effort.draws else loose
+        if not len(ways):
+            return interval
+        centre = surface.place(column, self._top.values()[column])
+        distances = {
+            side: abs(surface.place(column, end) - centre)
+            for side, end in ((-1, interval.low), (1, interval.high))
+            if np.isfinite(end)
+        }
+        gauge = WidthGauge(
+            self._climb, self._own, column, self._curvature.prober.factor, min(distances.values())
+        )
+        widths = yield from gauge.along(ways)
+        stretched = {side: widths.stretched(side, distance) for side, distance in distances.items()}
+        is_too_far = any(stretched[side] > _FARTHEST_FREE_END * distances[side] for side in distances)
+        if is_too_far or (widths.ratios[: len(loose)] > _NOTABLE_GROWTH).any():
+            return Interval.withheld(Remark.WITH_SHARED)
+        low, high = (
+            surface.value_at(column, centre + side * stretched[side]) if side in stretched else end
+            for side, end in ((-1, interval.low), (1, interval.high))
+        )
+        return Interval(low, high, interval.remark)
 
     def _unless_the_scale_matters(
         self, column: int, held: Interval, widened: Interval, doubt: Doubt
