@@ -96,16 +96,25 @@ def test_dates_that_count_from_another_day_are_warned_of(units):
     later = told(best, since="2020-01-02")
     assert "count from 2020-01-03" in later and "the result from 2020-01-01" in later
     assert "count from" not in told(best) + told(best, until="2020-01-04")
+    ROWS.assign(day=ROWS.day - 1).to_csv("days.csv", index=False)
+    assert "count from" not in told(best, data="days.csv")
+
+
+def test_a_panel_takes_the_estimates_of_a_single_series():
+    best = searched(ROWS[:3], time_column="day", start_time=0)
+    found = ran(best, data=ROWS, **SITES, start_time=0)
+    assert found["units/log_likelihood"][0, 0] == pytest.approx(best["best/log_likelihood"])
+    assert "start" not in " ".join(found.notes)
 
 
 @dataclass(frozen=True)
 class ByNumber(Trend):
     def log_potential(self, x, step):
-        return super().log_potential(x + [0, 2][step.unit], step)
+        return super().log_potential(x + 2 * (step.index == 2 and step.unit == 7), step)
 
 
 @pytest.mark.parametrize("model", [Trend, ByNumber])
 def test_a_unit_with_another_number_is_warned_of_if_the_model_uses_that(model):
     best = maximize(model, ROWS, **SITES, search={"level": "uniform(-3,9)"}, starts=2, seed=1, quiet=True)
     found = run(model, ROWS[3:], **SITES, from_=best, islands=2, island_size=2, quiet=True)
-    assert ("step.unit, which is 0 for 'b' here, and was 1" in " ".join(found.notes)) == (model is ByNumber)
+    assert ("'b' has 0, and had 1" in " ".join(found.notes)) == (model is ByNumber)

@@ -3,11 +3,12 @@
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import NoReturn
 
 import numpy as np
 
 from ...analysis.formatting import listed
-from ...calling.trial import FEWEST_ROWS, trial
+from ...calling.trial import trial
 from ...data.panel.panel import Panel, stored_parameters
 from ...data.series import Series
 from ...lifecycle.panel_setup import PanelSetup
@@ -18,7 +19,7 @@ from ...storage.record import Record
 
 # Data that are given in Python do not inherit these options, which change the rows.
 _OF_THE_READING = ("transform", "demean", "missing", "fill_gaps", "drop_missing")
-_MOST_TRIED = 20  # units, for whether their numbers matter
+_MOST_TRIED = 3  # units, for whether their numbers matter
 
 
 def of_the_model(source: str, stored: Record, model: str) -> Iterator[str]:
@@ -95,7 +96,10 @@ def _day_zero(series: Series) -> str | None:
     """The date from which its times count, if they count from its first row."""
     if series.dates is None or (series.times is not None and series.times[0] != 0):
         return None
-    return str(series.dates[0])
+    label = str(series.dates[0])
+    return (
+        None if series.times is not None and not label.strip("0.") else label
+    )  # times that are given as numbers
 
 
 def of_the_calendar(source: str, pairs: Iterable[tuple[str, Series, Series]]) -> Iterator[str]:
@@ -110,14 +114,27 @@ def of_the_calendar(source: str, pairs: Iterable[tuple[str, Series, Series]]) ->
             return
 
 
+class _NoNumber:
+    """In place of a unit's number. Any use of it fails."""
+
+    def _fail(self, *_: object) -> NoReturn:
+        raise TypeError
+
+    __eq__ = __ne__ = __hash__ = __bool__ = __str__ = _fail
+
+
 def of_the_numbers(source: str, stored: Record, setup: PanelSetup) -> Iterator[str]:
     """Estimates follow a unit's name, but `step.unit` is its place in the file."""
+    names = setup.panel.names
     numbers = {name: number for number, name in enumerate(stored["unit"].tolist())}
-    moved = [(unit, name) for unit, name in enumerate(setup.panel.names) if numbers.get(name, unit) != unit]
-    for unit, name in moved[:_MOST_TRIED]:
+    moved = [unit for unit in setup.panel.longest_first() if numbers.get(names[unit], unit) != unit]
+    for unit in moved[:_MOST_TRIED]:
         problem = setup.problem_of(unit)
-        as_before = replace(problem, timeline=replace(problem.timeline, unit=numbers[name]))
+        without = replace(problem, timeline=replace(problem.timeline, unit=_NoNumber()))  # type: ignore[arg-type]
         make = partial(setup.models.of, unit)
-        if not same(*(trial(own, make, FEWEST_ROWS, is_safe=True).results for own in (problem, as_before))):
-            yield f"the model uses step.unit, which is {unit} for {name!r} here, and was {numbers[name]} in {source}"
+        if not same(*(trial(own, make, is_safe=True).results for own in (problem, without))):
+            yield (
+                f"the model uses step.unit, and {len(moved):,} unit(s) have other numbers than in {source}: "
+                f"{names[unit]!r} has {unit}, and had {numbers[names[unit]]}"
+            )
             return

@@ -241,12 +241,17 @@ def prepare_panel_from(request: Request[RunOptions]) -> PanelSetup:
 def _changes_of_the_units(setup: PanelSetup, earlier: _Earlier) -> Iterator[str]:
     source, stored, estimated, data, has_the_rows = earlier
     panel = setup.panel
-    yield from departures.of_the_units(source, stored, data, panel, estimated.values)
+    had_units = "unit" in stored
+    if had_units:
+        yield from departures.of_the_units(source, stored, data, panel, estimated.values)
     if has_the_rows or is_built_in(setup.problem.model):
         return
-    yield from departures.of_the_numbers(source, stored, setup)
-    before = Panel.stored(stored)
-    by_name = dict(zip(before.names, before.series, strict=True))
+    if had_units:
+        yield from departures.of_the_numbers(source, stored, setup)
+        before = Panel.stored(stored)
+        by_name = dict(zip(before.names, before.series, strict=True))
+    else:
+        by_name = dict.fromkeys(panel.names, Series.stored(stored))
     pairs = zip(panel.names, panel.series, strict=True)
     yield from departures.of_the_calendar(
         source, [(f" in unit {name!r}", by_name[name], now) for name, now in pairs if name in by_name]
