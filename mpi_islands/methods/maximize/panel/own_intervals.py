@@ -12,12 +12,12 @@ from .climb import PanelClimb
 from .intervals import ClimbTop, Doubt
 from .own_ends import FreeEnds
 from .own_widths import WidthGauge
+from .ridge import FEW_UNITS
 from .unit_climb import UnitClimb
 
 _AGREEMENT = 0.2  # by which two ways to widen an end may differ, as a share of its distance
 _NOTABLE_SHARE = 0.2  # of an own parameter's variance
 _FARTHEST_FREE_END = 2.5  # as a multiple of the widened end's distance
-_FEW_UNITS = 20  # more fix the shared parameters too well for a unit's width to change, unless they are wide
 _NOTABLE_GROWTH = 1.5  # of a unit's width, on the way to a shared end
 
 
@@ -95,7 +95,7 @@ class OwnCurvature:
         elif remark in (Remark.NONE, Remark.ROUGH) and np.isnan([low, high]).any():
             remark = Remark.NOT_QUADRATIC
         freed = Interval(low, high, remark)
-        if np.isfinite(freed[:2]).any() and (doubt.is_wide or len(self._climb.units) <= _FEW_UNITS):
+        if np.isfinite(freed[:2]).any() and (doubt.is_wide or len(self._climb.units) <= FEW_UNITS):
             return (yield from self._with_growing_widths(column, freed, doubt))
         return freed
 

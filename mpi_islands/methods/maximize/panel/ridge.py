@@ -15,6 +15,7 @@ from .lone_climb import climbed_alone
 from .own_hills import other_hills_in_reach
 from .unit_climb import UnitClimb
 
+FEW_UNITS = 20  # so few leave the shared parameters loose, and get further tests of the intervals
 _MOST_MOVES = 4
 _LEAST_GAIN = 0.05  # for which a unit's own parameters move
 _LARGE_GAIN = 0.3
@@ -51,6 +52,8 @@ class Ridge(Surface):
         super().__init__(shared.space, shared.names, shared.held, shared.effort, shared.scales)
         self._climb = climb
         self._by_a_bound = _units_by_a_bound(climb)
+        # Noise hides a unit's shallow hills from the climb. Among few units, one of those can move a shared end.
+        self._may_hide_hills = shared.effort.draws and len(climb.units) <= FEW_UNITS
 
     def _filters(
         self, own: UnitClimb, point: np.ndarray, own_points: np.ndarray, usual: int
@@ -150,7 +153,7 @@ class Ridge(Surface):
         usual_bends = -(span**2) * usual_curvature.diagonal() / 2
         best = own_point, Height(-np.inf, 0.0)
         gain = 0.0
-        for _ in range(_MOST_MOVES):
+        for move in range(_MOST_MOVES):
             found = yield from self._filters(own, point, own_point + offsets, particles)
             height = height_of(found[:filters])
             if not height.value > best[1].value:
@@ -162,7 +165,7 @@ class Ridge(Surface):
             bends = (ahead + behind).mean(axis=0) / 2 - height.value
             sharper = _MUCH_SHARPER * usual_bends - 2 * noise - bends  # positive where it clearly is
             changes = np.maximum(bends, sharper)
-            if changes.max() > 0:
+            if changes.max() > 0 or (move == 0 and self._may_hide_hills):
                 line = own_point + np.outer(_ACROSS_A_VALLEY, span * root.T[changes.argmax()])
                 along = yield from self._filters(own, point, line.repeat(repeats, axis=0), particles)
                 rises = along.reshape(-1, repeats).mean(axis=1) - height.value
