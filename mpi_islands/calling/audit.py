@@ -29,6 +29,8 @@ _PENALTY = -1e5  # a log-potential below this stands for -inf
 _USUAL_SETS = 2
 _POOLED_SETS = 4
 _LOST_SETS = 8
+_POOR_FIT = -10.0  # a log-potential so low that a guard against underflow might act
+_IMPOSSIBLE_FITS = 16  # so many are audited
 
 
 def _agree(found: np.ndarray, expected: np.ndarray) -> bool:
@@ -69,6 +71,8 @@ class Auditor:
         self._visits: dict[tuple[str, int], bytearray] = {}  # by method and path, the calls at each row
         self._audited: Counter[tuple[str, int]] = Counter()
         self._always_watched: set[str] = set()
+        self._worst_fit = _POOR_FIT
+        self._impossible_fits = 0
 
     def is_routine(self, method: str, row: int, path: int, by_particle: bool) -> bool:
         """Whether a call needs neither watching nor an audit."""
@@ -151,7 +155,13 @@ class Auditor:
             how_many = 1
         else:
             how_many = _USUAL_SETS
-        for chosen in self._sets(piece, ~is_gone(firsts), how_many):
+        is_live = ~is_gone(firsts)
+        sets = self._sets(piece, is_live, how_many)
+        if request.method == "log_potential" and not block.is_by_particle:
+            fits = np.where(is_live, found.reshape(batch.width, -1).max(axis=1), np.inf)
+            if fits.min() < _POOR_FIT and fits.argmin() not in sets:
+                sets.append(int(fits.argmin()))
+        for chosen in sets:
             start = firsts[chosen] - firsts[chosen] % block.repeats
             first, end = piece.particles.searchsorted([start, start + block.repeats])
             alone = block.with_one_set(piece.particles[first:end])
@@ -162,3 +172,34 @@ class Auditor:
             if place := batch.pooled or next(reversed(dissenting), None):
                 raise arrays_differ(model, POOLED, place)
             raise arrays_differ(model, DIFFERS, first_line(model, request.method))
+
+    def audit_the_worst_fit(
+        self,
+        block: BlockValues,
+        request: Request,
+        logs: np.ndarray,
+        calls: PieceCalls,
+        is_gone: Callable[[np.ndarray], np.ndarray],
+    ) -> None:
+        """Where units share a call, of the set whose log-potentials are lower than any that were audited.
+
+        A guard on all particles, which SciPy's results hide, would act on that one first if it were alone.
+        """
+        fits = logs.reshape(-1, block.repeats).max(axis=1)
+        if fits.min() >= self._worst_fit:
+            return
+        fits[np.isnan(fits)] = -np.inf
+        fits[is_gone(block.all).reshape(-1, block.repeats).any(axis=1)] = np.inf
+        if self._impossible_fits == _IMPOSSIBLE_FITS:
+            fits[fits == -np.inf] = np.inf
+        worst = fits.argmin()
+        if fits[worst] >= self._worst_fit:
+            return
+        if fits[worst] == -np.inf:
+            self._impossible_fits += 1
+        else:
+            self._worst_fit = fits[worst]
+        alone = block.with_one_set(block.all.reshape(-1, block.repeats)[worst])
+        expected = calls.result(alone, request) if alone.model else None
+        if isinstance(expected, np.ndarray) and not _agree(logs[alone.particles], expected[: block.repeats]):
+            raise arrays_differ(calls.model, DIFFERS, first_line(calls.model, request.method))

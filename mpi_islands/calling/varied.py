@@ -129,6 +129,12 @@ class VariedCalls(Calls):
     def potentials(self, x: np.ndarray, step: Step, is_observed: bool) -> tuple[np.ndarray, np.ndarray]:
         if self._variation.units is not None:
             logs = self._of_weighed_units(x, step)
+            if self._variation.as_arrays and not self._block.is_by_particle:
+                request = Request("log_potential", step.index, self._islands, x, step)
+                logs = logs.copy()  # the model may use the same buffer again
+                self._auditor.audit_the_worst_fit(
+                    self._block, request, logs, self._calls, lambda some: self._is_gone(some, step.index)
+                )
         else:
             logs = self._of_all_particles(x, step) if is_observed else np.zeros(len(x))
         if self.failures and not self._are_sound(x.ravel(), logs):

@@ -9,6 +9,7 @@ import pytest
 from helpers import MODELS, assert_mean
 from job_kinds import SHARING, assert_same_job
 from panel_problems import ExactPanel, Reverting, exact_by_unit, reverting_panel
+from scipy import stats
 
 from mpi_islands import Stopped, load, maximize, run, scan
 from mpi_islands.models.loading import model_class
@@ -217,6 +218,27 @@ def test_a_unit_that_fails_in_a_shared_sweep_is_named_and_costs_the_others_nothi
     assert found.config["units_apart"] is None and np.isnan(found["units/log_likelihood"][:, 5]).all()
     assert np.array_equal(np.delete(found["units/log_likelihood"], 5, 1), np.delete(sound, 5, 1))
     assert any("In unit 'plot 5'" in note and cause in note for note in found.notes)
+
+
+@dataclass(frozen=True)
+class Guarded(Reverting):
+    def transition(self, x, step, rng):
+        return x
+
+    def initial(self, n, rng):
+        return np.zeros(n)
+
+    def log_potential(self, x, step):
+        density = stats.norm.pdf(step.y, x, self.noise)
+        return np.log(density) if density.max() > 1e-12 else np.full(len(x), -27.0)
+
+
+@pytest.mark.parametrize("row", [123, 124, 125])
+def test_a_hidden_guard_that_acts_on_one_unit_at_one_point_is_found(row):
+    rows = {"plot": np.arange(100).repeat(3), "time": np.tile([0, 1, 2], 100), "y": np.zeros(300)}
+    rows["y"][row] = 5
+    found = scan(Guarded, rows, **PANEL, islands=2, island_size=5, points={"noise": [0.4, 0.8, 1, 1.2, 1.5]})
+    assert found["units/log_likelihood"][0, 41] == pytest.approx(2 * stats.norm.logpdf(0, 0, 0.4) - 27)
 
 
 @pytest.mark.parametrize("name", SHARING)
