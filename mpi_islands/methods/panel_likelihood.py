@@ -19,7 +19,7 @@ from .likelihood import Company, Estimates, Likelihood, filters_in_a_block
 from .unit_families import families
 from .unit_trial import try_arrays, try_together
 
-# A unit whose filters fill more of a sweep than this gains less than it loses by its rows being arrays.
+# A unit whose filters fill more of a sweep than this gains little from company.
 _LARGEST_SHARE = 1 / 3
 _MOST_RECORDS = 2**17  # in a sweep, which keeps one for each filter and row
 _UNITS_IN_A_TRIAL = 200
@@ -54,8 +54,6 @@ class PanelLikelihood:
             setup.units_apart = self._obstacle_in_trials(options)
         if self._families and setup.units_apart:
             setup.tell(setup.units_apart)
-        if setup.units_apart is not None:
-            self._families = []
         owner.config[UNITS_APART] = setup.units_apart
         self._places = {  # by unit: its family, and its place there
             unit: (number, place)
@@ -134,6 +132,8 @@ class PanelLikelihood:
 
     def companies(self, filters: Mapping[int, int], options: FilterOptions) -> list[list[int]]:
         """Divides some units, which have so many `filters` each, among sweeps. The ranks play no part in it."""
+        if self._setup.units_apart is not None:
+            return [[unit] for unit in filters]
         found = []
         last: dict[int, list[int]] = {}  # by family
         room: dict[int, int] = {}  # in that company
