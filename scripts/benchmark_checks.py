@@ -22,7 +22,7 @@ from mpi_islands import densities, periodic_basis
 from mpi_islands.models.loading import model_class
 
 
-def requests():
+def requests(smc2_islands=1000):
     """By title: the request, and the part of a reply that is compared."""
     grid = {"alpha": "0.9:0.99:10", "sigma": "0.3:0.7:10", "beta": "0.7:1.3:10"}
     scan = case(islands=10, island_size=100, grid=grid)
@@ -30,7 +30,7 @@ def requests():
         search = london({"pypomp": pypomp}, islands=8, island_size=250, starts=1, iterations=1, unscored=True)
     values = search["param"]
     search["search"] = {name: f"loguniform({values[name] / 1.1}, {values[name] * 1.1})" for name in SEARCHED}
-    smc2 = smc2_case(1000)
+    smc2 = smc2_case(smc2_islands)
     chain = case(steps=945, islands=10, island_size=100, uniform_priors=smc2["uniform_priors"], iterations=30)
     users = {"written": "for arrays"}
     return {
@@ -40,7 +40,7 @@ def requests():
         "PMMH on `sv`, one chain of 1,000 particles": (chain, "iterations"),
         "The same, 10,000 particles": (chain | {"island_size": 1000, "iterations": 6}, "iterations"),
         "The same, a user's model and 4 chains of 1,000": (chain | users | {"chains": 4}, "iterations"),
-        "SMC² on `sv`, 1,000 islands of 100": (smc2, "steps"),
+        f"SMC² on `sv`, {smc2_islands:,} islands of 100": (smc2, "steps"),
         "The same, a user's model": (smc2 | users, "steps"),
     }
 

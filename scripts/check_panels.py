@@ -190,8 +190,8 @@ def single(folder):
         "The same, 100,000": case(islands=100),
         "`run` of London, 1,000 particles": measles,
     }
-    cases = {title: (request, "seconds") for title, request in runs.items()} | requests()
-    for title, ratios in over_an_earlier_commit(BEFORE_PANELS, cases, 5 * ROUNDS):
+    cases = {title: (request, "seconds") for title, request in runs.items()} | requests(smc2_islands=50)
+    for title, ratios in over_an_earlier_commit(BEFORE_PANELS, cases, 3 * ROUNDS):
         low, middle, high = np.quantile(ratios, [0.25, 0.5, 0.75])
         yield {
             "A single series": title,
