@@ -129,7 +129,10 @@ class OwnCurvature:
     def _unless_the_scale_matters(
         self, column: int, held: Interval, widened: Interval, doubt: Doubt
     ) -> list[float]:
-        """An end is withheld if it comes out elsewhere when plain values are widened, as happens near a bound."""
+        """An end is withheld if it comes out elsewhere when plain values are widened, as happens near a bound.
+
+        Either scale may be the right one, so an end that is kept lies halfway between the two.
+        """
         surface = self._top.surface
         best = self._top.values()[column]
         prior = surface.space.marginals[column]
@@ -138,7 +141,10 @@ class OwnCurvature:
         for side, held_end, end in zip((-1, 1), held[:2], widened[:2], strict=True):
             plain = best + side * math.sqrt((held_end - best) ** 2 + 2 * HALF_CHI_SQUARE * slopes @ slopes)
             is_alike = prior.low < plain < prior.high and abs(end - plain) < _AGREEMENT * abs(end - best)
-            ends.append(end if is_alike or np.isinf(end) else np.nan)
+            if np.isinf(end):
+                ends.append(end)
+            else:
+                ends.append((end + plain) / 2 if is_alike else np.nan)
         return ends
 
     def _measured(self, column: int, widened: Interval, doubt: Doubt) -> Asking[list[float]]:
