@@ -97,9 +97,9 @@ def _day_zero(series: Series) -> str | None:
     if series.dates is None or (series.times is not None and series.times[0] != 0):
         return None
     label = str(series.dates[0])
-    return (
-        None if series.times is not None and not label.strip("0.") else label
-    )  # times that are given as numbers
+    if series.times is not None and not label.strip("0."):  # its times were given as numbers, from 0
+        return None
+    return label
 
 
 def of_the_calendar(source: str, pairs: Iterable[tuple[str, Series, Series]]) -> Iterator[str]:
