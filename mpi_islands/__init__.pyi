@@ -76,6 +76,8 @@ def run(
     where: Mapping[str, Any] | None = None,
     unit_column: str | int | None = None,
     unit_table: Any = None,
+    coupling: Any = None,
+    blocks: str | None = None,
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
@@ -153,6 +155,11 @@ def run(
         The column that names the units of a panel, each with its own series.
     unit_table : Any
         A row for each unit, with its parameters and start.
+    coupling : Any
+        Weights between units, for step.coupled: columns from, to and weight, or a square table.
+    blocks : str | None
+        The coupled units that are weighed together: each alone (the default), all, or by a column of
+        --unit-table.
     table : int | None
         Which of a file's several tables, counted from 1.
     covariate : Any
@@ -256,6 +263,8 @@ def fit(
     where: Mapping[str, Any] | None = None,
     unit_column: str | int | None = None,
     unit_table: Any = None,
+    coupling: Any = None,
+    blocks: str | None = None,
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
@@ -328,6 +337,11 @@ def fit(
         The column that names the units of a panel, each with its own series.
     unit_table : Any
         A row for each unit, with its parameters and start.
+    coupling : Any
+        Weights between units, for step.coupled: columns from, to and weight, or a square table.
+    blocks : str | None
+        The coupled units that are weighed together: each alone (the default), all, or by a column of
+        --unit-table.
     table : int | None
         Which of a file's several tables, counted from 1.
     covariate : Any
@@ -427,6 +441,8 @@ def scan(
     where: Mapping[str, Any] | None = None,
     unit_column: str | int | None = None,
     unit_table: Any = None,
+    coupling: Any = None,
+    blocks: str | None = None,
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
@@ -492,6 +508,11 @@ def scan(
         The column that names the units of a panel, each with its own series.
     unit_table : Any
         A row for each unit, with its parameters and start.
+    coupling : Any
+        Weights between units, for step.coupled: columns from, to and weight, or a square table.
+    blocks : str | None
+        The coupled units that are weighed together: each alone (the default), all, or by a column of
+        --unit-table.
     table : int | None
         Which of a file's several tables, counted from 1.
     covariate : Any
@@ -596,6 +617,8 @@ def maximize(
     where: Mapping[str, Any] | None = None,
     unit_column: str | int | None = None,
     unit_table: Any = None,
+    coupling: Any = None,
+    blocks: str | None = None,
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
@@ -677,6 +700,11 @@ def maximize(
         The column that names the units of a panel, each with its own series.
     unit_table : Any
         A row for each unit, with its parameters and start.
+    coupling : Any
+        Weights between units, for step.coupled: columns from, to and weight, or a square table.
+    blocks : str | None
+        The coupled units that are weighed together: each alone (the default), all, or by a column of
+        --unit-table.
     table : int | None
         Which of a file's several tables, counted from 1.
     covariate : Any
@@ -815,6 +843,8 @@ def check(
     where: Mapping[str, Any] | None = None,
     unit_column: str | int | None = None,
     unit_table: Any = None,
+    coupling: Any = None,
+    blocks: str | None = None,
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
@@ -859,6 +889,11 @@ def check(
         The column that names the units of a panel, each with its own series.
     unit_table : Any
         A row for each unit, with its parameters and start.
+    coupling : Any
+        Weights between units, for step.coupled: columns from, to and weight, or a square table.
+    blocks : str | None
+        The coupled units that are weighed together: each alone (the default), all, or by a column of
+        --unit-table.
     table : int | None
         Which of a file's several tables, counted from 1.
     covariate : Any
@@ -992,6 +1027,8 @@ def simulate(
     where: Mapping[str, Any] | None = None,
     unit_column: str | int | None = None,
     unit_table: Any = None,
+    coupling: Any = None,
+    blocks: str | None = None,
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
@@ -1041,6 +1078,11 @@ def simulate(
         The column that names the units of a panel, each with its own series.
     unit_table : Any
         A row for each unit, with its parameters and start.
+    coupling : Any
+        Weights between units, for step.coupled: columns from, to and weight, or a square table.
+    blocks : str | None
+        The coupled units that are weighed together: each alone (the default), all, or by a column of
+        --unit-table.
     table : int | None
         Which of a file's several tables, counted from 1.
     covariate : Any
@@ -1095,6 +1137,8 @@ def theory(
     where: Mapping[str, Any] | None = None,
     unit_column: str | int | None = None,
     unit_table: Any = None,
+    coupling: Any = None,
+    blocks: str | None = None,
     table: int | None = None,
     covariate: Any = None,
     time_column: Any = None,
@@ -1141,6 +1185,11 @@ def theory(
         The column that names the units of a panel, each with its own series.
     unit_table : Any
         A row for each unit, with its parameters and start.
+    coupling : Any
+        Weights between units, for step.coupled: columns from, to and weight, or a square table.
+    blocks : str | None
+        The coupled units that are weighed together: each alone (the default), all, or by a column of
+        --unit-table.
     table : int | None
         Which of a file's several tables, counted from 1.
     covariate : Any

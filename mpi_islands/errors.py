@@ -39,6 +39,7 @@ class ArraysDiffer(IslandsError):
     """The model needs its parameters as single numbers. The job starts again with those."""
 
     _cause = "its code"  # what in the model needs them
+    _rewrite = ""  # how that could be written otherwise
 
 
 class UnitsDiffer(ArraysDiffer):

@@ -211,6 +211,9 @@ class Town(Model):
         people = np.full(n, step.covariate("pop"))
         return np.column_stack([people * share for share in (self.S0, self.E0, self.I0, 0)]).round()
 
+    def infectious(self, i, day):
+        return vector.power(i + self.iota, self.alpha)
+
     def transition(self, x, step, rng):
         s, e, i, _ = x.T.copy()
         cases = np.zeros(len(x))
@@ -220,7 +223,7 @@ class Town(Model):
             beta = self.R0 * -np.expm1(-(self.gamma + self.mu) * dt) / dt
             beta = beta * (1 + self.amplitude * (0.2411 / 0.7589 if in_term else -1))
             noise = rng.gamma(dt / self.sigma_se**2, self.sigma_se**2, len(x))
-            force = beta / (day.covariate("pop") * dt) * vector.power(i + self.iota, self.alpha) * noise
+            force = beta / (day.covariate("pop") * dt) * self.infectious(i, day) * noise
             entering = (1 - self.cohort) * dt + self.cohort * (abs(season - 251 / 365) < dt / 2)
             infected, s_dead = euler_multinomial(rng, s, [force, self.mu], dt)
             infectious, e_dead = euler_multinomial(rng, e, [self.sigma, self.mu], dt)

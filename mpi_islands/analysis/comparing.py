@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..storage.record import Record
+from .blocks import partition
 
 
 def with_the_same_data(records: Mapping[str, Record]) -> tuple[dict[str, Record], list[str]]:
@@ -17,4 +18,9 @@ def with_the_same_data(records: Mapping[str, Record]) -> tuple[dict[str, Record]
             kept[name] = record
         else:
             notes.append(f"{name} is left out: its observations are not those of {first}")
+    for name in [name for name, record in kept.items() if partition(record) != partition(records[first])]:
+        notes.append(
+            f"{name} has other blocks than {first}, and so another bias in its likelihood. That may decide the "
+            "comparison, unless the model without blocks has independent units"
+        )
     return kept, notes

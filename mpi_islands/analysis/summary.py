@@ -7,6 +7,7 @@ import numpy as np
 
 from ..options.shared import FilterOptions
 from ..storage.record import Record
+from .blocks import coupling_facts, coupling_text, is_coupled
 from .formatting import listed, shown
 from .tables import dates_or_numbers
 from .units import unit_parameters
@@ -48,6 +49,7 @@ def all_facts(view: View) -> Facts:
         "ranks": int(record["performance/ranks"]),
         "seconds": float(record["performance/wall_seconds"]),
         **({"units": len(record["unit"]), "own": unit_parameters(record)} if "unit" in record else {}),
+        **({"coupling": coupling_facts(record)} if is_coupled(record) else {}),
         **view.facts(),
         "notes": record.notes,
     }
@@ -110,6 +112,8 @@ def all_lines(view: View, facts: Facts, with_notes: bool = True) -> list[Line]:
     if "units" in facts:
         own = f", each with its own {listed(facts['own'])}" if facts["own"] else ""
         lines.append(("units", f"{facts['units']:,}{own}"))
+    if "coupling" in facts:
+        lines.append(("coupling", coupling_text(facts["coupling"])))
     lines += view.lines(facts)
     if with_notes:
         lines += [("note", note) for note in facts["notes"]]

@@ -13,6 +13,7 @@ from ..errors import InputError, RunError
 from ..exact.advice import advise
 from ..exact.constants import TOLERANCE, asymptotics
 from ..exact.grid import obstacle
+from ..lifecycle.coupled_setup import at_fixed_values, obstacles_of_coupled_units, try_all_units, try_on_root
 from ..lifecycle.panel_setup import PanelSetup, prepare_panel
 from ..lifecycle.setup import computing, log, prepare
 from ..models.base import Model, provides
@@ -49,7 +50,7 @@ def _profile_text(timing: Profile, model: Model) -> str:
     return "\n".join(lines)
 
 
-def _obstacles_text(obstacles: dict[str, str | None]) -> str:
+def _obstacles_text(obstacles: dict[str, str | None], verdict: str) -> str:
     """Parameters are listed together if the same line holds them up."""
     by_note: dict[str | None, list[str]] = {}
     for name, note in obstacles.items():
@@ -59,7 +60,7 @@ def _obstacles_text(obstacles: dict[str, str | None]) -> str:
         if note is None:
             lines.append(f"  ok    at full speed: {', '.join(names)}")
         else:
-            lines += [f"  slow  {', '.join(names)}", f"        {shown(note)}"]
+            lines += [f"  {verdict}  {', '.join(names)}", f"        {shown(note)}"]
     return "\n".join(lines if obstacles else [*lines, "  --    no parameter is a number"])
 
 
@@ -83,6 +84,14 @@ def _checked_units(setup: PanelSetup) -> str:
     return f"  ok  the same in {len(units)} of the {count:,} units"
 
 
+def _checked_together(setup: PanelSetup) -> str:
+    """Returns the line that says so."""
+    coupled = at_fixed_values(setup)
+    try_on_root(setup, coupled)
+    try_all_units(coupled, rows=MOST_STEPS, units=_MOST_CHECKED_UNITS + 1)
+    return "\n  ok  all units in one call give what each does with plain numbers"
+
+
 def check(given: Mapping[str, Any]) -> None:
     values = with_config(given)
     data = DataOptions.pick(values)
@@ -96,7 +105,11 @@ def check(given: Mapping[str, Any]) -> None:
             checked = ModelCheck(problem)
             checked.run()
             timing = profile(problem)
-            obstacles = obstacles_in_trials(problem, setup.recipe)
+            if isinstance(setup, PanelSetup) and setup.panel.coupling:
+                of_units += _checked_together(setup)
+                obstacles = _obstacles_text(obstacles_of_coupled_units(setup), "refused")
+            else:
+                obstacles = _obstacles_text(obstacles_in_trials(problem, setup.recipe), "slow")
     except RunError as error:
         raise InputError(str(error)) from None
     for text in checked.warnings:
@@ -113,7 +126,7 @@ def check(given: Mapping[str, Any]) -> None:
     print("  ok  no potential above its bound" if bound else "  --  no log_potential_bound to test")
     if of_units:
         print(of_units)
-    print(_obstacles_text(obstacles))
+    print(obstacles)
     print(_profile_text(timing, problem.model))
 
 

@@ -11,13 +11,17 @@ from ..analysis.tables import Table, unused_name
 from ..calling import simulate as simulation
 from ..calling.probe import probe
 from ..calling.problem import Problem
+from ..calling.units import UnitModels
+from ..data.panel.panel import Panel
 from ..data.series import Series, observation_names
 from ..data.time.beyond_rows import calendar_dates
 from ..errors import InputError, IslandsError
+from ..lifecycle.coupled_setup import at_fixed_values
 from ..lifecycle.panel_setup import (
     as_given,
     at_a_unit,
     obtain_panel,
+    prepare_panel,
     unit_key,
     unit_models,
     warnings_of_sharing,
@@ -27,6 +31,7 @@ from ..models.base import Model
 from ..models.loading import load_model, load_recipe
 from ..models.recipe import Recipe
 from ..options.shared import DataOptions, ModelOptions
+from ..parallel.world import World
 from ..storage.paths import check_writable
 from .examining import with_config
 
@@ -67,6 +72,17 @@ def _simulated_table(rows: Series, columns: tuple[str, ...], observations: np.nd
 def _of_one_series(model: Model, rows: Series, data: DataOptions, seed: int, with_states: bool) -> Table:
     path, observations = simulation.simulate(model, rows.timeline(), seed)
     names = probe(model, replace(rows, observations=observations).timeline()).names
+    return _as_table(names, rows, path, observations, data, with_states)
+
+
+def _as_table(
+    names: tuple[str, ...],
+    rows: Series,
+    path: np.ndarray,
+    observations: np.ndarray,
+    data: DataOptions,
+    with_states: bool,
+) -> Table:
     table = _simulated_table(rows, data.column, observations)
     if with_states:
         table |= {f"true_{name}": states for name, states in zip(names, path.T, strict=False)}
@@ -79,13 +95,9 @@ def _warn_of_sharing(chosen: ModelOptions, recipe: Recipe, model: Model, rows: S
         log.warning(text)
 
 
-def _of_a_panel(chosen: ModelOptions, data: DataOptions, with_states: bool) -> Table:
-    """A long table, at the units and times of the data."""
-    panel = obtain_panel(chosen, replace(data, transform="none", drop_missing=False), 0)
-    for text in panel.notices:
-        log.warning(text)
-    recipe = load_recipe(chosen.model, at_a_unit(chosen, panel, 0).param)
-    models = unit_models(recipe, as_given(chosen), panel)
+def _of_independent_units(
+    models: UnitModels, panel: Panel, data: DataOptions, with_states: bool
+) -> list[Table]:
     tables = []
     for unit, (name, rows) in enumerate(zip(panel.names, panel.series, strict=True)):
         try:
@@ -93,7 +105,37 @@ def _of_a_panel(chosen: ModelOptions, data: DataOptions, with_states: bool) -> T
             tables.append(_of_one_series(models.of(unit), rows, data, seed, with_states))
         except IslandsError as error:
             raise type(error)(f"unit {name!r}: {error}") from error.__cause__
-    _warn_of_sharing(chosen, recipe, models.of(0), panel.series[0])
+    return tables
+
+
+def _of_coupled_units(
+    chosen: ModelOptions, panel: Panel, data: DataOptions, with_states: bool
+) -> list[Table]:
+    model = load_model(chosen.model, at_a_unit(chosen, panel, 0).param)
+    _, first = simulation.simulate(model, panel.series[0].rows(slice(1)).timeline(), 0)
+    unseen = np.full((len(panel.series[0].lines), first.shape[1]), np.nan)
+    series = tuple(replace(own, observations=unseen, columns=()) for own in panel.series)
+    setup = prepare_panel(World(), chosen, data, stored=replace(panel, series=series, notices=[]))
+    paths, observations = at_fixed_values(setup).simulate(data.data_seed or 0)
+    names = setup.problem.layout.names
+    return [
+        _as_table(names, *own, data, with_states)
+        for own in zip(panel.series, paths, observations, strict=True)
+    ]
+
+
+def _of_a_panel(chosen: ModelOptions, data: DataOptions, with_states: bool) -> Table:
+    """A long table, at the units and times of the data."""
+    panel = obtain_panel(chosen, replace(data, transform="none", drop_missing=False), 0)
+    for text in panel.notices:
+        log.warning(text)
+    recipe = load_recipe(chosen.model, at_a_unit(chosen, panel, 0).param)
+    models = unit_models(recipe, as_given(chosen), panel)
+    if panel.coupling:
+        tables = _of_coupled_units(chosen, panel, data, with_states)
+    else:
+        tables = _of_independent_units(models, panel, data, with_states)
+        _warn_of_sharing(chosen, recipe, models.of(0), panel.series[0])
     long = {title: np.concatenate([table[title] for table in tables]) for title in tables[0]}
     return {unused_name(panel.column, long): np.repeat(panel.names, np.diff(panel.edges))} | long
 
@@ -109,7 +151,9 @@ def simulate(given: Mapping[str, Any]) -> dict[str, np.ndarray]:
     chosen = ModelOptions.pick(values)
     data = _simulated_rows(DataOptions.pick(values), frozenset(given))
     if output is not None:
-        check_writable(output, overwrite, inputs=(data.data, data.covariate_data, data.unit_table))
+        check_writable(
+            output, overwrite, inputs=(data.data, data.covariate_data, data.unit_table, data.coupling)
+        )
     with computing():
         if data.is_panel:
             table = _of_a_panel(chosen, data, with_states)

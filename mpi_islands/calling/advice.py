@@ -2,7 +2,7 @@
 
 import inspect
 
-from ..errors import ArraysDiffer
+from ..errors import ArraysDiffer, InputError
 from ..models.base import Model
 from ..models.builtin.base import is_built_in
 from ..varying import batch
@@ -37,6 +37,10 @@ _REWRITES = {
     batch.DIFFERS: (
         "Look for a test of all particles at once, an exception that is caught, or a test of a parameter's type"
     ),
+    batch.APART: (
+        "A test there has other outcomes in some units, or meets NaN, before step.coupled has seen them all. "
+        "Use np.where, np.minimum or np.maximum"
+    ),
 }
 
 
@@ -62,7 +66,9 @@ def arrays_differ(model: Model, reason: int, place: Place | None) -> ArraysDiffe
     cause = str(place or "its code")
     if reason == batch.DIFFERS and place:
         cause = f"the method at {cause}"
-    return differing(cause.rstrip(","), f"{slow_way(model, cause)}. {_REWRITES[reason]}")
+    error = differing(cause.rstrip(","), f"{slow_way(model, cause)}. {_REWRITES[reason]}")
+    error._rewrite = _REWRITES[reason]
+    return error
 
 
 def differing(cause: str, note: str = "") -> ArraysDiffer:
@@ -76,3 +82,11 @@ def unit_by_unit(model: Model, error: ArraysDiffer) -> str:
         f"{type(model).__name__} cannot take the rows of several units at once ({error._cause}), so each unit is "
         "filtered alone, which is slower where units are small"
     )
+
+
+def not_all_units_at_once(model: Model, error: ArraysDiffer) -> InputError:
+    text = (
+        f"in {type(model).__name__}, {error._cause} cannot take all units at once, which a coupling needs. There "
+        "step.y, step.unit, the covariates and the parameters may each hold many values"
+    )
+    return InputError(f"{text}. {error._rewrite}" if error._rewrite else text)

@@ -33,7 +33,7 @@ _POOR_FIT = -10.0  # a log-potential so low that a guard against underflow might
 _IMPOSSIBLE_FITS = 16  # so many are audited
 
 
-def _agree(found: np.ndarray, expected: np.ndarray) -> bool:
+def agree(found: np.ndarray, expected: np.ndarray) -> bool:
     """To rounding: NumPy's power and Python's, or two orders of a sum, may differ in their last bits."""
     if found.shape != expected.shape:
         return False
@@ -166,7 +166,7 @@ class Auditor:
             first, end = piece.particles.searchsorted([start, start + block.repeats])
             alone = block.with_one_set(piece.particles[first:end])
             expected = calls.result(alone, request) if alone.model else None
-            if isinstance(expected, np.ndarray) and _agree(found[first:end], expected[: end - first]):
+            if isinstance(expected, np.ndarray) and agree(found[first:end], expected[: end - first]):
                 continue
             dissenting = [place for place, k in batch.dissenters.items() if k is not None]
             if place := batch.pooled or next(reversed(dissenting), None):
@@ -201,5 +201,21 @@ class Auditor:
             self._worst_fit = fits[worst]
         alone = block.with_one_set(block.all.reshape(-1, block.repeats)[worst])
         expected = calls.result(alone, request) if alone.model else None
-        if isinstance(expected, np.ndarray) and not _agree(logs[alone.particles], expected[: block.repeats]):
+        if isinstance(expected, np.ndarray) and not agree(logs[alone.particles], expected[: block.repeats]):
             raise arrays_differ(calls.model, DIFFERS, first_line(calls.model, request.method))
+
+
+class ThoroughAuditor(Auditor):
+    """For a trial. It audits every call, in so many sets of values from all over the batch."""
+
+    def __init__(self, rows: int, most: int) -> None:
+        super().__init__(rows)
+        self._most = most
+
+    def _is_scheduled(self, key: tuple[str, int], row: int, visits: int, by_particle: bool) -> bool:
+        return True
+
+    def _sets(self, piece: Piece, is_live: np.ndarray, how_many: int) -> list[int]:
+        live = np.flatnonzero(is_live)
+        distinct = live[np.sort(np.unique(piece.values[:, live], axis=1, return_index=True)[1])]
+        return distinct[:: math.ceil(len(distinct) / self._most) or 1].tolist()

@@ -1,5 +1,8 @@
 """What a filter remembers of its model's failures."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 _MOST_BYTES = 4000
@@ -27,3 +30,12 @@ class Failures:
         if len(encoded) > _MOST_BYTES:
             encoded = encoded[:half] + b"\n...\n" + encoded[-half:]
         self._text[:] = np.frombuffer(encoded.ljust(_MOST_BYTES, b"\0"), np.uint8)
+
+    def pooled(self, collect: Callable[[Any], list]) -> str:
+        """The first message, or none. All ranks call this, with their `World.collect`, and then have the same."""
+        everyone = collect((self.first, np.flatnonzero(self.groups)))
+        if len(everyone) > 1:
+            for _, groups in everyone:
+                self.groups[groups] = 1
+            self.replace(next((text for text, _ in everyone if text), ""))
+        return self.first

@@ -1,5 +1,6 @@
 """Divides the particles of a block among models, each of which is made for their values of the parameters."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -48,9 +49,12 @@ class Variation(NamedTuple):
     lengths: frozenset[int] = frozenset()
     is_odd: bool = False  # each filter has one model, and the state that suits it
     units: UnitRows | None = None
+    instance: Model | None = None  # one that has no fields to be made from, and is copied instead
 
     def made(self, given: dict[str, Any]) -> Model | Refusal:
         """The model, unless it refuses these parameters."""
+        if self.instance is not None:
+            return copy.deepcopy(self.instance)
         try:
             return type(self.recipe.model)(**given)
         except (OSError, MemoryError) as error:
@@ -110,6 +114,7 @@ class BlockValues:
         self._of_one_set: dict[tuple[float, ...], Model | Refusal] = {}
         self.refused: np.ndarray | None = None
         self.divisions: list[list[np.ndarray]] = []  # in the present call
+        self.last_test: Place | None = None  # that has divided the particles
         if repeats == size and np.isnan(values[0]).any():
             is_absent = np.isnan(values[0]).repeat(repeats)
             self.pieces = [self.none(self.all[is_absent]), *self.pieces_of(self.all[~is_absent])]
@@ -128,6 +133,16 @@ class BlockValues:
             self.refused[accepted[0].particles] = False
             self.values = np.where(self.refused[:: self.repeats], accepted[0].values[:, :1], self.values)
             self.pieces = self.pieces_of(self.all)
+
+    def all_refused(self) -> np.ndarray:
+        """Marks the particles whose values are refused, whether or not they borrow others."""
+        if self.refused is not None:
+            return self.refused
+        is_refused = np.zeros(len(self.all), bool)
+        for piece in self.pieces:
+            if piece.model is None:
+                is_refused[piece.particles] = True
+        return is_refused
 
     def none(self, particles: np.ndarray) -> Piece:
         return Piece(None, particles, particles)
@@ -257,6 +272,7 @@ class BlockValues:
         repeats = piece.batch.repeats
         marked = (signal.side.repeat(repeats) if repeats > 1 else signal.side)[: len(piece.particles)]
         sides = [piece.particles[marked], piece.particles[~marked]]
+        self.last_test = signal.place if isinstance(signal, Disagreement) else None
         if self.repeats == 1 and isinstance(signal, Disagreement):
             self.divisions.append(sides)
             if len(self.divisions) > _MOST_DIVISIONS:

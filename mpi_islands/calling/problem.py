@@ -14,3 +14,4 @@ class Problem:
     model: Model
     layout: Layout
     timeline: Timeline
+    units: int = 1  # coupled ones, in each of which a particle has a state

@@ -12,7 +12,7 @@ from .calls import Calls
 from .probe import faults_as_input, repeatable
 
 _ISLAND = np.zeros(1, np.int64)
-_DATA = 2**32 - 1, 0  # no replicate has this key, so --data-seed may equal --seed
+DATA_STREAM = 2**32 - 1, 0  # no replicate has this key, so --data-seed may equal --seed
 
 
 def simulate(model: Model, timeline: Timeline, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -20,7 +20,7 @@ def simulate(model: Model, timeline: Timeline, seed: int) -> tuple[np.ndarray, n
     if not provides(model, "observe"):
         raise InputError(f"{type(model).__name__} has no method observe, so it cannot simulate data")
     # Two particles, of which one is kept: squeezing or indexing treats a lone one differently.
-    calls = Calls(model, stream_key(seed, *_DATA), 2)
+    calls = Calls(model, stream_key(seed, *DATA_STREAM), 2)
     states: list[np.ndarray] = []
     observations: list[np.ndarray] = []
     with faults_as_input():

@@ -1,5 +1,6 @@
 """Tries a model at some values of the parameters that a job will vary, for what its defaults cannot show."""
 
+import copy
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -74,6 +75,12 @@ def _remembers(problem: Problem, recipe: Recipe, names: Sequence[str], samples: 
 
 def state_shape(model: Model, timeline: Timeline) -> tuple[int, ...]:
     return Calls(model, 0, SIZE).origin(ISLAND, timeline).shape[1:]
+
+
+def sound_state(problem: Problem) -> np.ndarray:
+    """For particles that have lost theirs. A model might never return from one that it could not have made."""
+    state = Calls(copy.copy(problem.model), 0, 2, problem.layout).origin(ISLAND, problem.timeline)[0]
+    return np.nan_to_num(state)
 
 
 def survey(problem: Problem, recipe: Recipe, names: Sequence[str], samples: np.ndarray) -> Survey:

@@ -54,6 +54,23 @@ class UnitRows:
         self.covariates = np.concatenate([at_the_origin, [own.covariates for own in timelines]], axis=1)
         self.times_differ = _differs(self.times)
         self.covariates_differ = _differs(self.covariates) or not _have_one_table(timelines)
+        self._last_asked = b""
+        self._last_found = np.empty(0)
+
+    def covariates_at(self, place: int) -> np.ndarray:
+        """By unit. `place` counts from the origin, and may lie past the last row."""
+        if place < self.covariates.shape[1]:
+            return self.covariates[:, place]
+        return np.array([own.step(place - 1).covariates for own in self.timelines])
+
+    def of_tables(self, units: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Covariates by time and unit. The last are kept, since each block of a step asks for the same."""
+        asked = units.tobytes() + times.tobytes()
+        if asked != self._last_asked:
+            tables: Any = [self.timelines[unit].table for unit in units]
+            self._last_found = np.stack([table.at(times) for table in tables], axis=1)
+            self._last_asked = asked
+        return self._last_found
 
 
 class _Tables:
@@ -66,8 +83,7 @@ class _Tables:
 
     def at(self, times: np.ndarray) -> list[np.ndarray]:
         distinct, places = np.unique(self._units, return_inverse=True)
-        tables: Any = [self._rows.timelines[unit].table for unit in distinct]
-        by_time = np.stack([table.at(times) for table in tables], axis=1)
+        by_time = self._rows.of_tables(distinct, times)
         return [_vector(by_unit[places], self._batch) for by_unit in by_time]
 
 
@@ -92,13 +108,14 @@ class BatchTimeline:
             changes["time"] = Varying(rows.times[:, place].take(units), batch, True)
             changes["dt"] = Varying(rows.gaps[:, place].take(units), batch, True)
         if rows.covariates_differ:
-            changes["covariates"] = _vector(rows.covariates[units, place], batch)
+            changes["covariates"] = _vector(rows.covariates_at(place)[units], batch)
             if step._table is not None:
                 changes["_table"] = _Tables(rows, units, batch)
-        columns = rows.observations.shape[2]
-        if place and columns == 1:
+        _, count, columns = rows.observations.shape
+        is_a_row = 0 < place <= count
+        if is_a_row and columns == 1:
             changes["y"] = Varying(rows.observations[:, place - 1, 0].take(units), batch)
-        elif place and columns:
+        elif is_a_row and columns:
             changes["y"] = _vector(rows.observations[units, place - 1], batch)
         return replace(step, **changes)
 

@@ -19,13 +19,13 @@ class UnitModels:
     def __init__(self, recipe: Recipe, parameters: Mapping[str, np.ndarray], instance: Model | None) -> None:
         self._recipe = recipe
         self.parameters = parameters
-        self._instance = instance
+        self.instance = instance
 
     def values(self, unit: int) -> dict[str, float]:
         return {name: values[unit] for name, values in self.parameters.items()}
 
     def of(self, unit: int) -> Model:
         """Raises InputError if the model refuses the unit's values."""
-        if self._instance is not None:
-            return copy.deepcopy(self._instance)
+        if self.instance is not None:
+            return copy.deepcopy(self.instance)
         return self._recipe.build(self.parameters, self.values(unit).values())

@@ -54,7 +54,7 @@ def _rows_to_try(problem: Problem) -> list[int]:
     return np.unique(np.linspace(0, count - 1, min(count, _MOST_ROWS)).astype(int)).tolist()
 
 
-def _trial_values(recipe: Recipe, names: tuple[str, ...]) -> np.ndarray:
+def trial_values(recipe: Recipe, names: tuple[str, ...]) -> np.ndarray:
     """Rows of values near the model's own and far from them, in which all the names change together."""
     columns = [
         _nearby_values(recipe, name, (0.13, -0.13, 1e-3, -1e-3, 1, -0.75, 9)) or [np.nan] for name in names
@@ -65,7 +65,7 @@ def _trial_values(recipe: Recipe, names: tuple[str, ...]) -> np.ndarray:
 def _obstacle_in_a_trial(problem: Problem, recipe: Recipe, names: tuple[str, ...]) -> str | None:
     if obstacle := known_obstacle(recipe, names):
         return obstacle
-    values = _trial_values(recipe, names)
+    values = trial_values(recipe, names)
     timeline = problem.timeline
     weighed = problem.timeline.weighed()
     found = survey(problem, recipe, names, values[-2:])
@@ -93,16 +93,24 @@ def _obstacle_in_a_trial(problem: Problem, recipe: Recipe, names: tuple[str, ...
     return None
 
 
-def obstacles_in_trials(problem: Problem, recipe: Recipe) -> dict[str, str | None]:
-    """By field of numbers, the note that a job would give if it varied that field, as far as a trial shows."""
+def numbers_by_field(recipe: Recipe) -> dict[str, tuple[str, ...]]:
+    """The fields that hold numbers, each with the names of its first few."""
     found = {}
     for field in parameter_fields(recipe.model):
         try:
             names = tuple(recipe.expand(field, "check", may_be_whole=True))
         except InputError:
             continue
-        found[field] = _obstacle_in_a_trial(problem, recipe, names[:_MOST_ELEMENTS])
+        found[field] = names[:_MOST_ELEMENTS]
     return found
+
+
+def obstacles_in_trials(problem: Problem, recipe: Recipe) -> dict[str, str | None]:
+    """By field of numbers, the note that a job would give if it varied that field, as far as a trial shows."""
+    return {
+        field: _obstacle_in_a_trial(problem, recipe, names)
+        for field, names in numbers_by_field(recipe).items()
+    }
 
 
 def _differences(problem: Problem, one: Calls, other: Calls) -> Iterator[str]:

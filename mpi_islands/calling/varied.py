@@ -27,6 +27,7 @@ from .survey import CHANGES_SHAPE, state_shape
 
 # If the model fails for each of so many particles of an island, it is taken to fail for all.
 _TRIALS = 32
+IMPOSSIBLE = -1e100  # a `floor` in place of a potential of zero, with which no filter ends early
 
 
 class VariedCalls(Calls):

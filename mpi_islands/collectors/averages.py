@@ -1,5 +1,7 @@
 """Weighted means and variances of further values of each particle."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..filtering.collector import Context, Weighed
@@ -7,6 +9,7 @@ from ..filtering.pooling import Channels, Pool, pool_phases
 from ..filtering.records import IN_ESTIMATES, PRIOR_IN_ESTIMATES
 from ..kernels.compiler import Bound, kernel
 from ..kernels.weights import row_moments
+from ..parallel.exchange import Exchange
 
 
 @kernel
@@ -16,6 +19,20 @@ def _average(
     pool_phases(bits, reports, weights, channels, first, last)
 
 
+def pooled_moments(
+    exchange: Exchange, reports: np.ndarray, weights: np.ndarray, places: list[tuple[int, int, int]]
+) -> Callable[[], np.ndarray]:
+    """A function that gives the means and the variances over all islands. `places` are as in `Channels`."""
+    pool = Pool(exchange, places)
+    phases = Bound(_average, pool.bits, reports, weights, pool.channels)
+
+    def find() -> np.ndarray:
+        pool.find(phases)
+        return pool.channels.moments.copy()
+
+    return find
+
+
 class Averages:
     """They are `predictive` if the values are stored before the step's potential."""
 
@@ -23,16 +40,10 @@ class Averages:
         self._width = width
         self._by_island = np.zeros((context.exchange.held, 2 * width))
         places = [(k, width + k, PRIOR_IN_ESTIMATES if predictive else IN_ESTIMATES) for k in range(width)]
-        pool = self._pool = Pool(context.exchange, places)
-        self._phases = Bound(_average, pool.bits, self._by_island, context.groups.own, pool.channels)
+        self.find = pooled_moments(context.exchange, self._by_island, context.groups.own, places)
 
     def store(self, weighed: Weighed, values: np.ndarray) -> None:
         """`values` has `width` numbers for each particle of the block."""
         moments = np.empty((len(weighed.weights), 2 * self._width))
         row_moments(weighed.weights, values.reshape(len(moments), -1), self._width, moments)
         self._by_island[weighed.block.rows] = moments
-
-    def find(self) -> np.ndarray:
-        """The means and the variances, over all islands."""
-        self._pool.find(self._phases)
-        return self._pool.channels.moments.copy()

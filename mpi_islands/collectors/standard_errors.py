@@ -8,6 +8,7 @@ islands by bundle, in integers, so that the sums over ranks are exact.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..filtering.records import PRIOR_IN_ESTIMATES, PRIOR_SHARE, SHARE, Islands,
 from ..kernels.access import on_stack
 from ..kernels.compiler import Bound, inline, kernel
 from ..models.base import Step
+from ..parallel.world import World
 from ..storage.state import Arrays, steps_first
 from .reliability import doubtful_rows
 
@@ -42,6 +44,8 @@ class Lineages(NamedTuple):
     founders: np.ndarray  # by generation and island: its ancestor in that generation
     gains: np.ndarray  # by generation and bundle: the share that potentials, not selection, have brought it
     tally: np.ndarray  # one _TALLY
+    families: np.ndarray  # by island: the lineage that it founds. Several may found one together
+    enough: float  # as ENOUGH_LINEAGES
 
 
 class Sums(NamedTuple):
@@ -54,7 +58,7 @@ class Sums(NamedTuple):
 @inline
 def _inherit(step: int, ancestors: np.ndarray, lineages: Lineages) -> None:
     founders, gains, tally = lineages.founders, lineages.gains, lineages.tally[0]
-    renew = step - tally.born >= SHORTEST_LAG and tally.effective < ENOUGH_LINEAGES
+    renew = step - tally.born >= SHORTEST_LAG and tally.effective < lineages.enough
     for generation in range(int(renew), 2):
         for i in range(len(ancestors)):
             founders[_SPARE, i] = founders[generation, ancestors[i]]
@@ -63,7 +67,7 @@ def _inherit(step: int, ancestors: np.ndarray, lineages: Lineages) -> None:
     if renew:
         tally.born = step
         for i in range(len(ancestors)):
-            founders[_YOUNGER, i] = i
+            founders[_YOUNGER, i] = lineages.families[i]
         for i in range(min(len(ancestors), _BUNDLES)):
             gains[_OLDER, i], gains[_YOUNGER, i] = gains[_YOUNGER, i], 0.0
 
@@ -71,9 +75,8 @@ def _inherit(step: int, ancestors: np.ndarray, lineages: Lineages) -> None:
 @inline
 def _of_group(lineages: Lineages, k: int) -> Lineages:
     """The rows of the groups' lineages lie end to end."""
-    return Lineages(
-        lineages.founders[3 * k : 3 * k + 3], lineages.gains[2 * k : 2 * k + 2], lineages.tally[k:]
-    )
+    founders, gains = lineages.founders[3 * k : 3 * k + 3], lineages.gains[2 * k : 2 * k + 2]
+    return Lineages(founders, gains, lineages.tally[k:], lineages.families, lineages.enough)
 
 
 @inline
@@ -175,10 +178,17 @@ def _record(
 
 
 class StandardErrors(Collector):
+    """Where blocks are coupled, the islands of each of these `families` depend on each other, and found one lineage."""
+
+    def __init__(self, families: np.ndarray | None = None) -> None:
+        self._families = families
+
     def attach(self, context: Context) -> None:
         groups, count = context.groups.ancestors.shape
         self._width = context.width
-        founders = np.tile(np.arange(count, dtype=np.uint32), (3 * groups, 1))
+        families = (np.arange(count) if self._families is None else self._families).astype(np.uint32)
+        enough = ENOUGH_LINEAGES if self._families is None else float(families[-1] + 1) / 2
+        founders = np.tile(families, (3 * groups, 1))
         gains = np.zeros((2 * groups, count))
         tally = np.array([(0, count, 0)] * groups, _TALLY)
         self._by_group = np.full((groups, context.steps, 2 * context.width + 1), np.nan)
@@ -197,7 +207,7 @@ class StandardErrors(Collector):
         self._gains = gains
         sums = Sums(*map(np.reshape, np.split(self._sums, [math.prod(shapes[0])]), shapes))
         exchange = context.exchange
-        lineages = Lineages(founders, gains, tally)
+        lineages = Lineages(founders, gains, tally, families, enough)
         self._record = Bound(
             _record, exchange.own, exchange.reports, context.groups, lineages, sums, self._by_group
         )
@@ -230,3 +240,18 @@ class StandardErrors(Collector):
             "estimates/filtered_mean_se": self._errors[:steps, self._width : -1],
             "estimates/log_likelihood_se": self._errors[:steps, -1],
         }
+
+
+def record_together(collectors: Sequence[StandardErrors], step: Step, world: World) -> None:
+    """As `record` of each, with one reduction over the ranks for all."""
+    if world.size == 1 or not collectors[0]._possible:
+        for own in collectors:
+            own.record(step, False)
+        return
+    for own in collectors:
+        own._record.call(step.index, True, False)
+    sums = np.array([own._sums for own in collectors])
+    world.add_integers(sums)
+    for own, total in zip(collectors, sums, strict=True):
+        own._sums[:] = total
+        own._record.call(step.index, False, True)

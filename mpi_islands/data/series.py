@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..errors import InputError
+from ..models.coupling import LikeNeighbours
 from ..models.covariates import CovariateTable
 from ..models.timeline import Timeline
 from ..options.shared import DataOptions
@@ -39,6 +40,7 @@ class Series:
     time_column: str | None = None
     spare: frozenset[str] | None = None
     unit: int = 0  # its number in a panel
+    coupler: LikeNeighbours | None = None  # for trying a model on this unit alone
 
     def timeline(self) -> Timeline:
         steps = len(self.observations)
@@ -51,6 +53,7 @@ class Series:
             self.start,
             np.empty(0) if self.future is None else self.future,
             self.unit,
+            self.coupler,
         )
 
     def span(self) -> tuple[float, float]:

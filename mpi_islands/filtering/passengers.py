@@ -4,6 +4,7 @@ import numpy as np
 
 from ..kernels.compiler import kernel
 from ..models.base import Step
+from ..storage.state import Arrays
 from .collector import Context
 from .records import Block
 
@@ -36,12 +37,15 @@ class Passengers:
         """
         raise NotImplementedError
 
+    def allocate(self, islands: int, rows: int) -> Arrays:
+        """For a filter of so many islands. Returns the array, by its name, that holds them on this rank."""
+        self._first = self._first.reshape(islands, -1, self._first.shape[1]).swapaxes(1, 2)
+        self._held = np.empty((rows, *self._first.shape[1:]))  # by island, number and member
+        return {self._name: self._held}
+
     def attach(self, context: Context) -> None:
-        width = self._first.shape[1]
         self._exchange = context.exchange
-        self._first = self._first.reshape(len(context.exchange.slots), -1, width).swapaxes(1, 2)
-        self._held = np.empty((context.exchange.held, *self._first.shape[1:]))  # by island, number and member
-        context.state.by_island[self._name] = self._held
+        context.state.by_island |= self.allocate(len(context.exchange.slots), context.exchange.held)
 
     def follow(self, block: Block, step: Step, ancestors: np.ndarray) -> None:
         """`ancestors` are those of the block's particles, within their islands."""

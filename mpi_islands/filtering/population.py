@@ -37,14 +37,16 @@ def linear_weights(weights: np.ndarray, epsilons: np.ndarray) -> np.ndarray:
 class Population:
     """`particles.states` is by island and particle. `ancestors` are those of the block last selected."""
 
-    def __init__(self, options: FilterOptions, layout: Layout, held: int, key: int) -> None:
+    def __init__(
+        self, options: FilterOptions, layout: Layout, held: int, key: int, block_islands: int = 0
+    ) -> None:
         _keep_freed_memory()
         size = options.island_size
         self._size = size
         states = np.empty((held, size, *layout.shape), layout.dtype)
         self.particles = Particles(states, np.empty((held, size)), np.zeros(held))
         blocks = max(1, round(held / max(1, BLOCK_VALUES // (size * len(layout.names)))))
-        count = max(1, -(-held // blocks))
+        count = block_islands or max(1, -(-held // blocks))
         self._block_islands = count
         self.ancestors = np.empty((count, size), INDEX)
         self._selected = np.empty((count * size, *layout.shape), layout.dtype)

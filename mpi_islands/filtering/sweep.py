@@ -51,13 +51,7 @@ class VariedFilter(IslandFilter):
 
     def first_failure(self) -> str:
         """The message, or none. All ranks call this, and then have the same `failures`."""
-        if self.exchange.world.size > 1:
-            own = self.failures.first, np.flatnonzero(self.failures.groups)
-            everyone = self.exchange.world.collect(own)
-            for _, groups in everyone:
-                self.failures.groups[groups] = 1
-            self.failures.replace(next((text for text, _ in everyone if text), ""))
-        return self.failures.first
+        return self.failures.pooled(self.exchange.world.collect)
 
     def snapshot(self) -> Snapshot:
         self.first_failure()

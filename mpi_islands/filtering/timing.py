@@ -1,8 +1,9 @@
 """A filter that measures the time of each part of its step."""
 
 from collections.abc import Callable
+from functools import wraps
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,6 +13,25 @@ from .records import Block
 
 PHASES = "select_islands", "ship", "select_particles", "mutate", "weigh", "gather", "collect"
 _ISLANDS, _SHIP, _SELECT, _MUTATE, _WEIGH, _GATHER, _COLLECT = range(len(PHASES))
+
+Part = TypeVar("Part", bound=Callable[..., Any])
+
+
+def timed(phase: str) -> Callable[[Part], Part]:
+    """For a method of a filter with large steps. It adds its time to that filter's `seconds`."""
+    place = PHASES.index(phase)
+
+    def decorate(method: Any) -> Any:
+        @wraps(method)
+        def timed_method(run: Any, *arguments: Any) -> Any:
+            started = perf_counter()
+            found = method(run, *arguments)
+            run.seconds[place] += perf_counter() - started
+            return found
+
+        return timed_method
+
+    return decorate
 
 
 class TimedFilter(IslandFilter):

@@ -98,4 +98,36 @@ def panel_change(old: Panel, new: Panel) -> str | None:
         }
         if change := option_change(before, after, "its") or data_change(was, now):
             return f"in the unit {name!r}, {change}"
+    return weights_change(old, new) or _blocks_change(old, new)
+
+
+def _weights_by_names(panel: Panel) -> dict[tuple[str, str, str], float]:
+    coupling = panel.coupling
+    if coupling is None:
+        return {}
+    links = zip(coupling.sources.tolist(), coupling.targets.tolist(), coupling.weights.tolist(), strict=True)
+    return {
+        (name, panel.names[source], panel.names[target]): weight
+        for source, target, weights in links
+        for name, weight in zip(coupling.names, weights, strict=True)
+    }
+
+
+def weights_change(old: Panel, new: Panel) -> str | None:
+    before = _weights_by_names(old)
+    after = _weights_by_names(new)
+    for link in before | after:
+        if (was := before.get(link, 0.0)) != (now := after.get(link, 0.0)):
+            name, source, target = link
+            return f"the coupling has changed: the {name} from {source!r} to {target!r} was {was} and is now {now}"
+    return None
+
+
+def _blocks_change(old: Panel, new: Panel) -> str | None:
+    if old.coupling and new.coupling:
+        blocks = dict(zip(new.names, (new.coupling.blocks[k] for k in new.coupling.block_of), strict=True))
+        for unit, k in zip(old.names, old.coupling.block_of, strict=True):
+            if blocks[unit] != old.coupling.blocks[k]:
+                was_in = old.coupling.blocks[k]
+                return f"the blocks have changed: the unit {unit!r} was in {was_in!r} and is now in {blocks[unit]!r}"
     return None

@@ -14,16 +14,17 @@ from ..options.shared import FilterOptions
 from ..parallel.world import World
 
 _TRIFLE = 2**20  # bytes that take less time to use than to ask about
+_ARRAYS_OF_A_CALL = 20  # of a model on coupled units
 
 
 def particle_bytes(problem: Problem) -> int:
-    """Those of one particle's state and weight."""
-    return problem.layout.dtype.itemsize * math.prod(problem.layout.shape) + 8
+    """Those of one particle's state and weight, in all coupled units."""
+    return (problem.layout.dtype.itemsize * math.prod(problem.layout.shape) + 8) * problem.units
 
 
 def estimate_bytes(problem: Problem) -> int:
     """Those of one step's estimates."""
-    return 64 * (1 + len(problem.layout.names))
+    return 64 * (1 + len(problem.layout.names)) * problem.units
 
 
 def islands_on_a_rank(options: FilterOptions, ranks: int) -> int:
@@ -37,6 +38,10 @@ def rank_bytes(problem: Problem, options: FilterOptions, ranks: int) -> int:
     particles = held * options.island_size * particle_bytes(problem)
     block = 8 * options.island_size * (5 + 2 * width)
     islands = 8 * (28 * options.islands + 6 * held * width)
+    if problem.units > 1:  # a step has the particles twice, and each value of a unit's for every particle
+        particles *= 2
+        block = problem.units * (block + 8 * options.island_size * _ARRAYS_OF_A_CALL)
+        islands *= problem.units
     return particles + block + islands + 2 * len(problem.timeline) * estimate_bytes(problem)
 
 
@@ -90,5 +95,6 @@ def check_bytes(world: World, needed: int, what: str) -> None:
 
 
 def check_memory(world: World, problem: Problem, options: FilterOptions, output_bytes: int) -> None:
-    what = f"{options.islands:,} islands of {options.island_size:,} particles, with these outputs,"
+    units = f" in each of {problem.units:,} coupled units" if problem.units > 1 else ""
+    what = f"{options.islands:,} islands of {options.island_size:,} particles{units}, with these outputs,"
     check_bytes(world, rank_bytes(problem, options, world.size) + output_bytes, what)

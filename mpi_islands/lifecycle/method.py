@@ -60,7 +60,7 @@ class Method(Generic[Own]):
         """`resumed` is the checkpoint to go on from. Bad options are refused here, before any work."""
         self.setup = setup
         self.world = setup.world
-        self.filter_options: FilterOptions = self.world.share(options.filter.seeded())
+        self.filter_options: FilterOptions = setup.suited(self.world.share(options.filter.seeded()))
         self.seed = self.filter_options.seed or 0
         self.options = replace(options, filter=self.filter_options)
         self.resumed = resumed

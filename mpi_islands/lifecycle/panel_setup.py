@@ -14,18 +14,21 @@ from ..calling.problem import Problem
 from ..calling.units import UnitModels
 from ..data.panel.panel import Panel, naming
 from ..data.table import as_list
+from ..data.time.beyond_rows import NO_FORECAST, Future, with_future
 from ..errors import InputError, IslandsError
 from ..kernels.streams import stream_key
 from ..models.base import Model
 from ..models.builtin.base import Builtin, is_built_in
+from ..models.coupling import Coupling
 from ..models.fields import parameter_fields
 from ..models.instances import class_caches
 from ..models.loading import load_model
 from ..models.recipe import Recipe, split
-from ..options.shared import DataOptions, ModelOptions
+from ..options.shared import DataOptions, FilterOptions, ModelOptions
 from ..parallel.world import World, agreed
 from ..parameters.elements import as_single_numbers
 from ..parameters.placeholders import parameter_names, with_placeholders, with_values
+from . import block_rules
 from .setup import Setup, prepare
 from .watch import giving_up_if_stopped
 
@@ -38,6 +41,14 @@ class PanelSetup(Setup):
 
     panel: Panel
     models: UnitModels
+
+    @property
+    def coupling(self) -> Coupling:
+        assert self.panel.coupling
+        return self.panel.coupling
+
+    def suited(self, options: FilterOptions) -> FilterOptions:
+        return block_rules.suited(self, self.coupling, options) if self.panel.coupling else options
 
     def attributes(self) -> dict[str, Any]:
         return super().attributes() | {"is_from_files": int(self.panel.is_from_files)}
@@ -55,9 +66,11 @@ def unit_key(seed: int, name: str, *path: int) -> int:
 
 
 def obtain_panel(chosen: ModelOptions, data: DataOptions, expected: int | None = None) -> Panel:
+    from ..data.panel.coupled import check_options
     from ..data.panel.inputs import with_inputs
     from ..data.panel.reader import read_panel
 
+    check_options(data)
     for name in "steps", "data_seed":
         if expected != 0 and getattr(data, name) is not None:
             raise InputError(
@@ -68,7 +81,8 @@ def obtain_panel(chosen: ModelOptions, data: DataOptions, expected: int | None =
             expected = model.columns()
     with giving_up_if_stopped():
         panel = with_inputs(read_panel(data, expected), data, parameter_names(chosen))
-    given = [data.data, data.covariate_data, data.unit_table, data.time_column, *as_list(data.covariate)]
+    given = [data.data, data.covariate_data, data.unit_table, data.coupling, data.time_column]
+    given += as_list(data.covariate)
     return replace(
         panel, is_from_files=all(isinstance(item, str | int | os.PathLike | None) for item in given)
     )
@@ -155,6 +169,13 @@ def _without(panel: Panel, varied: Mapping[str, Any]) -> Panel:
     return replace(panel, parameters=kept, notices=[*panel.notices, text])
 
 
+def _with_future(panel: Panel, data: DataOptions, future: Future) -> Panel:
+    """Coupled units share their times."""
+    first = with_future(panel.series[0], data, future)
+    shared = {"future": first.future, "future_dates": first.future_dates, "forecasts": first.forecasts}
+    return replace(panel, series=tuple(replace(own, **shared) for own in panel.series))  # type: ignore[arg-type]
+
+
 def prepare_panel(
     world: World,
     chosen: ModelOptions,
@@ -162,17 +183,24 @@ def prepare_panel(
     quiet: bool = False,
     stored: Panel | None = None,
     samples: Sequence[Mapping[str, float]] = (),
+    future: Future = NO_FORECAST,
 ) -> PanelSetup:
     """As `prepare`. `samples` are values of the parameters that the job varies, if any."""
     world.everywhere(lambda: parameter_names(chosen))
     panel = stored or world.on_root(lambda: obtain_panel(chosen, data))
     panel = _without(panel, samples[0] if samples else {})
+    if panel.coupling:
+        panel = world.everywhere(lambda: _with_future(panel, data, future))
     instance = world.everywhere(lambda: as_given(chosen))
     tried = _tried(world, chosen, data, quiet, panel, samples)
     models = world.everywhere(
         lambda: unit_models(tried.recipe, instance, panel, may_refuse=not (samples or stored))
     )
     setup = PanelSetup(**vars(replace(tried, series=panel.joined)), panel=panel, models=models)
+    if panel.coupling:
+        timeline = panel.series[setup.problem.timeline.unit].timeline()
+        setup.problem = replace(setup.problem, timeline=timeline, units=len(panel))
+        setup.config["blocks"] = data.blocks or "each"
     for remark in panel.remarks:
         setup.tell(remark)
     for warning in panel.notices:

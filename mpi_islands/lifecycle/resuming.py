@@ -145,7 +145,7 @@ def _panel(refusal: str, stored: Record, chosen: ModelOptions, options: DataOpti
     old = Panel.stored(stored)
     if not stored.is_from_files:
         return old
-    paths = filter(None, [options.data, options.covariate_data, options.unit_table])
+    paths = filter(None, [options.data, options.covariate_data, options.unit_table, options.coupling])
     if gone := [path for path in paths if not os.path.exists(path)]:
         return replace(old, notices=[f"{gone[0]} is gone; going on with the data in the checkpoint"])
     _refuse(refusal, panel_change(old, obtain_panel(chosen, options)))
@@ -172,7 +172,7 @@ def reopen(world: World, resumed: Resumed, options: Options, future: Future) -> 
     if options.data.is_panel:
         world.everywhere(lambda: parameter_names(chosen))
         panel = world.on_root(lambda: _panel(refusal, stored, chosen, options.data))
-        setup = prepare_panel(world, chosen, options.data, options.job.quiet, panel)
+        setup = prepare_panel(world, chosen, options.data, options.job.quiet, panel, future=future)
     else:
         series = world.on_root(lambda: _series(resumed.path, stored, options.data))
         setup = prepare(world, chosen, options.data, options.job.quiet, series, future)

@@ -82,12 +82,17 @@ class Setup:
         if self.world.rank == 0 and not self.quiet:
             log.warning(text, extra={"plain": True})
 
+    def suited(self, options: FilterOptions) -> FilterOptions:
+        """The user's, as the job's filters can take them."""
+        return options
+
     def inputs(self) -> tuple:
         """The files that must not be written over."""
         return (
             self.config["data"],
             self.config["covariate_data"],
             self.config["unit_table"],
+            self.config["coupling"],
             self.config["model"].rpartition(":")[0],
             *self.other_inputs,
         )
@@ -190,7 +195,7 @@ def _data_warnings(model: Model, series: Series) -> list[str]:
 def _plain_data_options(options: DataOptions) -> dict[str, Any]:
     """Arrays that were given in Python are left out: the result holds them as datasets."""
     plain = options.plain()
-    for name in "data", "covariate_data", "unit_table":
+    for name in "data", "covariate_data", "unit_table", "coupling":
         is_file = isinstance(plain[name], str | os.PathLike)
         plain[name] = os.path.abspath(os.path.expanduser(plain[name])) if is_file else None
     for name in "covariate", "time_column":

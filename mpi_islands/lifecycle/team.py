@@ -1,14 +1,27 @@
 """The ranks that work on one task, and the filters that they hold."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
-from ..filtering.island_filter import IslandFilter
 from ..parallel.world import World
 from ..storage.state import Snapshot
 from .watch import CHECKPOINT, GO_ON
 
-Filter = TypeVar("Filter", bound=IslandFilter)
+
+class Stepping(Protocol):
+    """What a team needs of a filter."""
+
+    steps_done: int
+    total_steps: int
+
+    def advance(self, watch: Callable[[], int]) -> int: ...
+
+    def snapshot(self) -> Snapshot: ...
+
+    def resume(self, snapshot: Snapshot) -> None: ...
+
+
+Filter = TypeVar("Filter", bound=Stepping)
 
 
 class Paused(Exception):
@@ -29,7 +42,7 @@ class Team:
         self.stepped = False
         self.task = ""  # the name of the task in hand
         self.live: dict[str, Any] = {}
-        self.to_restore: dict[str, IslandFilter] = {}  # by the name of their snapshots
+        self.to_restore: dict[str, Stepping] = {}  # by the name of their snapshots
         self.ended: list[str] = []
         self._saving = False
 

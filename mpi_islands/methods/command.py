@@ -38,6 +38,7 @@ class Command:
     view: Callable[[Record], View]
     method: Callable[[Any], type[Method]]  # imports the class that does the work, given its own options
     for_panels: Callable[[], type[Method]] | None = None  # imports the class that does it for a panel
+    for_coupled: Callable[[], type[Method]] | None = None  # and for coupled units
     # Completes its options of data, perhaps from a result, which it opens with the function that it is given.
     data: Callable[[Options, Callable[[Any], View]], DataOptions] | None = None
     defaults: Mapping[str, Any] = field(default_factory=dict)  # of shared options, where they differ
@@ -50,7 +51,9 @@ class Command:
         return self.schema.kind
 
     def method_for(self, own: Group, data: DataOptions) -> type[Method]:
-        if data.is_panel and self.for_panels:
+        if data.is_coupled and self.for_coupled:
+            return self.for_coupled()
+        if data.is_panel and not data.is_coupled and self.for_panels:
             return self.for_panels()
         data.require_one_series(self.name)
         return self.method(own)

@@ -11,12 +11,11 @@ import numpy as np
 
 from ..calling.advice import one_at_a_time
 from ..calling.audit import Auditor
-from ..calling.calls import Calls
 from ..calling.failures import Failures
 from ..calling.island_calls import IslandCalls
 from ..calling.probe import probe
 from ..calling.problem import Problem
-from ..calling.survey import CHANGES_SHAPE, survey
+from ..calling.survey import CHANGES_SHAPE, Survey, sound_state, survey
 from ..calling.unit_rows import UnitRows
 from ..calling.variation import known_obstacle, variation_of
 from ..calling.varied import VariedCalls
@@ -34,6 +33,7 @@ from ..parallel.world import World, agreed
 Kind = TypeVar("Kind", bound=VariedCalls)
 
 _MOST_IN_A_SWEEP = 512  # filters, since each keeps a record of every row
+_MOST_UNITS = 4096  # likewise, those of all its coupled filters
 
 
 class Estimates(NamedTuple):
@@ -54,12 +54,12 @@ def _without_observables(problem: Problem) -> Problem:
 def filters_in_a_block(problem: Problem, options: FilterOptions) -> int:
     """How many fill one block of a sweep. It depends on the model and the sizes alone."""
     states = len(problem.layout.names) - len(problem.layout.observables)
-    return max(1, BLOCK_VALUES // (options.islands * options.island_size * states))
+    return max(1, BLOCK_VALUES // (options.islands * options.island_size * states * problem.units))
 
 
 def filters_in_a_sweep(problem: Problem, options: FilterOptions) -> int:
     """The same, where there may be thousands of tiny ones."""
-    return min(filters_in_a_block(problem, options), _MOST_IN_A_SWEEP)
+    return min(filters_in_a_block(problem, options), _MOST_IN_A_SWEEP, max(1, _MOST_UNITS // problem.units))
 
 
 class Likelihood:
@@ -82,7 +82,7 @@ class Likelihood:
         setup = owner.setup
         self._setup = setup
         problem = setup.problem if estimates_states else _without_observables(setup.problem)
-        found = setup.world.on_root(lambda: survey(problem, setup.recipe, names, samples))
+        found = setup.world.on_root(lambda: self._survey(problem, names, samples))
         if found.fault:
             raise agreed(InputError(found.fault))
         if found.idle and not estimates_states:
@@ -97,7 +97,7 @@ class Likelihood:
         self.names = names
         self._samples = samples
         self._oddity = found.oddity
-        obstacle = setup.single_numbers or known_obstacle(setup.recipe, names)
+        obstacle = setup.single_numbers or self._known_obstacle(names)
         if found.oddity:
             obstacle = one_at_a_time(setup.recipe.model, found.oddity)
         owner.config[SINGLE_NUMBERS] = obstacle
@@ -110,17 +110,17 @@ class Likelihood:
         )
         self._auditor = Auditor(len(problem.timeline))
         self._tolerates = not estimates_states
-        self._spare_state = setup.world.on_root(self._a_sound_state)
+        self._spare_state = setup.world.on_root(lambda: sound_state(self.problem))
+
+    def _survey(self, problem: Problem, names: tuple[str, ...], samples: np.ndarray) -> Survey:
+        return survey(problem, self._setup.recipe, names, samples)
+
+    def _known_obstacle(self, names: tuple[str, ...]) -> str | None:
+        return known_obstacle(self._setup.recipe, names)
 
     @property
     def is_odd(self) -> bool:
         return self._variation.is_odd
-
-    def _a_sound_state(self) -> np.ndarray:
-        """For particles that have lost theirs. A model might never return from one that it could not have made."""
-        model = copy.copy(self.problem.model)
-        state = Calls(model, 0, 2, self.problem.layout).origin(np.arange(1), self.problem.timeline)[0]
-        return np.nan_to_num(state)
 
     def require_mixing(self, method: str) -> None:
         """For a method whose filter has several values, or changes them on the way."""
@@ -182,7 +182,7 @@ class Likelihood:
             model = self._variation.recipe.build(self.names, values)
             layout = probe(model, self.problem.timeline)
             other.problem = _without_observables(replace(self.problem, model=model, layout=layout))
-            other._spare_state = other._a_sound_state()
+            other._spare_state = sound_state(other.problem)
         return other
 
     def _calls(self, kind: type[Kind], island_size: int, key: int, failures: Failures | None) -> Kind:

@@ -12,6 +12,7 @@ from ..calling.advice import arrays_differ, differing
 from ..calling.island_calls import IslandCalls
 from ..calling.pieces import BlockValues, Piece
 from ..calling.trial import Watcher
+from ..calling.varied import IMPOSSIBLE
 from ..filtering.sweep import VariedFilter
 from ..options.shared import FilterOptions
 from ..parallel.world import World
@@ -19,7 +20,6 @@ from ..varying.batch import BRANCHES, Disagreement
 from .likelihood import Company
 
 _SIZE = 40
-_FLOOR = -1e100  # in place of a potential of zero, so that no filter ends early
 _MOST_DIVISIONS = 6  # of one call, by tests in the model. Each is a call that is thrown away
 
 
@@ -59,7 +59,7 @@ def _filtered(company: Company, options: FilterOptions, kind: type[IslandCalls])
     options = replace(options, islands=1, island_size=min(options.island_size, _SIZE))
     values = np.column_stack([np.tile(likelihood.usual_values(), (len(columns), 1)), columns])
     calls = likelihood.island_calls(values, options.island_size, 0, kind=kind)
-    calls.floor = _FLOOR
+    calls.floor = IMPOSSIBLE
     run = VariedFilter(likelihood.problem, options, calls, 0, World(), groups=len(values))
     while run.steps_done < run.total_steps:
         run.advance()

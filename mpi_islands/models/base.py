@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
@@ -33,6 +33,7 @@ class Step:
     _names: tuple[str, ...] = field(default=(), repr=False, compare=False)
     _table: CovariateTable | None = field(default=None, repr=False, compare=False)
     unit: int = 0
+    _coupler: Callable[[Any, str | None], Any] | None = field(default=None, repr=False, compare=False)
 
     @property
     def start(self) -> float:
@@ -50,6 +51,18 @@ class Step:
             )
         return self.covariates[alike[0]]
 
+    def coupled(self, values: Any, name: str | None = None) -> np.ndarray:
+        """For each particle, the sum over all units of their weight to this unit, times that particle's value there.
+
+        `values` has one for each particle, or is one number. `name` picks among several columns of weights.
+        """
+        if self._coupler is None:
+            raise InputError(
+                "step.coupled needs the weights between units. Give them with --coupling, and name the column of "
+                "units with --unit-column"
+            )
+        return self._coupler(values, name)
+
     def substeps(self, max_dt: float) -> list[Step]:
         """The fewest equal steps of at most `max_dt` that cover this one, allowing for rounded times.
 
@@ -65,7 +78,7 @@ class Step:
         ends = self.time - dt * np.arange(count - 1, -1, -1)
         covariates = [self.covariates] * count if table is None else table.at(ends - dt)
         return [
-            Step(self.index, end, dt, self.y, c, names, table, self.unit)
+            Step(self.index, end, dt, self.y, c, names, table, self.unit, self._coupler)
             for end, c in zip(ends.tolist(), covariates, strict=True)
         ]
 

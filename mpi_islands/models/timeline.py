@@ -27,6 +27,7 @@ class Timeline:
     start: float | None = None
     future: np.ndarray = field(default_factory=lambda: _NONE)
     unit: int = 0
+    coupler: Any = None  # what `Step.coupled` calls
 
     @classmethod
     def regular(cls, observations: np.ndarray) -> "Timeline":
@@ -59,7 +60,7 @@ class Timeline:
             covariates = self.table.at(np.array([time]))[0]
         else:
             covariates = self.covariates[min(max(index, 0), len(self) - 1)].copy()
-        return Step(index, time, dt, y, covariates, self.covariate_names, self.table, self.unit)
+        return Step(index, time, dt, y, covariates, self.covariate_names, self.table, self.unit, self.coupler)
 
     def origin(self) -> Step:
         """What `initial` sees: the start, as step -1, or else the first row without its observation."""
@@ -73,7 +74,9 @@ class Timeline:
         if 0 < index < len(times) and self._is_plain:  # with few particles, the general case's cost shows
             time = times.item(index)
             dt = time - times.item(index - 1)
-            return Step(index, time, dt, self.observations[index, 0], _NONE, (), None, self.unit)
+            return Step(
+                index, time, dt, self.observations[index, 0], _NONE, (), None, self.unit, self.coupler
+            )
         times = self._all_times
         known = min(index, len(times) - 1)
         if index == 0 and self.start is not None:

@@ -55,6 +55,19 @@ class DataOptions(Group):
     unit_table: Any = option(
         None, object, "a row for each unit, with its parameters and start", metavar="FILE", names_a_file=True
     )
+    coupling: Any = option(
+        None,
+        object,
+        "weights between units, for step.coupled: columns from, to and weight, or a square table",
+        metavar="FILE",
+        names_a_file=True,
+    )
+    blocks: str | None = option(
+        None,
+        str,
+        "the coupled units that are weighed together: each alone (the default), all, or by a column of --unit-table",
+        metavar="each|all|COLUMN",
+    )
     table: int | None = option(None, int, "which of a file's several tables, counted from 1", low=1)
     covariate: Any = option(None, object, "a column that the model takes as input", many=True)
     time_column: Any = option(None, object, "the column that gives step.time and step.dt", metavar="COLUMN")
@@ -101,9 +114,16 @@ class DataOptions(Group):
 
     @property
     def is_panel(self) -> bool:
-        return self.unit_column is not None or self.unit_table is not None
+        return self.unit_column is not None or self.unit_table is not None or self.is_coupled
+
+    @property
+    def is_coupled(self) -> bool:
+        """A job records its `blocks`, also where its coupling was no file."""
+        return self.coupling is not None or self.blocks is not None
 
     def require_one_series(self, what: str) -> None:
+        if self.is_coupled:
+            raise InputError(f"{what} cannot take coupled units, so it cannot go with --coupling or --blocks")
         if self.is_panel:
             given = "--unit-table" if self.unit_column is None else "--unit-column"
             raise InputError(

@@ -1,5 +1,6 @@
 """What passes between the ranks of one filter: the Allgather of the islands' means, and shipped islands."""
 
+import copy
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -15,12 +16,13 @@ _FAILED = 9
 
 class Exchange:
     """The island in row r of this rank is `own[r]`, and reports in `reports[r]`. The Allgather shares only the
-    first column, its log mean potential: that of island i is then in `table[slots[i], 0]`.
+    first column, its log mean potential: that of island i is then in `table[slots[i], 0]`. Coupled units have
+    one for each block, and so as many `shared` columns.
 
     As a context, it holds back a failure on this rank until `gather` can raise it on all.
     """
 
-    def __init__(self, world: World, islands: int, columns: int, groups: int = 1) -> None:
+    def __init__(self, world: World, islands: int, columns: int, groups: int = 1, shared: int = 1) -> None:
         self.world = world
         self._together = islands
         islands *= groups
@@ -33,8 +35,16 @@ class Exchange:
         self._offset = int(self.shares[: world.rank].sum())
         self.own = self._offset + np.arange(self.held)
         self.reports = np.zeros((self._stride, columns))
-        self.table = self.reports if world.size == 1 else np.zeros((world.size * self._stride, 1))
+        self.table = self.reports if world.size == 1 else np.zeros((world.size * self._stride, shared))
         self._signals = self.table[self._stride - 1 :: self._stride, 0]
+
+    def seen_as(self, own: np.ndarray, reports: np.ndarray) -> "Exchange":
+        """For a collector to which this rank has other islands and reports. It is not to gather or ship."""
+        view = copy.copy(self)
+        view.own = own
+        view.held = len(own)
+        view.reports = reports
+        return view
 
     def __enter__(self) -> None:
         pass
@@ -49,7 +59,7 @@ class Exchange:
         """Give every rank the whole table. Returns the highest signal that `watch` gave on any rank."""
         signal = watch() if self._failure is None else _FAILED
         if self.world.size > 1:
-            self.table[self._first :][: self.held] = self.reports[: self.held, :1]
+            self.table[self._first :][: self.held] = self.reports[: self.held, : self.table.shape[1]]
             self._signals[self.world.rank] = signal
             self.world.allgather_rows(self.table)
             signal = int(self._signals.max())

@@ -72,6 +72,13 @@ class Space:
     def log_prior(self, positions: np.ndarray) -> np.ndarray:
         return self._each("log_density", positions).sum(axis=-1)
 
+    def models_own_values(self) -> list[float]:
+        return [self.recipe.value(name) for name in self.names]
+
+    def accepts(self, values: np.ndarray) -> bool:
+        """Whether the model does."""
+        return self.recipe.accepts(self.names, values)
+
     def samples(self) -> np.ndarray:
         """A few rows of values from all over the laws."""
         return self.values(self.at_levels(sample_levels(len(self.names))))

@@ -17,7 +17,7 @@ _MOST_RESULTS = 48
 
 # Why a line needs single numbers.
 CONVERTED, ROUNDED, SPELT, OTHER_SHAPE, ONE_BY_ONE, OTHER_FUNCTION = range(6)
-CAUGHT, BRANCHES, RAISED, POOLED, DIFFERS = range(6, 11)
+CAUGHT, BRANCHES, RAISED, POOLED, DIFFERS, APART = range(6, 12)
 
 
 class Signal(BaseException):

@@ -1,4 +1,4 @@
-"""What goes with a panel's rows: the table of units, the starts, and the table of covariates."""
+"""What goes with a panel's rows: the table of units, the starts, the coupling, and the table of covariates."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -21,20 +21,12 @@ from ..time.beyond_rows import with_start
 from ..time.columns import holds
 from ..time.order import is_backwards
 from ..units import check_one_unit
+from .coupled import block_labels, column_of_blocks, find_blocks, with_coupling
 from .names import flat, places_of, units_in, without_its_units
 from .order import in_time_order
 from .panel import Panel, naming
 
 _START = "start_time"
-
-
-def _with_messages(panel: Panel, table: Table) -> Panel:
-    warnings = [*table.notices, *(doubt.cause for doubt in table.doubts)]
-    return replace(
-        panel,
-        notices=panel.notices + [f"in {table.source}: {text}" for text in warnings],
-        remarks=panel.remarks + [f"in {table.source}: {text}" for text in table.remarks],
-    )
 
 
 def _rows_of_units(panel: Panel, options: DataOptions) -> tuple[Table, int]:
@@ -88,18 +80,22 @@ def _starts(table: Table, column: int, options: DataOptions) -> list[str]:
     return texts(table.columns[column]).tolist()
 
 
-def _with_unit_table(panel: Panel, fields: Collection[str], options: DataOptions) -> tuple[Panel, list[str]]:
-    """Also the text of each unit's start, if the table has them."""
+def _with_unit_table(
+    panel: Panel, fields: Collection[str], blocks: str | None, options: DataOptions
+) -> tuple[Panel, list[str], list[str]]:
+    """Also the text of each unit's start, if the table has them, and that of its block, from the column `blocks`."""
     table, of_names = _rows_of_units(panel, options)
     others = [k for k in range(len(table.names)) if k != of_names and k not in table.fixed]
     of_parameters = [k for k in others if table.names[k].partition("[")[0].strip() in fields]
     of_starts = table.find(_START) if _START in table.names else []
-    _tell_of_ignored(table, [k for k in others if k not in of_parameters + of_starts], fields)
-    if not of_parameters and not of_starts:
+    of_blocks = [] if blocks is None else find_blocks(table, blocks)
+    _tell_of_ignored(table, [k for k in others if k not in of_parameters + of_starts + of_blocks], fields)
+    if not of_parameters and not of_starts and not of_blocks:
         table.notices.append(f"no column names a parameter of the model, or {_START}")
     panel = replace(panel, parameters=_parameters(panel, table, of_parameters, options), lines=table.lines)
     starts = _starts(table, of_starts[0], options) if of_starts else []
-    return _with_messages(panel, table), starts
+    labels = block_labels(panel, table, of_blocks[0]) if of_blocks else []
+    return panel.with_messages(table), starts, labels
 
 
 def _with_starts(panel: Panel, starts: list[str], options: DataOptions) -> Panel:
@@ -160,16 +156,19 @@ def _with_covariate_table(panel: Panel, options: DataOptions) -> Panel:
             times = times_for(own, inputs.clock.rows(rows), table.source)
             found = CovariateTable(times, values[rows], is_linear, table.lines[rows], table.source)
             series.append(_with_covariates(own, found, names))
-    return _with_messages(replace(panel, series=tuple(series)), table)
+    return replace(panel, series=tuple(series)).with_messages(table)
 
 
 def with_inputs(panel: Panel, options: DataOptions, fields: Collection[str]) -> Panel:
     """`fields` are the names of the model's parameters."""
     starts: list[str] = []
+    labels: list[str] = []
     if options.unit_table is not None:
-        read = partial(_with_unit_table, panel, fields)
-        panel, starts = with_its_own_options(read, flat(options.unit_table), options)
+        read = partial(_with_unit_table, panel, fields, column_of_blocks(options))
+        panel, starts, labels = with_its_own_options(read, flat(options.unit_table), options)
     panel = _with_starts(panel, starts, options)
+    if options.coupling is not None:
+        panel = with_coupling(panel, labels, options)
     if options.covariate_data is None:
         return panel
     return with_its_own_options(partial(_with_covariate_table, panel), flat(options.covariate_data), options)

@@ -80,7 +80,7 @@ def without_its_units(table: Table, name: str, options: DataOptions) -> tuple[Ta
     return long, units
 
 
-def _loosely(name: str) -> str:
+def loosely(name: str) -> str:
     """Without case, accents, leading zeros, and any spacing or punctuation but that between digits."""
     if _NUMBER.fullmatch(name):
         return name.lstrip("0").rstrip("0").rstrip(".") if "." in name else name.lstrip("0")
@@ -96,7 +96,7 @@ def check_names(table: Table, units: Units, times: np.ndarray | None) -> None:
     first_with: dict[str, int] = {}
     doubts = []
     for unit, name in enumerate(units.names):
-        other = first_with.setdefault(_loosely(name), unit)
+        other = first_with.setdefault(loosely(name), unit)
         where = f"{name!r} (line {table.lines[groups[unit][0]]})"
         if other != unit:
             both = f"{units.names[other]!r} (line {table.lines[groups[other][0]]}) and {where}"
@@ -121,12 +121,12 @@ def places_of(wanted: Sequence[str], table: Table, units: Units) -> list[int]:
     spare = sorted(exact.keys() - set(wanted))
     by_spelling: dict[str, list[str]] = {}
     for name in spare:
-        by_spelling.setdefault(_loosely(name), []).append(name)
+        by_spelling.setdefault(loosely(name), []).append(name)
     respelt = {}
     absent = []
     for name in wanted:
         if name not in exact:
-            alike = by_spelling.pop(_loosely(name), [])
+            alike = by_spelling.pop(loosely(name), [])
             if len(alike) == 1:
                 respelt[name] = alike[0]
             else:

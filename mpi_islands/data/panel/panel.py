@@ -8,8 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import InputError
+from ...models.coupling import Coupling, LikeNeighbours
 from ...storage.record import Record
 from ..series import Series
+from ..table import Table
 
 _PARAMETERS = "unit_parameters/"
 
@@ -43,6 +45,21 @@ class Panel:
     parameters: dict[str, np.ndarray] = field(default_factory=dict)
     lines: np.ndarray | None = None
     is_from_files: bool = False  # alone, so that it can be read again
+    coupling: Coupling | None = None
+
+    def with_messages(self, table: Table) -> "Panel":
+        """Those of another table's reading."""
+        warnings = [*table.notices, *(doubt.cause for doubt in table.doubts)]
+        return replace(
+            self,
+            notices=self.notices + [f"in {table.source}: {text}" for text in warnings],
+            remarks=self.remarks + [f"in {table.source}: {text}" for text in table.remarks],
+        )
+
+    def coupled_by(self, coupling: Coupling) -> "Panel":
+        pairs = zip(self.series, coupling.totals, strict=True)
+        series = tuple(replace(own, coupler=LikeNeighbours(coupling, totals)) for own, totals in pairs)
+        return replace(self, series=series, coupling=coupling)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -71,6 +88,9 @@ class Panel:
             _stacked([own.dates for own in self.series]),
             first.covariate_names,
             _stacked([own.covariates for own in self.series]),
+            future=first.future,  # only coupled units have one, and they share it
+            future_dates=first.future_dates,
+            forecasts=first.forecasts,
         )
 
     def datasets(self) -> dict[str, np.ndarray]:
@@ -85,6 +105,8 @@ class Panel:
             found["data/table_time"] = np.concatenate([own.times for own in tables])
             found["data/table_row"] = np.concatenate([own.lines for own in tables])
             found["data/table_covariates"] = np.concatenate([own.values for own in tables])
+        if self.coupling:
+            found |= _datasets_of_coupling(self.coupling)
         return found | {_PARAMETERS + name: values for name, values in self.parameters.items()}
 
     @classmethod
@@ -95,13 +117,39 @@ class Panel:
         for unit in range(len(names)):
             own = Series.stored(Record(record.attrs, _datasets_of(record, unit)))
             series.append(replace(own, unit=unit))
-        return cls(
+        panel = cls(
             record.config["unit_column"],
             names,
             tuple(series),
             parameters=stored_parameters(record),
             is_from_files=bool(record.is_from_files),
         )
+        coupling = stored_coupling(record)
+        return panel.coupled_by(coupling) if coupling else panel
+
+
+def _datasets_of_coupling(coupling: Coupling) -> dict[str, np.ndarray]:
+    return {
+        "weight": np.array(coupling.names, str),
+        "coupling/from": coupling.sources,
+        "coupling/to": coupling.targets,
+        "coupling/weights": coupling.weights,
+        "block": np.array(coupling.blocks, str),
+        "units/block": coupling.block_of,
+    }
+
+
+def stored_coupling(record: Record) -> Coupling | None:
+    if "block" not in record:
+        return None
+    return Coupling(
+        tuple(record["weight"].tolist()),
+        record["coupling/from"],
+        record["coupling/to"],
+        record["coupling/weights"],
+        tuple(record["block"].tolist()),
+        record["units/block"],
+    )
 
 
 def stored_parameters(record: Record) -> dict[str, np.ndarray]:
@@ -114,7 +162,7 @@ def _datasets_of(record: Record, unit: int) -> dict[str, np.ndarray]:
     """The data of one unit, as the file of a single series would have them."""
     found = {name: record[name] for name in ("column", "covariate") if name in record}
     for path in record.datasets:
-        if path.startswith("data/"):
+        if path.startswith("data/") and not path.startswith("data/forecast_"):
             units = record["data/table_unit" if path.startswith("data/table_") else "data/unit"]
             found[path] = record[path][slice(*units.searchsorted([unit, unit + 1]))]
     if "units/start_time" in record:

@@ -2,11 +2,13 @@
 
 from typing import Any
 
+from ...analysis.blocks import is_coupled
 from ...analysis.view import View
 from ...storage.record import Record
 from ...storage.schema import Schema
 from ..command import Command
 from .comparison import compare_evidence
+from .coupled.view import CoupledFitView
 from .options import FitOptions
 from .panel.view import PanelFitView
 from .pmmh.view import PmmhView
@@ -35,6 +37,12 @@ def _method(options: FitOptions) -> Any:
     return Pmmh
 
 
+def _for_coupled() -> Any:
+    from .coupled.method import CoupledFit
+
+    return CoupledFit
+
+
 def _for_panels() -> Any:
     from .panel.method import PanelFit
 
@@ -42,6 +50,8 @@ def _for_panels() -> Any:
 
 
 def _view(record: Record) -> View:
+    if is_coupled(record):
+        return CoupledFitView(record)
     if "unit" in record:
         return PanelFitView(record)
     return Smc2View(record) if record.config.get("method") == "smc2" else PmmhView(record)
@@ -64,6 +74,7 @@ COMMAND = Command(
     view=_view,
     method=_method,
     for_panels=_for_panels,
+    for_coupled=_for_coupled,
     chosen_by_method={
         "islands": "10 under pmmh, 1000 under smc2",
         "island_size": "100 at first; pmmh tunes it unless a size is given, and smc2 may grow it",

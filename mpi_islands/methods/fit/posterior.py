@@ -45,10 +45,13 @@ class Fit(Method[FitOptions]):
     def __init__(self, setup: Setup, options: Options[FitOptions], resumed: Resumed | None) -> None:
         super().__init__(setup, replace(options, filter=options.filter.with_defaults(self.sizes)), resumed)
         self.sampling = options.own
-        self.space = self.world.everywhere(lambda: Space(setup.recipe, self.sampling.prior, "--prior"))
+        self.move_in(self.world.everywhere(lambda: Space(setup.recipe, self.sampling.prior, "--prior")))
         self.config["prior"] = self.space.texts
-        self.learner = Learner(self.space, self.world, self.seed)
         self.noisy_edge: str | None = None  # see `edges`
+
+    def move_in(self, space: Space) -> None:
+        self.space = space
+        self.learner = Learner(space, self.world, self.seed)
 
     def posterior(self, positions: np.ndarray) -> dict[str, np.ndarray]:
         """The datasets for positions by chain and draw."""

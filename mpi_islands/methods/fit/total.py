@@ -62,7 +62,7 @@ def accepted_share(space: Space, random: np.random.Generator) -> Estimate:
         positions = space.scattered(_PRIOR_BATCH, random)
         values = space.values(positions[space.log_prior(positions) > -np.inf])
         # A draw beyond the range of floats is no refusal.
-        accepted += _PRIOR_BATCH - sum(not space.recipe.accepts(space.names, row) for row in values)
+        accepted += _PRIOR_BATCH - sum(not space.accepts(row) for row in values)
         tried += _PRIOR_BATCH
         if accepted == tried:
             break

@@ -1,5 +1,7 @@
 """What `--profile` asks for."""
 
+from collections.abc import Collection
+
 from ...errors import InputError
 from ...parameters.elements import expanded
 from ...parameters.grids import Range
@@ -37,3 +39,8 @@ def checked_profiles(space: Space, options: MaximizeOptions, has_finish: bool) -
         if axis and name in shares and not (axis.low > 0 and axis.high < 1):
             raise InputError(f"{name} is a share, so the values of its profile must be between 0 and 1")
     return profiles
+
+
+def refuse_own_profiles(profiles: Collection[str], own: Collection[str], hint: str = "") -> None:
+    if asked := [name for name in profiles if name in own]:
+        raise InputError(f"--profile takes a shared parameter, and each unit has its own {asked[0]}{hint}")

@@ -2,11 +2,13 @@
 
 from typing import Any
 
+from ...analysis.blocks import is_coupled
 from ...analysis.view import View
 from ...storage.record import Record
 from ...storage.schema import Schema
 from ..command import Command
 from .comparison import compare_by_aic
+from .coupled.view import CoupledSearchView
 from .options import MaximizeOptions
 from .panel.view import PanelSearchView
 from .view import MaximizeView
@@ -28,6 +30,7 @@ _AXES = {
     "curvature/covariance": "parameter parameter",
     "curvature/*": "parameter",
     "units/log_likelihood*": "replicate unit",
+    "blocks/*": "replicate block",
     "units/se/*": "unit",
     "units/remark/*": "unit",
 }
@@ -40,6 +43,12 @@ def _method(options: MaximizeOptions) -> Any:
     return Maximize
 
 
+def _for_coupled() -> Any:
+    from .coupled.method import CoupledMaximize
+
+    return CoupledMaximize
+
+
 def _for_panels() -> Any:
     from .panel.method import PanelMaximize
 
@@ -47,6 +56,8 @@ def _for_panels() -> Any:
 
 
 def _view(record: Record) -> View:
+    if is_coupled(record):
+        return CoupledSearchView(record)
     return PanelSearchView(record) if "unit" in record else MaximizeView(record)
 
 
@@ -72,6 +83,7 @@ COMMAND = Command(
     view=_view,
     method=_method,
     for_panels=_for_panels,
+    for_coupled=_for_coupled,
     defaults={"islands": 8, "island_size": 250},
     chosen_by_method={
         "islands": "8, or 100 for a model that needs single numbers",

@@ -24,8 +24,8 @@ from .walks import Stop, walk_profile
 _MOST_NEW_TOPS = 3
 _NOISY = 0.7  # the standard deviation of a search's filter, from which its bias can turn a climb aside
 _NOISIER = 1.7  # than at the top
-_FILTERS_OF_THE_BEST = 8
-_LARGER = 4  # the particles that score a peak, over those of a search
+FILTERS_OF_THE_BEST = 8
+LARGER = 4  # the particles that score a peak, over those of a search
 NO_PEAK = -1
 
 
@@ -79,14 +79,14 @@ class _Peak(NamedTuple):
     @property
     def scored(self) -> Scored:
         """A few fresh filters can agree by chance, so their error is no less than the climb's noise allows."""
-        variance = min(self.climb.noise(_LARGER * self.climb.surface.effort.particles) ** 2, 100)
-        least = math.sqrt(math.log1p(math.expm1(variance) / _FILTERS_OF_THE_BEST))  # for lognormal estimates
+        variance = min(self.climb.noise(LARGER * self.climb.surface.effort.particles) ** 2, 100)
+        least = math.sqrt(math.log1p(math.expm1(variance) / FILTERS_OF_THE_BEST))  # for lognormal estimates
         return Scored(self.climb.values(), Height(self.height.value, max(self.height.error, least)))
 
 
 def score_the_best(values: np.ndarray, surface: Surface) -> Asking[Height]:
     """The highest of noisy scores is too high, so a winner is scored again."""
-    (height,) = yield from scores(values[None], surface.effort, _FILTERS_OF_THE_BEST, _LARGER)
+    (height,) = yield from scores(values[None], surface.effort, FILTERS_OF_THE_BEST, LARGER)
     return height
 
 
@@ -150,7 +150,7 @@ class Finish:
     def _rank(self, climbs: list[tuple[Climb, int]]) -> Asking[None]:
         if len(climbs) > 1:
             values = np.array([climb.values() for climb, _ in climbs])
-            heights = yield from scores(values, self._surface.effort, filters=6, factor=_LARGER)
+            heights = yield from scores(values, self._surface.effort, filters=6, factor=LARGER)
         else:
             heights = [Height(0.0, 0.0)] * len(climbs)
         peaks = [_Peak(climb, height, start) for (climb, start), height in zip(climbs, heights, strict=True)]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...calling.varied import VariedCalls
+from ...calling.varied import IMPOSSIBLE, VariedCalls
 from ...filtering.passengers import Passengers
 from ...filtering.records import Block
 from ...filtering.sweep import VariedFilter
@@ -23,10 +23,6 @@ from ...parameters.priors import Prior
 from ...parameters.resampling import systematic
 from ..likelihood import Company
 
-# In place of a potential of zero. Where a row rules out every particle, the pass goes on from those
-# that lasted longest, which gives the next pass a better start.
-_IMPOSSIBLE = -1e100
-
 
 class Walk(NamedTuple):
     """The laws of the parameters that move, and the standard deviations of their steps."""
@@ -35,6 +31,13 @@ class Walk(NamedTuple):
     first_steps: np.ndarray
     later_steps: np.ndarray
     shares: Sequence[list[int]]  # the parameters of each vector that sums to 1
+
+    def enter_values(self, positions: np.ndarray, values: np.ndarray) -> None:
+        """Fill the first rows of `values`. Both are by parameter and member."""
+        for k, prior in enumerate(self.priors):
+            values[k] = prior.value(positions[k])
+        for columns in self.shares:
+            values[columns] /= values[columns].sum(axis=0)
 
 
 class Iteration(NamedTuple):
@@ -59,9 +62,12 @@ def iterate(
         members[random.permutation(systematic(own, random.random()))]
         for members, own in zip(positions, weights.reshape(len(swarms), -1), strict=True)
     ]
-    log_likelihoods = run.log_likelihoods()
-    are_possible = log_likelihoods > _IMPOSSIBLE / 1e6
-    return Iteration(np.array(drawn), np.where(are_possible, log_likelihoods, -np.inf), run.first_failure())
+    return Iteration(np.array(drawn), unless_impossible(run.log_likelihoods()), run.first_failure())
+
+
+def unless_impossible(log_likelihoods: np.ndarray) -> np.ndarray:
+    """Where a row rules out every particle, a pass goes on from those that lasted longest. Its likelihood is zero."""
+    return np.where(log_likelihoods > IMPOSSIBLE / 1e6, log_likelihoods, -np.inf)
 
 
 class _WalkingParameters(Passengers):
@@ -90,15 +96,13 @@ class _WalkingParameters(Passengers):
         if self._further.size:
             by_island = values[len(numbers) :].reshape(-1, len(block.islands), self._held.shape[2])
             by_island[...] = self._further[block.islands].T[:, :, None]
-        for k, (prior, sd) in enumerate(zip(self._walk.priors, steps.tolist(), strict=True)):
+        for k, sd in enumerate(steps.tolist()):
             positions = numbers[k]
             if sd:
                 fill_normal(
                     self._key, block.islands, step.index, PERTURB + k, 1.0, positions.copy(), sd, positions
                 )
-            values[k] = prior.value(positions)
-        for columns in self._walk.shares:
-            values[columns] /= values[columns].sum(axis=0)
+        self._walk.enter_values(numbers, values)
         self._calls.use(block.islands, self._calls.block_values(values, self._by_particle))
 
 
@@ -107,7 +111,7 @@ def _perturbed_filter(
 ) -> VariedFilter:
     likelihood = company.likelihood
     calls = likelihood.block_calls(options.island_size, key)
-    calls.floor = _IMPOSSIBLE
+    calls.floor = IMPOSSIBLE
     further = company.columns.repeat(options.islands, axis=0)
     parameters = _WalkingParameters(swarms, walk, key, calls, likelihood.as_arrays, further)
     return VariedFilter(

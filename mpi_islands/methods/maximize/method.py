@@ -1,5 +1,6 @@
 """Searches from many starts by iterated filtering, and then the finish."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Self
 
@@ -12,6 +13,7 @@ from ...lifecycle.setup import check_varied_filter, prepare_varied
 from ...lifecycle.teams import Teams
 from ...parallel.world import agreed
 from ...parameters.per_unit import refuse_without_units
+from ...storage.state import Arrays
 from . import datasets, diagnostics
 from .culling import run_while_worthwhile
 from .finish import Finish, Found
@@ -40,8 +42,11 @@ class Maximize(Search):
         return cls(prepare_varied(request.world, request.options, samples), request.options, None)
 
     def _most_rounds(self) -> int | None:
+        return self._rounds_for(len(self._space.names))
+
+    def _rounds_for(self, parameters: int) -> int | None:
         rounds = self.options.own.rounds
-        if rounds is None and len(self._space.names) > _MOST_TO_FINISH:
+        if rounds is None and parameters > _MOST_TO_FINISH:
             self.setup.warn(
                 f"with more than {_MOST_TO_FINISH} parameters the finish is slow, and is left out unless you give "
                 "--rounds. The search may thus end short of the top, and gives no intervals"
@@ -151,9 +156,12 @@ class Maximize(Search):
     def needs_more(self) -> bool:
         return self._rounds != 0 and not self._found.converged
 
+    def _warnings(self, contents: Arrays) -> Iterator[str]:
+        return diagnostics.warnings(contents, self._found, self._space, self._searches, self._profiles)
+
     def result(self, teams: Teams) -> Contents:
         contents = datasets.of_search(self._found, self._searches)
-        for text in diagnostics.warnings(contents, self._found, self._space, self._searches, self._profiles):
+        for text in self._warnings(contents):
             self.setup.warn(text)
         failures = [failure for searches in self._all_searches() for failure in searches.failures]
         self._likelihood.warn_of_failure([*failures, self._journal.failure])

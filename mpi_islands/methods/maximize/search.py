@@ -94,7 +94,7 @@ class Search(Method[MaximizeOptions]):
         self._profiles = {name: axis.values() if axis else None for name, axis in ranges.items()}
         self._given_values = {name: axis.values() for name, axis in ranges.items() if axis}
         self._names = tuple(dict.fromkeys([*self._space.names, *ranges]))
-        self._likelihood = Likelihood(self, self._names, self._sample_rows())
+        self._likelihood = self._make_likelihood(self._names, self._sample_rows())
         self._likelihood.require_mixing("maximize")
         self._plan = make_plan(setup, self.options, self._space, self._likelihood)
         self._may_end_early = own.iterations is None and self._rounds != 0
@@ -112,6 +112,9 @@ class Search(Method[MaximizeOptions]):
         self._surface = Surface(self._space, self._names, held, effort, list(map(Scale, self._space.priors)))
         self._finish = None
         self._make_stages()
+
+    def _make_likelihood(self, names: tuple[str, ...], samples: np.ndarray) -> Likelihood:
+        return Likelihood(self, names, samples)
 
     def _most_rounds(self) -> int | None:
         raise NotImplementedError

@@ -10,7 +10,9 @@ from ...lifecycle.method import Method
 from ...lifecycle.team import Team
 from ...lifecycle.teams import Tasks, Teams
 from ...parameters.priors import Prior
+from ..coupled_likelihood import CoupledLikelihood
 from ..likelihood import Company, Likelihood
+from .coupled.iteration import iterate_blocks
 from .if2 import Walk, iterate
 from .plan import Plan
 
@@ -104,7 +106,7 @@ class Passes:
 
 
 class Searches(Passes):
-    """Of a single series. Search k moves `names` from `starts[k]`, on `likelihoods[k]`."""
+    """Of a single series, or of coupled units. Search k moves `names` from `starts[k]`, on `likelihoods[k]`."""
 
     def __init__(
         self,
@@ -139,8 +141,11 @@ class Searches(Passes):
         done = int(self.passes[k])
         key = stream_key(self._key, k, done)
         walk = self._walk(k, self._plan.steps)
-        alone = Company(self._likelihoods[k])
-        found = iterate(team, alone, self._plan.options, walk, self._swarm(k)[None], key)
+        likelihood = self._likelihoods[k]
+        if isinstance(likelihood, CoupledLikelihood):
+            found = iterate_blocks(team, likelihood, self._plan.options, walk, self._swarm(k), key)
+        else:
+            found = iterate(team, Company(likelihood), self._plan.options, walk, self._swarm(k)[None], key)
         self._swarms[k] = found.swarms[0]
         self.means[k, done + 1] = self._swarms[k].mean(axis=0)
         self.log_likelihoods[k, done + 1] = found.log_likelihoods[0]

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
+from ...analysis.blocks import is_coupled
 from ...analysis.view import View
 from ...options.shared import DataOptions, Options
 from ...storage.record import Record
 from ...storage.schema import Schema
 from ..command import Command
+from .coupled_view import CoupledView
 from .options import RunOptions
 from .panel_view import PanelView
 from .view import RunView
@@ -18,6 +20,8 @@ _AXES = {
     "estimates/log_likelihood*": "replicate step",
     "estimates/unit_log_likelihood*": "replicate step",
     "units/log_likelihood*": "replicate unit",
+    "estimates/variance_inflation": "replicate",
+    "blocks/*": "replicate block",
     "estimates/*_ess": "replicate step",
     "estimates/check_*": "replicate step column",
     "estimates/trajectories": "replicate trajectory step state",
@@ -33,12 +37,21 @@ _AXES = {
     "performance/seconds": "phase",
     "performance/*_sent": "replicate step",
 }
+_BY_UNIT = {
+    path: axes.replace("horizon", "unit horizon") for path, axes in _AXES.items() if "forecast" in path
+}
 
 
 def _method(options: RunOptions) -> Any:
     from .method import Run
 
     return Run
+
+
+def _for_coupled() -> Any:
+    from .coupled_method import CoupledRun
+
+    return CoupledRun
 
 
 def _for_panels() -> Any:
@@ -48,14 +61,17 @@ def _for_panels() -> Any:
 
 
 def _data(options: Options[RunOptions], look_at: Callable[[Any], View]) -> DataOptions:
-    """Estimates that are taken from a panel are for a panel."""
-    if options.own.from_ is None or options.data.is_panel:
+    """Estimates that are taken from a panel are for a panel, and likewise with a coupling."""
+    if options.own.from_ is None:
         return options.data
-    column = look_at(options.own.from_).record.config.get("unit_column")
-    return options.data if column is None else options.data.with_defaults({"unit_column": column})
+    config = look_at(options.own.from_).record.config
+    earlier = {name: config[name] for name in ("unit_column", "blocks") if config.get(name) is not None}
+    return options.data.with_defaults(earlier)
 
 
 def _view(record: Record) -> View:
+    if is_coupled(record):
+        return CoupledView(record)
     return PanelView(record) if "unit" in record else RunView(record)
 
 
@@ -68,11 +84,13 @@ COMMAND = Command(
     schema=Schema(
         "run",
         _AXES,
+        _BY_UNIT,
         required=("estimates/filtered_mean", "estimates/log_likelihood", "interactions/count"),
         foremost=("estimates", "unit"),
     ),
     view=_view,
     method=_method,
     for_panels=_for_panels,
+    for_coupled=_for_coupled,
     data=_data,
 )

@@ -11,6 +11,7 @@ from ...analysis.formatting import listed
 from ...calling.trial import trial
 from ...data.panel.panel import Panel, stored_parameters
 from ...data.series import Series
+from ...lifecycle.changes import weights_change
 from ...lifecycle.panel_setup import PanelSetup
 from ...models.fields import same
 from ...options.declaration import flag
@@ -90,6 +91,14 @@ def of_the_units(
             yield f"{has_changed}. Its new column {name} is used"
         elif changed := _changed_units(stored, before[name], panel, values):
             yield f"{has_changed}. Its new values of {name} are used for {listed(changed)}"
+
+
+def of_the_coupling(source: str, stored: Record, data: DataOptions, panel: Panel) -> Iterator[str]:
+    if "block" not in stored or "coupling" in data.given:
+        return
+    before = Panel.stored(stored)
+    if change := weights_change(before, panel):
+        yield f"since {source} was made, {change}"
 
 
 def _day_zero(series: Series) -> str | None:

@@ -13,7 +13,7 @@ from ...analysis.formatting import listed
 from ...analysis.view import Estimated
 from ...data.panel.panel import Panel, stored_parameters
 from ...data.series import Series
-from ...data.time.beyond_rows import Future
+from ...data.time.beyond_rows import NO_FORECAST, Future
 from ...errors import InputError
 from ...lifecycle.changes import data_change
 from ...lifecycle.method import Request
@@ -66,6 +66,8 @@ def _data(stored: Record, source: str, own: DataOptions) -> tuple[DataOptions, b
     """
     earlier = DataOptions().plain()
     earlier |= {name: value for name, value in stored.config.items() if name in earlier}
+    if own.given == {"blocks"} and own.blocks in ("each", "all") and earlier["blocks"]:
+        return DataOptions.pick(earlier | {"blocks": own.blocks}), True
     if "steps" in own.given or not isinstance(own.data, str | os.PathLike | None):
         return own, False
     if "data" in own.given:
@@ -217,7 +219,7 @@ def _with_own_values(panel: Panel, earlier: _Earlier, options: Options[RunOption
     return replace(panel, parameters=parameters, notices=notices, is_from_files=False)
 
 
-def prepare_panel_from(request: Request[RunOptions]) -> PanelSetup:
+def prepare_panel_from(request: Request[RunOptions], future: Future = NO_FORECAST) -> PanelSetup:
     world = request.world
     options = request.options
     earlier = world.on_root(lambda: _read(request))
@@ -229,9 +231,13 @@ def prepare_panel_from(request: Request[RunOptions]) -> PanelSetup:
 
     def panel() -> Panel:
         found = Panel.stored(earlier.record) if earlier.has_the_rows else obtain_panel(chosen, earlier.data)
+        if found.coupling and earlier.has_the_rows and earlier.data.blocks != earlier.record.config["blocks"]:
+            from ...data.panel.coupled import in_blocks
+
+            found = found.coupled_by(in_blocks(found.coupling, found, earlier.data.blocks, []))
         return _with_own_values(found, earlier, options)
 
-    setup = prepare_panel(world, chosen, earlier.data, options.job.quiet, world.on_root(panel))
+    setup = prepare_panel(world, chosen, earlier.data, options.job.quiet, world.on_root(panel), future=future)
     _warn_of_changes(setup, earlier, options.model.param, setup.panel.series[0])
     for warning in world.on_root(lambda: list(_changes_of_the_units(setup, earlier))):
         setup.warn(warning)
@@ -244,6 +250,8 @@ def _changes_of_the_units(setup: PanelSetup, earlier: _Earlier) -> Iterator[str]
     had_units = "unit" in stored
     if had_units:
         yield from departures.of_the_units(source, stored, data, panel, estimated.values)
+    if not has_the_rows:
+        yield from departures.of_the_coupling(source, stored, data, panel)
     if has_the_rows or is_built_in(setup.problem.model):
         return
     if had_units:

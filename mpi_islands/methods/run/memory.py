@@ -25,9 +25,11 @@ def snapshot_bytes(problem: Problem, options: FilterOptions, outputs: RunOptions
 
 def result_bytes(problem: Problem, outputs: RunOptions) -> int:
     each_step = estimate_bytes(problem)
-    each_step += 8 * len(problem.layout.names) * (len(outputs.quantiles) + outputs.trajectories)
+    each_step += (
+        8 * len(problem.layout.names) * (len(outputs.quantiles) + outputs.trajectories) * problem.units
+    )
     if outputs.checks:
-        each_step += 32 * problem.timeline.observations.shape[1]
+        each_step += 32 * problem.timeline.observations.shape[1] * problem.units
     return each_step * (len(problem.timeline) + outputs.forecast) * outputs.replicates
 
 
@@ -45,7 +47,7 @@ def output_bytes(problem: Problem, options: FilterOptions, outputs: RunOptions, 
     if outputs.trajectories:
         each_particle += math.ceil(16 * rows / options.island_size)
     held = islands_on_a_rank(options, ranks)
-    particles = held * options.island_size * each_particle
+    particles = held * options.island_size * each_particle * problem.units
     smoothing = 8 * width * outputs.smooth_lag * (2 * options.island_size + 3 * held)
     tracing = 640 * (width + 2) * outputs.trajectories
     results = 2 * (result_bytes(problem, outputs) - rows * estimate_bytes(problem))

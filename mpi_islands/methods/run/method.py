@@ -45,7 +45,12 @@ _KALMAN_LIMIT = 20_000
 
 
 def collectors(outputs: RunOptions, by_density: bool) -> list[Collector]:
-    chosen: list[Collector] = [StandardErrors()]
+    return [StandardErrors(), *further_collectors(outputs, by_density)]
+
+
+def further_collectors(outputs: RunOptions, by_density: bool) -> list[Collector]:
+    """Those that the user has asked for."""
+    chosen: list[Collector] = []
     if outputs.quantiles:
         chosen.append(Quantiles(outputs.quantiles, outputs.forecast))
     if outputs.smooth_lag:
@@ -138,17 +143,20 @@ class Run(Method[RunOptions]):
 
     def _check(self) -> None:
         setup = self.setup
-        ranks = self.world.size
-        islands = self.filter_options.islands
         check_run(setup, setup.problem, self.filter_options, self._outputs)
-        if ranks > islands:
-            setup.warn(
-                f"{ranks - islands} of {ranks} ranks are idle, since there are only {islands} island(s)"
-            )
+        self._warn_of_idle_ranks()
         if self._outputs.replicates > 1 and self.world.on_root(lambda: changes_itself(setup.problem)):
             setup.warn(
                 f"{type(setup.problem.model).__name__} keeps values on `self` from one call to the next, so one "
                 "replicate changes the next, and the results are wrong. Keep them in the state or a covariate"
+            )
+
+    def _warn_of_idle_ranks(self) -> None:
+        ranks = self.world.size
+        islands = self.filter_options.islands
+        if ranks > islands:
+            self.setup.warn(
+                f"{ranks - islands} of {ranks} ranks are idle, since there are only {islands} island(s)"
             )
 
     def _take_draws(self) -> None:

@@ -17,14 +17,16 @@ _MOST_FIGURES = 4  # of columns, and of states
 _MOST_NAMED = 5
 
 
-def _of_unit(run: Record, unit: int) -> Record:
+def of_unit(run: Record, unit: int) -> Record:
     """Its rows, as the run of a single series would have them."""
     rows = slice(*run["data/unit"].searchsorted([unit, unit + 1]))
     datasets = dict(run.datasets)
     for path, values in run.datasets.items():
         if path in ("data/time", "data/date", "data/observations"):
             datasets[path] = values[rows]
-        elif path.startswith("estimates/"):
+        elif path.startswith("estimates/forecast_"):
+            datasets[path] = values[:, unit]
+        elif path.startswith(("estimates/", "interactions/")) and values.ndim > 1:
             datasets[path] = values[:, :, rows] if path.endswith("trajectories") else values[:, rows]
     return Record(run.attrs, datasets)
 
@@ -36,7 +38,7 @@ def _name(text: str) -> str:
 def _multiples(run: Record, units: np.ndarray, quantity: str, draw: Callable[..., None]) -> Any:
     figure, panels = wrapped_panels(len(units))
     for panel, unit in zip(panels, units, strict=True):
-        own = _of_unit(run, unit)
+        own = of_unit(run, unit)
         times, future, label = horizontal_axis(own)
         draw(panel, own, times, future)
         panel.set_title(_name(run["unit"][unit]), fontsize="medium")
@@ -50,7 +52,7 @@ def _multiples(run: Record, units: np.ndarray, quantity: str, draw: Callable[...
     return figure
 
 
-def _likelihoods(units: Table) -> Any:
+def _likelihoods(units: Table, part: str) -> Any:
     figure, axes = canvas(1, 1, 9, 3.6)
     panel = axes[0, 0]
     values = units["for_each_row"]
@@ -58,17 +60,18 @@ def _likelihoods(units: Table) -> Any:
     finite = np.flatnonzero(np.isfinite(values))
     for unit in finite[np.argsort(values[finite], kind="stable")[:_MOST_NAMED]]:
         panel.plot(unit, values[unit], "o", color=ORANGE, markersize=4)
-        panel.annotate(f" {_name(units['unit'][unit])}", (unit, values[unit]), fontsize="small", color=GREY)
-    panel.set_xlabel("unit, in the order of the file")
+        panel.annotate(f" {_name(units[part][unit])}", (unit, values[unit]), fontsize="small", color=GREY)
+    panel.set_xlabel(f"{part}, in the order of the file")
     panel.set_ylabel("log-likelihood for each observed row")
     return figure
 
 
-def panel_figures(run: Record, units: Table, worst_first: np.ndarray) -> dict[str, Any]:
+def panel_figures(run: Record, units: Table, worst_first: np.ndarray, part: str) -> dict[str, Any]:
+    """`units` has the likelihood of each `part`: a unit, or a block. `worst_first` are units."""
     shown_units = np.sort(worst_first[:_MOST_UNITS])
     figures: dict[str, Any] = {}
     for title, axis, draw in ("data", "column", draw_data), ("estimates", "state", draw_state):
         for k, name in enumerate(run[axis][:_MOST_FIGURES]):
             figure = _multiples(run, shown_units, name, partial(draw, k=k))
             figures[unused_name(f"{title}: {name}", figures)] = figure
-    return figures | {"log-likelihood by unit": _likelihoods(units), "time by phase": phases(run)}
+    return figures | {f"log-likelihood by {part}": _likelihoods(units, part), "time by phase": phases(run)}

@@ -20,27 +20,24 @@ _MOST_UNITS = 10
 _NOTABLE_SHORTFALL = 0.1
 
 
-def _over_replicates(run: Record) -> tuple[np.ndarray, np.ndarray]:
-    """By unit. Where most replicates rest on too few particles, their spread understates the error too."""
-    own_errors = run["units/log_likelihood_se"]
-    logs, errors = mean_of_replicates(run["units/log_likelihood"].T, own_errors.T)
-    return logs, np.where(np.isnan(own_errors).mean(axis=0) > 0.5, np.nan, errors)
+def over_replicates(logs: np.ndarray, own_errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By replicate and unit. Where most rest on too few particles, their spread understates the error too."""
+    means, errors = mean_of_replicates(logs.T, own_errors.T)
+    return means, np.where(np.isnan(own_errors).mean(axis=0) > 0.5, np.nan, errors)
 
 
-def _likelihood_text(facts: Facts) -> str:
+def _likelihood_text(facts: Facts, part: str, count: int) -> str:
     total = facts["log_likelihood"]
     if not np.isfinite(total):
-        others = facts["units"] - len(facts["failed_units"])
+        others = count - len(facts[f"failed_{part}s"])
         total_text = "unknown" if np.isnan(total) else "-inf"
-        return (
-            f"{total_text}; the {others:,} unit(s) that did not fail add up to {facts['without_failed']:.7g}"
-        )
-    text = f"{with_error(total, facts['log_likelihood_se'])}, the sum over the units"
+        return f"{total_text}; the {others:,} {part}(s) that did not fail add up to {facts['without_failed']:.7g}"
+    text = f"{with_error(total, facts['log_likelihood_se'])}, the sum over the {part}s"
     if facts["replicates"] > 1:
         text += " of the log of their replicates' mean"
-    if facts["units_without_error"]:
-        text += f"; its error is withheld, since {facts['units_without_error']:,} unit(s) have none"
-        if facts["units_without_error"] < facts["units"]:
+    if without_error := facts[f"{part}s_without_error"]:
+        text += f"; its error is withheld, since {without_error:,} {part}(s) have none"
+        if without_error < count:
             text += f". That of the others is {facts['error_of_the_others']:.2g}"
     elif facts["shortfall"] >= _NOTABLE_SHORTFALL:
         text += f"; the filters' noise makes it about {facts['shortfall']:.2g} too low, which the ± includes"
@@ -48,33 +45,44 @@ def _likelihood_text(facts: Facts) -> str:
 
 
 class PanelView(View):
+    part = "unit"  # what has a term of the log-likelihood
     captions = {
         "units": "Each unit's replicates are combined first. se is the Monte Carlo standard error.",
         "estimates": "The band is the uncertainty of the state, not Monte Carlo error.",
         "log-likelihood by unit": "A unit far below the others fits worse, or has larger values.",
     }
 
-    @cached_property
-    def _units(self) -> Table:
+    def _least_ess(self) -> np.ndarray:
+        """By unit."""
         run = self.record
-        table = likelihoods_by_unit(run, *_over_replicates(run))
         starts = run["data/unit"].searchsorted(np.arange(len(run["unit"])))
-        table["least_ess"] = np.fmin.reduceat(np.fmin.reduce(run["interactions/particle_ess"]), starts)
+        return np.fmin.reduceat(np.fmin.reduce(run["interactions/particle_ess"]), starts)
+
+    @cached_property
+    def _terms(self) -> Table:
+        run = self.record
+        terms = over_replicates(run["units/log_likelihood"], run["units/log_likelihood_se"])
+        table = likelihoods_by_unit(run, *terms) | {"least_ess": self._least_ess()}
         return table | {
             unused_name(name, table): run[f"unit_parameters/{name}"] for name in unit_parameters(run)
         }
 
+    def _inflation(self) -> float:
+        """The variance of the total over the sum of its terms'."""
+        return 1.0
+
     def _worst_first(self) -> np.ndarray:
         """Those that failed, then those without an error, and each kind by its likelihood for a row."""
-        table = self._units
+        table = self._terms
         has_error = np.isfinite(table["log_likelihood_se"])
         return np.lexsort((table["for_each_row"], has_error, np.isfinite(table["log_likelihood"])))
 
     def facts(self) -> Facts:
         run = self.record
-        table = self._units
+        part = self.part
+        table = self._terms
         logs = table["log_likelihood"]
-        errors = table["log_likelihood_se"]
+        errors = table["log_likelihood_se"] * np.sqrt(self._inflation())
         total, error = total_over_units(logs, errors)
         worst = self._worst_first()[:_MOST_UNITS]
         return {
@@ -82,11 +90,11 @@ class PanelView(View):
             "log_likelihood": float(total),
             "log_likelihood_se": float(error),
             "shortfall": np.sum(errors**2) / 2,
-            "failed_units": run["unit"][~np.isfinite(logs)].tolist(),
+            f"failed_{part}s": run[part][~np.isfinite(logs)].tolist(),
             "without_failed": logs[np.isfinite(logs)].sum(),
-            "units_without_error": int(np.sum(np.isfinite(logs) & np.isnan(errors))),
+            f"{part}s_without_error": int(np.sum(np.isfinite(logs) & np.isnan(errors))),
             "error_of_the_others": error_of_total(np.nansum(errors**2)),
-            "worst_units": to_rows({name: values[worst] for name, values in table.items()}),
+            f"worst_{part}s": to_rows({name: values[worst] for name, values in table.items()}),
             "checks": calibration(run) if "estimates/check_rank" in run else [],
             "standard_errors": run.standard_errors,
             "interactions": run["interactions/count"].sum(axis=1).mean(),
@@ -97,30 +105,33 @@ class PanelView(View):
 
     def lines(self, facts: Facts) -> list[Line]:
         lines = []
-        if facts["failed_units"]:
-            lines.append(("FAILED", listed(facts["failed_units"])))
-        lines += [("interactions", interactions_text(facts)), ("log-likelihood", _likelihood_text(facts))]
+        if failed := facts[f"failed_{self.part}s"]:
+            lines.append(("FAILED", listed(failed)))
+        lines.append(("interactions", interactions_text(facts)))
+        lines.append(("log-likelihood", _likelihood_text(facts, self.part, len(self.record[self.part]))))
         if facts["standard_errors"]:
             lines.append(("standard errors", facts["standard_errors"]))
         return lines + check_lines(facts)
 
+    def _first_cells(self, row: Row) -> Row:
+        return {"unit, worst first": row["unit"], "first line": str(row["first_line"])}
+
     def rows(self, facts: Facts) -> list[Row]:
         return [
             {
-                "unit, worst first": row["unit"],
-                "first line": str(row["first_line"]),
+                **self._first_cells(row),
                 "observed rows": row["observed_rows"],
                 "log-likelihood": with_error(row["log_likelihood"], row["log_likelihood_se"]),
                 "for each row": row["for_each_row"],
                 "least ESS": row["least_ess"],
             }
-            for row in facts["worst_units"]
+            for row in facts[f"worst_{self.part}s"]
         ]
 
     def table_text(self, facts: Facts) -> list[str]:
         lines = aligned(self.rows(facts))
-        if facts["units"] > _MOST_UNITS:
-            lines.append(f"and {facts['units'] - _MOST_UNITS:,} more units")
+        if (others := len(self.record[self.part]) - _MOST_UNITS) > 0:
+            lines.append(f"and {others:,} more {self.part}s")
         return lines
 
     def exported(self) -> Table:
@@ -142,7 +153,7 @@ class PanelView(View):
         return frame.set_index(["unit", "date"])
 
     def tables(self) -> dict[str, Table]:
-        return {"units": self._units}
+        return {"units": self._terms}
 
     def figures(self) -> dict[str, Any]:
-        return panel_figures(self.record, self._units, self._worst_first())
+        return panel_figures(self.record, self._terms, self._worst_first(), self.part)

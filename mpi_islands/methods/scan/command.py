@@ -14,6 +14,12 @@ def _method(options: ScanOptions) -> Any:
     return Scan
 
 
+def _for_coupled() -> Any:
+    from .coupled_method import CoupledScan
+
+    return CoupledScan
+
+
 def _for_panels() -> Any:
     from .panel_method import PanelScan
 
@@ -28,12 +34,18 @@ COMMAND = Command(
     options=ScanOptions,
     schema=Schema(
         "scan",
-        {"points/*": "point", "estimates/*": "point", "units/log_likelihood*": "point unit"},
+        {
+            "points/*": "point",
+            "estimates/*": "point",
+            "units/log_likelihood*": "point unit",
+            "blocks/*": "point block",
+        },
         required=("parameter", "estimates/log_likelihood"),
         foremost=("estimates", "unit"),
     ),
     view=ScanView,
     method=_method,
     for_panels=_for_panels,
+    for_coupled=_for_coupled,
     defaults={"islands": 40, "island_size": 250},
 )

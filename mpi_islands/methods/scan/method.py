@@ -86,7 +86,7 @@ class Scan(Method[ScanOptions]):
         count = len(self._values)
         self._together = min(count, filters_in_a_block(setup.problem, self.filter_options))
         rows = np.unique([*_sample_rows(count), *self._values.argmin(axis=0), *self._values.argmax(axis=0)])
-        self._likelihood = Likelihood(self, tuple(points), self._values[rows], self._together > 1)
+        self._likelihood = self._make_likelihood(tuple(points), self._values[rows])
         if self._likelihood.is_odd:
             self._together = 1
         if stored and stored["work/estimates"].shape[1] != self._together:
@@ -94,6 +94,9 @@ class Scan(Method[ScanOptions]):
                 InputError(f"the checkpoint cannot go on: {self.config[SINGLE_NUMBERS]}. Scan again")
             )
         self._begin_work(math.ceil(count / self._together))
+
+    def _make_likelihood(self, names: tuple[str, ...], samples: np.ndarray) -> Likelihood:
+        return Likelihood(self, names, samples, self._together > 1)
 
     def _begin_work(self, sweeps: int) -> None:
         self._estimates = self.array("work/estimates", (sweeps, self._together))
@@ -104,8 +107,12 @@ class Scan(Method[ScanOptions]):
     def anew(self) -> Self:
         return type(self)(self.setup, self.options, None, self._table)
 
+    def _by_sweep(self) -> list[np.ndarray]:
+        """The arrays that a turn fills."""
+        return [self._estimates, self._errors, self._failures]
+
     def advance(self, teams: Teams) -> None:
-        rows = self._estimates, self._errors, self._failures
+        rows = self._by_sweep()
         # Release 0.2.0 took a sweep that had failed point by point, a turn for each. Such a one starts again.
         for task in np.flatnonzero((self._turns > 0) & (self._turns <= self._together)):
             self._turns[task] = 0
@@ -117,10 +124,12 @@ class Scan(Method[ScanOptions]):
     def _points_of(self, sweep: int) -> np.ndarray:
         return self._values[sweep * self._together :][: self._together]
 
+    def _estimated(self, team: Team, task: int, values: np.ndarray, key: int) -> Estimates:
+        return self._likelihood.estimate(team, values, self.filter_options, key, with_errors=True)
+
     def _turn(self, team: Team, task: int) -> bool:
-        key = stream_key(self.seed, task, 0)
         values = self._points_of(task)
-        found = self._likelihood.estimate(team, values, self.filter_options, key, with_errors=True)
+        found = self._estimated(team, task, values, stream_key(self.seed, task, 0))
         self._estimates[task, : len(values)] = scores(found)
         self._errors[task, : len(values)] = found.errors
         self._failures[task] = found.failure

@@ -15,6 +15,7 @@ class ScanView(View):
     captions = {
         "surfaces": "The highest log-likelihood over the other parameters.",
         "units": "At the highest point.",
+        "blocks": "At the highest point.",
     }
 
     def varied(self) -> list[str]:
@@ -46,10 +47,11 @@ class ScanView(View):
 
     def tables(self) -> dict[str, Table]:
         tables = {"highest points": highest(self.exported(), 50)}
-        if "unit" in self.record:
-            best = np.argsort(-self.record["estimates/log_likelihood"], kind="stable")[0]
-            scores = {name: self.record[f"units/{name}"][best] for name in SCORES}
-            tables["units"] = {"unit": self.record["unit"]} | scores
+        best = np.argsort(-self.record["estimates/log_likelihood"], kind="stable")[0]
+        for part in "unit", "block":
+            if f"{part}s/log_likelihood" in self.record:
+                scores = {name: self.record[f"{part}s/{name}"][best] for name in SCORES}
+                tables[f"{part}s"] = {part: self.record[part]} | scores
         return tables
 
     def figures(self) -> dict[str, Any]:

@@ -75,10 +75,14 @@ class PanelFitView(PmmhView):
             ("particles", f"a unit has {filters} filters of {particles} for each draw; {noise}"),
             *self.evidence_lines(facts),
         ]
+        return lines + self._lines_of_own_parameters()
+
+    def _lines_of_own_parameters(self) -> list[Line]:
         names = self.record["unit"].tolist()
-        for name in self._own[:_MOST_LINES]:
-            lines.append(("each its own", f"{name}: {range_text(self._own_values(name).estimates, names)}"))
-        return lines
+        return [
+            ("each its own", f"{name}: {range_text(self._own_values(name).estimates, names)}")
+            for name in self._own[:_MOST_LINES]
+        ]
 
     def rows(self, facts: Facts) -> list[Row]:
         """Of many own parameters, only those that have mixed worst."""

@@ -50,6 +50,7 @@ class Pmmh(Fit):
     extendable = ("draws",)
     sizes = {"islands": 10, "island_size": 100}
     for_more_precision = "Use a longer --warmup and more --draws or, for several modes, --method smc2"
+    has_another_method = True
 
     def __init__(self, setup: Setup, options: Options[FitOptions], resumed: Resumed | None) -> None:
         super().__init__(setup, options, resumed)
@@ -58,7 +59,7 @@ class Pmmh(Fit):
         check_filter(setup, sizes)
         is_first_format = self.stored is not None and self.stored.format_version == 1
         may_share = sampling.chains > 1 and "epsilon-bound" not in (sizes.across, sizes.within)
-        self._likelihood = Likelihood(self, self.space.names, self.space.samples(), may_share)
+        self._likelihood = self._make_likelihood(may_share)
         self._target = Target(self._likelihood, sizes, self.space)
         count = sampling.chains
         size = len(self.space.names)
@@ -85,6 +86,9 @@ class Pmmh(Fit):
         self._ahead: tuple[str, int] | None = None
         self._doing = "looking for the posterior"
         self._keep_what_was_learnt()
+
+    def _make_likelihood(self, may_share: bool) -> Likelihood:
+        return Likelihood(self, self.space.names, self.space.samples(), may_share)
 
     def _keep_what_was_learnt(self) -> None:
         """Longer chains need the same mixture, even if this run has no more use for it."""
@@ -342,7 +346,7 @@ class Pmmh(Fit):
         self._likelihood.warn_of_failure(self._failures())
         if faults:
             mend = how_to_lengthen(teams, draws)
-            if is_slow and not self._likelihood.is_odd:
+            if is_slow and self.has_another_method and not self._likelihood.is_odd:
                 mend = f"They mix so slowly that --method smc2 may be faster. {mend}"
             self.setup.warn(
                 f"the chains have not converged: {', '.join(faults)} ({convergence.WANTED}). {mend}"

@@ -21,7 +21,7 @@ _LADDER = 0.0, 2.3, -2.3, 4.6, -4.6, 9.2, -9.2
 def candidates(space: Space, seed: int, attempt: int) -> np.ndarray:
     """The model's own values, the priors' medians, draws from them, and powers of ten where they are vague."""
     medians = space.at_levels(np.full(len(space.names), 0.5))
-    own = space.positions([space.recipe.value(name) for name in space.names])
+    own = space.positions(space.models_own_values())
     is_vague = np.ptp(space.at_levels(np.full((2, len(medians)), [[0.25], [0.75]])), axis=0) > 6
     is_vague &= [not prior.is_free for prior in space.priors]
     ladder = [np.where(is_vague, rung, medians) for rung in _LADDER] if is_vague.any() else []

@@ -6,6 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from ....kernels.streams import stream_key
+from ..finish import LARGER
 from ..inside import drawn_inside
 from ..intervals import Interval, Remark
 from ..law import Law
@@ -19,7 +20,7 @@ from .intervals import Doubt, SharedCurvature
 from .own_hills import known_tops, look_around
 from .own_intervals import OwnCurvature
 from .parts import Parts
-from .peaks import LARGER, Peak, rivals_of_the_best, scored_peak
+from .peaks import Peak, rivals_of_the_best, scored_peak
 from .profile import look_past, profile_score, walk_profile
 from .race import PanelRace, climb_from
 from .ridge import Ridge

@@ -15,6 +15,7 @@ from ....lifecycle.teams import Teams
 from ....parallel.world import agreed
 from ....parameters.per_unit import own_names
 from ...unit_sweeps import UnitSweeps
+from ..asked_profiles import refuse_own_profiles
 from ..culling import STRETCH, run_while_worthwhile
 from ..options import MaximizeOptions
 from ..requests import unless_random
@@ -54,11 +55,8 @@ class PanelMaximize(Search):
         own = self.options.own
         self._own_names = self.world.everywhere(lambda: own_names(self._space, own.per_unit, "--search"))
         self.config["per_unit"] = list(self._own_names)
-        if asked := [name for name in self._profiles if name in self._own_names]:
-            text = f"--profile takes a shared parameter, and each unit has its own {asked[0]}"
-            raise agreed(
-                InputError(f"{text}. For one unit's, choose it with --where, and give the shared values")
-            )
+        hint = ". For one unit's, choose it with --where, and give the shared values"
+        self.world.everywhere(lambda: refuse_own_profiles(self._profiles, self._own_names, hint))
         self._check_sizes()
         sizes = self._plan.options
         held = self._surface.held

@@ -6,14 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ....analysis.units import total_over_units
+from ..finish import FILTERS_OF_THE_BEST, LARGER
 from ..profiles import HALF_CHI_SQUARE
 from ..requests import Asking, in_unit, together
 from ..surface import Height, scores
 from .climb import PanelClimb
 from .unit_climb import UnitClimb
-
-_FILTERS_OF_THE_BEST = 8
-LARGER = 4  # their particles, over those of a search
 
 
 class Peak(NamedTuple):
@@ -40,9 +38,9 @@ def _score_of(climb: PanelClimb, own: UnitClimb, values: np.ndarray, larger: flo
     """A few fresh filters can agree by chance, so their error is no less than the climb's noise allows."""
     effort = climb.parts.effort
     factor = larger * max(own.weight, 1)
-    (height,) = yield from in_unit(own.unit, scores(values[None], effort, _FILTERS_OF_THE_BEST, factor))
+    (height,) = yield from in_unit(own.unit, scores(values[None], effort, FILTERS_OF_THE_BEST, factor))
     variance = min(own.noise(effort.particles) ** 2 * own.weight / factor, 100)
-    least = math.sqrt(math.log1p(math.expm1(variance) / _FILTERS_OF_THE_BEST))  # for lognormal estimates
+    least = math.sqrt(math.log1p(math.expm1(variance) / FILTERS_OF_THE_BEST))  # for lognormal estimates
     return Height(height.value, max(height.error, least))
 
 

@@ -32,6 +32,7 @@ def _of_shared(search: Record) -> Record:
 
 
 class PanelSearchView(View):
+    part = "unit"  # what has a term of the log-likelihood
     captions = {
         **MaximizeView.captions,
         "by unit": "Approximate 95% intervals, which include the doubt about the shared parameters.",
@@ -88,14 +89,14 @@ class PanelSearchView(View):
             for name in tables[0]
         }
 
-    def _units(self) -> Table:
+    def _terms(self) -> Table:
         search = self.record
         table = likelihoods_by_unit(search, *(search[f"units/{name}"][0] for name in SCORES))
         return table | {unused_name(name, table): search[f"best/{name}"] for name in self._own}
 
     def facts(self) -> Facts:
         search = self.record
-        units = self._units()
+        units = self._terms()
         took_part = np.isfinite(units["log_likelihood"])
         others = total_over_units(*(units[name][took_part] for name in SCORES))
         worst = np.argsort(np.where(took_part, units["for_each_row"], np.nan), kind="stable")[:_MOST_UNITS]
@@ -111,9 +112,9 @@ class PanelSearchView(View):
                 "shortfall": float(search["finish/shortfall"]),
             },
             "estimates": to_rows(self._estimates()),
-            "failed_units": search["unit"][~took_part].tolist(),
+            f"failed_{self.part}s": search[self.part][~took_part].tolist(),
             "without_failed": [float(value) for value in others],
-            "worst_units": to_rows({name: values[worst] for name, values in units.items()}),
+            f"worst_{self.part}s": to_rows({name: values[worst] for name, values in units.items()}),
         }
 
     def lines(self, facts: Facts) -> list[Line]:
@@ -121,7 +122,7 @@ class PanelSearchView(View):
         lines = [("log-likelihood", score), ("finish", finish_text(facts["finish"]))]
         if self._shared:
             lines = self._shared.lines(facts)
-        if failed := facts["failed_units"]:
+        if failed := facts[f"failed_{self.part}s"]:
             lines = [(label, text) for label, text in lines if label != "log-likelihood"]
             lines[:0] = [
                 ("LEFT OUT", listed(failed)),
@@ -133,11 +134,11 @@ class PanelSearchView(View):
             text = f"{name}: {range_text(self._informed(name), names)}"
             lines.append(("each its own", f"{text}; {lacking:,} lack an end" if lacking else text))
         worst = [
-            f"{row['unit']} {row['for_each_row']:.3g}"
-            for row in facts["worst_units"]
+            f"{row[self.part]} {row['for_each_row']:.3g}"
+            for row in facts[f"worst_{self.part}s"]
             if row["for_each_row"] < np.inf
         ]
-        return [*lines, ("lowest units", f"{', '.join(worst)} for each observed row")]
+        return [*lines, (f"lowest {self.part}s", f"{', '.join(worst)} for each observed row")]
 
     def rows(self, facts: Facts) -> list[Row]:
         """Of many own estimates, only some: first those that have a remark, and then the least precise."""
@@ -171,7 +172,7 @@ class PanelSearchView(View):
     def tables(self) -> dict[str, Table]:
         of_shared = self._shared.tables() if self._shared else {}
         of_shared.pop("estimates", None)
-        return {"estimates": self._estimates(), "units": self._units()} | of_shared
+        return {"estimates": self._estimates(), f"{self.part}s": self._terms()} | of_shared
 
     def figures(self) -> dict[str, Any]:
         of_shared = self._shared.figures() if self._shared else {}

@@ -1,0 +1,115 @@
+"""What a job on coupled units does before any work: it puts them together, and tries the model on all at once."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..calling.audit import ThoroughAuditor
+from ..calling.coupled import Coupled
+from ..calling.failures import Failures
+from ..calling.probe import faults_as_input
+from ..calling.problem import Problem
+from ..calling.survey import Survey, survey
+from ..calling.units import UnitModels
+from ..calling.variation import numbers_by_field, trial_values
+from ..errors import Extinction, InputError
+from ..filtering.block_filter import BlockFilter
+from ..models.coupling import LikeNeighbours
+from ..models.fields import parameter_fields
+from ..models.recipe import Recipe
+from ..options.shared import FilterOptions
+from ..parallel.world import World
+from .panel_setup import PanelSetup
+
+_TINY_FILTER = FilterOptions(islands=2, island_size=40, across="bootstrap", within="bootstrap")
+_ROWS_IN_A_TRIAL = 3
+_UNITS_IN_A_TRIAL = 100
+
+
+def survey_of_a_unit(
+    setup: PanelSetup, problem: Problem, names: Sequence[str], samples: np.ndarray
+) -> Survey:
+    """Its neighbours differ from it, and have the largest weights, so that the coupling's strength is seen to act."""
+    coupling = setup.coupling
+    if not parameter_fields(problem.model):  # it cannot be made anew
+        return Survey(problem.layout)
+    strongest = coupling.totals[abs(coupling.totals).argmax(axis=0), np.arange(len(coupling.names))]
+    timeline = replace(problem.timeline, coupler=LikeNeighbours(coupling, strongest, share=0.5))
+    found = survey(replace(problem, timeline=timeline), setup.recipe, names, samples)
+    if found.oddity:
+        raise InputError(f"{type(problem.model).__name__} cannot take coupled units, since {found.oddity}")
+    return found if strongest.all() else found._replace(idle=())
+
+
+def coupled_of(setup: PanelSetup, problem: Problem, recipe: Recipe, varied: tuple[str, ...] = ()) -> Coupled:
+    panel = setup.panel
+    timelines = {name: series.timeline() for name, series in zip(panel.names, panel.series, strict=True)}
+    return Coupled.of(problem, recipe, varied, setup.models, timelines, setup.coupling)
+
+
+def try_all_units(
+    coupled: Coupled,
+    values: np.ndarray | None = None,
+    rows: int = _ROWS_IN_A_TRIAL,
+    units: int = _UNITS_IN_A_TRIAL,
+) -> None:
+    """A tiny filter takes the first `rows`, and every call is compared with plain numbers in so many `units`.
+
+    `values` are by filter, unit and varied parameter. With those, a failure of the model is no error.
+    """
+    tried = replace(coupled, auditor=ThoroughAuditor(len(coupled.problem.timeline), units))
+    sets = tried.with_columns(values)
+    calls = tried.calls(0, _TINY_FILTER.island_size, None if values is None else Failures(len(sets)))
+    calls.set_values(sets, _TINY_FILTER.islands)
+    run = BlockFilter(tried, _TINY_FILTER, calls, 0, World(), filters=len(sets))
+    with faults_as_input(), suppress(Extinction):
+        for _ in range(min(rows, run.total_steps)):
+            run.advance()
+
+
+def try_on_root(setup: PanelSetup, coupled: Coupled, values: np.ndarray | None = None) -> None:
+    def uses_the_coupling() -> bool:
+        try_all_units(coupled, values)
+        return coupled.coupler.was_used
+
+    if not setup.world.on_root(uses_the_coupling) and _were_accepted(coupled, values):
+        setup.warn(
+            f"in a trial of the first rows, {type(coupled.problem.model).__name__} did not call step.coupled. "
+            "If it never does, the coupling has no effect"
+        )
+
+
+def _were_accepted(coupled: Coupled, values: np.ndarray | None) -> bool:
+    """By the model, in all units of some filter."""
+    variation = coupled.variation
+    by_filter = coupled.with_columns(values)[:, :, :-1]
+    return any(all(variation.recipe.accepts(variation.names, row) for row in rows) for rows in by_filter)
+
+
+def at_fixed_values(setup: PanelSetup) -> Coupled:
+    """For a job that varies no parameter. The table of units gives the values to try the model at."""
+    table = setup.models.parameters
+    samples = np.column_stack([np.empty((len(setup.panel), 0)), *table.values()])
+    samples = samples[np.unique(np.linspace(0, len(samples) - 1, 4).astype(int))]
+    found = setup.world.on_root(lambda: survey_of_a_unit(setup, setup.problem, tuple(table), samples))
+    if found.fault:
+        setup.world.raise_together(InputError(found.fault))
+    problem = replace(setup.problem, layout=found.layout)
+    return setup.world.everywhere(lambda: coupled_of(setup, problem, found.applied_to(setup.recipe)))
+
+
+def obstacles_of_coupled_units(setup: PanelSetup) -> dict[str, str | None]:
+    """By field of numbers, the error that a job would give if it varied that field, as far as a trial shows."""
+    found: dict[str, str | None] = {}
+    for field, names in numbers_by_field(setup.recipe).items():
+        table = {name: own for name, own in setup.models.parameters.items() if name not in names}
+        without = replace(setup, models=UnitModels(setup.recipe, table, None))
+        values = trial_values(setup.recipe, names)[:2, None].repeat(len(setup.panel), axis=1)
+        found[field] = None
+        try:
+            try_all_units(coupled_of(without, setup.problem, setup.recipe, names), values, units=4)
+        except InputError as error:
+            found[field] = str(error)
+    return found

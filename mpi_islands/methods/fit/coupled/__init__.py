@@ -1,0 +1,1 @@
+"""`fit` on coupled units."""

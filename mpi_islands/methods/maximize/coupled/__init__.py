@@ -1,0 +1,1 @@
+"""`maximize` on coupled units."""
