@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..kernels.sparse import Links
 from ..models.coupling import Coupling, as_numbers
+from ..varying.alignment import NUMBERS
 from ..varying.batch import APART, NeedsNumbers, Signal
 from ..varying.number import Varying
 from ..varying.watched import watched
@@ -52,21 +53,26 @@ class Coupler:
     def __call__(self, values: Any, name: str | None) -> np.ndarray:
         self.was_used = True
         piece = self._piece
-        links = self._links[self._coupling.column(name)]
+        column = self._coupling.column(name)
         given = self._by_particle(values)
         if self._uses == 0:
             self._look_at_the_piece()
         self._uses += 1
         if piece.batch and piece.batch.signal:  # the model has caught it, and this call counts for nothing
             return np.zeros(given.shape)
-        sums = self._computed(links, given) if self._has_all_units else self._replayed(given)
+        if not self._has_all_units:
+            sums = self._replayed(given)
+        else:
+            sums = self._computed(column, given, is_one_number=type(values) in NUMBERS)
+            if self._may_be_replayed:  # copies, since the model may change both
+                self._recordings[-1].uses.append((given.copy(), sums.copy()))
         return watched(sums, piece.batch) if piece.batch else sums
 
     def _by_particle(self, values: Any) -> np.ndarray:
         count = len(self._piece.called)
         array = as_numbers(values._by_particle() if type(values) is Varying else values)
         if array.ndim == 0:
-            return np.full(count, array)
+            return np.broadcast_to(array, count)
         if len(array) != count:
             raise InputError(
                 f"step.coupled was given shape {array.shape}. It takes one number, or the {count} particles "
@@ -93,18 +99,18 @@ class Coupler:
         if self._has_all_units and self._may_be_replayed:
             self._recordings.append(_Recording(piece.particles, []))
 
-    def _computed(self, links: Links, given: np.ndarray) -> np.ndarray:
+    def _computed(self, column: int, given: np.ndarray, is_one_number: bool) -> np.ndarray:
+        shape = -1, self._coupling.units, self._size * given[0].size
         whole = given
         if self._places is not None:
             whole = np.zeros((self._whole_count, *given.shape[1:]))
             whole[self._places] = given
-        by_unit = whole.reshape(-1, self._coupling.units, self._size * whole[0].size)
-        sums = links.times(by_unit).reshape(whole.shape)
-        if self._places is not None:
-            sums = sums[self._places]
-        if self._may_be_replayed:  # copies, since the model may change both
-            self._recordings[-1].uses.append((given.copy(), sums.copy()))
-        return sums
+        if is_one_number:
+            sums = np.empty(whole.shape)
+            sums.reshape(shape)[...] = given[0] * self._coupling.totals[:, column, None]
+        else:
+            sums = self._links[column].times(whole.reshape(shape)).reshape(whole.shape)
+        return sums if self._places is None else sums[self._places]
 
     def _replayed(self, given: np.ndarray) -> np.ndarray:
         piece = self._piece

@@ -2,31 +2,56 @@
 
 import numpy as np
 
-from .access import load_wide, store
+from .access import load_whole, load_wide, store
 from .arrays import as_floats
-from .compiler import kernel
+from .compiler import inline, kernel
 from .lanes import WIDE, fma, wide
+
+_STRETCH = (
+    8 * WIDE
+)  # particles, whose values in some dozens of units stay in cache while every target reads them
+
+
+@inline
+def _add_stretch(
+    sources: np.ndarray, weights: np.ndarray, by_unit: np.ndarray, start: int, stop: int, out: np.ndarray
+) -> None:
+    """For one target, with these links. Four sums run at a time, since each waits for its last term."""
+    j = start
+    while j + 4 * WIDE <= stop:
+        a, b, c, d = wide(0.0), wide(0.0), wide(0.0), wide(0.0)
+        for link in range(len(sources)):
+            row, weight = by_unit[sources[link]], weights[link]
+            a = fma(load_whole(row, j, WIDE), weight, a)
+            b = fma(load_whole(row, j + WIDE, WIDE), weight, b)
+            c = fma(load_whole(row, j + 2 * WIDE, WIDE), weight, c)
+            d = fma(load_whole(row, j + 3 * WIDE, WIDE), weight, d)
+        store(out, j, a)
+        store(out, j + WIDE, b)
+        store(out, j + 2 * WIDE, c)
+        store(out, j + 3 * WIDE, d)
+        j += 4 * WIDE
+    while j < stop:
+        a = wide(0.0)
+        for link in range(len(sources)):
+            a = fma(load_wide(by_unit[sources[link]], j, 0.0), weights[link], a)
+        store(out, j, a)
+        j += WIDE
 
 
 @kernel
 def _add_up(
     edges: np.ndarray, sources: np.ndarray, weights: np.ndarray, values: np.ndarray, out: np.ndarray
 ) -> None:
+    size = values.shape[2]
+    is_dense = len(sources) > 4 * len(edges)
+    stretch = _STRETCH if is_dense else size
     for island in range(len(values)):
-        by_unit = values[island]
-        for target in range(out.shape[1]):
-            own = out[island, target]
-            for j in range(0, len(own), 2 * WIDE):  # two sums at a time, since each waits for its last term
-                first, second = wide(0.0), wide(0.0)
-                has_second = j + WIDE < len(own)
-                for link in range(edges[target], edges[target + 1]):
-                    row = by_unit[sources[link]]
-                    first = fma(load_wide(row, j, 0.0), weights[link], first)
-                    if has_second:
-                        second = fma(load_wide(row, j + WIDE, 0.0), weights[link], second)
-                store(own, j, first)
-                if has_second:
-                    store(own, j + WIDE, second)
+        for start in range(0, size, stretch):
+            stop = min(start + stretch, size)
+            for target in range(out.shape[1]):
+                links = slice(edges[target], edges[target + 1])
+                _add_stretch(sources[links], weights[links], values[island], start, stop, out[island, target])
 
 
 class Links:

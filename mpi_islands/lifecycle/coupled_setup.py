@@ -14,9 +14,8 @@ from ..calling.problem import Problem
 from ..calling.survey import Survey, survey
 from ..calling.units import UnitModels
 from ..calling.variation import numbers_by_field, trial_values
-from ..errors import Extinction, InputError
+from ..errors import Extinction, InputError, RunError
 from ..filtering.block_filter import BlockFilter
-from ..models.coupling import LikeNeighbours
 from ..models.fields import parameter_fields
 from ..models.recipe import Recipe
 from ..options.shared import FilterOptions
@@ -28,19 +27,36 @@ _ROWS_IN_A_TRIAL = 3
 _UNITS_IN_A_TRIAL = 100
 
 
-def survey_of_a_unit(
-    setup: PanelSetup, problem: Problem, names: Sequence[str], samples: np.ndarray
-) -> Survey:
-    """Its neighbours differ from it, and have the largest weights, so that the coupling's strength is seen to act."""
-    coupling = setup.coupling
+def survey_of_a_unit(problem: Problem, recipe: Recipe, names: Sequence[str], samples: np.ndarray) -> Survey:
+    """A parameter that is idle in this one unit may act through its neighbours; see `is_idle`."""
     if not parameter_fields(problem.model):  # it cannot be made anew
         return Survey(problem.layout)
-    strongest = coupling.totals[abs(coupling.totals).argmax(axis=0), np.arange(len(coupling.names))]
-    timeline = replace(problem.timeline, coupler=LikeNeighbours(coupling, strongest, share=0.5))
-    found = survey(replace(problem, timeline=timeline), setup.recipe, names, samples)
+    found = survey(problem, recipe, names, samples)
     if found.oddity:
         raise InputError(f"{type(problem.model).__name__} cannot take coupled units, since {found.oddity}")
-    return found if strongest.all() else found._replace(idle=())
+    return found
+
+
+def _tiny_filter(coupled: Coupled, values: np.ndarray | None) -> BlockFilter:
+    sets = coupled.with_columns(values)
+    calls = coupled.calls(0, _TINY_FILTER.island_size, None if values is None else Failures(len(sets)))
+    calls.set_values(sets, _TINY_FILTER.islands)
+    return BlockFilter(coupled, _TINY_FILTER, calls, 0, World(), filters=len(sets))
+
+
+def is_idle(coupled: Coupled, one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether two sets of values, by unit and parameter, give the same likelihoods at every row."""
+    runs = [_tiny_filter(coupled, values[None]) for values in (one, other)]
+    try:
+        for step in range(runs[0].total_steps):
+            for run in runs:
+                run.advance()
+            first, second = (run.groups.records["increment"][:, step] for run in runs)
+            if not np.array_equal(first, second):
+                return False
+    except RunError:
+        return False
+    return True
 
 
 def coupled_of(setup: PanelSetup, problem: Problem, recipe: Recipe, varied: tuple[str, ...] = ()) -> Coupled:
@@ -60,10 +76,7 @@ def try_all_units(
     `values` are by filter, unit and varied parameter. With those, a failure of the model is no error.
     """
     tried = replace(coupled, auditor=ThoroughAuditor(len(coupled.problem.timeline), units))
-    sets = tried.with_columns(values)
-    calls = tried.calls(0, _TINY_FILTER.island_size, None if values is None else Failures(len(sets)))
-    calls.set_values(sets, _TINY_FILTER.islands)
-    run = BlockFilter(tried, _TINY_FILTER, calls, 0, World(), filters=len(sets))
+    run = _tiny_filter(tried, values)
     with faults_as_input(), suppress(Extinction):
         for _ in range(min(rows, run.total_steps)):
             run.advance()
@@ -93,7 +106,7 @@ def at_fixed_values(setup: PanelSetup) -> Coupled:
     table = setup.models.parameters
     samples = np.column_stack([np.empty((len(setup.panel), 0)), *table.values()])
     samples = samples[np.unique(np.linspace(0, len(samples) - 1, 4).astype(int))]
-    found = setup.world.on_root(lambda: survey_of_a_unit(setup, setup.problem, tuple(table), samples))
+    found = setup.world.on_root(lambda: survey_of_a_unit(setup.problem, setup.recipe, tuple(table), samples))
     if found.fault:
         setup.world.raise_together(InputError(found.fault))
     problem = replace(setup.problem, layout=found.layout)

@@ -2,7 +2,7 @@
 
 import copy
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, cast
@@ -19,7 +19,7 @@ from ..errors import Extinction
 from ..filtering.block_filter import BlockFilter
 from ..filtering.pairing import bundles_of
 from ..kernels.streams import stream_key
-from ..lifecycle.coupled_setup import coupled_of, survey_of_a_unit, try_on_root
+from ..lifecycle.coupled_setup import coupled_of, is_idle, survey_of_a_unit, try_on_root
 from ..lifecycle.method import Method
 from ..lifecycle.panel_setup import PanelSetup
 from ..lifecycle.team import Team
@@ -47,14 +47,26 @@ class CoupledLikelihood(Likelihood):
     _setup: PanelSetup
 
     def __init__(self, owner: Method, names: tuple[str, ...], samples: np.ndarray) -> None:
+        self._idle_in_a_unit: Sequence[str] = ()
         super().__init__(owner, names, samples)
         setup = self._setup
         self.coupled = setup.world.everywhere(lambda: coupled_of(setup, self.problem, self.recipe, names))
         self.places = np.tile(np.arange(len(names)), (len(setup.panel), 1))
         try_on_root(setup, self.coupled, np.array([self.usual_values(), samples[0]])[:, self.places])
+        if idle := setup.world.on_root(lambda: list(filter(self._is_idle, self._idle_in_a_unit))):
+            super()._note_idle(idle)
+
+    def _note_idle(self, names: Sequence[str]) -> None:
+        self._idle_in_a_unit = names
+
+    def _is_idle(self, name: str) -> bool:
+        column = self.names.index(name)
+        rows = np.tile(self.usual_values(), (2, 1))
+        rows[:, column] = self._samples[:, column].min(), self._samples[:, column].max()
+        return is_idle(self.coupled, *rows[:, self.places])
 
     def _survey(self, problem: Problem, names: tuple[str, ...], samples: np.ndarray) -> Survey:
-        return survey_of_a_unit(self._setup, problem, names, samples)
+        return survey_of_a_unit(problem, self._setup.recipe, names, samples)
 
     def _known_obstacle(self, names: tuple[str, ...]) -> None:
         """Single numbers are no way out."""

@@ -86,11 +86,7 @@ class Likelihood:
         if found.fault:
             raise agreed(InputError(found.fault))
         if found.idle and not estimates_states:
-            setup.warn(
-                f"in a trial, other values of {', '.join(found.idle)} changed nothing. If they should, the result "
-                "is wrong: look for a cache, or a derived field, that holds what one value gave. Or they govern "
-                "an event that is too rare for the trial to meet"
-            )
+            self._note_idle(found.idle)
         if setup.single_numbers == one_at_a_time(setup.recipe.model, CHANGES_SHAPE):  # as the job has found
             found = found._replace(oddity=CHANGES_SHAPE)
         self.problem = replace(problem, layout=found.layout)
@@ -114,6 +110,13 @@ class Likelihood:
 
     def _survey(self, problem: Problem, names: tuple[str, ...], samples: np.ndarray) -> Survey:
         return survey(problem, self._setup.recipe, names, samples)
+
+    def _note_idle(self, names: Sequence[str]) -> None:
+        self._setup.warn(
+            f"in a trial, other values of {', '.join(names)} changed nothing. If they should, the result "
+            "is wrong: look for a cache, or a derived field, that holds what one value gave. Or they govern "
+            "an event that is too rare for the trial to meet"
+        )
 
     def _known_obstacle(self, names: tuple[str, ...]) -> str | None:
         return known_obstacle(self._setup.recipe, names)

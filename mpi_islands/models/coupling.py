@@ -73,13 +73,10 @@ def as_numbers(values: Any) -> np.ndarray:
 
 
 class LikeNeighbours(NamedTuple):
-    """Stands in for the other units while a model is tried on one alone. They have its values, times a `share`."""
+    """Stands in for the other units while a model is tried on one alone. They have the same values as it."""
 
     coupling: Coupling
     totals: np.ndarray  # by name
-    share: float = 1.0
 
     def __call__(self, values: Any, name: str | None) -> Any:
-        array = as_numbers(values)
-        total = self.totals[self.coupling.column(name)]
-        return array * (total * self.share if array.ndim else total)
+        return as_numbers(values) * self.totals[self.coupling.column(name)]
