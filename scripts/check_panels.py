@@ -302,15 +302,15 @@ PAGES = {
 PARTS = {part.__name__: (part, page) for page, parts in PAGES.items() for part in parts}
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(PARTS), metavar="PART", help=", ".join(PARTS))
+def main(parts=PARTS, description=__doc__):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", default=list(parts), metavar="PART", help=", ".join(parts))
     parser.add_argument("--data", type=Path, default=Path(), metavar="FOLDER")
     parser.add_argument("--write", action="store_true", help="put the results into the manual")
     arguments = parser.parse_args()
     logging.disable()
     for part in arguments.parts:
-        measure, page = PARTS[part]
+        measure, page = parts[part]
         rows = list(measure(arguments.data))
         table = markdown(list(rows[0]), [list(row.values()) for row in rows])
         publish(page, part, f"{table}\n\nMeasured on {hardware()}.", arguments.write)

@@ -26,6 +26,7 @@ class Effort(NamedTuple):
     island_size: int
     draws: bool = True
     most_rounds: int | None = None
+    is_costly: bool = False  # each particle is, so that no round is cheap
 
     @property
     def particles(self) -> int:
@@ -37,7 +38,7 @@ class Effort(NamedTuple):
 
     def affords(self, particles: int) -> bool:
         """Whether a round with so many in all its filters is cheap."""
-        return not self.draws or particles <= _PARTICLES_IN_A_ROUND * self.particles
+        return not self.draws or (not self.is_costly and particles <= _PARTICLES_IN_A_ROUND * self.particles)
 
     def largest(self, points: int) -> int:
         """For a round of so many points."""

@@ -68,8 +68,11 @@ class CoupledMaximize(Maximize):
             shares=[[space.names[k] for k in shares.columns] for shares in space.shares],
         )
         base = self._surface
+        effort = base.effort._replace(
+            is_costly=True
+        )  # a polish would gain far less than the blocks' bias costs
         self._surface = Surface(
-            space, self._names, base.held, base.effort, [base.scales[k] for k in space.origins]
+            space, self._names, base.held, effort, [base.scales[k] for k in space.origins]
         )
         super()._make_stages()
 
