@@ -22,7 +22,26 @@ PANEL = dict(
     steps=None,
 )
 LAWS = {"phi": "uniform(-1,1)", "sigma_u": "uniform(0.1,2)"}
+COUPLED = dict(
+    data={"site": [*"aaabbbccc"], "y": [0.4, 1.1, 0.2, -1.2, -0.8, 0.1, 0.3, 0.5, -0.6]},
+    unit_table={"site": [*"abc"], "shore": [*"nns"]},
+    coupling=[[0, 1, 0], [0, 0, 2], [0, 0, 0]],
+    blocks="shore",
+    unit_column="site",
+    steps=None,
+)
 JOBS = {
+    # A fixture cannot name a model's file, and no built-in model uses the coupling. The layout is the same.
+    "coupled": (mpi_islands.run, COUPLED | dict(replicates=2, forecast=2)),
+    "coupled-scan": (mpi_islands.scan, COUPLED | dict(grid={"phi": "0:0.9:6"})),
+    "coupled-maximize": (
+        mpi_islands.maximize,
+        COUPLED | dict(search=LAWS, per_unit="sigma_u", starts=2, iterations=2, rounds=3),
+    ),
+    "coupled-fit": (
+        mpi_islands.fit,
+        COUPLED | dict(prior=LAWS, per_unit="sigma_u", chains=2, warmup=5, draws=6),
+    ),
     "panel-maximize": (
         mpi_islands.maximize,
         PANEL

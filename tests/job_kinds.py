@@ -62,7 +62,28 @@ class Kind:
 PANEL = dict(data=str(FIXTURES / "panel.csv"), unit_column="site", steps=None)
 BY_UNIT = PANEL | dict(model=f"{MODELS}:SignalledWithNoise", per_unit=["noise"])
 LAWS = {"sigma": "uniform(0.1,3)", "noise": "uniform(0.5,2)"}
+COUPLED = dict(
+    model=f"{MODELS}:Linked",
+    data=str(FIXTURES / "coupled.csv"),
+    unit_column="site",
+    unit_table=str(FIXTURES / "coupled-sites.csv"),
+    coupling=str(FIXTURES / "coupled-links.csv"),
+    blocks="shore",
+    steps=None,
+)
 KINDS = {
+    "coupled": Kind(
+        "run", COUPLED | dict(replicates=3, islands=43, forecast=2, quantiles=[0.3], checks=True)
+    ),
+    "coupled-scan": Kind("scan", COUPLED | dict(grid={"sigma": "0.1:2:14"}, islands=8, island_size=400)),
+    "coupled-maximize": Kind(
+        "maximize",
+        COUPLED | dict(search=LAWS, per_unit=["noise"], starts=2, iterations=2, rounds=2),
+        most_restarts=100,
+    ),
+    "coupled-fit": Kind(
+        "fit", COUPLED | dict(prior=LAWS, per_unit=["noise"], chains=3, warmup=3, draws=4), most_restarts=100
+    ),
     "run": Kind("run", dict(replicates=3, forecast=3, quantiles=[0.3], smooth_lag=2, save_particles=True)),
     "paths": Kind("run", dict(replicates=2, trajectories=3, steps=20)),
     "panel": Kind("run", PANEL | dict(replicates=3, islands=8, quantiles=[0.3], trajectories=2)),

@@ -100,7 +100,8 @@ class Window(Walk):
 
 
 def in_an_audit_or_a_trial():
-    return any(frame.f_code.co_name in ("audit", "_obstacle") for frame, _ in traceback.walk_stack(None))
+    places = "audit", "_obstacle", "try_all_units"
+    return any(frame.f_code.co_name in places for frame, _ in traceback.walk_stack(None))
 
 
 class Signalled(Walk):
@@ -128,6 +129,11 @@ class SignalledWithNoise(Signalled):
 
     def log_potential(self, x, step):
         return -0.5 * ((step.y - x) / self.noise) ** 2 - np.log(self.noise)
+
+
+class Linked(SignalledWithNoise):
+    def transition(self, x, step, rng):
+        return super().transition(0.8 * x + 0.3 * step.coupled(x), step, rng)
 
 
 class Switching(Signalled):

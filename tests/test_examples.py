@@ -136,3 +136,16 @@ def test_the_tutorial():
     assert abs(fitted.sigma_obs.mean() - 122.9) < fitted.sigma_obs.std()
     assert load("nile-forecast.h5").forecast_observation_quantiles.shape == (1, 10, 2, 1)
     assert Path("nile.png").read_bytes().startswith(b"\x89PNG") and Path("nile-report/index.html").exists()
+
+
+@pytest.mark.launches
+@pytest.mark.slow
+def test_the_page_on_coupled_units():
+    follow("coupled.md")
+    best = load("travel-best.h5")
+    for name, truth in ("R0", 1.7), ("g", 0.02):
+        assert best[f"intervals/{name}"][0] < truth < best[f"intervals/{name}"][1]
+    assert not [note for note in best.notes if "changed nothing" in note]
+    assert abs(load("travel.h5").log_likelihood[0, -1] - best["best/log_likelihood"]) < 0.5
+    assert load("travel-regions.h5")["block"].tolist() == ["coast", "valley", "hills"]
+    assert Path("travel-report/1-travel-data-cases.png").read_bytes().startswith(b"\x89PNG")

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 import pytest
-from helpers import MODELS, ROOT, assert_same_bits
+from helpers import EXAMPLES, MODELS, ROOT, assert_same_bits
 from sample_models import Walk
 
 from mpi_islands import fit, load, maximize, run, scan, study
@@ -89,6 +89,15 @@ def test_tasks_for_each_node_in_another_folder(script):
 )
 def test_other_ways_to_ask_for_ranks(settings, ranks):
     check_job("run", settings, ranks)
+
+
+def test_coupled_units_on_two_nodes():
+    options = dict(config=EXAMPLES / "travel.toml", blocks="region", islands=30, island_size=50, seed=1)
+    log, state = submit("--nodes=2 --ntasks-per-node=2", "run.sbatch", "-o", "towns.h5", *flags(options))
+    assert "JobState=COMPLETED" in state, log
+    found = load("towns.h5")
+    assert_same_bits(found, run(**options), ("estimates/", "blocks/"))
+    assert found.ranks == 4 and found["performance/islands_sent"].sum() > 0
 
 
 def environment(name):

@@ -1,7 +1,7 @@
 """`check` and `theory`, which examine a model on one process."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..exact.constants import TOLERANCE, asymptotics
 from ..exact.grid import obstacle
 from ..lifecycle.coupled_setup import at_fixed_values, obstacles_of_coupled_units, try_all_units, try_on_root
 from ..lifecycle.panel_setup import PanelSetup, prepare_panel
-from ..lifecycle.setup import computing, log, prepare
+from ..lifecycle.setup import Setup, computing, log, prepare
 from ..models.base import Model, provides
 from ..options.config import checked_names, merged, read_config
 from ..options.shared import PROBLEM_OPTIONS, DataOptions, FilterOptions, ModelOptions
@@ -84,12 +84,41 @@ def _checked_units(setup: PanelSetup) -> str:
     return f"  ok  the same in {len(units)} of the {count:,} units"
 
 
-def _checked_together(setup: PanelSetup) -> str:
-    """Returns the line that says so."""
+class _Findings(NamedTuple):
+    warnings: list[str]
+    of_units: str
+    obstacles: str
+    timing: str
+
+
+def _findings(setup: Setup) -> _Findings:
+    problem = setup.problem
+    of_units = _checked_units(setup) if isinstance(setup, PanelSetup) else ""
+    checked = ModelCheck(problem)
+    checked.run()
+    timing = _profile_text(profile(problem), problem.model)
+    obstacles = _obstacles_text(obstacles_in_trials(problem, setup.recipe), "slow")
+    return _Findings(list(checked.warnings), of_units, obstacles, timing)
+
+
+def _findings_of_coupled_units(setup: PanelSetup) -> _Findings:
+    """The trial of all units decides. One unit alone may come to states that it never has among the others."""
+    problem = setup.problem
     coupled = at_fixed_values(setup)
     try_on_root(setup, coupled)
     try_all_units(coupled, rows=MOST_STEPS, units=_MOST_CHECKED_UNITS + 1)
-    return "\n  ok  all units in one call give what each does with plain numbers"
+    of_units = "  ok  all units in one call give what each does with plain numbers"
+    obstacles = _obstacles_text(obstacles_of_coupled_units(setup), "refused")
+    checked = ModelCheck(problem)
+    try:
+        checked.run()
+        timing = _profile_text(profile(problem), problem.model)
+    except (InputError, RunError) as error:
+        warning = f"in one unit, with neighbours that were made up to have its own values: {error}"
+        return _Findings([warning], of_units, obstacles, "")
+    return _Findings(
+        [text for text in checked.warnings if "potential zero" not in text], of_units, obstacles, timing
+    )
 
 
 def check(given: Mapping[str, Any]) -> None:
@@ -100,34 +129,25 @@ def check(given: Mapping[str, Any]) -> None:
     try:
         with computing():
             setup = (prepare_panel if data.is_panel else prepare)(World(), ModelOptions.pick(values), data)
-            problem = setup.problem
-            of_units = _checked_units(setup) if isinstance(setup, PanelSetup) else ""
-            checked = ModelCheck(problem)
-            checked.run()
-            timing = profile(problem)
             if isinstance(setup, PanelSetup) and setup.panel.coupling:
-                of_units += _checked_together(setup)
-                obstacles = _obstacles_text(obstacles_of_coupled_units(setup), "refused")
+                found = _findings_of_coupled_units(setup)
             else:
-                obstacles = _obstacles_text(obstacles_in_trials(problem, setup.recipe), "slow")
+                found = _findings(setup)
     except RunError as error:
         raise InputError(str(error)) from None
-    for text in checked.warnings:
+    problem = setup.problem
+    steps = min(len(problem.timeline), MOST_STEPS)
+    for text in found.warnings:
         log.warning(text)
     layout = problem.layout
     bound = provides(problem.model, "log_potential_bound")
-    print(
-        f"{type(problem.model).__name__} passed, over {checked.steps} steps and a prediction past the last row:"
-    )
+    print(f"{type(problem.model).__name__} passed, over {steps} steps and a prediction past the last row:")
     print(f"  ok  shapes and types: a state is {layout.dtype}, of shape {layout.shape}")
     print(
         "  ok  no NaN or +inf\n  ok  no random numbers but those of rng\n  ok  no particle influences another"
     )
     print("  ok  no potential above its bound" if bound else "  --  no log_potential_bound to test")
-    if of_units:
-        print(of_units)
-    print(obstacles)
-    print(_profile_text(timing, problem.model))
+    print(*filter(None, [found.of_units, found.obstacles, found.timing]), sep="\n")
 
 
 def theory(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -108,12 +108,22 @@ def _of_independent_units(
     return tables
 
 
+def _observed_columns(chosen: ModelOptions, panel: Panel) -> int:
+    """As the first unit shows that can draw its first row without its true neighbours."""
+    errors = []
+    for unit, series in enumerate(panel.series):
+        try:
+            model = load_model(chosen.model, at_a_unit(chosen, panel, unit).param)
+            return simulation.simulate(model, series.rows(slice(1)).timeline(), 0)[1].shape[1]
+        except IslandsError as error:
+            errors.append(error)
+    raise errors[0]
+
+
 def _of_coupled_units(
     chosen: ModelOptions, panel: Panel, data: DataOptions, with_states: bool
 ) -> list[Table]:
-    model = load_model(chosen.model, at_a_unit(chosen, panel, 0).param)
-    _, first = simulation.simulate(model, panel.series[0].rows(slice(1)).timeline(), 0)
-    unseen = np.full((len(panel.series[0].lines), first.shape[1]), np.nan)
+    unseen = np.full((len(panel.series[0].lines), _observed_columns(chosen, panel)), np.nan)
     series = tuple(replace(own, observations=unseen, columns=()) for own in panel.series)
     setup = prepare_panel(World(), chosen, data, stored=replace(panel, series=series, notices=[]))
     paths, observations = at_fixed_values(setup).simulate(data.data_seed or 0)

@@ -14,6 +14,7 @@ from ..errors import Breakdown, InputError, IslandsError, RunError
 from ..kernels.arrays import FLOAT, as_floats
 from ..kernels.streams import MUTATE, OBSERVE, START
 from ..models.base import Model, Step
+from ..models.coupling import LikeNeighbours
 from ..models.timeline import Timeline
 from ..tracebacks import users_traceback
 
@@ -72,6 +73,10 @@ class Calls:
     def _call(self, method: str, index: int, *arguments: Any) -> Any:
         return call(self.model, method, index, *arguments, fail=self._fail)
 
+    def _announce(self, step: Step, count: int) -> None:
+        if type(step._coupler) is LikeNeighbours:
+            step._coupler.particles = count if self.model.batched else self._island_size
+
     def initial(self, islands: np.ndarray, timeline: Timeline) -> np.ndarray:
         """The states at the first row."""
         x = self.origin(islands, timeline)
@@ -82,11 +87,15 @@ class Calls:
         count = self._count(islands)
         purpose = MUTATE if timeline.start is None else START
         after = (timeline.origin(),) if _takes_step(type(self.model).initial) else ()
+        if after:
+            self._announce(after[0], count)
         states = self._draw("initial", islands, 0, purpose, count, after=after)
         shape = (count, *(self._layout.shape if self._layout else np.shape(states)[1:2]))
         return self._states("initial", 0, states, shape)
 
     def transition(self, x: np.ndarray, step: Step, islands: np.ndarray) -> np.ndarray:
+        if step._coupler is not None:
+            self._announce(step, len(x))
         if not self.model.batched:
             states = self._draw("transition", islands, step.index, MUTATE, x, step)
             return self._states("transition", step.index, states, x.shape)
@@ -107,6 +116,7 @@ class Calls:
 
     def observe(self, x: np.ndarray, step: Step, islands: np.ndarray) -> np.ndarray:
         """Drawn observations, of shape (n, columns)."""
+        self._announce(step, len(x))
         values = self._draw("observe", islands, step.index, OBSERVE, x, step)
         shape = (len(x), *np.shape(values)[1:2])
         return as_floats(self._checked("observe", step.index, values, shape)).reshape(len(x), -1)
@@ -114,6 +124,8 @@ class Calls:
     def log_potential(self, x: np.ndarray, step: Step) -> np.ndarray:
         if not self.model.batched and len(x) != self._island_size:
             return np.concatenate([self.log_potential(x[part], step) for part in self._parts(len(x))])
+        if step._coupler is not None:
+            self._announce(step, len(x))
         try:
             values = self.model.log_potential(x, step)
         except (Exception, SystemExit) as error:
@@ -142,6 +154,7 @@ class Calls:
         if not self.model.batched and len(x) > self._island_size:
             pieces = [self.observables(x[part], step) for part in self._parts(len(x))]
             return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+        self._announce(step, len(x))
         named = self._call("observables", step.index, x, step)
         if not isinstance(named, Mapping) or (self._layout and set(named) != set(self._layout.observables)):
             name = self._name("observables", step.index)

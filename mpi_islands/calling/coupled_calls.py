@@ -45,11 +45,13 @@ class _CoupledPieceCalls(PieceCalls):
         self, whole: Piece, x: np.ndarray, step: Step, islands: np.ndarray | None
     ) -> np.ndarray | None:
         self._coupler.forget()
-        self._coupler.begin(whole, self._size, may_be_replayed=False)
+        self._coupler.begin(
+            "log_potential" if islands is None else "transition", whole, self._size, may_be_replayed=False
+        )
         return super().quickly(whole, x, step, islands)
 
     def result(self, piece: Piece, request: Request) -> np.ndarray | Signal | Failed:
-        self._coupler.begin(piece, self._size, may_be_replayed=True)
+        self._coupler.begin(request.method, piece, self._size, may_be_replayed=True)
         found = super().result(piece, request)
         if isinstance(found, Failed) and piece.batch is None:
             self.failed_unit = piece.timeline.unit  # type: ignore[union-attr]

@@ -27,7 +27,10 @@ class _Recording(NamedTuple):
 
 
 class Coupler:
-    """Particles are in the order of island, unit and place. `was_short` says that a call lacked some units."""
+    """Particles are in the order of island, unit and place. `was_short` says that a call lacked some units.
+
+    `across_blocks` are the model's methods that have summed values of particles from other blocks.
+    """
 
     def __init__(self, coupling: Coupling) -> None:
         self._coupling = coupling
@@ -35,6 +38,9 @@ class Coupler:
             Links(coupling.units, coupling.targets, coupling.sources, own) for own in coupling.weights.T
         ]
         self._recordings: list[_Recording] = []
+        crosses = coupling.block_of[coupling.sources] != coupling.block_of[coupling.targets]
+        self._crosses_blocks = coupling.weights[crosses].any(axis=0)  # by name
+        self.across_blocks: set[str] = set()
         self.was_used = False
         self.was_short = False
 
@@ -43,8 +49,9 @@ class Coupler:
         self._recordings = []
         self.was_short = False
 
-    def begin(self, piece: Piece, island_size: int, may_be_replayed: bool) -> None:
+    def begin(self, method: str, piece: Piece, island_size: int, may_be_replayed: bool) -> None:
         """Before each call of the model."""
+        self._method = method
         self._piece = piece
         self._size = island_size
         self._may_be_replayed = may_be_replayed
@@ -55,6 +62,8 @@ class Coupler:
         piece = self._piece
         column = self._coupling.column(name)
         given = self._by_particle(values)
+        if self._crosses_blocks[column] and np.ndim(values):
+            self._note_crossing()
         if self._uses == 0:
             self._look_at_the_piece()
         self._uses += 1
@@ -67,6 +76,15 @@ class Coupler:
             if self._may_be_replayed:  # copies, since the model may change both
                 self._recordings[-1].uses.append((given.copy(), sums.copy()))
         return watched(sums, piece.batch) if piece.batch else sums
+
+    def _note_crossing(self) -> None:
+        self.across_blocks.add(self._method)
+        if self._method == "observables":
+            raise InputError(
+                "an observable cannot use step.coupled across blocks: a unit sees other blocks' particles without "
+                "their weights, so its mean would be wrong. Sum the units' filtered means yourself, or put the "
+                "linked units into one block"
+            )
 
     def _by_particle(self, values: Any) -> np.ndarray:
         count = len(self._piece.called)

@@ -1,6 +1,6 @@
 """What a job on coupled units does before any work: it puts them together, and tries the model on all at once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -82,16 +82,24 @@ def try_all_units(
             run.advance()
 
 
-def try_on_root(setup: PanelSetup, coupled: Coupled, values: np.ndarray | None = None) -> None:
-    def uses_the_coupling() -> bool:
-        try_all_units(coupled, values)
-        return coupled.coupler.was_used
-
-    if not setup.world.on_root(uses_the_coupling) and _were_accepted(coupled, values):
-        setup.warn(
-            f"in a trial of the first rows, {type(coupled.problem.model).__name__} did not call step.coupled. "
-            "If it never does, the coupling has no effect"
+def _warnings_of_a_trial(coupled: Coupled, values: np.ndarray | None) -> Iterator[str]:
+    try_all_units(coupled, values)
+    title = type(coupled.problem.model).__name__
+    if not coupled.coupler.was_used and _were_accepted(coupled, values):
+        yield (
+            f"in a trial of the first rows, {title} did not call step.coupled. If it never does, the coupling has "
+            "no effect"
         )
+    if "log_potential" in coupled.coupler.across_blocks:
+        yield (
+            f"{title}.log_potential uses step.coupled across blocks, but an observation informs only its own block. "
+            "The other units' states learn nothing from it, and the bias may be large. Put such units into one block"
+        )
+
+
+def try_on_root(setup: PanelSetup, coupled: Coupled, values: np.ndarray | None = None) -> None:
+    for text in setup.world.on_root(lambda: list(_warnings_of_a_trial(coupled, values))):
+        setup.warn(text)
 
 
 def _were_accepted(coupled: Coupled, values: np.ndarray | None) -> bool:

@@ -122,7 +122,8 @@ def _tried(
                     raise
                 errors.append((unit, error))
     unit, first = errors[0]
-    raise agreed(type(first)(f"unit {panel.names[unit]!r}: {first}")) from first.__cause__
+    alone = ", tried with neighbours that have its values" if panel.coupling else ""
+    raise agreed(type(first)(f"unit {panel.names[unit]!r}{alone}: {first}")) from first.__cause__
 
 
 def as_given(chosen: ModelOptions) -> Model | None:

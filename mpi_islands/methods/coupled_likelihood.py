@@ -2,7 +2,7 @@
 
 import copy
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, cast
@@ -71,6 +71,14 @@ class CoupledLikelihood(Likelihood):
     def _known_obstacle(self, names: tuple[str, ...]) -> None:
         """Single numbers are no way out."""
 
+    def warn_of_failure(self, failures: Iterable[str]) -> None:
+        if cause := next(filter(None, failures), None):
+            self._setup.warn(
+                "at some values the model failed. With coupled units that costs weight in every block that it reaches, "
+                "and an exception in `transition` costs its whole island, so the likelihood there may be far too low. "
+                f"To rule a particle out, return -inf from log_potential. The first failure: {cause}"
+            )
+
     def by_numbers(self) -> Likelihood:
         return self
 
@@ -138,7 +146,10 @@ class CoupledLikelihood(Likelihood):
         failure = run.first_failure()
         assert run.calls.failures
         totals, of_totals = total_over_units(terms, errors * np.sqrt(inflation)[:, None])
-        return Estimates(totals, of_totals, run.calls.failures.groups > 0, failure), Terms(terms, errors)
+        has_failed = run.calls.failures.groups > 0
+        return Estimates(totals, np.where(has_failed, np.nan, of_totals), has_failed, failure), Terms(
+            terms, errors
+        )
 
     def estimate(
         self,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -72,11 +72,17 @@ def as_numbers(values: Any) -> np.ndarray:
     return array.astype(float, copy=False)
 
 
-class LikeNeighbours(NamedTuple):
-    """Stands in for the other units while a model is tried on one alone. They have the same values as it."""
+class LikeNeighbours:
+    """Stands in for the other units while a model is tried on one alone. They have the same values as it.
 
-    coupling: Coupling
-    totals: np.ndarray  # by name
+    `totals` are its row of the coupling's. Whoever calls the model sets `particles` to their number.
+    """
 
-    def __call__(self, values: Any, name: str | None) -> Any:
-        return as_numbers(values) * self.totals[self.coupling.column(name)]
+    def __init__(self, coupling: Coupling, totals: np.ndarray) -> None:
+        self._coupling = coupling
+        self._totals = totals
+        self.particles = 0
+
+    def __call__(self, values: Any, name: str | None) -> np.ndarray:
+        sums = as_numbers(values) * self._totals[self._coupling.column(name)]
+        return sums if sums.ndim else np.full(self.particles, sums)

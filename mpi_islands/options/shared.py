@@ -107,6 +107,8 @@ class DataOptions(Group):
     skip_footer: int = option(0, int, "lines to ignore at the end of the file")
     steps: int | None = option(None, int, "without data: how many steps (default: 100)", low=1, high=10**7)
     data_seed: int | None = option(None, int, "without data: their seed (default: 0)", **_SEED)
+    # It is no option of the user's. With these, a file is read as a table without times, whose header may have them.
+    whole_table_titles: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()

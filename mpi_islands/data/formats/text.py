@@ -213,6 +213,7 @@ def read_text(raw: bytes, source: str, options: DataOptions) -> Table:
         return _read(part, source, options)
 
     is_plain = options.table is None and options.encoding is None and options.skip_footer < 500
+    is_plain = is_plain and not options.whole_table_titles
     return (read_bulk(raw, count, general, all_marks(options.missing)) if is_plain else None) or general(raw)
 
 

@@ -12,6 +12,7 @@ from ..cells import is_missing, is_number, is_value, period_named
 from ..table import Table
 from .bounds import Shape, bounds, is_label_alone, left_out, mixed_names, with_labels_alone
 from .grid import OTHER_DELIMITERS, Grid, Row, used
+from .whole import whole_table
 
 _UNITS = re.compile(r"[(\[].*[)\]]|-?|units?", re.IGNORECASE)
 
@@ -154,6 +155,8 @@ def to_table(grid: Grid, options: DataOptions, quoted: bool = False) -> Table:
     """`quoted` says that the body's lines start with a quotation mark."""
     if not grid.rows:
         raise InputError(f"{grid.source} holds no data")
+    if options.whole_table_titles:
+        return whole_table(grid, options.whole_table_titles)
     if wide := _wide(grid, options.unit_column is not None):
         return wide
     for k, row in enumerate(grid.rows[:2]):

@@ -27,7 +27,9 @@ def column_of_blocks(options: DataOptions) -> str | None:
 
 def check_options(options: DataOptions) -> None:
     if options.blocks is not None and options.coupling is None:
-        raise InputError("--blocks is for coupled units. Give their weights with --coupling")
+        raise InputError(
+            "the units are coupled, by --blocks or as in the result of --from, but have no weights. Give --coupling"
+        )
     if options.coupling is not None and options.unit_column is None:
         raise InputError("--coupling needs a panel: name the column of units with --unit-column")
     if column_of_blocks(options) and options.unit_table is None:

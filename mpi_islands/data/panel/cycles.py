@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..advice import Refusal, Remedy, each
+from ..layout.reshaping import texts
 from ..table import Table
 from ..time.assembled import week_numbers
 from ..time.clock import Clock
@@ -11,6 +12,7 @@ from ..time.weeks import may_name_weeks
 from .names import Units
 
 _LENGTHS = {"month": 12, "quarter": 4, "hour": 24, "doy": 365}
+_CYCLES = {*_LENGTHS, "day", "weekday", "season", "period"}
 AS_THEY_STAND = Remedy("To take each unit's rows as they stand, give {}", each("time_column", ["none"]))
 
 
@@ -54,6 +56,27 @@ def goes_round(table: Table, units: Units, clock: Clock) -> bool:
         f"by it. Those of {units.names[units.codes[row]]!r} are out of order at line {table.lines[row]}. Sort them, "
         "or add the year"
     )
+
+
+def check_the_same_cycle(table: Table, units: Units, timely: list[int]) -> None:
+    """Coupled units whose rows are taken in the order of the file must agree in whatever tells their time."""
+    first, *others = units.groups()
+    for column, title in enumerate(table.names):
+        is_a_cycle = may_name_weeks(title) or " ".join(words_of(table, column)) in _CYCLES
+        cells = texts(table.columns[column])
+        numbers_the_rows = not is_a_cycle and len(set(cells.tolist())) == len(cells)
+        if numbers_the_rows or not (is_a_cycle or column in timely):
+            continue
+        for rows in others:
+            for own, of_the_first in zip(rows, first, strict=False):
+                if cells[own] != cells[of_the_first]:
+                    names = [units.names[units.codes[row]] for row in (own, of_the_first)]
+                    raise table.fault(
+                        own,
+                        column,
+                        f"{names[0]!r} has {cells[own]} where {names[1]!r} has {cells[of_the_first]}. Coupled units "
+                        "must share their times",
+                    )
 
 
 def check_years(table: Table, units: Units, clock: Clock) -> None:

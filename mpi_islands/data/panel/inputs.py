@@ -1,6 +1,7 @@
 """What goes with a panel's rows: the table of units, the starts, the coupling, and the table of covariates."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -9,7 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...models.covariates import CovariateTable
 from ...options.shared import DataOptions
-from ..cells import is_missing
+from ..cells import is_missing, is_number
 from ..covariates import Inputs, covering, rows_of_covariates, times_for, with_its_own_options
 from ..formats.choice import Source, read_table
 from ..layout.reshaping import listed, rows_where, texts
@@ -29,11 +30,24 @@ from .panel import Panel, naming
 _START = "start_time"
 
 
-def _rows_of_units(panel: Panel, options: DataOptions) -> tuple[Table, int]:
+def _has_only_words(table: Table, panel: Panel) -> bool:
+    others = (cells for k, cells in enumerate(table.columns) if k not in table.find(panel.column))
+    return not any(is_number(cell) for cells in others for cell in texts(cells).tolist())
+
+
+def _table_of_units(panel: Panel, has_blocks: bool, options: DataOptions) -> Table:
+    """One that names blocks may have nothing but words, in which the usual reading finds no table."""
+    usual = replace(options, table=None, covariate=None, time_column=None, unit_column=panel.column)
+    with suppress(InputError):
+        table = read_table(replace(usual, whole_table_titles=(panel.column,)))
+        if table.has(panel.column) and (has_blocks or _has_only_words(table, panel)):
+            return table
+    return read_table(usual)
+
+
+def _rows_of_units(panel: Panel, has_blocks: bool, options: DataOptions) -> tuple[Table, int]:
     """The row of each of the panel's units, and the column that names them."""
-    table = read_table(
-        replace(options, table=None, covariate=None, time_column=None, unit_column=panel.column)
-    )
+    table = _table_of_units(panel, has_blocks, options)
     table = rows_where(table, {name: value for name, value in options.where.items() if table.has(name)})
     if table.source == "the data":
         table = replace(table, source="unit_table")
@@ -84,7 +98,7 @@ def _with_unit_table(
     panel: Panel, fields: Collection[str], blocks: str | None, options: DataOptions
 ) -> tuple[Panel, list[str], list[str]]:
     """Also the text of each unit's start, if the table has them, and that of its block, from the column `blocks`."""
-    table, of_names = _rows_of_units(panel, options)
+    table, of_names = _rows_of_units(panel, blocks is not None, options)
     others = [k for k in range(len(table.names)) if k != of_names and k not in table.fixed]
     of_parameters = [k for k in others if table.names[k].partition("[")[0].strip() in fields]
     of_starts = table.find(_START) if _START in table.names else []
@@ -129,7 +143,8 @@ def _with_covariates(series: Series, found: CovariateTable, names: tuple[str, ..
 def _with_covariate_table(panel: Panel, options: DataOptions) -> Panel:
     """A table that has the column of units has rows for each. Any other serves all."""
     table = rows_of_covariates(Source(), panel.series[0], options)
-    if table.has(panel.column):
+    has_units = table.has(panel.column)
+    if has_units:
         table, units = without_its_units(table, panel.column, options)
         inputs = Inputs.of(table, options)
         groups = in_time_order(table, units, inputs.clock, inputs.chosen)
@@ -144,7 +159,7 @@ def _with_covariate_table(panel: Panel, options: DataOptions) -> Panel:
         direction = -1 if is_backwards(table, inputs.clock, needed=True) else 1
         by_unit = [np.arange(len(table.lines))[::direction]] * len(panel)
     names, values = inputs.values(options)
-    if own_columns := sorted(set(names) & set(panel.names)):
+    if not has_units and (own_columns := sorted(set(names) & set(panel.names))):
         table.notices.append(
             f"every unit gets all its columns, though {own_columns[0]!r} is named like a unit. "
             f"To give each its own, write them one below another, with a column {panel.column!r}"

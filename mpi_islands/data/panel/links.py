@@ -1,5 +1,6 @@
 """Reads the weights between units: a list of links, or a square table whose row receives from its column."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
@@ -9,6 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...options.shared import DataOptions
+from ..cells import is_number
 from ..formats.choice import read_table
 from ..layout.reshaping import listed, texts
 from ..numbers import to_numbers
@@ -17,6 +19,8 @@ from ..time.columns import holds
 from .names import flat, loosely
 
 _ONLY_COLUMN = "weight"  # the name of a square table's weights
+_SENDERS = re.compile("from|orig|source|sender|depart|export")
+_RECEIVERS = re.compile("to$|dest|target|receiver|arriv|import")
 
 
 class LinkTable(NamedTuple):
@@ -29,20 +33,35 @@ class LinkTable(NamedTuple):
     table: Table
 
 
+def _reversed(source: str, sign: str) -> InputError:
+    return InputError(
+        f"in {source}, the {sign}, but in a square table a row receives from the columns. Transpose it, or list "
+        "the links in columns from, to and weight"
+    )
+
+
 def as_table_source(given: Any) -> Any:
-    """A sparse matrix as an array, and a data frame with its labels as a column."""
+    """A sparse matrix as an array, and a data frame or an xarray with its labels as a column."""
     if hasattr(given, "toarray"):
         return given.toarray()
+    if hasattr(given, "dims") and hasattr(given, "to_pandas"):
+        given = given.to_pandas()
     given = flat(given)
     if not hasattr(given, "columns") or not hasattr(given, "iloc"):
         return given
+    if _RECEIVERS.match(plain_name(str(given.columns.name))):
+        raise _reversed("the coupling", f"columns are headed {given.columns.name!r}")
     titles = set(map(str, given.columns))
     index = given.index
     if plain_name(str(index.name)) in ("from", "to") or set(map(str, index)) == titles:
         return given.rename_axis(index.name or "unit ").reset_index()
     if {"from", "to"} <= set(map(plain_name, titles)) or len(titles) != len(given):
         return given.reset_index(drop=index.dtype.kind == "i")
-    return given if type(index).__name__ == "RangeIndex" else given.rename_axis("unit ").reset_index()
+    return (
+        given
+        if type(index).__name__ == "RangeIndex"
+        else given.rename_axis(index.name or "unit ").reset_index()
+    )
 
 
 def _places(names: Sequence[str], wheres: Iterable[Any], units: Sequence[str], table: Table) -> np.ndarray:
@@ -125,13 +144,25 @@ def _tell_of_direction(table: Table, sources: np.ndarray, targets: np.ndarray, u
 
 
 def _with_header(table: Table, units: Sequence[str]) -> Table:
-    """A header of numbered units can pass for a row of weights."""
-    if any(table.names) or len(table.lines) != len(units) + 1:
+    """A file's first row is one if it has words, or the numbers of numbered units."""
+    if any(table.names) or isinstance(table.columns[0], np.ndarray):
         return table
-    names = [str(texts(cells)[0]) for cells in table.columns]
-    if not set(map(loosely, units)) <= set(map(loosely, names)):
+    first = [cells[0] for cells in table.columns]
+    is_all_words = not any(map(is_number, first[1:]))
+    names_units = len(table.lines) > len(units) and set(map(loosely, units)) <= set(map(loosely, first))
+    has_a_corner = len(first) == len(table.lines) and not is_number(first[0])
+    if len(table.lines) == 1 or not (is_all_words or names_units or has_a_corner):
         return table
-    return replace(table.rows(np.arange(1, len(table.lines))), names=names)
+    return replace(table.rows(np.arange(1, len(table.lines))), names=first)
+
+
+def _has_labels(table: Table, units: Sequence[str]) -> bool:
+    """Whether its first column names the rows."""
+    first = table.columns[0]
+    if not holds(first, "numbers") or (any(table.names) and not table.names[0]):
+        return True
+    labels = set(map(loosely, texts(first).tolist()))
+    return len(table.columns) == len(table.lines) + 1 and labels <= set(map(loosely, units))
 
 
 def _order_of(
@@ -151,14 +182,11 @@ def _order_of(
 def _from_square(table: Table, units: Sequence[str], options: DataOptions) -> LinkTable:
     table = _with_header(table, units)
     count = len(table.lines)
-    has_labels = len(table.columns) == count + 1 and (
-        count == len(units) or not holds(table.columns[0], "numbers")
-    )
+    has_labels = _has_labels(table, units)
     columns = list(range(int(has_labels), len(table.columns)))
     if len(columns) != count:
-        width = len(columns) - (not holds(table.columns[0], "numbers"))
         raise InputError(
-            f"{table.source} is not square: it has {count:,} row(s) and {width:,} column(s) of weights, for "
+            f"{table.source} is not square: it has {count:,} row(s) and {len(columns):,} column(s) of weights, for "
             f"{len(units):,} units. If it is a list of links, name its columns from and to"
         )
     titles = [table.names[k] for k in columns]
@@ -180,11 +208,10 @@ def _from_square(table: Table, units: Sequence[str], options: DataOptions) -> Li
     of_columns = of_rows if of_columns is None else of_columns
     square = np.zeros((count, count))
     square[np.ix_(of_rows, of_columns)] = _weights(table, columns, options)  # type: ignore[arg-type]
-    if has_labels and plain_name(table.names[0]).startswith("from"):
-        raise InputError(
-            f"the rows of {table.source} are headed {table.names[0]!r}, but in a square table a row receives from "
-            "the columns. Transpose it, or list the links in columns from, to and weight"
-        )
+    if has_labels and not np.array_equal(square, square.T) and _SENDERS.match(plain_name(table.names[0])):
+        raise _reversed(table.source, f"rows are headed {table.names[0]!r}")
+    if not np.array_equal(square, square.T):
+        table.remarks.append("each row is taken to receive from the columns")
     targets, sources = np.nonzero(square)
     return LinkTable((_ONLY_COLUMN,), sources, targets, square[targets, sources][:, None], table)
 
@@ -192,7 +219,9 @@ def _from_square(table: Table, units: Sequence[str], options: DataOptions) -> Li
 def read_links(units: Sequence[str], options: DataOptions) -> LinkTable:
     """`options.data` is the table. The links are in the order of their targets, and then of their sources."""
     try:
-        table = read_table(replace(options, table=None, covariate=None, time_column=None))
+        table = read_table(
+            replace(options, table=None, covariate=None, time_column=None, whole_table_titles=("from", "to"))
+        )
     except InputError as error:
         text = str(error).replace("the data file", "the coupling").replace("the data ", "the coupling ")
         raise InputError(text) from None

@@ -22,6 +22,7 @@ from ..time.periods import check_one_period
 from ..time.totals import check_no_yearly_rows
 from ..time.window import rows_in_window
 from ..units import check_one_unit
+from .cycles import check_the_same_cycle
 from .doubts import doubt_second_listings, doubt_the_order
 from .names import Units, check_names, flat, without_its_units
 from .order import clock_of, how_to_time, in_time_order, uneven_gap
@@ -85,6 +86,8 @@ def _attempt(source: Source, options: DataOptions, expected: int | None) -> tupl
     check_names(table, units, clock.times if clock else None)
     if clock is None and options.picks_rows_by_time:
         raise InputError("in a panel, --since, --until and --fill-gaps need a time that does not start again")
+    if clock is None and options.is_coupled:
+        check_the_same_cycle(table, units, roles.timely)
     kept = rows_in_window(table, clock, roles.timely, options)
     observations = numbers_in(table, roles.observed, kept, options, are_observed=True)
     inputs = numbers_in(table, roles.covariates, kept, options, are_observed=False)
@@ -143,9 +146,12 @@ def _transformed(panel: Panel, options: DataOptions) -> Panel:
     left_out = [name for name in panel.names if name not in kept]
     _tell_of_empty_units(panel.notices, left_out, "have no row left to filter, and are left out")
     unseen = [name for name, own in kept.items() if own.columns and np.isnan(own.observations).all()]
-    _tell_of_empty_units(
-        panel.notices, unseen, "have only missing values, so their results are the model's prior"
+    effect = (
+        "they are known only through the model"
+        if options.is_coupled
+        else "their results are the model's prior"
     )
+    _tell_of_empty_units(panel.notices, unseen, f"have only missing values, so {effect}")
     if len(kept) > 1 and all(len(own.lines) == 1 for own in kept.values()):
         panel.notices.append(f"every unit has one row. Is {panel.column} the column that names the units?")
     return replace(panel, names=tuple(kept), series=tuple(kept.values()))

@@ -8,6 +8,7 @@ from ...analysis.formatting import with_error
 from ...analysis.points import SCORES, highest, parameters, readable
 from ...analysis.tables import Row, Table, to_rows
 from ...analysis.view import Estimated, Facts, Line, View
+from ...storage.record import Record
 from .figures import search_figures
 from .tables import (
     agreeing,
@@ -55,6 +56,14 @@ def _searches_text(facts: Facts) -> str:
     if facts["starts_agreeing"] < 2:
         return f"{text}; no other agrees with the best"
     return f"{text}; {facts['starts_agreeing']} agree with the best"
+
+
+def finish_facts(search: Record) -> Facts:
+    return {
+        "rounds": len(search["finish/log_likelihood"]),
+        "converged": bool(search["finish/converged"]),
+        "shortfall": float(search["finish/shortfall"]),
+    }
 
 
 def finish_text(finish: Facts) -> str:
@@ -107,11 +116,7 @@ class MaximizeView(View):
             facts["profile"] = {"parameter": first, "interval": intervals[first]}
             facts["profiles"] = intervals
         if has_finish(search.datasets):
-            facts["finish"] = {
-                "rounds": len(search["finish/log_likelihood"]),
-                "converged": bool(search["finish/converged"]),
-                "shortfall": float(search["finish/shortfall"]),
-            }
+            facts["finish"] = finish_facts(search)
             facts["estimates"] = to_rows(by_parameter(search))
             facts["correlations"] = correlations(search)
             facts["peaks"] = to_rows(by_peak(search))

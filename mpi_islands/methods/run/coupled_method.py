@@ -75,9 +75,10 @@ class CoupledRun(Run):
         self._warn_of_idle_ranks()
         self._coupled = at_fixed_values(setup)
         try_on_root(setup, self._coupled)
-        notes = map(future_note, setup.panel.series if self._outputs.forecast else ())
-        if note := next(filter(None, notes), None):
-            setup.warn(note)
+
+    def _future_note(self) -> str | None:
+        notes = map(future_note, self.setup.panel.series if self._outputs.forecast else ())
+        return next(filter(None, notes), None)
 
     def bytes_needed(self, checkpointed: bool) -> tuple[int, int]:
         """It keeps no finished replicate's particles, since it takes no new rows."""

@@ -124,7 +124,7 @@ class Run(Method[RunOptions]):
             self._take_draws()
         else:
             del self.config["from_"]
-        if note := future_note(setup.series):
+        if note := self._future_note():
             if self._outputs.forecast:
                 setup.warn(note)
             else:
@@ -150,6 +150,9 @@ class Run(Method[RunOptions]):
                 f"{type(setup.problem.model).__name__} keeps values on `self` from one call to the next, so one "
                 "replicate changes the next, and the results are wrong. Keep them in the state or a covariate"
             )
+
+    def _future_note(self) -> str | None:
+        return future_note(self.setup.series)
 
     def _warn_of_idle_ranks(self) -> None:
         ranks = self.world.size

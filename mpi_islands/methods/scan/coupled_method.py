@@ -49,7 +49,8 @@ class CoupledScan(Scan):
         contents = super().result(teams)
         totals = contents.datasets["estimates/log_likelihood"]
         terms, errors = self._terms.swapaxes(0, 1).reshape(2, -1, len(coupling.blocks))[:, : len(totals)]
-        if np.isfinite(totals).any() and self.filter_options.islands >= FEWEST_ISLANDS:
+        has_errors = self.filter_options.islands >= FEWEST_ISLANDS and not any(self._failures)
+        if has_errors and np.isfinite(totals).any():
             blocks = np.flatnonzero(np.isnan(errors[np.nanargmax(totals)]))
             evidence = ["the best point has no standard error"] * len(blocks)
             for text in collapsed_blocks(coupling, blocks, evidence):

@@ -107,6 +107,12 @@ class CoupledMaximize(Maximize):
         space = self._of_units
         of_own = tuple(f"{name} of " for name in space.own)
         texts = list(super()._warnings(contents))
+        if space.own and self._rounds == 0:
+            yield (
+                f"without the finish, a unit's own {', '.join(space.own)} is judged by its own block's rows alone. "
+                "One that acts on other blocks is then NOT estimated: its values are noise, and they spoil the "
+                "shared estimates. If it does, give --rounds, or fix it with --unit-table"
+            )
         passed_over = [text for text in texts if text.startswith(of_own)][_MOST_OF_OWN_PARAMETERS:]
         yield from (text for text in texts if text not in passed_over)
         if passed_over:

@@ -12,8 +12,8 @@ from ....analysis.tables import Row, Table, to_rows, unused_name
 from ....analysis.units import likelihoods_by_unit, total_over_units
 from ....analysis.view import Estimated, Facts, Line, View
 from ....storage.record import Record
-from ..tables import by_parameter
-from ..view import MaximizeView, estimate_row, finish_text
+from ..tables import by_parameter, has_finish
+from ..view import MaximizeView, estimate_row, finish_facts, finish_text
 
 _MOST_ROWS = 12  # of own parameters, in the summary
 _MOST_UNITS = 3
@@ -81,6 +81,10 @@ class PanelSearchView(View):
         tables = [self._own_estimates()] if self._own else []
         if self._shared:
             shared = by_parameter(self._shared.record)
+            if "se" not in shared:  # coupled units may go without the finish
+                unknown = np.full(len(shared["estimate"]), np.nan)
+                shared |= dict.fromkeys(["se", "low", "high"], unknown)
+                shared["remark"] = self._shared.record["curvature/remark"]
             tables.insert(
                 0, {"parameter": shared["parameter"], "unit": np.full(len(shared["se"]), "")} | shared
             )
@@ -101,16 +105,13 @@ class PanelSearchView(View):
         others = total_over_units(*(units[name][took_part] for name in SCORES))
         worst = np.argsort(np.where(took_part, units["for_each_row"], np.nan), kind="stable")[:_MOST_UNITS]
         facts = self._shared.facts() if self._shared else {"best": {}}
+        if has_finish(search.datasets):
+            facts["finish"] = finish_facts(search)
         return facts | {
             "search": search.config["search"],
             "per_unit": self._own,
             **{f"best_{name}": float(search[f"best/{name}"]) for name in SCORES},
             "best_by_unit": {name: search[f"best/{name}"] for name in self._own},
-            "finish": {
-                "rounds": len(search["finish/log_likelihood"]),
-                "converged": bool(search["finish/converged"]),
-                "shortfall": float(search["finish/shortfall"]),
-            },
             "estimates": to_rows(self._estimates()),
             f"failed_{self.part}s": search[self.part][~took_part].tolist(),
             "without_failed": [float(value) for value in others],
@@ -119,7 +120,9 @@ class PanelSearchView(View):
 
     def lines(self, facts: Facts) -> list[Line]:
         score = f"{with_error(*facts['without_failed'])}, by fresh filters"
-        lines = [("log-likelihood", score), ("finish", finish_text(facts["finish"]))]
+        lines = [("log-likelihood", score)]
+        if "finish" in facts:
+            lines.append(("finish", finish_text(facts["finish"])))
         if self._shared:
             lines = self._shared.lines(facts)
         if failed := facts[f"failed_{self.part}s"]:
