@@ -151,3 +151,8 @@ def test_unequal_lengths_and_starts_are_refused_and_a_unit_needs_its_block():
         read(WEIGHTS, unit_table={"town": NAMES, "start_time": [-1, -1, -2]})
     with pytest.raises(InputError, match="the unit 'a' has no block"):
         read(WEIGHTS, unit_table={"town": NAMES, "county": ["x", "", "x"]}, blocks="county")
+
+
+def test_a_block_that_is_spelt_in_two_ways_gets_a_warning():
+    panel = read(WEIGHTS, unit_table={"town": NAMES, "county": ["Kent", "kent.", "Avon"]}, blocks="county")
+    assert any("'Kent' and 'kent.' are taken as two blocks" in text for text in panel.notices)

@@ -14,6 +14,7 @@ from ..layout.reshaping import listed, texts
 from ..series import Series
 from ..table import Table
 from .links import as_table_source, read_links
+from .names import loosely
 from .panel import Panel
 
 EACH = "each"
@@ -51,6 +52,10 @@ def block_labels(panel: Panel, table: Table, column: int) -> list[str]:
     for row, label in enumerate(labels):
         if not label or (is_missing(label) and label != "NA"):  # which may be North America
             raise table.fault(row, column, f"the unit {panel.names[row]!r} has no block")
+    first_spelt: dict[str, str] = {}
+    for label in dict.fromkeys(labels):
+        if (other := first_spelt.setdefault(loosely(label), label)) != label:
+            table.notices.append(f"{other!r} and {label!r} are taken as two blocks, though they may be one")
     return labels
 
 
