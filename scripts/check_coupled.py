@@ -63,15 +63,15 @@ def coupled_towns(folder, particles, strength=400):
 
 def twenty_towns(folder):
     cases = [
-        (400, 1000, "−41087 to −41140 by a plain filter; −41138 and −41073 by spatPomp"),
-        (400, 10_000, "−40977 by a plain filter"),
-        (0, 10_000, "−40368 by a plain filter"),
+        (400, 1000, 4, "−41087, −41108 and −41140 by a plain filter; −41138 and −41073 by spatPomp"),
+        (400, 10_000, 2, "−40977 by a plain filter"),
+        (0, 10_000, 2, "−40368 by a plain filter"),
     ]
-    jobs = [coupled_towns(folder, particles, strength) for strength, particles, _ in cases]
-    for (strength, particles, reference), found in zip(cases, side_by_side(total, jobs), strict=True):
+    for strength, particles, seeds, reference in cases:
+        jobs = [coupled_towns(folder, particles, strength) | {"seed": 1 + k} for k in range(seeds)]
         yield {
             "Twenty towns, a block for each": f"g = {strength}, {particles:,} particles",
-            "Log-likelihood": found,
+            "Log-likelihood, by seed": ", ".join(side_by_side(total, jobs)),
             "Reference": reference,
         }
 
@@ -119,7 +119,6 @@ def search_of_an_epidemic(seed):
 
 def epidemics(folder):
     estimates, lows, highs, seconds = np.transpose(list(side_by_side(search_of_an_epidemic, range(1, 11))))
-    print(np.column_stack([estimates, lows, highs, seconds]))
     yield {
         "True g": TRUE_STRENGTH,
         "Estimates": f"{estimates.min():.4f} to {estimates.max():.4f}, with mean {estimates.mean():.4f}",

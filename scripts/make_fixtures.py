@@ -23,7 +23,7 @@ PANEL = dict(
 )
 LAWS = {"phi": "uniform(-1,1)", "sigma_u": "uniform(0.1,2)"}
 COUPLED = dict(
-    data={"site": [*"aaabbbccc"], "y": [0.4, 1.1, 0.2, -1.2, -0.8, 0.1, 0.3, 0.5, -0.6]},
+    data={"site": sorted("abc" * 6), "y": [0.4, 1.1, 0.2, -1.2, -0.8, 0.1, 0.3, 0.5, -0.6] * 2},
     unit_table={"site": [*"abc"], "shore": [*"nns"]},
     coupling=[[0, 1, 0], [0, 0, 2], [0, 0, 0]],
     blocks="shore",
@@ -36,7 +36,10 @@ JOBS = {
     "coupled-scan": (mpi_islands.scan, COUPLED | dict(grid={"phi": "0:0.9:6"})),
     "coupled-maximize": (
         mpi_islands.maximize,
-        COUPLED | dict(search=LAWS, per_unit="sigma_u", starts=2, iterations=2, rounds=3),
+        COUPLED
+        | dict(
+            search=LAWS | {"sigma_v": "uniform(0.5,2)"}, per_unit="sigma_u", starts=2, iterations=2, rounds=3
+        ),
     ),
     "coupled-fit": (
         mpi_islands.fit,

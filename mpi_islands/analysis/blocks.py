@@ -4,6 +4,7 @@ import numpy as np
 
 from ..storage.record import Record
 from ..storage.state import Arrays
+from .formatting import listed
 from .tables import Table
 from .view import Facts
 
@@ -48,6 +49,7 @@ def coupling_facts(record: Record) -> Facts:
     sizes = np.bincount(record["units/block"])
     return {
         "links": int(record["coupling/weights"].any(axis=1).sum()),
+        "weights": record["weight"].tolist(),
         "blocks": len(sizes),
         "block_sizes": [int(sizes.min()), int(sizes.max())],
         "is_approximate": len(sizes) > 1,
@@ -55,7 +57,7 @@ def coupling_facts(record: Record) -> Facts:
 
 
 def coupling_text(facts: Facts) -> str:
-    text = f"{facts['links']:,} links; "
+    text = f"{facts['links']:,} links with {listed(facts['weights'])}; "
     if not facts["is_approximate"]:
         return text + "all units in one block, so the filter is exact"
     sizes = " to ".join(dict.fromkeys(f"{size:,}" for size in facts["block_sizes"]))

@@ -156,3 +156,9 @@ def test_unequal_lengths_and_starts_are_refused_and_a_unit_needs_its_block():
 def test_a_block_that_is_spelt_in_two_ways_gets_a_warning():
     panel = read(WEIGHTS, unit_table={"town": NAMES, "county": ["Kent", "kent.", "Avon"]}, blocks="county")
     assert any("'Kent' and 'kent.' are taken as two blocks" in text for text in panel.notices)
+
+
+def test_where_picks_the_links_too():
+    data = {"town": np.repeat(NAMES, 4), "age": [1, 1, 2, 2] * 3, "y": np.arange(12.0) ** 2}
+    links = pd.concat([LINKS.assign(age=1, weight=9), LINKS.assign(age=2)])
+    assert np.array_equal(square(read(links, data=data, where={"age": 2})), WEIGHTS)

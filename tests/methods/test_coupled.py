@@ -194,6 +194,7 @@ def test_rules_that_carry_weights_are_replaced_or_warned_of():
         ("run", dict(smooth_lag=2), "--smooth-lag cannot go with --coupling"),
         ("run", dict(save_particles=True), "--save-particles cannot go with --coupling"),
         ("run", dict(across="epsilon-bound"), "epsilon-bound cannot go with --coupling"),
+        ("run", dict(drop_missing=True), "--drop-missing cannot go with --coupling"),
         ("run", dict(coupling=None), "step.coupled needs the weights between units"),
         ("run", dict(coupling=None, blocks="all"), "by --blocks .* but have no weights"),
         ("run", dict(unit_column=None, unit_table=None), "--coupling needs a panel"),

@@ -27,7 +27,7 @@ def test_iterated_filtering_alone_moves_shared_and_own_parameters_to_the_top():
     )
     top, _ = UNITS.top(["pull"], ["drift"])
     assert top - UNITS.limit(pull=found["best/pull"], drift=found["best/drift"]).terms.sum() < 1
-    assert "judged by its own block's rows alone" in found.summary() and len(found.to_pandas()) == 4
+    assert "by its own rows alone" in found.summary() and len(found.to_pandas()) == 4
 
 
 @pytest.mark.slow

@@ -33,6 +33,11 @@ def check_options(options: DataOptions) -> None:
         )
     if options.coupling is not None and options.unit_column is None:
         raise InputError("--coupling needs a panel: name the column of units with --unit-column")
+    if options.coupling is not None and options.drop_missing:
+        raise InputError(
+            "--drop-missing cannot go with --coupling: it would put the units out of step. Leave it out; a row "
+            "without a value does no harm"
+        )
     if column_of_blocks(options) and options.unit_table is None:
         raise InputError(
             f"--blocks takes each, all, or a column of --unit-table. There is no such table for {options.blocks!r}"

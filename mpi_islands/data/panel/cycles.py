@@ -12,7 +12,7 @@ from ..time.weeks import may_name_weeks
 from .names import Units
 
 _LENGTHS = {"month": 12, "quarter": 4, "hour": 24, "doy": 365}
-_CYCLES = {*_LENGTHS, "day", "weekday", "season", "period"}
+_CYCLES = {*_LENGTHS, "day", "weekday", "season", "period", "wave", "visit", "round", "occasion"}
 AS_THEY_STAND = Remedy("To take each unit's rows as they stand, give {}", each("time_column", ["none"]))
 
 

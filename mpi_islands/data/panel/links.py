@@ -1,5 +1,6 @@
 """Reads the weights between units: a list of links, or a square table whose row receives from its column."""
 
+import os
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -12,7 +13,7 @@ from ...errors import InputError
 from ...options.shared import DataOptions
 from ..cells import is_number
 from ..formats.choice import read_table
-from ..layout.reshaping import listed, texts
+from ..layout.reshaping import listed, rows_where, texts
 from ..numbers import to_numbers
 from ..table import Table, plain_name
 from ..time.columns import holds
@@ -102,7 +103,9 @@ def _weights(table: Table, columns: Sequence[int], options: DataOptions) -> np.n
 
 def _from_list(table: Table, units: Sequence[str], options: DataOptions) -> LinkTable:
     ends = [table.find(name)[0] for name in ("from", "to")]
-    others = [k for k in range(len(table.names)) if k not in ends and k != table.index and table.names[k]]
+    others = [
+        k for k in range(len(table.names)) if k not in (*ends, *table.fixed, table.index) and table.names[k]
+    ]
     # A lone column is taken whatever it holds, so that the message names its first cell that is no number.
     columns = [k for k in others if holds(table.columns[k], "numbers") or _has_a_number(table, k)] or others[
         :1
@@ -224,8 +227,12 @@ def read_links(units: Sequence[str], options: DataOptions) -> LinkTable:
         )
     except InputError as error:
         text = str(error).replace("the data file", "the coupling").replace("the data ", "the coupling ")
+        if not isinstance(options.data, str | os.PathLike):
+            text += ". Give columns from, to and weight, or a square table"
         raise InputError(text) from None
     if table.source == "the data":
         table = replace(table, source="the coupling")
-    is_list = table.has("from") and table.has("to")
-    return (_from_list if is_list else _from_square)(table, units, options)
+    if not (table.has("from") and table.has("to")):
+        return _from_square(table, units, options)
+    table = rows_where(table, {name: value for name, value in options.where.items() if table.has(name)})
+    return _from_list(table, units, options)

@@ -12,7 +12,8 @@ from ...calling.determinism import draws_nothing
 from ...errors import InputError, RunError
 from ...kernels.streams import generator
 from ...lifecycle.destinations import Resumed
-from ...lifecycle.method import Contents, Method
+from ...lifecycle.method import Contents, Method, Request
+from ...lifecycle.panel_setup import PanelSetup, prepare_panel
 from ...lifecycle.setup import Setup
 from ...lifecycle.teams import Teams
 from ...options.shared import Options
@@ -46,6 +47,12 @@ def samples_for(options: MaximizeOptions) -> list[dict[str, float]]:
     if not options.search:
         raise InputError('name at least one parameter to search, as in --search "beta=uniform(1,80)"')
     return [middles(options) | values for values in samples_of(options.search)]
+
+
+def prepared_panel(request: Request[MaximizeOptions]) -> PanelSetup:
+    options = request.options
+    samples = request.world.everywhere(lambda: samples_for(options.own))
+    return prepare_panel(request.world, options.model, options.data, options.job.quiet, samples=samples)
 
 
 def _as_it_began(setup: Setup, options: Options[MaximizeOptions], stored: Record) -> Options[MaximizeOptions]:

@@ -53,6 +53,9 @@ class CoupledView(PanelView):
         lines = [("INCOMPLETE", f"{facts['failure'].splitlines()[0]}; {finished}")]
         return lines + super().lines(facts) if facts["replicates_done"] else lines
 
+    def table_text(self, facts: Facts) -> list[str]:
+        return super().table_text(facts) if facts["replicates_done"] else []
+
     def _first_cells(self, row: Row) -> Row:
         return {"block, worst first": row["block"], "units": row["units"]}
 

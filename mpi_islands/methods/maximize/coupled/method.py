@@ -11,7 +11,7 @@ from ....analysis.likelihoods import log_mean
 from ....analysis.units import total_over_units
 from ....calling.determinism import draws_nothing
 from ....lifecycle.method import Contents, Request
-from ....lifecycle.panel_setup import PanelSetup, prepare_panel
+from ....lifecycle.panel_setup import PanelSetup
 from ....lifecycle.teams import Teams
 from ....parameters.per_unit import own_names
 from ....parameters.unit_space import UnitSpace
@@ -21,7 +21,7 @@ from ..asked_profiles import refuse_own_profiles
 from ..finish import FILTERS_OF_THE_BEST, LARGER
 from ..method import Maximize
 from ..options import MaximizeOptions
-from ..search import samples_for
+from ..search import prepared_panel
 from ..surface import Surface
 from . import datasets
 
@@ -37,10 +37,7 @@ class CoupledMaximize(Maximize):
 
     @classmethod
     def begin(cls, request: Request[MaximizeOptions]) -> Self:
-        options = request.options
-        samples = request.world.everywhere(lambda: samples_for(options.own))
-        setup = prepare_panel(request.world, options.model, options.data, options.job.quiet, samples=samples)
-        return cls(setup, options, None)
+        return cls(prepared_panel(request), request.options, None)
 
     def _make_likelihood(self, names: tuple[str, ...], samples: np.ndarray) -> CoupledLikelihood:
         return CoupledLikelihood(self, names, samples)
@@ -107,11 +104,12 @@ class CoupledMaximize(Maximize):
         space = self._of_units
         of_own = tuple(f"{name} of " for name in space.own)
         texts = list(super()._warnings(contents))
-        if space.own and self._rounds == 0:
+        if self._rounds == 0 and len(self.setup.coupling.blocks) > 1:
             yield (
-                f"without the finish, a unit's own {', '.join(space.own)} is judged by its own block's rows alone. "
-                "One that acts on other blocks is then NOT estimated: its values are noise, and they spoil the "
-                "shared estimates. If it does, give --rounds, or fix it with --unit-table"
+                "without the finish, each block judges its values of the parameters by its own rows alone. A "
+                "parameter that acts through what a unit sends, as g does in step.coupled(g * x), is then NOT "
+                "estimated: its value is noise, and spoils the others. If there is one, give --rounds above 0, or "
+                "write a shared one as g * step.coupled(x)"
             )
         passed_over = [text for text in texts if text.startswith(of_own)][_MOST_OF_OWN_PARAMETERS:]
         yield from (text for text in texts if text not in passed_over)

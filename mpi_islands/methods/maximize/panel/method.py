@@ -9,7 +9,7 @@ from ....errors import InputError
 from ....kernels.streams import stream_key
 from ....lifecycle.memory import check_bytes
 from ....lifecycle.method import Contents, Request
-from ....lifecycle.panel_setup import PanelSetup, prepare_panel
+from ....lifecycle.panel_setup import PanelSetup
 from ....lifecycle.setup import check_varied_filter
 from ....lifecycle.teams import Teams
 from ....parallel.world import agreed
@@ -19,7 +19,7 @@ from ..asked_profiles import refuse_own_profiles
 from ..culling import STRETCH, run_while_worthwhile
 from ..options import MaximizeOptions
 from ..requests import unless_random
-from ..search import CANDIDATES, Purpose, Search, every_start_died, samples_for
+from ..search import CANDIDATES, Purpose, Search, every_start_died, prepared_panel
 from ..surface import Surface
 from . import datasets, diagnostics
 from .finish import PanelFinish
@@ -39,10 +39,7 @@ class PanelMaximize(Search):
 
     @classmethod
     def begin(cls, request: Request[MaximizeOptions]) -> Self:
-        options = request.options
-        samples = request.world.everywhere(lambda: samples_for(options.own))
-        setup = prepare_panel(request.world, options.model, options.data, options.job.quiet, samples=samples)
-        return cls(setup, options, None)
+        return cls(prepared_panel(request), request.options, None)
 
     def _most_rounds(self) -> int | None:
         if self.options.own.rounds == 0:
