@@ -69,9 +69,11 @@ def twenty_towns(folder):
     ]
     for strength, particles, seeds, reference in cases:
         jobs = [coupled_towns(folder, particles, strength) | {"seed": 1 + k} for k in range(seeds)]
+        as_one = [job | {"islands": 1, "island_size": particles} for job in jobs]
         yield {
             "Twenty towns, a block for each": f"g = {strength}, {particles:,} particles",
-            "Log-likelihood, by seed": ", ".join(side_by_side(total, jobs)),
+            "One island, by seed": ", ".join(side_by_side(total, as_one)),
+            "Ten islands, by seed": ", ".join(side_by_side(total, jobs)),
             "Reference": reference,
         }
 
@@ -153,7 +155,8 @@ def speed(folder):
     def row(title, value):
         return {"Case": title, "Ratio": f"{value:.2f}"}
 
-    for particles, until in (1000, 1954), (10_000, 1952):
+    until = 1954
+    for particles in 1000, 10_000:
         both = (make(folder, particles) | {"until": until} for make in (coupled_towns, towns))
         title = f"The coupled towns over the uncoupled, until {until}; {particles:,} particles"
         yield row(title, ratio_of_times(*both))
@@ -165,8 +168,8 @@ def speed(folder):
             f"A linear ring of 1,000 units over one of 20, for a particle and unit; {particles:,} particles"
         )
         yield row(title, ratio_of_times(large, small) / 50)
-    title = "The speed of two ranks over that of two unconnected processes, on the coupled towns; 10,000 particles"
-    yield row(title, efficiency_of_two_ranks(coupled_towns(folder, 10_000) | {"until": 1953}))
+    title = "The speed of two ranks over that of two unconnected processes, on all the towns' rows; 5,000 particles"
+    yield row(title, efficiency_of_two_ranks(coupled_towns(folder, 5000)))
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ _PERIOD = 251
 # rows take their turns over some passes.
 _FIRST_AUDITS = 16
 _PASSES = 32
+_THINNING = 11  # a prime, so that the audited rows fall on every day of the week and every month
 _MOST_PATHS = 1000
 _GOLDEN = 0.6180339887  # its multiples spread evenly from 0 to 1
 _PENALTY = -1e5  # a log-potential below this stands for -inf
@@ -203,6 +204,18 @@ class Auditor:
         expected = calls.result(alone, request) if alone.model else None
         if isinstance(expected, np.ndarray) and not agree(logs[alone.particles], expected[: block.repeats]):
             raise arrays_differ(calls.model, DIFFERS, first_line(calls.model, request.method))
+
+
+class ThinningAuditor(Auditor):
+    """For a job that takes each row once, in which auditing all would cost a tenth of its time.
+
+    After the first rows it passes over most of `transition`, unless that pools particles or takes a new path.
+    """
+
+    def _is_scheduled(self, key: tuple[str, int], row: int, visits: int, by_particle: bool) -> bool:
+        if key[0] == "transition" and row >= _FIRST_AUDITS and row % _THINNING:
+            return False
+        return super()._is_scheduled(key, row, visits, by_particle)
 
 
 class ThoroughAuditor(Auditor):

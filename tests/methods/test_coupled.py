@@ -106,10 +106,10 @@ def test_the_ring_of_ten(size, published):
 
 @pytest.mark.slow
 def test_the_twenty_towns():
-    """Five filters of 1,000 particles by two other programs have mean -41109 and standard deviation 30."""
+    """Five filters of one such island, by two other programs, have mean -41109 and standard deviation 30."""
     from check_coupled import coupled_towns
 
-    result = run(**coupled_towns(shared("towns_cases.csv").parent, 1000))
+    result = run(**coupled_towns(shared("towns_cases.csv").parent, 1000) | dict(islands=1, island_size=1000))
     assert abs(result.log_likelihood[0, -1] + 41109) < 4 * 30
 
 

@@ -1,11 +1,13 @@
 """A run on coupled units. Each replicate is one block filter, on all ranks."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from ...analysis.view import Facts
+from ...calling.audit import ThinningAuditor
 from ...collectors.by_unit import ByUnit
 from ...collectors.covariance import BlockCovariance
 from ...data.time.beyond_rows import future_note
@@ -56,8 +58,9 @@ class CoupledRun(Run):
         self._coupling = setup.coupling
         check_run(setup, setup.problem, self.filter_options, self._outputs)
         self._warn_of_idle_ranks()
-        self._coupled = at_fixed_values(setup)
-        try_on_root(setup, self._coupled)
+        coupled = at_fixed_values(setup)
+        try_on_root(setup, coupled)
+        self._coupled = replace(coupled, auditor=ThinningAuditor(len(setup.problem.timeline)))
 
     def _future_note(self) -> str | None:
         notes = map(future_note, self.setup.panel.series if self._outputs.forecast else ())
