@@ -1,5 +1,6 @@
 """The step of a compartment model."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.access import store
-from ..kernels.broadcasting import common_shape, flat, parameter, real
+from ..kernels.broadcasting import common_shape, flat, is_row, parameter, plain_rows, real
 from ..kernels.compiler import kernel
 from ..kernels.folds import lane_count
 from ..kernels.lanes import WIDE, where
@@ -52,28 +53,34 @@ def _compete(rates: np.ndarray, others: np.ndarray, totals: np.ndarray, shares: 
     return True
 
 
-def _chances(rates: Sequence[Any], dt: Any) -> list[np.ndarray]:
+def _rows_of_chances(rows: list[np.ndarray], count: int) -> np.ndarray | None:
+    """As `_chances`, from the rows of the rates and of dt. None if a value is not allowed."""
+    *earlier, total, dts = rows
+    chances = np.empty((len(earlier) + 1, count))
+    for route in range(len(earlier), 0, -1):
+        others = total
+        total = np.empty(count)
+        if not _compete(earlier[route - 1], others, total, chances[route]):
+            return None
+    return chances if _leaving(total, dts, chances[0]) else None
+
+
+def _chances(rates: Sequence[Any], dt: Any) -> np.ndarray:
     """The chance of leaving, then each rate's share of those that no earlier rate has taken."""
     arrays = [real(value) for value in (*rates, dt)]
     shape = common_shape(arrays)
-    *earlier, total, dts = [flat(array, shape) for array in arrays]
-    chances = [np.empty(shape) for _ in rates]
-    allowed = True
-    for rate, share in zip(earlier[::-1], chances[::-1], strict=False):
-        others = total
-        total = np.empty(share.size)
-        allowed &= _compete(rate, others, total, share.ravel())
-    if not (allowed and _leaving(total, dts, chances[0].ravel())):
+    chances = _rows_of_chances([flat(array, shape) for array in arrays], math.prod(shape))
+    if chances is None:
         values = next(values for values in arrays if not (values >= 0).all())
         wrong = ~(values >= 0)
         raise refused(
             f"euler_multinomial: the rates and dt must be at least 0, not {values[wrong].flat[0]}", wrong
         )
-    return chances
+    return chances.reshape(len(rates), *shape)
 
 
 @lru_cache(64)
-def _shared_chances(dt: float, *rates: float) -> list[np.ndarray]:
+def _shared_chances(dt: float, *rates: float) -> np.ndarray:
     return _chances(rates, dt)
 
 
@@ -116,11 +123,19 @@ def euler_multinomial(rng: Rng, n: Any, rates: Sequence[Any], dt: Any) -> tuple[
 
 def _leavers(rng: Any, n: Any, dt: Any, *rates: Any) -> tuple[np.ndarray, ...]:
     is_shared = isinstance(dt, _NUMBER) and all([isinstance(rate, _NUMBER) for rate in rates])
-    return _divided(rng, np.asarray(n), _shared_chances(dt, *rates) if is_shared else _chances(rates, dt))
+    if is_shared:
+        return _divided(rng, np.asarray(n), _shared_chances(dt, *rates))
+    n = np.asarray(n)
+    rows = plain_rows((*rates, dt), len(n)) if n.ndim == 1 else None
+    chances = None if rows is None else _rows_of_chances(rows, len(n))
+    return _divided(rng, n, _chances(rates, dt) if chances is None else chances)
 
 
-def _divided(rng: Any, n: np.ndarray, chances: list[np.ndarray]) -> tuple[np.ndarray, ...]:
-    leaving, *shares = chances
+def _divided(rng: Any, n: np.ndarray, chances: np.ndarray) -> tuple[np.ndarray, ...]:
+    is_usual = type(rng) is BlockGenerator and is_row(n, rng._count) and chances.shape[1:] in ((), n.shape)
+    if is_usual and (found := rng._routes(n, chances)):
+        return found
+    leaving, *shares = (chances[route, ...] for route in range(len(chances)))
     in_floats = n.dtype.kind == "f"
     shape = common_shape([n, leaving])
     if isinstance(rng, BlockGenerator):

@@ -123,6 +123,8 @@ class ContinuousDraws(BlockStreams):
         return draws
 
     def gamma(self, shape: Any, scale: Any = 1.0, size: Any = None) -> np.ndarray:
+        if (draws := self._fill_plainly(fill_gamma, size, (shape, scale), False)) is not None:
+            return draws
         shape = real(shape)
         scale = real(scale)
         return self._gamma(shape, scale, self._shape("gamma", size, shape.shape, scale.shape))

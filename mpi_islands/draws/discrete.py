@@ -6,12 +6,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..kernels.arrays import FLOAT
-from ..kernels.binomial import FLOATS, FLOATS_TO_INTEGERS, INTEGERS, fill_binomial
 from ..kernels.broadcasting import flat, real
+from ..kernels.counts import FLOATS, FLOATS_TO_INTEGERS, INTEGERS, LARGEST_MEAN, POISSON, fill_counts
 from ..kernels.integers import fill_integers
-from ..kernels.poisson import LARGEST_MEAN, fill_poisson
 from .continuous import ContinuousDraws
 from .streams import UNBATCH, refusal, require
+
+_NO_CHANCE = np.zeros(1)
 
 
 def _whole(values: Any, method: str) -> np.ndarray:
@@ -31,12 +32,22 @@ class DiscreteDraws(ContinuousDraws):
         else:
             trials = flat(real(n), shape)
             kinds = FLOATS if keep_floats else FLOATS_TO_INTEGERS
-        counts = self._fill(fill_binomial, shape, trials, flat(p, shape), kinds)
+        counts = self._fill(fill_counts, shape, trials, flat(p, shape), kinds, 1)
         if counts is None:
             is_count = (n >= 0) & (n < 2**63) & (n % 1 == 0)
             chance = (p, (p >= 0) & (p <= 1), "from 0 to 1")
             raise refusal("binomial", n=(n, is_count, "a whole number, at least 0"), p=chance)
         return counts if kinds == FLOATS else counts.view(np.int64)
+
+    def _routes(self, n: np.ndarray, chances: np.ndarray) -> tuple | None:
+        """`fill_counts` for a row of floats, with a row of `chances` for each route. None if it refuses."""
+        routes = len(chances)
+        out = np.empty((routes, len(n)))
+        stream = self._key, self._islands, self._step, self._tag
+        if not fill_counts(*stream, n, chances.ravel(), FLOATS, routes, out.ravel()):
+            return None
+        self._tag += routes
+        return tuple([out[route] for route in range(routes)])
 
     def binomial(self, n: Any, p: Any, size: Any = None) -> np.ndarray:
         n = np.asarray(n)
@@ -44,9 +55,11 @@ class DiscreteDraws(ContinuousDraws):
         return self._binomial(n, p, self._shape("binomial", size, n.shape, p.shape), False)
 
     def poisson(self, lam: Any = 1.0, size: Any = None) -> np.ndarray:
+        if (counts := self._fill_plainly(fill_counts, size, (lam,), _NO_CHANCE, POISSON, 1)) is not None:
+            return counts.view(np.int64)
         lam = real(lam)
         shape = self._shape("poisson", size, lam.shape)
-        counts = self._fill(fill_poisson, shape, flat(lam, shape))
+        counts = self._fill(fill_counts, shape, flat(lam, shape), _NO_CHANCE, POISSON, 1)
         if counts is None:
             raise refusal("poisson", lam=(lam, (lam >= 0) & (lam <= LARGEST_MEAN), "from 0 to 9.2e18"))
         return counts.view(np.int64)

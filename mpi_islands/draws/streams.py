@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..kernels.broadcasting import plain_rows
 from .numpy_draws import IslandGenerator
 
 UNBATCH = "Set `batched = False` in the model to be called island by island with a real Generator."
@@ -67,6 +68,13 @@ class BlockStreams:
             if fill(self._key, self._islands, self._step, tag, *parameters, out.ravel()) is False
             else out
         )
+
+    def _fill_plainly(
+        self, fill: Callable[..., Any], size: Any, given: tuple, *more: Any
+    ) -> np.ndarray | None:
+        """`_fill`, where `size` is the number of particles and `plain_rows` takes the parameters. Else None."""
+        rows = plain_rows(given, size) if type(size) is int and size == self._count else None
+        return None if rows is None else self._fill(fill, (size,), *rows, *more)
 
     def _each(self, draw: Callable[[np.random.Generator, slice], Any]) -> np.ndarray:
         """What NumPy draws for each island, given its generator and its place in the block."""

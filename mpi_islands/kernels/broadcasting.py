@@ -1,6 +1,6 @@
 """Arguments for kernels that take one value, or one for each result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,29 @@ def flat(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         array = np.broadcast_to(array, shape)
     row = array if array.ndim == 1 else array.ravel()
     return row if row.flags.carray else row.copy()
+
+
+def plain_rows(values: Iterable[Any], count: int) -> list[np.ndarray] | None:
+    """The rows that `parameter` reads, if each value is a float or `count` of them, and else None.
+
+    That is the usual case. With few particles, the general one takes longer than the kernel does.
+    """
+    rows = []
+    for value in values:
+        if type(value) is float or type(value) is np.float64:
+            rows.append(np.array((value,)))
+        elif is_row(value, count):
+            rows.append(value)
+        else:
+            return None
+    return rows
+
+
+def is_row(value: Any, count: int) -> bool:
+    """Whether a kernel can take it as it is, as `count` floats."""
+    return (
+        type(value) is np.ndarray and value.shape == (count,) and value.dtype == FLOAT and value.flags.carray
+    )
 
 
 def elementwise(compiled: Callable[..., Any], *arguments: Any) -> Any:

@@ -1,37 +1,29 @@
 """Gamma draws by the method of Marsaglia and Tsang (2000)."""
 
-import math
-
 import numpy as np
 
 from .access import load_whole, on_stack, store, store_whole
 from .broadcasting import parameter
-from .compiler import helper, inline, kernel
-from .elementary import log, sine_cosine
+from .compiler import helper, kernel
+from .elementary import log
 from .folds import lane_count
-from .lanes import WIDE, Vector, fma, negated, sqrt, where, wide
+from .lanes import WIDE, fma, negated, sqrt, where, wide
+from .normal_quantile import normal_quantiles
 from .passes import (
     BATCH,
     ROOM,
     Draw,
     Names,
     append,
-    deposit,
+    deposit_all,
     draw_uniforms,
-    fetch,
+    fetch_all,
     name_draws,
     pad,
     select_names,
     shorten,
 )
 from .special import any_exp, any_log, log_ratio
-
-
-@inline
-def _normal(log_uniform: Vector, uniform: Vector) -> Vector:
-    """One of Box and Muller's pair: the sine of an angle on half a circle, which is twice one near zero."""
-    sine, cosine = sine_cosine((uniform - 0.5) * (math.pi / 2))
-    return sqrt(log_uniform * -2.0) * (sine + sine) * cosine
 
 
 @helper
@@ -41,24 +33,27 @@ def _attempt(
     names: Names,
     count: int,
     shapes: np.ndarray,
+    is_shared: bool,
     in_logs: bool,
     rejected: np.ndarray,
     out: np.ndarray,
 ) -> int:
-    """Propose a value for each of `count` draws. Returns how many it has listed as `rejected`."""
+    """Propose a value for each of `count` draws. Returns how many it has listed as `rejected`.
+
+    With `is_shared`, all the shapes are the same.
+    """
     normals, spares = on_stack(ROOM, np.float64), on_stack(ROOM, np.float64)
-    draw_uniforms(draw, 2 * attempt, names, count, spares, out)
-    draw_uniforms(draw, 2 * attempt + 1, names, count, normals, out)
+    draw_uniforms(draw, attempt, names, count, spares, out)
+    normal_quantiles(out, count, normals)
     for i in range(0, count, WIDE):
-        store_whole(normals, i, log(load_whole(normals, i, WIDE)))
         store_whole(spares, i, log(load_whole(spares, i, WIDE)))
-    for i in range(0, count, WIDE):
-        store_whole(normals, i, _normal(load_whole(normals, i, WIDE), load_whole(out, i, WIDE)))
-    left, any_boosted = np.int64(0), False
+    left, any_boosted, c = np.int64(0), False, wide(0.0)
     for i in range(0, count, WIDE):
         shape, x = load_whole(shapes, i, WIDE), load_whole(normals, i, WIDE)
         d = where(shape < 1.0, shape + 2 / 3, shape - 1 / 3)
-        t = x / sqrt(d * 9.0)
+        if i == 0 or not is_shared:
+            c = 1.0 / sqrt(d * 9.0)
+        t = x * c
         root = t + 1.0
         log_chance = fma(d, fma(log_ratio(root, wide(1.0), t) - t, 3.0, t * t * (-3.0 - t)), x * x * 0.5)
         spare = load_whole(spares, i, WIDE) - log_chance
@@ -87,12 +82,13 @@ def fill_gamma(
     in_logs: bool,
     out: np.ndarray,
 ) -> bool:
-    """As `fill_binomial`, for the `given` shapes. `in_logs` gives logarithms, which do not underflow, unscaled."""
+    """As `fill_counts`, for the `given` shapes. `in_logs` gives logarithms, which do not underflow, unscaled."""
     draw, length = (key, step, tag), len(out) // len(islands)
     shapes, values = on_stack(ROOM, np.float64), on_stack(ROOM, np.float64)
     listed_shapes, listed_values = on_stack(ROOM, np.float64), on_stack(ROOM, np.float64)
     names = on_stack(ROOM, np.uint32), on_stack(ROOM, np.uint32)
     listed_names = on_stack(ROOM, np.uint32), on_stack(ROOM, np.uint32)
+    is_shared = len(given) == 1
     unsure, rejected = on_stack(ROOM, np.uint32), on_stack(ROOM, np.uint32)
     for first in range(0, len(out), BATCH):
         size, attempt = min(BATCH, len(out) - first), np.int64(0)
@@ -102,19 +98,17 @@ def fill_gamma(
             if lane_count((shape >= 0.0) & (parameter(scales, first + i) >= 0.0)) < WIDE:
                 return False
             store_whole(shapes, i, shape)
-        tests = _attempt(draw, attempt, names, size, shapes, in_logs, unsure, values)
+        tests = _attempt(draw, attempt, names, size, shapes, is_shared, in_logs, unsure, values)
 
         while tests:
             pad(unsure, tests)
             select_names(names, unsure, tests, listed_names)
-            for j in range(0, tests, WIDE):
-                store_whole(listed_shapes, j, fetch(shapes, unsure, j))
+            fetch_all(shapes, unsure, tests, listed_shapes)
             attempt += 1
             left = _attempt(
-                draw, attempt, listed_names, tests, listed_shapes, in_logs, rejected, listed_values
+                draw, attempt, listed_names, tests, listed_shapes, is_shared, in_logs, rejected, listed_values
             )
-            for j in range(0, tests, WIDE):
-                deposit(values, unsure, j, load_whole(listed_values, j, WIDE))
+            deposit_all(values, unsure, tests, listed_values)
             shorten(unsure, rejected, left)
             tests = left
 

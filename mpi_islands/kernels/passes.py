@@ -6,32 +6,23 @@ alone, so a draw does not depend on its company. Long chains of arithmetic are c
 loops, which the processor overlaps better.
 """
 
-import math
-
 import numpy as np
 
-from .access import gather, load_whole, scatter, store_whole
+from .access import gather, load_whole, store_whole
 from .compiler import helper, inline
-from .folds import lane_bits, lane_count
+from .folds import lane_bits
 from .lanes import (
     WIDE,
     WIDTH,
     Vector,
     count_from,
-    floor,
-    fma,
     half_words,
-    halves,
     join,
-    truncate,
-    where,
-    wide,
 )
 from .philox import philox
-from .special import STIRLING_FROM, larger, smaller, stirling_series
 from .streams import unit
 
-BATCH = 1024
+BATCH = 512
 ROOM = BATCH + 2 * WIDE  # the length of a batch's scratch rows
 
 Draw = tuple[int, int, int]  # key, step and tag
@@ -40,10 +31,6 @@ Names = tuple[np.ndarray, np.ndarray]  # each draw's position in its island, and
 # For each set of eight flags: the lanes that are true, then filling; and their number.
 _LANES = np.array([sorted(range(8), key=lambda k: ~bits >> k & 1) for bits in range(256)], np.uint32).ravel()
 _COUNTS = np.array([bits.bit_count() for bits in range(256)], np.int8)
-_RECIPROCALS = 1 / np.arange(256).clip(1)
-_STIRLING_ERRORS = np.array(
-    [0.0] + [math.lgamma(x) - (x - 0.5) * math.log(x) + x - math.log(2 * math.pi) / 2 for x in range(1, 11)]
-)
 
 
 @inline
@@ -110,12 +97,18 @@ def fetch(values: np.ndarray, places: np.ndarray, j: int) -> Vector:
     return join(gather(values, 0, places[j:]), gather(values, 0, places[j + WIDTH :]))
 
 
-@inline
-def deposit(values: np.ndarray, places: np.ndarray, j: int, lanes: Vector) -> None:
-    """The reverse of `fetch`."""
-    low, high = halves(lanes)
-    scatter(values, 0, places[j:], low)
-    scatter(values, 0, places[j + WIDTH :], high)
+@helper
+def fetch_all(values: np.ndarray, places: np.ndarray, count: int, out: np.ndarray) -> None:
+    """The values of the draws in a padded list."""
+    for j in range(0, count, WIDE):
+        store_whole(out, j, fetch(values, places, j))
+
+
+@helper
+def deposit_all(values: np.ndarray, places: np.ndarray, count: int, listed: np.ndarray) -> None:
+    """The reverse of `fetch_all`."""
+    for j in range(count):
+        values[places[j]] = listed[j]
 
 
 @inline
@@ -123,34 +116,3 @@ def select_names(names: Names, places: np.ndarray, count: int, out: Names) -> No
     """The names of the draws in a list."""
     for j in range(count + WIDE):
         out[0][j], out[1][j] = names[0][places[j]], names[1][places[j]]
-
-
-@inline
-def invert(uniform: Vector, mass: Vector, ratio: Vector, decline: Vector, cap: Vector) -> Vector:
-    """The quantile of a law with `mass` at 0, and P(k) / P(k - 1) = ratio / k + decline.
-
-    Rounding can leave some of the uniform unspent, so the search ends at `cap`, which is below 250.
-    """
-    rest, count, k = uniform - mass, wide(0.0), 0
-    while lane_count((rest > 0.0) & (cap > k)):
-        for _ in range(4):
-            count, k = where(rest > 0.0, count + 1.0, count), k + 1
-            mass *= fma(ratio, _RECIPROCALS[np.uint64(k)], decline)
-            rest -= mass
-    return smaller(count, cap)
-
-
-@inline
-def search_cap(mean: Vector) -> Vector:
-    """Less than 1e-20 of a binomial or Poisson law lies beyond this."""
-    return floor(fma(mean, 2.0, 40.0))
-
-
-@inline
-def whole_stirling_error(x: Vector, inverse: Vector, scratch: np.ndarray) -> Vector:
-    """`stirling_error` for whole x of at least 1, given 1 / x."""
-    found, small = stirling_series(inverse), x < STIRLING_FROM
-    if lane_count(small):
-        store_whole(scratch, 0, truncate(larger(where(small, x, 0.0), 0.0)))
-        return where(small, fetch(_STIRLING_ERRORS, scratch, 0), found)
-    return found

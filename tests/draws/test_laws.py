@@ -6,15 +6,11 @@ from helpers import block
 from scipy import stats
 
 from mpi_islands import euler_multinomial
-from mpi_islands.kernels import binomial, poisson
-from mpi_islands.kernels.access import load_wide, on_stack, store
-from mpi_islands.kernels.compiler import kernel
-from mpi_islands.kernels.lanes import WIDE, where, wide
+from mpi_islands.kernels.count_quantiles import EXPANSION_FROM as SWITCH
 
 COUNT = 1_000_000
 TAILS = np.array([2e-5, 1e-4, 1e-3, 0.01])
 LEVELS = [*TAILS, *np.linspace(0.02, 0.98, 49), *(1 - TAILS)]
-SWITCH, POISSON_SWITCH = binomial.REJECTION_FROM, poisson.REJECTION_FROM
 
 
 def assert_law(drawn, law):
@@ -46,7 +42,7 @@ LAWS = {
     ),
     "poisson": (
         stats.poisson,
-        [(m,) for m in (1e-3, 0.9, 1.1, 7, POISSON_SWITCH - 0.01, POISSON_SWITCH, 27.2, 1e3, 1e6)],
+        [(m,) for m in (1e-3, 0.9, 1.1, 7, SWITCH - 0.01, SWITCH, 27.2, 1e3, 1e6)],
     ),
     "gamma": (
         lambda shape, scale: stats.gamma(shape, scale=scale),
@@ -83,41 +79,6 @@ def test_a_block_that_mixes_all_regimes(method):
     islands = [1234, 5, 103]
     places = (10 * np.array(islands)[:, None] + np.arange(10)).ravel()
     assert np.array_equal(getattr(block(islands, 10), method)(*given[:, places]), drawn[places])
-
-
-@kernel
-def verdicts(n, p, us, vs, out):
-    """The proposal, and whether the squeeze and the full test accept it. For a Poisson law, n is 0."""
-    scratch = on_stack(WIDE, np.uint32)
-    for i in range(0, len(us), WIDE):
-        u, v = load_wide(us, i, 0.5), load_wide(vs, i, 0.5)
-        if n:
-            k, squeezed = binomial.propose(wide(n), wide(p), u, v)
-            accepted = binomial.accepts(wide(n), wide(p), u, v, k, scratch)
-        else:
-            k, squeezed = poisson.propose(wide(p), u, v)
-            accepted = poisson.accepts(wide(p), u, v, k, scratch)
-        store(out[0], i, k)
-        store(out[1], i, where(squeezed, 1.0, 0.0))
-        store(out[2], i, where(accepted, 1.0, 0.0))
-
-
-@pytest.mark.parametrize("p", [0, 1e-6, 0.1, 0.37, 0.5])
-def test_rejection_is_exact_where_no_sample_could_tell(p):
-    """The chance of acceptance is found by bisection. It must be the law over the proposal's density."""
-    u, out = np.linspace(0.001, 0.999, 2000), np.empty((3, 2000))
-    for mean in [*np.linspace(SWITCH if p else POISSON_SWITCH, 70, 37), 300, 1e4, 1e7]:
-        n = np.ceil(mean / p) if p else 0.0
-        law, low, high = stats.binom(n, p) if p else stats.poisson(mean), np.full(2000, -60.0), np.ones(2000)
-        for _ in range(45):
-            verdicts(n, p or mean, u, np.exp(middle := (low + high) / 2), out)
-            assert not (out[1] > out[2]).any(), "the squeeze accepts what the law does not"
-            low, high = np.where(out[2], middle, low), np.where(out[2], high, middle)
-        assert high.max() < 0, "the hat lies under the law"
-        b = 2.53 * law.std() + (1.15 if p else 0.931)
-        a = 0.0248 * b + 0.01 * p - 0.0873 if p else 0.02483 * b - 0.059
-        wanted = law.logpmf(out[0]) + np.log(a / (0.5 - abs(u - 0.5)) ** 2 + b)
-        assert np.ptp((low - wanted)[low > -59]) < 1e-9 + 1e-14 * max(n, mean) * np.log(max(n, mean))
 
 
 def test_the_largest_parameters():
