@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from mpi_islands.cli.main import main
+from mpi_islands.lifecycle import compiling
 
 settings.register_profile(
     "seeded",
@@ -20,6 +21,7 @@ settings.load_profile("seeded")
 def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    monkeypatch.setattr(compiling, "has_said", True)  # or it would fall to whichever test comes first
 
 
 @pytest.fixture

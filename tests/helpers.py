@@ -18,6 +18,7 @@ from mpi_islands.calling.simulate import simulate
 from mpi_islands.draws.generator import BlockGenerator
 from mpi_islands.exact.grid import GridFilter
 from mpi_islands.exact.kalman import kalman
+from mpi_islands.lifecycle.compiling import NOTICE
 from mpi_islands.models.loading import load_model
 from mpi_islands.models.timeline import Timeline
 
@@ -57,7 +58,8 @@ def start(*words, ranks=None, env=None, launcher=MPIRUN, module=True, **settings
     )
 
 
-def finish(process, timeout=120):
+def finish(process, timeout=120, hidden=f"mpi_islands: {NOTICE}\n"):
+    """Which launch must compile depends on the order of the tests, so that notice is `hidden`."""
     try:
         out, err = process.communicate(timeout=timeout)
     except subprocess.TimeoutExpired:
@@ -65,7 +67,7 @@ def finish(process, timeout=120):
             with suppress(psutil.NoSuchProcess):
                 member.kill()
         raise
-    return subprocess.CompletedProcess(process.args, process.returncode, out, err)
+    return subprocess.CompletedProcess(process.args, process.returncode, out, err and err.replace(hidden, ""))
 
 
 def launch(*words, status=0, **settings):

@@ -83,12 +83,13 @@ class Invocation:
     started: float = field(default_factory=time.monotonic)
     written: str | None = None
     method: Method = field(init=False)
+    _is_quiet: bool = field(default=False, init=False)
 
     def carry_out(self, name: str, given: Mapping[str, Any]) -> Result:
         """`name` is a method's, or `resume`."""
         usage = RESUME if name == RESUME.name else USAGES[name]
         given = self.world.everywhere(lambda: _checked(usage, given))
-        with computing():
+        with computing(lambda: self._is_quiet):
             command = self._resume(given) if usage is RESUME else self._start(name, given)
             job = Job(self.method, command.schema, self.started)
             record = job.carry_out(in_memory=not self.command_line)
@@ -103,6 +104,7 @@ class Invocation:
         config = self.world.on_root(lambda: read_config(config_path, known, CONFIG_KEYS))
         options = self.world.everywhere(lambda: command.parse(merged(given, config, known)))
         job = options.job
+        self._is_quiet = job.quiet
         if same_file(config_path, job.output) or same_file(config_path, job.checkpoint):
             raise agreed(InputError(f"cannot write {config_path}: it is the configuration file"))
         if self.command_line and job.output is None and not command.schema.is_own_checkpoint:
@@ -120,6 +122,7 @@ class Invocation:
         resumed = Resumed(path, world.on_root(lambda: _read_checkpoint(path)))
         command = command_of(resumed.stored)
         options = world.everywhere(lambda: _options_to_resume(command, resumed, given))
+        self._is_quiet = options.job.quiet
         kind = command.method_for(options.own, options.data)
         setup = reopen(world, resumed, options, kind.future(options.own))
         if len(setup.series.lines) > len(resumed.stored["data/row"]) and not kind.takes_new_rows:

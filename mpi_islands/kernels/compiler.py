@@ -21,6 +21,7 @@ from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 from ..errors import InputError
+from .pipeline import LINKING, KernelCompiler, for_linking
 
 Kernel = Callable[..., Any]
 
@@ -94,7 +95,7 @@ def _cached(function: Kernel, **options: bool) -> Kernel:
     folder = cache_folder()
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
-        compiled = numba.njit(function, **_OPTIONS, **options)
+        compiled = numba.njit(function, pipeline_class=KernelCompiler, **_OPTIONS, **options)
         with suppress(OSError, RuntimeError):
             compiled._cache = _Cache(function) if folder else compiled._cache
         return compiled
@@ -114,17 +115,17 @@ def allocating_kernel(function: Kernel) -> Kernel:
 
 def inline(function: Kernel) -> Kernel:
     """A helper that is compiled into the kernels that call it. Python must not call it."""
-    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+    return for_linking(function, forceinline=True, _nrt=False, **_OPTIONS)
 
 
 def helper(function: Kernel) -> Kernel:
     """As `inline`, for code so long that a call costs nothing and every copy slows compilation."""
-    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+    return for_linking(function, _nrt=False, **_OPTIONS)
 
 
 def anywhere(function: Kernel) -> Kernel:
     """A plain function that kernels can call too."""
-    return register_jitable(forceinline=True, _nrt=False)(function)
+    return register_jitable(forceinline=True, _nrt=False, **LINKING)(function)
 
 
 def _form_of(value: Any) -> tuple:

@@ -28,6 +28,7 @@ from ..options.shared import DataOptions, FilterOptions, ModelOptions, Options
 from ..parallel.world import World, agreed
 from ..parameters.placeholders import with_placeholders, with_values
 from ..threads import one_thread
+from .compiling import noticing_compilation
 from .memory import check_memory
 from .watch import giving_up_if_stopped
 
@@ -111,9 +112,9 @@ class Setup:
 
 
 @contextmanager
-def computing() -> Iterator[None]:
+def computing(is_quiet: Callable[[], bool] = bool) -> Iterator[None]:
     """One BLAS thread unless the user has chosen, and no NumPy warnings: the filter looks for NaN itself."""
-    with one_thread(), np.errstate(all="ignore"):
+    with one_thread(), np.errstate(all="ignore"), noticing_compilation(is_quiet):
         yield
 
 
