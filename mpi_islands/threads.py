@@ -1,12 +1,20 @@
 """BLAS libraries start one thread for each core, which is too many where each core has a rank."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 _VARIABLES = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS"
+
+
+@lru_cache(1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Finding them takes as long as a small filter does. Only an import brings new ones."""
+    return ThreadpoolController()
 
 
 @contextmanager
@@ -17,7 +25,7 @@ def one_thread() -> Iterator[None]:
         return
     os.environ.update(dict.fromkeys(_VARIABLES, "1"))
     try:
-        with threadpool_limits(1):
+        with _libraries(len(sys.modules)).limit(limits=1):
             yield
     finally:
         for name in _VARIABLES:

@@ -149,6 +149,8 @@ def to_numbers(table: Table, column: int, options: DataOptions) -> np.ndarray:
 def warn_of_sentinels(table: Table, column: int, values: np.ndarray, is_observed: bool) -> None:
     """Point out a value such as -999 that lies far from all the others."""
     suspect = np.isin(values.astype(np.float32), np.array(_SENTINELS, np.float32))
+    if not suspect.any() and not (values == -1).any():
+        return
     rest = values[~suspect & np.isfinite(values)]
     others = rest[rest != -1]
     if len(others) and others.min() >= 0 and others.max() > 3:

@@ -49,6 +49,8 @@ def guess_observed(table: Table, free: list[int], expected: int | None) -> list[
     """The only candidates for the observations. `expected` is None if any number of them will do."""
     candidates = [column for column in free if holds(table.columns[column], "numbers")]
     candidates = candidates or _without_numbers(table, free)
+    if len(candidates) == len(free) == 1:
+        return candidates
     varying = [k for k in candidates if len(set(map(str, sample(table.columns[k])))) > 1]
     if all(
         names_units(table, k) for k in varying or candidates

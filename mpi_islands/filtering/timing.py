@@ -1,5 +1,6 @@
 """A filter that measures the time of each part of its step."""
 
+import math
 from collections.abc import Callable
 from functools import wraps
 from time import perf_counter
@@ -35,49 +36,47 @@ def timed(phase: str) -> Callable[[Part], Part]:
 
 
 class TimedFilter(IslandFilter):
-    """Adds the time of each of PHASES to `seconds`.
-
-    The parts are spelt out, since a general decorator would add a sixth to a step of 1,000 particles.
-    """
+    """Adds the time of each of PHASES to `seconds`. It carries no passengers."""
 
     def __init__(self, seconds: list[float], *arguments: Any) -> None:
         super().__init__(*arguments)
         self._seconds = seconds
-        self._last = 0.0
 
-    def _lap(self, phase: int, result: Any = None) -> Any:
-        """Charge the time since the last lap to a phase, and pass on its result."""
-        now = perf_counter()
-        self._seconds[phase] += now - self._last
-        self._last = now
-        return result
-
-    def _select_islands(self, step: Step) -> bool:
-        self._last = perf_counter()
-        return IslandFilter._select_islands(self, step) and self._lap(_ISLANDS, True)
-
-    def _ship_islands(self, step: Step) -> list[Block]:
-        return self._lap(_SHIP, IslandFilter._ship_islands(self, step))
-
-    def _select_particles(self, block: Block, step: Step) -> np.ndarray | None:
-        return self._lap(_SELECT, IslandFilter._select_particles(self, block, step))
-
-    def _mutate(self, block: Block, x: np.ndarray | None, step: Step) -> np.ndarray:
-        return self._lap(_MUTATE, IslandFilter._mutate(self, block, x, step))
-
-    def _weigh_particles(self, block: Block, x: np.ndarray, step: Step, log_bound: float) -> None:
-        IslandFilter._weigh_particles(self, block, x, step, log_bound)
-        self._lap(_WEIGH)
+    def advance(self, watch: Callable[[], int] = int) -> int:
+        """The step of `IslandFilter`, spelt out again: wrapping each part would add a sixth at 1,000 particles."""
+        seconds = self._seconds
+        began = perf_counter()
+        step = self.problem.timeline.step(self.steps_done)
+        redrawn = self._select_islands(step)
+        seconds[_ISLANDS] += (ended := perf_counter()) - began
+        blocks = self._ship_islands(step) if redrawn else self._resting_blocks()
+        seconds[_SHIP] += (began := perf_counter()) - ended
+        with self.exchange:
+            log_bound = self._log_bound(step) if self._uses_bound else math.inf
+            for block in blocks:
+                x = self._select_particles(block, step)
+                selected = perf_counter()
+                x = self._mutate(block, x, step)
+                moved = perf_counter()
+                self._weigh_particles(block, x, step, log_bound)
+                seconds[_SELECT] += selected - began
+                seconds[_MUTATE] += moved - selected
+                seconds[_WEIGH] += (began := perf_counter()) - moved
+        signal = self._gather(watch)
+        gathered = perf_counter()
+        self._weigh_islands(step, log_bound)
+        weighed = perf_counter()
+        self._record(step, redrawn)
+        seconds[_GATHER] += gathered - began
+        seconds[_ISLANDS] += weighed - gathered
+        seconds[_COLLECT] += perf_counter() - weighed
+        self.steps_done += 1
+        return signal
 
     def _visit(self, block: Block, x: np.ndarray, features: np.ndarray, step: Step, is_prior: bool) -> None:
-        self._lap(_WEIGH)
-        IslandFilter._visit(self, block, x, features, step, is_prior)
-        self._lap(_COLLECT)
-
-    def _gather(self, watch: Callable[[], int]) -> int:
-        return self._lap(_GATHER, self.exchange.gather(watch))
-
-    def _record(self, step: Step, redrawn: bool) -> None:
-        self._lap(_ISLANDS)
-        IslandFilter._record(self, step, redrawn)
-        self._lap(_COLLECT)
+        """It happens within weighing, and counts as collecting."""
+        began = perf_counter()
+        super()._visit(block, x, features, step, is_prior)
+        took = perf_counter() - began
+        self._seconds[_COLLECT] += took
+        self._seconds[_WEIGH] -= took

@@ -52,6 +52,9 @@ def giving_up_if_stopped() -> Iterator[None]:
 
     Shorter work goes on, so that the job still leaves a checkpoint. So does any after SIGUSR1, which is a warning.
     """
+    if signal.getsignal(signal.SIGTERM) is not _note:  # signals interrupt it anyway
+        yield
+        return
     done = threading.Event()
 
     def watch() -> None:

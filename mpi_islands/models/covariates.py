@@ -1,6 +1,7 @@
 """The inputs of a model, by name and at any time."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -26,17 +27,19 @@ class CovariateTable:
         high = self.times.searchsorted(last - self.slack)
         return range(low, high + 1)
 
+    @cached_property
+    def _to_next_row(self) -> tuple[np.ndarray, np.ndarray]:
+        """The time from each row to the next, and the change of its values. The last row's hold for ever."""
+        return np.diff(self.times, append=np.inf), np.diff(self.values, axis=0, append=self.values[-1:])
+
     def at(self, times: np.ndarray) -> np.ndarray:
         """A row for each time. Outside the table its first or last values hold."""
-        knots = self.times
-        last = len(self.times) - 1
-        rows = np.maximum(knots.searchsorted(times + self.slack, "right") - 1, 0)
+        rows = self.times[1:].searchsorted(times + self.slack, "right")
+        values = self.values.take(rows, axis=0)
         if not self.linear:
-            return self.values[rows]
-        later = np.minimum(rows + 1, last)
-        past = times - knots[rows]
+            return values
+        gaps, changes = self._to_next_row
+        past = times - self.times[rows]
         # At a row's own time the next plays no part, so rows that are added later change nothing.
-        is_between = (past > self.slack) & (rows < last)
-        gaps = np.where(rows < last, knots[later] - knots[rows], 1)
-        shares = np.where(is_between, past, 0) / gaps
-        return self.values[rows] + shares[:, None] * (self.values[later] - self.values[rows])
+        past[past <= self.slack] = 0.0
+        return values + (past / gaps[rows])[:, None] * changes.take(rows, axis=0)
