@@ -108,6 +108,7 @@ def run(
     within_threshold: float = 0.5,
     resampling: Literal["systematic", "multinomial", "stratified", "residual"] = "systematic",
     seed: int | np.integer | None = None,
+    across_every: int = 1,
     output: str | PathLike[str] | None = None,
     overwrite: bool = False,
     quiet: bool = False,
@@ -220,6 +221,8 @@ def run(
         The scheme, at both levels.
     seed : int | np.integer | None
         Of the random numbers (default: fresh, and recorded).
+    across_every : int, default 1
+        Islands meet, and may be selected, after every K-th row.
     output : str | PathLike[str] | None
         The result file (default: a fresh name on the command line, and none in Python).
     overwrite : bool, default False
@@ -295,6 +298,7 @@ def fit(
     within_threshold: float = 0.5,
     resampling: Literal["systematic", "multinomial", "stratified", "residual"] = "systematic",
     seed: int | np.integer | None = None,
+    across_every: int = 1,
     output: str | PathLike[str] | None = None,
     overwrite: bool = False,
     quiet: bool = False,
@@ -403,6 +407,8 @@ def fit(
         The scheme, at both levels.
     seed : int | np.integer | None
         Of the random numbers (default: fresh, and recorded).
+    across_every : int, default 1
+        Islands meet, and may be selected, after every K-th row.
     output : str | PathLike[str] | None
         The result file (default: a fresh name on the command line, and none in Python).
     overwrite : bool, default False
@@ -473,6 +479,7 @@ def scan(
     within_threshold: float = 0.5,
     resampling: Literal["systematic", "multinomial", "stratified", "residual"] = "systematic",
     seed: int | np.integer | None = None,
+    across_every: int = 1,
     output: str | PathLike[str] | None = None,
     overwrite: bool = False,
     quiet: bool = False,
@@ -573,6 +580,8 @@ def scan(
         The scheme, at both levels.
     seed : int | np.integer | None
         Of the random numbers (default: fresh, and recorded).
+    across_every : int, default 1
+        Islands meet, and may be selected, after every K-th row.
     output : str | PathLike[str] | None
         The result file (default: a fresh name on the command line, and none in Python).
     overwrite : bool, default False
@@ -649,6 +658,7 @@ def maximize(
     within_threshold: float = 0.5,
     resampling: Literal["systematic", "multinomial", "stratified", "residual"] = "systematic",
     seed: int | np.integer | None = None,
+    across_every: int = 1,
     output: str | PathLike[str] | None = None,
     overwrite: bool = False,
     quiet: bool = False,
@@ -765,6 +775,8 @@ def maximize(
         The scheme, at both levels.
     seed : int | np.integer | None
         Of the random numbers (default: fresh, and recorded).
+    across_every : int, default 1
+        Islands meet, and may be selected, after every K-th row.
     output : str | PathLike[str] | None
         The result file (default: a fresh name on the command line, and none in Python).
     overwrite : bool, default False

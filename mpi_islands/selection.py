@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .kernels.compiler import inline
+from .kernels.compiler import anywhere, inline
 from .kernels.resampling import Workspace, resample, systematic
 from .kernels.streams import Stream, uniforms
 
@@ -29,7 +29,7 @@ def is_usual(rule: str, resampling: str) -> bool:
     return resampling == "systematic" and rule in ("bootstrap", "ess")
 
 
-@inline
+@anywhere
 def epsilon_of(rule: int, least_ess: float, ess: float, log_peak: float, log_bound: float) -> float:
     """What a rule makes of a population's ESS, its largest potential and the model's bound."""
     if rule == BOOTSTRAP or (rule == ESS and ess < least_ess):

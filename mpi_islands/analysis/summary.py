@@ -45,7 +45,7 @@ def all_facts(view: View) -> Facts:
         "model": record.config["model"],
         "parameters": record.config["param"],
         "data": _data_facts(record),
-        **{name: record.config[name] for name in FilterOptions.declared()},
+        **{name: record.config.get(name, own.default) for name, own in FilterOptions.declared().items()},
         "ranks": int(record["performance/ranks"]),
         "seconds": float(record["performance/wall_seconds"]),
         **({"units": len(record["unit"]), "own": unit_parameters(record)} if "unit" in record else {}),
@@ -102,7 +102,10 @@ def _data_text(data: Facts) -> str:
 def all_lines(view: View, facts: Facts, with_notes: bool = True) -> list[Line]:
     """The summary as labelled lines, without its table."""
     sizes = f"{listed(facts['islands'])} of {listed(facts['island_size'])} particles"
-    rules = f"{listed(facts['across'])} across; {listed(facts['within'])} within"
+    across = f"{listed(facts['across'])} across"
+    if facts["across_every"] not in (1, [1]):
+        across += f", every {listed(facts['across_every'])} rows"
+    rules = f"{across}; {listed(facts['within'])} within"
     lines = [
         ("model", _model_text(view, facts)),
         ("data", _data_text(facts["data"])),

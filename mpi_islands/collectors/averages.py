@@ -1,36 +1,11 @@
 """Weighted means and variances of further values of each particle."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..filtering.collector import Context, Weighed
-from ..filtering.pooling import Channels, Pool, pool_phases
+from ..filtering.pooling import pooled_moments
 from ..filtering.records import IN_ESTIMATES, PRIOR_IN_ESTIMATES
-from ..kernels.compiler import Bound, kernel
 from ..kernels.weights import row_moments
-from ..parallel.exchange import Exchange
-
-
-@kernel
-def _average(
-    bits: int, reports: np.ndarray, weights: np.ndarray, channels: Channels, first: int, last: int
-) -> None:
-    pool_phases(bits, reports, weights, channels, first, last)
-
-
-def pooled_moments(
-    exchange: Exchange, reports: np.ndarray, weights: np.ndarray, places: list[tuple[int, int, int]]
-) -> Callable[[], np.ndarray]:
-    """A function that gives the means and the variances over all islands. `places` are as in `Channels`."""
-    pool = Pool(exchange, places)
-    phases = Bound(_average, pool.bits, reports, weights, pool.channels)
-
-    def find() -> np.ndarray:
-        pool.find(phases)
-        return pool.channels.moments.copy()
-
-    return find
 
 
 class Averages:

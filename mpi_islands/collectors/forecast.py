@@ -13,6 +13,8 @@ from .quantiles import QuantileFinder
 class Forecast(Collector):
     """Forecasts of the state and, if the model can draw them, of the observations."""
 
+    needs_each_row = False  # ranks meet at each step past the last row anyway
+
     def __init__(self, levels: tuple[float, ...]) -> None:
         self._levels = levels
 

@@ -8,7 +8,7 @@ islands by bundle, in integers, so that the sums over ranks are exact.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -180,6 +180,8 @@ def _record(
 class StandardErrors(Collector):
     """Where blocks are coupled, the islands of each of these `families` depend on each other, and found one lineage."""
 
+    needs_each_row = False
+
     def __init__(self, families: np.ndarray | None = None) -> None:
         self._families = families
 
@@ -228,6 +230,20 @@ class StandardErrors(Collector):
         if self._world.size > 1:
             self._world.add_integers(self._sums)
             self._record.call(step.index, False, True)
+
+    def record_rows(self, steps: Iterator[Step], redrawn: bool) -> None:
+        """With one reduction over the ranks for all."""
+        if not self._possible:
+            return
+        by_step = {}
+        for step in steps:
+            self._record.call(step.index, True, False)
+            by_step[step.index] = self._sums.copy()
+        sums = np.array(list(by_step.values()))
+        self._world.add_integers(sums)
+        for index, total in zip(by_step, sums, strict=True):
+            self._sums[:] = total
+            self._record.call(index, False, True)
 
     def of_log_likelihoods(self) -> np.ndarray:
         """Each group's, at the last step. NaN if it should not be believed."""

@@ -12,7 +12,7 @@ from ..kernels.lanes import WIDTH, floats, fma, where
 from ..kernels.resampling import INDEX, SCHEME_CODES, Workspace, workspace
 from ..kernels.streams import SELECT_ISLANDS
 from ..options.shared import FilterOptions
-from ..selection import INDEPENDENT, NO_SELECTION, RULE_CODES, epsilon_of, is_usual, select
+from ..selection import ESS, INDEPENDENT, NO_SELECTION, RULE_CODES, epsilon_of, is_usual, select
 from .records import (
     IN_ESTIMATES,
     PRIOR_IN_ESTIMATES,
@@ -159,11 +159,15 @@ class Archipelago:
         )
         rule = Rule(RULE_CODES[options.across], options.across_threshold * count)
         self._weigh = Bound(_weigh, rule, self.groups, own)
+        # Between meetings, the weights are carried on.
+        carrying = rule if options.across == "independent" else Rule(ESS, 0.0)
+        self._weigh_only = Bound(_weigh, carrying, self.groups, own)
+        self._every = options.across_every
         select = _select_as_usual if is_usual(options.across, options.resampling) else _select_by_any_scheme
         self._select = Bound(
             select, key, first, SCHEME_CODES[options.resampling], self.groups, workspace(count)
         )
-        self._may_select = True
+        self.may_select = True
         self._are_equal = options.across == "independent"
 
     def set_key(self, key: int) -> None:
@@ -171,13 +175,14 @@ class Archipelago:
 
     def weigh(self, step: int, table: np.ndarray, slots: np.ndarray, log_bound: float) -> bool:
         """Multiply in the islands' potentials. False if no weight is left."""
-        outcome = self._weigh.call(step, table, slots, log_bound)
-        self._may_select = outcome == 2
+        weigh = self._weigh_only if (step + 1) % self._every else self._weigh
+        outcome = weigh.call(step, table, slots, log_bound)
+        self.may_select = outcome == 2
         return outcome > 0
 
     def select(self, step: int) -> bool:
         """Select among the islands weighed at `step`. True if any island was redrawn."""
-        return self._may_select and self._select.call(step)
+        return self.may_select and self._select.call(step)
 
     def are_dead(self, islands: np.ndarray, step: int) -> np.ndarray:
         """Which islands, counted over all groups, come into `step` without any weight."""

@@ -1,5 +1,6 @@
 """How further outputs plug into the filter, and what they are handed."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,7 @@ class Weighed(NamedTuple):
 
 class Collector:
     visits = previews = False
+    needs_each_row = True  # to be recorded before the next is taken, so that ranks must meet at every row
 
     def attach(self, context: Context) -> None:
         """Allocate, before the first step."""
@@ -64,6 +66,15 @@ class Collector:
 
     def record(self, step: Step, redrawn: bool) -> None:
         """Look at a finished step, which began by redrawing islands or not. Ranks may communicate here."""
+
+    def record_rows(self, steps: Iterator[Step], redrawn: bool) -> None:
+        """`record` for the steps since the ranks last met, of which only the first can have begun by redrawing.
+
+        While it looks at a step, the islands' reports and weights are those of that step.
+        """
+        for step in steps:
+            self.record(step, redrawn)
+            redrawn = False
 
     def outputs(self, steps: int) -> Arrays:
         """Datasets by path, without the replicate axis, for the first `steps` rows of the data."""

@@ -5,12 +5,13 @@ the bits. That takes four reductions, whose size does not depend on the number o
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.access import load
-from ..kernels.compiler import Bound, inline
+from ..kernels.compiler import Bound, inline, kernel
 from ..kernels.folds import lane_max
 from ..kernels.lanes import WIDTH, floats, where
 from ..parallel.exchange import Exchange
@@ -118,3 +119,24 @@ class Pool:
                 self._world.keep_largest(self.channels.bounds)
             elif phase != _LAST:
                 self._world.add_integers(self.channels.sums)
+
+
+@kernel
+def _average(
+    bits: int, reports: np.ndarray, weights: np.ndarray, channels: Channels, first: int, last: int
+) -> None:
+    pool_phases(bits, reports, weights, channels, first, last)
+
+
+def pooled_moments(
+    exchange: Exchange, reports: np.ndarray, weights: np.ndarray, places: list[tuple[int, int, int]]
+) -> Callable[[], np.ndarray]:
+    """A function that gives the means and the variances over all islands. `places` are as in `Channels`."""
+    pool = Pool(exchange, places)
+    phases = Bound(_average, pool.bits, reports, weights, pool.channels)
+
+    def find() -> np.ndarray:
+        pool.find(phases)
+        return pool.channels.moments.copy()
+
+    return find

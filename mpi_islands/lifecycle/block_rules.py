@@ -18,6 +18,13 @@ def suited(setup: Setup, coupling: Coupling, options: FilterOptions) -> FilterOp
         raise agreed(
             InputError("epsilon-bound cannot go with --coupling: the model bounds one unit's potential")
         )
+    if options.across_every > 1:
+        raise agreed(
+            InputError(
+                "--across-every cannot go with --coupling: a block sees the others' islands without their weights, "
+                "so they must be selected at every row"
+            )
+        )
     if len(coupling.blocks) == 1:
         return options
     setup.tell(f"with {len(coupling.blocks):,} blocks, {APPROXIMATION}. To judge that, try larger --blocks")

@@ -149,6 +149,21 @@ class FilterOptions(Group):
     within_threshold: float = option(0.5, float, "`ess` resamples particles below this fraction", high=1)
     resampling: str = option("systematic", str, "the scheme, at both levels", choices=SCHEMES)
     seed: int | None = option(None, int, "of the random numbers (default: fresh, and recorded)", **_SEED)
+    across_every: int = option(
+        1, int, "islands meet, and may be selected, after every K-th row", low=1, high=10**7, metavar="K"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.across_every > 1 and self.across == "epsilon-bound":
+            raise InputError(
+                "--across epsilon-bound cannot go with --across-every: the model bounds one row's potential. "
+                "Use --across epsilon"
+            )
+
+    def may_select_after(self, step: int) -> bool:
+        """Whether islands may be selected after this step, counted from 0."""
+        return (step + 1) % self.across_every == 0
 
     def seeded(self) -> Self:
         return self if self.seed is not None else replace(self, seed=secrets.randbits(48))

@@ -55,6 +55,14 @@ class Exchange:
         self._failure = RunError(str(error)) if isinstance(error, InputError) else error
         return True
 
+    @property
+    def has_failed(self) -> bool:
+        return self._failure is not None
+
+    def raise_failure(self, is_earliest: bool) -> None:
+        """All ranks call this once they know that one has failed. A failure at a later step is passed over."""
+        self.world.raise_together(self._failure if is_earliest else None)
+
     def gather(self, watch: Callable[[], int]) -> int:
         """Give every rank the whole table. Returns the highest signal that `watch` gave on any rank."""
         signal = watch() if self._failure is None else _FAILED

@@ -5,8 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from mpi_islands.collectors.averages import _average
-from mpi_islands.filtering.pooling import Pool
+from mpi_islands.filtering.pooling import Pool, _average
 from mpi_islands.kernels.compiler import Bound
 from mpi_islands.parallel.exchange import Exchange
 from mpi_islands.parallel.world import World

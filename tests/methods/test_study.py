@@ -105,3 +105,18 @@ def test_the_papers_studies_have_the_papers_size():
     designs = [Design.read(ROOT / f"jobs/paper-{name}.toml") for name in ("lgm", "sv")]
     work = sum(m.islands * m.island_size * d.replicates * d.data.steps for d in designs for _, m in d.cells())
     assert work == 1111**2 * 5 * 250 * 120
+
+
+def test_a_study_compares_how_often_islands_meet(command):
+    Path("grid.toml").write_text(
+        "steps = 12\nislands = 9\nisland_size = 5\nreplicates = 3\nseed = 1\n"
+        'across = ["independent", "bootstrap"]\nacross_every = [1, 4]\n'
+    )
+    summary = command("study", "grid.toml").stdout
+    study = load("grid.h5")
+    assert study["across"].tolist() == ["independent", "bootstrap", "bootstrap every 4"]
+    assert study["interactions/count"][0, 0, :, 0, 0].tolist() == [0, 9 * 12, 9 * 3]
+    assert "bootstrap every 4" in summary
+    options = dict(steps=12, islands=9, island_size=5, across="bootstrap", across_every=4, replicates=3)
+    alone = run(seed=study["cells/seed"][0, 0, 2, 0], **options)
+    assert np.allclose(study["estimates/log_likelihood"][0, 0, 2, 0], alone.log_likelihood[:, -1], 1e-12)

@@ -20,6 +20,7 @@ from ...errors import Extinction, InputError, RunError
 from ...exact.kalman import kalman, linear_form_of
 from ...filtering.collector import Collector
 from ...filtering.island_filter import IslandFilter
+from ...filtering.seldom import SeldomMeetingFilter
 from ...filtering.timing import PHASES, TimedFilter
 from ...kernels.streams import stream_key
 from ...lifecycle.destinations import Resumed
@@ -198,9 +199,8 @@ class Run(Method[RunOptions]):
         by_density = not self._draws and has_density(self._problem.model)
         further = collectors(self._outputs, by_density)
         horizon = max(1, self._outputs.forecast)
-        return TimedFilter(
-            self._seconds, self._problem, self.filter_options, key, world, further, horizon, calls
-        )
+        kind = TimedFilter if self.filter_options.across_every == 1 else SeldomMeetingFilter
+        return kind(self._seconds, self._problem, self.filter_options, key, world, further, horizon, calls)
 
     def _replicate(self, teams: Teams, team: Team, replicate: int) -> None:
         self._steps_done = 0

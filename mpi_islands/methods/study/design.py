@@ -34,12 +34,16 @@ def _axis(name: str, given: Any, path: str) -> list:
 
 @dataclass(frozen=True)
 class Design:
-    """`filter` has what all cells share, and `axes` the values along each axis of the grid."""
+    """`filter` has what all cells share, and `axes` the values along each axis of the grid.
+
+    Each rule across has a place on its axis for each of `intervals`, the values of --across-every.
+    """
 
     model: ModelOptions
     data: DataOptions
     filter: FilterOptions
     axes: dict[str, list]
+    intervals: list[int]
     replicates: int
 
     @classmethod
@@ -50,23 +54,47 @@ class Design:
             if name not in known:
                 raise unknown(f"key in {path}:", name, known)
         axes = {name: _axis(name, given.pop(name, None), path) for name in AXES}
+        intervals = _axis("across_every", given.pop("across_every", None), path)
         replicates = _REPLICATES.parsed(given.get(_REPLICATES.name))
         data = DataOptions.pick(given)
         data.require_one_series("a study")
-        return cls(ModelOptions.pick(given), data, FilterOptions.pick(given), axes, replicates)
+        design = cls(ModelOptions.pick(given), data, FilterOptions.pick(given), axes, intervals, replicates)
+        list(design.cells())  # which checks their options
+        return design
+
+    def _rules_across(self) -> dict[str, dict[str, Any]]:
+        """Their options, by their names. Independent islands never meet, so they take one place."""
+        rules = {}
+        for rule in self.axes["across"]:
+            for every in [1] if rule == "independent" else self.intervals:
+                rules[rule if every == 1 else f"{rule} every {every}"] = {
+                    "across": rule,
+                    "across_every": every,
+                }
+        return rules
+
+    def labels(self) -> dict[str, list]:
+        """Of the places along each axis."""
+        return self.axes | {"across": list(self._rules_across())}
 
     def cells(self) -> Iterator[tuple[Cell, FilterOptions]]:
-        for cell in itertools.product(*(range(len(values)) for values in self.axes.values())):
-            values = {name: self.axes[name][k] for name, k in zip(AXES, cell, strict=True)}
-            yield cell, replace(self.filter, **values)
+        labels = self.labels()
+        rules = self._rules_across()
+        for cell in itertools.product(*(range(len(values)) for values in labels.values())):
+            values = {name: labels[name][k] for name, k in zip(AXES, cell, strict=True)}
+            yield cell, replace(self.filter, **(values | rules[values["across"]]))
 
     def config(self) -> dict[str, Any]:
-        return self.filter.plain() | self.axes | {"replicates": self.replicates}
+        return (
+            self.filter.plain() | self.axes | {"across_every": self.intervals, "replicates": self.replicates}
+        )
 
 
 def _cell_seed(seed: int, options: FilterOptions) -> int:
     """Cells share no random numbers, and a cell keeps its seed when the grid around it changes."""
-    name = options.island_size, options.islands, ACROSS.index(options.across), ACROSS.index(options.within)
+    name = [options.island_size, options.islands, ACROSS.index(options.across), ACROSS.index(options.within)]
+    if options.across_every > 1:
+        name.append(options.across_every)
     return int(np.random.SeedSequence(seed, spawn_key=name).generate_state(1, np.uint64)[0]) >> 16
 
 
@@ -94,11 +122,11 @@ def _exact_values(setup: Setup) -> dict[str, np.ndarray]:
 
 
 def empty_study(design: Design, setup: Setup, seed: int) -> Arrays:
-    grid = tuple(len(values) for values in design.axes.values())
+    grid = tuple(len(values) for values in design.labels().values())
     runs = (*grid, design.replicates)
     width = len(setup.problem.layout.names)
     return {
-        **{name: np.array(values) for name, values in design.axes.items()},
+        **{name: np.array(values) for name, values in design.labels().items()},
         **_exact_values(setup),
         "estimates/predictive_mean": np.full((*runs, width), np.nan),
         "estimates/filtered_mean": np.full((*runs, width), np.nan),

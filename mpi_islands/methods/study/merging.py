@@ -28,7 +28,7 @@ def difference(study: Record, config: dict, source: str, series: Series) -> str 
     def comparable(options: dict) -> dict:
         defaults = json.loads(json.dumps(DataOptions().plain()))  # for options that an older release lacked
         without_paths = {"data": None, "covariate_data": None, "model": options["model"].rpartition(":")[2]}
-        return defaults | options | without_paths
+        return defaults | {"across_every": [1]} | options | without_paths
 
     stored = Series.stored(study)
     return (

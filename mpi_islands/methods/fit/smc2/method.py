@@ -40,6 +40,9 @@ class Smc2(Fit):
         if self.filter_options.islands < _FEWEST_ISLANDS:
             text = f"under smc2 each island is one draw, so --islands must be at least {_FEWEST_ISLANDS}"
             raise agreed(InputError(text))
+        if self.filter_options.across_every > 1:
+            text = "--across-every does not apply to smc2, which weighs its draws at every row"
+            raise agreed(InputError(text))
         check_varied_filter(setup, self.filter_options)
         self._likelihood = Likelihood(self, self.space.names, self.space.samples())
         self._likelihood.require_mixing("smc2")

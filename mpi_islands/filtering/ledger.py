@@ -1,0 +1,153 @@
+"""The islands' weights and the estimates of several rows, found together once the ranks meet.
+
+Between meetings no island is selected, so an island's weight at a row is the product of its own means so far. Only
+sums over the islands need the other ranks, and those of all rows share their messages. The sums are of integers, and
+each row has its own, so neither the ranks nor the number of rows that are taken together can show in the bits.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..kernels.arrays import exponentials
+from ..options.shared import FilterOptions
+from ..parallel.exchange import Exchange
+from ..selection import NO_SELECTION, RULE_CODES, epsilon_of
+from .pooling import pooled_moments
+from .records import (
+    IN_ESTIMATES,
+    PRIOR_IN_ESTIMATES,
+    PRIOR_SHARE,
+    SHARE,
+    Islands,
+    columns,
+    island_weights,
+)
+
+_KINDS = 4  # the rows of `Islands.own`
+
+
+def _relative(logs: np.ndarray) -> np.ndarray:
+    out = np.empty(logs.shape)
+    exponentials(logs.reshape(-1), out.reshape(-1))
+    return out
+
+
+class Ledger:
+    """It has room for `capacity` rows. It holds `count` of them, from the step `first` on."""
+
+    def __init__(self, exchange: Exchange, islands: Islands, options: FilterOptions, capacity: int) -> None:
+        self.capacity = capacity
+        self.first = 0
+        self.count = 0
+        self._exchange = exchange
+        self._islands = islands
+        self._options = options
+        self._width = islands.estimates.shape[3]
+        self._at = at = columns(self._width)
+        self._reports = np.zeros((exchange.held, capacity, at.end))
+        self._weights = np.zeros((capacity, _KINDS, exchange.held))
+        # Each island's log-weight before the first row and after each, and the largest on any rank.
+        self._logs = np.zeros((capacity + 1, exchange.held))
+        self._peaks = np.zeros(capacity + 1)
+
+        kinds = (at.predictive, PRIOR_IN_ESTIMATES), (at.filtered, IN_ESTIMATES)
+        of_a_row = [
+            (start + k, start + self._width + k, kind) for start, kind in kinds for k in range(self._width)
+        ]
+        of_a_row.append((at.ess, at.ess, IN_ESTIMATES))
+        places = [
+            (row * at.end + mean, row * at.end + variance, row * _KINDS + kind)
+            for row in range(capacity)
+            for mean, variance, kind in of_a_row
+        ]
+        reports = self._reports.reshape(exchange.held, capacity * at.end)
+        weights = self._weights.reshape(capacity * _KINDS, exchange.held)
+        self._pooled = pooled_moments(exchange, reports, weights, places)
+
+    def begin(self, step: int) -> None:
+        """Before the first row is entered."""
+        self.first = step
+        is_fresh = step == 0 or self._islands.records["epsilon"][step - 1] != NO_SELECTION
+        self._logs[0] = 0.0 if is_fresh else island_weights(self._islands.weights).log[self._exchange.own]
+
+    def enter(self) -> None:
+        """Keep the reports of this rank's islands, as the next row."""
+        reports = self._exchange.reports[: self._exchange.held]
+        self._reports[:, self.count] = reports
+        self._logs[self.count + 1] = self._logs[self.count] + reports[:, self._at.log_potential]
+        self.count += 1
+
+    def meet(self, signal: int, failed_row: int) -> tuple[int, int]:
+        """Wait for all ranks. Returns their highest signal, and the earliest row at which any has failed."""
+        largest = np.append(self._logs.max(axis=1, initial=-np.inf), [signal, -failed_row])
+        self._exchange.world.keep_largest(largest)
+        self._peaks[:] = largest[:-2]
+        return int(largest[-2]), -int(largest[-1])
+
+    def settle(self, rows: int) -> int:
+        """Record those of the first `rows` that leave any weight, and return their number."""
+        rows = int(np.count_nonzero(self._peaks[1 : rows + 1] > -np.inf))
+        if rows:
+            self._weigh(rows)
+            self._estimate(rows)
+            self._share_weights(rows)
+        return rows
+
+    def _weigh(self, rows: int) -> None:
+        relative = _relative(self._logs[: rows + 1] - self._peaks[: rows + 1, None])
+        is_alive = self._logs[: rows + 1] > -np.inf
+        mass, squares, alive = self._totals(np.array([relative, relative * relative, is_alive]))
+
+        records = self._islands.records[self.first :][:rows]
+        records["increment"] = np.diff(self._peaks[: rows + 1]) + np.log(mass[1:] / mass[:-1])
+        records["mass"] = mass[1:]
+        records["alive"] = alive[1:]
+        records["island_ess"] = mass[1:] * mass[1:] / squares[1:]
+        records["epsilon"] = NO_SELECTION
+
+        shares = relative / mass[:, None]
+        in_estimates = is_alive / alive[:, None] if self._options.across == "independent" else shares
+        self._weights[:rows, PRIOR_SHARE] = shares[:-1]
+        self._weights[:rows, SHARE] = shares[1:]
+        self._weights[:rows, PRIOR_IN_ESTIMATES] = in_estimates[:-1]
+        self._weights[:rows, IN_ESTIMATES] = in_estimates[1:]
+
+    def _totals(self, terms: np.ndarray) -> np.ndarray:
+        """Sums over the islands of all ranks, which are on the last axis. The terms are from 0 to 1."""
+        scale = 2.0 ** (62 - self._options.islands.bit_length())
+        rest, whole = np.modf(terms * scale)
+        sums = np.array([whole, rest * scale]).astype(np.int64).sum(axis=-1)
+        self._exchange.world.add_integers(sums)
+        return (sums[0] + sums[1] / scale) / scale
+
+    def _estimate(self, rows: int) -> None:
+        # The weighted mean of this is one over the ESS of all particles.
+        ess = self._reports[:, :rows, self._at.ess]
+        ess[:] = self._weights[:rows, IN_ESTIMATES].T / ess
+        moments = self._pooled().reshape(2, self.capacity, -1)[:, :rows]
+        by_kind = moments[:, :, :-1].reshape(2, rows, 2, self._width)
+        self._islands.estimates[self.first :][:rows] = by_kind.transpose(1, 2, 0, 3)
+        self._islands.records["particle_ess"][self.first :][:rows] = 1 / moments[0, :, -1]
+
+    def _share_weights(self, rows: int) -> None:
+        """The Allgather. Logarithms stay relative to the largest at the last K-th row, so that they round alike."""
+        options = self._options
+        step = self.first + rows - 1
+        weights = island_weights(self._islands.weights)
+        logs = self._exchange.of_all_islands(self._logs[rows])
+        relative_logs = logs - self._peaks[rows]
+        exponentials(relative_logs, weights.relative)
+        weights.log[:] = relative_logs if options.may_select_after(step) else logs
+        if options.may_select_after(step):
+            record = self._islands.records[step]
+            least_ess = options.across_threshold * options.islands
+            rule = RULE_CODES[options.across]
+            record["epsilon"] = epsilon_of(rule, least_ess, record["island_ess"], 0.0, np.inf)
+
+    def revisit(self, rows: int) -> Iterator[int]:
+        """The steps of the settled rows. At each, this rank's reports and weights are again those of that step."""
+        for row in range(rows):
+            self._exchange.reports[: self._exchange.held] = self._reports[:, row]
+            self._islands.own[:] = self._weights[row]
+            yield self.first + row
