@@ -2,6 +2,7 @@ import os
 import shutil
 import signal
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from helpers import MODELS, ROOT, SMALL, assert_same_bits, finish, launch, simul
 from sample_models import Signalled, Walk
 
 from mpi_islands import InputError, Stopped, load, resume, run
+from mpi_islands.models.fields import same
 
 SIZES = dict(islands=9, island_size=21, seed=1)
 
@@ -186,6 +188,12 @@ def test_parameters_come_back_as_they_were_or_the_resume_is_refused(command):
     assert_same_bits(resume("state.h5"), run(param={"pair": (1, 1)}, **options))
     run(param={"link": np.sin}, checkpoint="other.h5", **options)
     assert "model=" in command("resume", "other.h5", status=2).stderr
+
+
+def test_functions_of_one_name_are_told_apart():
+    assert same(partial(np.clip, a_min=0), partial(np.clip, a_min=0))
+    assert not same(partial(np.clip, a_min=0), partial(np.clip, a_min=1))
+    assert not same(np.sin, np.cos)
 
 
 def test_a_resume_replaces_nothing_unasked_and_writes_the_checkpoint_that_it_is_given(command):
