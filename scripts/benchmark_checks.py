@@ -1,6 +1,6 @@
-"""What the checks of `scan`, `maximize` and `fit` cost, and whether the usual forms of a model are fast.
+"""Every benchmark's time over that of release 0.2.0, and whether the usual forms of a model are fast.
 
-The first is timed against release 0.2.0, which tried a model once beforehand and checked nothing after.
+That release tried a model once beforehand, and had none of the later checks of `scan`, `maximize` and `fit`.
 """
 
 import argparse
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from benchmark_inference import SEARCHED, smc2_case
-from benchmark_models import london
+from benchmark_models import example, london
 from benchmark_searches import POLIO_BOX, laws
 from contenders.race import Race, case, times
 from contenders.workers import Worker, on_one_core
@@ -45,6 +45,26 @@ def requests(smc2_islands=1000):
     }
 
 
+def plain_runs():
+    """The other benchmarks' cases of `run`, as in `requests`."""
+    counts = np.loadtxt(DOCS / "examples/outbreak.csv", delimiter=",", skiprows=1)[:, 1:]
+    runs = {
+        "Consett's model, 10 islands of 1000": example(
+            "outbreak", data=counts.tolist(), timing={"start_time": -1}
+        ),
+        "`sir`, 20 islands of 1000": case("sir", 14, 20),
+        "`sv`, 1000 islands of 1000": case(),
+        "The same, bootstrap across": case(across="bootstrap"),
+        "The same, multinomial": case(resampling="multinomial"),
+        "The same, model in plain NumPy": case(written="plain"),
+        "The same, a user's model with `densities` and `vector`": case(written="with helpers"),
+        "`sv`, 100,000 islands of 10": case(islands=100_000, island_size=10),
+        "`sv`, 10 islands of 100, 1,000 steps": case(steps=1000, islands=10, island_size=100),
+        "`lorenz96`, 20 islands of 1000, 20 steps": case("lorenz96", 20, 20),
+    }
+    return {title: (request, "seconds") for title, request in runs.items()}
+
+
 def over_an_earlier_commit(commit, cases, rounds):
     """Each case's title, and our time over that commit's in every round."""
     with (
@@ -63,7 +83,7 @@ def over_an_earlier_commit(commit, cases, rounds):
 
 def against_the_release(rounds):
     rows = []
-    for title, ratios in over_an_earlier_commit(RELEASE, requests(), rounds):
+    for title, ratios in over_an_earlier_commit(RELEASE, plain_runs() | requests(), rounds):
         rows.append([title, times(np.median(ratios))])
         print(*rows[-1], flush=True)
     return rows

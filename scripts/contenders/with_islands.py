@@ -170,6 +170,8 @@ def prepare(request):
     }
     options["model"] = MODELS.get(request.get("written", request["model"]), request["model"])
     options |= request.get("timing", {})
+    if request.get("bare"):  # the patches below would show in a small filter
+        return lambda seed: (mpi_islands.run(**options, seed=seed).log_likelihood[0, -1], math.nan)
     if request.get("floor"):
         return floor(request, options["model"])
     if "moves" in request:
