@@ -47,9 +47,9 @@ class Ledger:
         self._at = at = columns(self._width)
         self._reports = np.zeros((exchange.held, capacity, at.end))
         self._weights = np.zeros((capacity, _KINDS, exchange.held))
-        # Each island's log-weight before the first row and after each, and the largest on any rank.
+        # Each island's log-weight before the first row and after each, less the largest on any rank: its peak.
         self._logs = np.zeros((capacity + 1, exchange.held))
-        self._peaks = np.zeros(capacity + 1)
+        self._peaks = np.zeros(capacity)
 
         kinds = (at.predictive, PRIOR_IN_ESTIMATES), (at.filtered, IN_ESTIMATES)
         of_a_row = [
@@ -73,34 +73,40 @@ class Ledger:
 
     def enter(self) -> None:
         """Keep the reports of this rank's islands, as the next row."""
-        reports = self._exchange.reports[: self._exchange.held]
-        self._reports[:, self.count] = reports
-        self._logs[self.count + 1] = self._logs[self.count] + reports[:, self._at.log_potential]
+        self._reports[:, self.count] = self._exchange.reports[: self._exchange.held]
         self.count += 1
 
-    def meet(self, signal: int, failed_row: int) -> tuple[int, int]:
-        """Wait for all ranks. Returns their highest signal, and the earliest row at which any has failed."""
-        largest = np.append(self._logs.max(axis=1, initial=-np.inf), [signal, -failed_row])
-        self._exchange.world.keep_largest(largest)
-        self._peaks[:] = largest[:-2]
-        return int(largest[-2]), -int(largest[-1])
-
     def settle(self, rows: int) -> int:
-        """Record those of the first `rows` that leave any weight, and return their number."""
-        rows = int(np.count_nonzero(self._peaks[1 : rows + 1] > -np.inf))
+        """Record those of the first `rows` that leave any weight, and return their number. All ranks call this."""
+        rows = self._multiply(rows)
         if rows:
             self._weigh(rows)
             self._estimate(rows)
             self._share_weights(rows)
         return rows
 
+    def _multiply(self, rows: int) -> int:
+        """Take the islands' means into their weights, until none is left.
+
+        The largest is taken out at every row. Otherwise a row that is far off would swamp the later ones' digits.
+        """
+        for row in range(rows):
+            logs = self._logs[row] + self._reports[:, row, self._at.log_potential]
+            peak = self._peaks[row : row + 1]
+            peak[:] = logs.max(initial=-np.inf)
+            self._exchange.world.keep_largest(peak)
+            if peak[0] == -np.inf:
+                return row
+            self._logs[row + 1] = logs - peak
+        return rows
+
     def _weigh(self, rows: int) -> None:
-        relative = _relative(self._logs[: rows + 1] - self._peaks[: rows + 1, None])
+        relative = _relative(self._logs[: rows + 1])
         is_alive = self._logs[: rows + 1] > -np.inf
         mass, squares, alive = self._totals(np.array([relative, relative * relative, is_alive]))
 
         records = self._islands.records[self.first :][:rows]
-        records["increment"] = np.diff(self._peaks[: rows + 1]) + np.log(mass[1:] / mass[:-1])
+        records["increment"] = self._peaks[:rows] + np.log(mass[1:] / mass[:-1])
         records["mass"] = mass[1:]
         records["alive"] = alive[1:]
         records["island_ess"] = mass[1:] * mass[1:] / squares[1:]
@@ -131,14 +137,12 @@ class Ledger:
         self._islands.records["particle_ess"][self.first :][:rows] = 1 / moments[0, :, -1]
 
     def _share_weights(self, rows: int) -> None:
-        """The Allgather. Logarithms stay relative to the largest at the last K-th row, so that they round alike."""
+        """The Allgather, and what the rule across makes of it."""
         options = self._options
         step = self.first + rows - 1
         weights = island_weights(self._islands.weights)
-        logs = self._exchange.of_all_islands(self._logs[rows])
-        relative_logs = logs - self._peaks[rows]
-        exponentials(relative_logs, weights.relative)
-        weights.log[:] = relative_logs if options.may_select_after(step) else logs
+        weights.log[:] = self._exchange.of_all_islands(self._logs[rows])
+        exponentials(weights.log, weights.relative)
         if options.may_select_after(step):
             record = self._islands.records[step]
             least_ess = options.across_threshold * options.islands

@@ -1,7 +1,11 @@
 """A filter whose ranks go through several rows on their own, and then meet."""
 
+import math
 from collections.abc import Callable
+from time import perf_counter
 from typing import Any
+
+import numpy as np
 
 from ..calling.problem import Problem
 from ..errors import Extinction
@@ -11,9 +15,10 @@ from ..parallel.world import agreed
 from .ledger import Ledger
 from .timing import TimedFilter
 
-# A job can stop or save itself only at a meeting, and the rows until then take memory.
+# The rows until a meeting take memory, and a job can stop or save itself only at one.
 _MOST_ROWS = 200
 _MOST_VALUES = 2**21
+_MOST_SECONDS = 20.0
 _NO_FAILURE = _MOST_ROWS + 1
 
 
@@ -28,37 +33,54 @@ class SeldomMeetingFilter(TimedFilter):
     ) -> None:
         super().__init__(seconds, problem, options, *arguments)
         self._options = options
-        self._last_row = len(problem.timeline) - 1
-        rows = min(options.across_every, _MOST_ROWS, max(1, _MOST_VALUES // self.exchange.reports.size))
+        self._rows = len(problem.timeline)
+        capacity = min(options.across_every, _MOST_ROWS, max(1, _MOST_VALUES // self.exchange.reports.size))
         if any(collector.needs_each_row for collector in self.collectors):
-            rows = 1
-        self._ledger = Ledger(self.exchange, self.islands, options, rows)
+            capacity = 1
+        self._ledger = Ledger(self.exchange, self.islands, options, capacity)
+        self._longest_stretch = 1  # in rows, from one meeting to the next
+        self._stretch = 1
+        self._began = 0.0
+        self._began_by_redrawing = False
         self._is_meeting = False
         self._failed_row = _NO_FAILURE  # the earliest in the ledger, on any rank
         self._settled_rows = 0
-        self._began_by_redrawing = False
 
     def _select_islands(self, step: Step) -> bool:
         if self._ledger.count:
             return False
+        self._began = perf_counter()
+        self._stretch = self._next_stretch(step.index)
         self._archipelago.may_select = self._options.may_select_after(step.index - 1)
         self._began_by_redrawing = super()._select_islands(step)
         return self._began_by_redrawing
 
+    def _next_stretch(self, step: int) -> int:
+        """The rows until ranks must meet, in equal parts if they are too many."""
+        every = self._options.across_every
+        rows = max(1, min(every - step % every, self._rows - step))
+        return math.ceil(rows / math.ceil(rows / self._longest_stretch))
+
     def _gather(self, watch: Callable[[], int]) -> int:
         """A rank that has failed goes to the meeting at once."""
         ledger = self._ledger
-        has_failed = self.exchange.has_failed
         if ledger.count == 0:
             ledger.begin(self.steps_done)
-        if not has_failed:
+        if not self.exchange.has_failed:
             ledger.enter()
-        is_due = self._options.may_select_after(self.steps_done) or self.steps_done >= self._last_row
-        self._is_meeting = has_failed or is_due or ledger.count == ledger.capacity
-        if not self._is_meeting:
-            return 0
-        signal, self._failed_row = ledger.meet(watch(), ledger.count if has_failed else _NO_FAILURE)
-        return signal
+        self._is_meeting = self.exchange.has_failed or ledger.count == self._stretch
+        return self._meet(watch()) if self._is_meeting else 0
+
+    def _meet(self, signal: int) -> int:
+        """Wait for all ranks, and return their highest signal."""
+        failed_row = self._ledger.count if self.exchange.has_failed else _NO_FAILURE
+        largest = np.array([signal, -failed_row, perf_counter() - self._began])
+        self.exchange.world.keep_largest(largest)
+        self._failed_row = -int(largest[1])
+        # A job with a time limit goes on only if there is time for twice the last stretch.
+        growth = min(2, _MOST_SECONDS / largest[2])
+        self._longest_stretch = min(self._ledger.capacity, max(1, int(self._stretch * growth)))
+        return int(largest[0])
 
     def _weigh_islands(self, step: Step, log_bound: float) -> None:
         if self._is_meeting:

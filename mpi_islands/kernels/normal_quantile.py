@@ -1,6 +1,6 @@
 """The quantile function of the standard normal law, on lanes.
 
-As in Giles (2011), the quantile over 2u - 1 is a smooth function of t = -ln(4u(1 - u)), so a polynomial in t
+As in Giles (2012), the quantile over 2u - 1 is a smooth function of t = -ln(4u(1 - u)), so a polynomial in t
 serves for all but one draw in a thousand, and a polynomial in √t for the rest.
 """
 

@@ -12,6 +12,7 @@ from mpi_islands.calling.probe import probe
 from mpi_islands.errors import Extinction
 from mpi_islands.filtering import seldom
 from mpi_islands.filtering.island_filter import Problem
+from mpi_islands.filtering.ledger import Ledger
 from mpi_islands.filtering.timing import PHASES, TimedFilter
 from mpi_islands.methods.run import method
 from mpi_islands.models.timeline import Timeline
@@ -98,12 +99,47 @@ def test_further_meetings_change_no_bit(monkeypatch):
 def test_stops_and_new_rows_change_no_bit(across):
     options = SMALL | dict(across=across, forecast=2)
     whole = run("lgm", Y, **options)
-    with pytest.raises(Stopped, match="after 4 of 10 steps"):
+    with pytest.raises(Stopped, match="after 1 of 10 steps"):
         run("lgm", Y[:10], checkpoint="state.h5", max_time=0, **options)
-    with pytest.raises(Stopped, match="after 8 of 10 steps"):
-        resume("state.h5", max_time=0)
+    for rows in range(2, 8):
+        with pytest.raises(Stopped, match=f"after {rows} of 10 steps"):
+            resume("state.h5", max_time=0)
     resume("state.h5")
     assert_same_bits(resume("state.h5", data=Y), whole)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "expected"), [(0.001, [1, 2, 4, 8, 15, 24, 46, 50, 50, 100]), (6, [1, 2] + [3] * 7)]
+)
+def test_the_time_between_meetings_at_most_doubles_and_stays_short(monkeypatch, seconds, expected):
+    """So a job sees its time limit coming, and a request to stop. The clock counts the steps."""
+    stretches, clock, settle = [], [0.0], Ledger.settle
+
+    class Ticks(Walk):
+        def transition(self, x, step, rng):
+            clock[0] += seconds
+            return x
+
+        def initial(self, n, rng):
+            return self.transition(np.zeros(n), None, rng)
+
+    monkeypatch.setattr(seldom, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr(Ledger, "settle", lambda own, rows: stretches.append(rows) or settle(own, rows))
+    run(Ticks(), np.zeros(300), **SMALL | dict(across_every=100))
+    assert stretches[: len(expected)] == expected
+
+
+@pytest.mark.parametrize("penalty", [-1e17, -1.7e308])
+def test_a_row_that_is_far_off_leaves_the_later_ones_their_weight(monkeypatch, penalty):
+    class Penalised(Walk):
+        def log_potential(self, x, step):
+            return np.full(len(x), penalty) if step.index in (1, 3) else super().log_potential(x, step)
+
+    y, options = np.full(9, 2.0), SMALL | dict(islands=200, island_size=1, across_every=10)
+    found = run(Penalised(), y, **options)
+    monkeypatch.setattr(method, "SeldomMeetingFilter", TimedFilter)
+    assert np.allclose(found.filtered_mean, run(Penalised(), y, **options).filtered_mean, 1e-9)
+    assert found.island_ess[0, -1] < 100
 
 
 class Breaks(Walk):

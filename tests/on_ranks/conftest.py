@@ -22,3 +22,18 @@ def teams(world):
     yield alone, few, world
     alone.Free()
     few.Free()
+
+
+@pytest.fixture
+def spied(world):
+    """All ranks, and a list of the methods that are called on them."""
+    from mpi4py import MPI
+
+    calls = []
+
+    class Spy(MPI.Intracomm):
+        def __getattribute__(self, name):
+            calls.append(name)
+            return super().__getattribute__(name)
+
+    return Spy(world), calls

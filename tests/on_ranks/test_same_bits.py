@@ -92,19 +92,12 @@ def test_more_islands_than_the_least_tag_limit_arrive_from_another_rank(world):
     )
 
 
-def test_a_step_is_one_allgather_and_five_reductions_and_nothing_is_pickled_in_the_loop(world):
-    from mpi4py import MPI
-
-    calls = []
-
-    class Spy(MPI.Intracomm):
-        def __getattribute__(self, name):
-            calls.append(name)
-            return super().__getattribute__(name)
+def test_a_step_is_one_allgather_and_five_reductions_and_nothing_is_pickled_in_the_loop(spied):
+    comm, calls = spied
 
     def calls_for(steps):
         calls.clear()
-        run("lgm", steps=steps, islands=20, island_size=5, across="bootstrap", seed=1, comm=Spy(world))
+        run("lgm", steps=steps, islands=20, island_size=5, across="bootstrap", seed=1, comm=comm)
         return [name for name in calls if name not in ("Isend", "Irecv")]
 
     short, long = calls_for(5), calls_for(25)

@@ -25,22 +25,15 @@ def test_the_same_bits_on_any_ranks_and_across_a_stop_and_new_rows(teams, across
     assert_same_bits(resume("2.h5", data=y, quiet=True), whole)
 
 
-def test_a_meeting_is_one_allgather_and_seven_reductions(world):
-    from mpi4py import MPI
-
-    calls = []
-
-    class Spy(MPI.Intracomm):
-        def __getattribute__(self, name):
-            calls.append(name)
-            return super().__getattribute__(name)
+def test_a_meeting_is_one_allgather_and_seven_reductions_and_a_number_for_each_row(spied):
+    comm, calls = spied
 
     def calls_for(steps):
         calls.clear()
-        run("lgm", steps=steps, comm=Spy(world), **OPTIONS | dict(across_every=10))
+        run("lgm", steps=steps, comm=comm, **OPTIONS | dict(across_every=10))
         return Counter(name for name in calls if name not in ("Isend", "Irecv"))
 
-    assert calls_for(50) - calls_for(20) == {"Allgather": 3, "Allreduce": 21}
+    assert calls_for(50) - calls_for(20) == {"Allgather": 3, "Allreduce": 3 * 7 + 30}
 
 
 def test_the_earliest_failure_counts_whichever_rank_has_it(world):
