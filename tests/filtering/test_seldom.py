@@ -140,6 +140,7 @@ def test_a_row_that_is_far_off_leaves_the_later_ones_their_weight(monkeypatch, p
     monkeypatch.setattr(method, "SeldomMeetingFilter", TimedFilter)
     assert np.allclose(found.filtered_mean, run(Penalised(), y, **options).filtered_mean, 1e-9)
     assert found.island_ess[0, -1] < 100
+    assert any("can round away" in note and "at step 1" in note for note in found.notes)
 
 
 class Breaks(Walk):

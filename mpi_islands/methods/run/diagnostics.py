@@ -11,6 +11,7 @@ from ...options.shared import FilterOptions
 from ...storage.state import Arrays
 
 _FEWEST_HISTORIES = 10
+_SWAMPING = 1e12  # added to this, a log-weight keeps only four decimals
 
 
 def observed(series: Series, step: int) -> str:
@@ -73,6 +74,14 @@ def warnings(datasets: Arrays, series: Series, options: FilterOptions) -> Iterat
             f"the ESS collapsed to {np.nanmin(ess[:, step]):.1f} of {total:,} particles at "
             f"{observed(series, step)}{more}. The states there are rough{unchecked}: look for an outlier or a "
             "model that does not fit, or use more particles"
+        )
+    totals = datasets["estimates/log_likelihood"]
+    swamped = np.flatnonzero((np.isfinite(totals) & (abs(totals) > _SWAMPING)).any(axis=0))
+    if len(swamped):
+        yield (
+            f"the log-likelihood passes {_SWAMPING:g} in size at {observed(series, swamped[0])}. Log-potentials that "
+            "large can round away the particles' weights, so the states may be wrong from there on, whatever their "
+            "errors say. Mark such a value with --missing, and have the model return -inf in place of a huge penalty"
         )
     fewest = alive[alive > 0].min(initial=options.islands)
     if options.across == "independent" and fewest < options.islands:
