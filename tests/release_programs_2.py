@@ -24,7 +24,7 @@ class Decay(Model):
 
     def transition(self, x, step, rng):
         for part in step.substeps(0.5):
-            x = x - euler_multinomial(rng, x, [self.rate], part.dt)[0]
+            x = rng.normal(x * vector.exp(-self.rate * part.dt), 6 * self.rate).round()
         return x
 
     def log_potential(self, x, step):
@@ -32,6 +32,16 @@ class Decay(Model):
 
     def observe(self, x, step, rng):
         return rng.normal(x, 3)
+
+
+class Counted(Decay):
+    """Normal draws have kept their bits since the release. These have kept only their laws."""
+
+    def transition(self, x, step, rng):
+        for part in step.substeps(0.5):
+            rate = self.rate * rng.gamma(10.0, 0.1, len(x))
+            x = x - sum(euler_multinomial(rng, x, [rate, 0.05], part.dt)) + rng.poisson(0.5, len(x))
+        return x
 
 
 class SlowThen(Decay):
@@ -59,7 +69,8 @@ JOBS = {
     "pmmh": (mpi_islands.fit, dict(prior=LAWS, chains=2, warmup=10, draws=8, islands=2, island_size=20)),
     "smc2": (mpi_islands.fit, dict(prior=LAWS, method="smc2", islands=60, island_size=20)),
 }
-COMMON = dict(data=[31, 20, np.nan, 13, 8], start_time=-1, seed=1, quiet=True)
+# No whole state can match an observation, or the likelihood would grow without bound as the noise shrinks.
+COMMON = dict(data=[31.5, 20.5, np.nan, 13.5, 8.5], start_time=-1, seed=1, quiet=True)
 
 if __name__ == "__main__":
     for title in "Decay", "SlowThen", "SlowNow":
@@ -72,6 +83,10 @@ if __name__ == "__main__":
     for name in "maximize", "smc2":
         mpi_islands.run(from_=f"{name}-Decay.h5", output=f"run-{name}.h5", **outputs)
         stop_after(2, f"run-{name}.state", mpi_islands.run, from_=f"{name}-Decay.h5", **outputs)
+
+    counted = dict(model=f"{__file__}:Counted", **COMMON)
+    mpi_islands.run(output="counted.h5", **counted)
+    stop_after(2, "counted.state", mpi_islands.run, **counted)
 
     Path("study.toml").write_text("steps = 6\nislands = [2, 9]\nisland_size = 5\nreplicates = 3\nseed = 1\n")
     study = mpi_islands.study("study.toml", output="study.h5", quiet=True)

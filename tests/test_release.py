@@ -144,6 +144,15 @@ def test_the_second_releases_program_gives_its_results(second, name):
     assert_as_the_second_release(*(load(folder / f"{name}.h5") for folder in second), name)
 
 
+def test_counts_keep_their_laws_in_its_program_and_from_its_checkpoint(second):
+    old = load(second[0] / "counted.h5")
+    resumed = resume(second[0] / "counted.state", checkpoint="own.h5")
+    assert any("from release 0.2.0" in note for note in resumed.notes)
+    for new in load(second[1] / "counted.h5"), resumed:
+        for path in "estimates/log_likelihood", "estimates/filtered_mean":
+            assert (abs(new[path] - old[path]) < 4.5 * np.hypot(new[f"{path}_se"], old[f"{path}_se"])).all()
+
+
 def test_a_result_that_a_program_pickled_under_it_loads(second):
     code = "import pickle; print(pickle.load(open('result.pickle', 'rb')).summary())"
     done = finish(start("-c", code, module=False, cwd=second[0], env={"PYTHONPATH": str(ROOT)}))
