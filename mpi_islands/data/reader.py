@@ -1,8 +1,7 @@
 """From a file or an array to a Series: which columns to take, and in what order."""
 
-import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -10,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..errors import InputError
+from ..garbage import without_collections
 from ..options.shared import DataOptions
 from .advice import Adviser, Doubt, Refusal
 from .formats.choice import Source
@@ -128,18 +128,6 @@ def attempt(source: Source, options: DataOptions, expected: int | None) -> tuple
     return replace(series, spare=spare), doubts
 
 
-@contextmanager
-def _without_collections() -> Iterator[None]:
-    """There are millions of rows and no cycles: collections would only walk them again and again."""
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_collecting:
-            gc.enable()
-
-
 def advised(
     attempt: Callable[[Source, DataOptions], tuple[Read, list[Doubt]]], options: DataOptions
 ) -> tuple[Read, list[str]]:
@@ -148,7 +136,7 @@ def advised(
         raise InputError("--fill-gaps adds missing rows, and --drop-missing removes them: give only one")
     source = Source()
     adviser = Adviser(options, lambda others: attempt(source, others)[1])
-    with _without_collections():
+    with without_collections():
         try:
             found, doubts = attempt(source, options)
         except Refusal as refusal:

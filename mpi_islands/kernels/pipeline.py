@@ -5,13 +5,14 @@ called with. A helper runs only inside a kernel, so here it stays as LLVM's inte
 once, with the kernel. This leans on Numba's internals. If they have moved, helpers compile the usual way.
 """
 
-import gc
 from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numba
 from numba.core import codegen, compiler
 from numba.core.types.misc import unliteral
+
+from ..garbage import without_collections
 
 _OVERRIDDEN = "_optimize_final_module", "_finalize_final_module", "get_pointer_to_function", "codegen"
 _IS_SUPPORTED = all(hasattr(codegen.JITCodeLibrary, name) for name in _OVERRIDDEN)
@@ -69,14 +70,8 @@ class KernelCompiler(_LeanCompiler):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         if KernelCompiler.on_compiling:
             KernelCompiler.on_compiling()
-        # Compiling makes millions of small objects, which the garbage collector would visit again and again.
-        was_collecting = gc.isenabled()
-        gc.disable()
-        try:
+        with without_collections():
             return super().compile_extra(function)
-        finally:
-            if was_collecting:
-                gc.enable()
 
 
 class _HelperCompiler(_LeanCompiler):
