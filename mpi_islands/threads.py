@@ -6,15 +6,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 _VARIABLES = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS"
 
 
 @lru_cache(1)
-def _libraries(modules: int) -> ThreadpoolController:
+def _libraries(modules: int) -> list[LibController]:
     """Finding them takes as long as a small filter does. Only an import brings new ones."""
-    return ThreadpoolController()
+    return ThreadpoolController().lib_controllers
 
 
 @contextmanager
@@ -23,10 +23,14 @@ def one_thread() -> Iterator[None]:
     if any(os.environ.get(name) for name in _VARIABLES):
         yield
         return
+    threads = {library: library.num_threads for library in _libraries(len(sys.modules))}
     os.environ.update(dict.fromkeys(_VARIABLES, "1"))
     try:
-        with _libraries(len(sys.modules)).limit(limits=1):
-            yield
+        for library in threads:
+            library.set_num_threads(1)
+        yield
     finally:
+        for library, count in threads.items():
+            library.set_num_threads(count)
         for name in _VARIABLES:
             os.environ.pop(name, None)

@@ -20,6 +20,7 @@ from helpers import EXAMPLES, ROOT, assert_same_bits
 import mpi_islands
 from mpi_islands.cli.parser import _parser, parse
 from mpi_islands.cli.usages import EVERY_USAGE
+from mpi_islands.options.declaration import Group
 
 WITH_OPTIONS = "run", "fit", "scan", "maximize", "study", "resume", "check", "simulate", "theory"
 SMALL = dict(steps=5, seed=1)
@@ -27,6 +28,16 @@ SMALL = dict(steps=5, seed=1)
 
 def help_of(name):
     return _parser()._subparsers._group_actions[0].choices[name].format_help()
+
+
+def test_every_default_is_what_parsing_would_make_of_it():
+    """So a group of options need not parse those that it was not given."""
+    groups = Group.__subclasses__()
+    assert len(groups) > 5
+    for group in groups:
+        groups += group.__subclasses__()
+        for option in group.declared().values():
+            assert option.kind is dict or repr(option.parsed(option.default)) == repr(option.default), option
 
 
 @pytest.mark.parametrize("name", WITH_OPTIONS)

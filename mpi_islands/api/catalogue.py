@@ -17,7 +17,7 @@ COMMANDS: dict[str, Command] = {
 }
 USAGES = {name: command.usage() for name, command in COMMANDS.items()}
 # One configuration file may serve all commands that take one.
-CONFIG_KEYS = {name for usage in USAGES.values() if "config" in usage.options() for name in usage.options()}
+CONFIG_KEYS = {name for usage in USAGES.values() if "config" in usage.options for name in usage.options}
 CONFIG_KEYS.remove("config")
 
 

@@ -37,7 +37,7 @@ def _checked(usage: Usage, given: Mapping[str, Any]) -> dict[str, Any]:
         by_place[argument.name] = keywords.pop(argument.name, None)
         if by_place[argument.name] is None:
             raise InputError(f"{usage.name} needs {argument.help}")
-    allowed = [*usage.options(), *(option.name for option in usage.python_only)]
+    allowed = [*usage.options, *(option.name for option in usage.python_only)]
     return by_place | checked_names(keywords, allowed)
 
 
@@ -99,7 +99,7 @@ class Invocation:
     def _start(self, name: str, given: Mapping[str, Any]) -> Command:
         """Rank 0 alone reads the configuration file and names the output."""
         command = COMMANDS[name]
-        known = USAGES[name].options()
+        known = USAGES[name].options
         config_path = given.get("config")
         config = self.world.on_root(lambda: read_config(config_path, known, CONFIG_KEYS))
         options = self.world.everywhere(lambda: command.parse(merged(given, config, known)))

@@ -40,7 +40,7 @@ def _python_type(option: Option) -> str:
 
 def _keywords(usage: Usage) -> dict[str, Option]:
     keywords = {}
-    for option in (*usage.options().values(), *usage.python_only):
+    for option in (*usage.options.values(), *usage.python_only):
         keywords[option.name] = option
         if other := option.other_name:
             keywords[other] = replace(option, name=other, help=f"the same as `{option.name}`")

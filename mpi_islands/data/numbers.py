@@ -16,6 +16,7 @@ from .table import Table
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SENTINELS = [-99999, -9999, -9999.9, -9999.99, -999, -999.9, -999.99, -99, -99.9, -99.99]
 _SENTINELS += [999, 999.9, 9999, 99999]
+_BELOW_SENTINELS = min(map(abs, _SENTINELS)) - 1
 # For each byte: 1 for a digit, 0 for the rest of a number, and 2 for anything else.
 _OF_A_NUMBER = dict.fromkeys(b"0123456789", 1) | dict.fromkeys(b"\0.,+-eE", 0)
 _KINDS = bytes(_OF_A_NUMBER.get(byte, 2) for byte in range(256))
@@ -148,8 +149,11 @@ def to_numbers(table: Table, column: int, options: DataOptions) -> np.ndarray:
 
 def warn_of_sentinels(table: Table, column: int, values: np.ndarray, is_observed: bool) -> None:
     """Point out a value such as -999 that lies far from all the others."""
+    has_minus_one = (values == -1).any()
+    if not has_minus_one and not (abs(values) > _BELOW_SENTINELS).any():
+        return
     suspect = np.isin(values.astype(np.float32), np.array(_SENTINELS, np.float32))
-    if not suspect.any() and not (values == -1).any():
+    if not has_minus_one and not suspect.any():
         return
     rest = values[~suspect & np.isfinite(values)]
     others = rest[rest != -1]

@@ -151,11 +151,12 @@ class Bound:
 
     def call(self, *arguments: Any) -> Any:
         form = self._kernel, _form_of(self._fixed), _form_of(arguments)
-        result = self._entry_points.get(form, self._kernel)(*self._fixed, *arguments)
-        if form not in self._entry_points:
+        entry_point = self._entry_points.get(form)
+        result = (entry_point or self._kernel)(*self._fixed, *arguments)
+        if entry_point is None:
             (only, *others) = self._kernel.overloads.values()
-            self._entry_points[form] = self._kernel if others else only.entry_point
-        self.call = partial(self._entry_points[form], *self._fixed)  # type: ignore[method-assign]
+            entry_point = self._entry_points[form] = self._kernel if others else only.entry_point
+        self.call = partial(entry_point, *self._fixed)  # type: ignore[method-assign]
         return result
 
     def set_key(self, key: int) -> None:

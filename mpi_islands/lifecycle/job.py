@@ -97,10 +97,15 @@ class Job:
         given = output if self._schema.is_own_checkpoint else self._options.checkpoint
         if given:
             return given
-        stem = Path(output or os.path.join(tempfile.gettempdir(), f"mpi_islands-{secrets.token_hex(8)}"))
+        if output:
+            stem = str(Path(output).with_suffix(""))
+            path = self._world.on_root(lambda: fresh_name(stem, SPARE_SUFFIX))
+        else:
+            stem = self._world.share(f"{tempfile.gettempdir()}/mpi_islands-{secrets.token_hex(8)}")
+            path = stem + SPARE_SUFFIX
         # The name is taken only by a file that is whole, so a job that dies before then leaves nothing.
-        self._rename = partial(rename_to_fresh, stem=stem.with_suffix(""), suffix=SPARE_SUFFIX)
-        return self._world.on_root(lambda: fresh_name(stem.with_suffix(""), SPARE_SUFFIX))
+        self._rename = partial(rename_to_fresh, stem=stem, suffix=SPARE_SUFFIX)
+        return path
 
     def carry_out(self, in_memory: bool = True) -> Record:
         """Unless `in_memory`, streamed datasets go to the file and are left out of what is returned."""

@@ -178,7 +178,9 @@ class Group:
 
     def __post_init__(self) -> None:
         for name, declared in self.declared().items():
-            object.__setattr__(self, name, declared.parsed(getattr(self, name)))
+            value = getattr(self, name)
+            if value is not declared.default or declared.kind is dict:
+                object.__setattr__(self, name, declared.parsed(value))
 
     @classmethod
     def declared(cls) -> dict[str, Option]:

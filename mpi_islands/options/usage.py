@@ -1,6 +1,8 @@
 """What a command takes. Its `--help`, and the signature and docstring of its function, are made from this."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from .declaration import Option, Section
 
@@ -17,7 +19,8 @@ class Usage:
     python_only: tuple[Option, ...] = ()
     command_line_only: tuple[Option, ...] = ()
 
-    def options(self) -> dict[str, Option]:
+    @cached_property
+    def options(self) -> Mapping[str, Option]:
         """Those of all sections, by name."""
         return {option.name: option for section in self.sections for option in section.options}
 

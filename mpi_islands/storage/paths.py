@@ -20,7 +20,7 @@ def fresh_name(stem: str | Path, suffix: str = ".h5") -> str:
     return next(name for name in names if not os.path.lexists(name))
 
 
-def rename_to_fresh(source: Path, stem: Path, suffix: str) -> str:
+def rename_to_fresh(source: Path, stem: str | Path, suffix: str) -> str:
     """Give a file the first fresh name, without replacing one that another job takes meanwhile."""
     while True:
         path = fresh_name(stem, suffix)

@@ -16,7 +16,7 @@ from .._version import VERSION
 from ..errors import InputError
 from .hdf5 import FORMAT_VERSION, Draft, opened
 from .paths import check_writable
-from .schema import CHECKPOINT, Schema
+from .schema import CHECKPOINT, Schema, scale_paths
 
 # Groups that can be as large as all ranks' memory together.
 BULKY = "particles/", "snapshots/"
@@ -69,8 +69,9 @@ def new_record(
     """A record with the attributes that repeat it, and with a scale 0, 1, ... for each axis lacking one."""
     with_scales = dict(datasets)
     for path, values in datasets.items():
-        for name, length in zip(schema.dimensions(path, len(values.shape)) or (), values.shape, strict=False):
-            with_scales.setdefault(schema.scale_path(path, name), np.arange(length))
+        for axis, scale in enumerate(scale_paths(schema, path, len(values.shape))):
+            if scale not in with_scales:
+                with_scales[scale] = np.arange(values.shape[axis])
     # As it will be read back. The parameters, which can be large, are JSON values already.
     plain = json.loads(json.dumps({**config, "param": None}))
     plain["param"] = config["param"]
@@ -109,8 +110,8 @@ def write_into(file: h5py.File, record: Record, schema: Schema) -> None:
         if schema.is_scale(path, file[path].ndim):  # older xarray needs even the unused ones marked
             file[path].make_scale(path.rpartition("/")[2])
     for path in record.datasets:
-        for axis, name in enumerate(schema.dimensions(path, file[path].ndim) or ()):
-            file[path].dims[axis].attach_scale(file[schema.scale_path(path, name)])
+        for axis, scale in enumerate(scale_paths(schema, path, file[path].ndim)):
+            file[path].dims[axis].attach_scale(file[scale])
 
 
 def write(record: Record, schema: Schema, path: str | os.PathLike, overwrite: bool) -> None:

@@ -63,6 +63,12 @@ class Schema:
         return f"{group}/{dimension}" if group in self.own_scales else dimension
 
 
+@cache
+def scale_paths(schema: Schema, path: str, count: int) -> tuple[str, ...]:
+    """Those of the scales of a dataset's axes, of which it has `count`."""
+    return tuple(schema.scale_path(path, name) for name in (schema.dimensions(path, count) or ())[:count])
+
+
 def _first_that_fits(path: str, patterns: Iterable[tuple[str, str]]) -> tuple[str, ...] | None:
     return next((tuple(axes.split()) for pattern, axes in patterns if fnmatchcase(path, pattern)), None)
 

@@ -72,6 +72,8 @@ def _warn_of_further_years(table: Table, across: list[int]) -> None:
 
 def time_downwards(table: Table, options: DataOptions, unit: int | None = None) -> Table:
     """With time down the rows. Only if a `unit` column names them may a wide table have several series."""
+    if not table.across and not any(table.names):  # only headings can tell of time across
+        return table
     asked = {plain_name(name) for name in options.column}
     # Periods that are named are wanted as columns. A number may be a slip, as the header was once read as data.
     if across := table.across or time_across(table.names):

@@ -212,7 +212,7 @@ def _chosen(table: Table, columns: list[int], options: DataOptions) -> Reading |
 
 def find_clock(table: Table, columns: list[int], options: DataOptions) -> Clock | None:
     """Dates come before counters. A column that repeats is not the time where another would do."""
-    reading = _chosen(table, columns, options)
+    reading = _chosen(table, columns, options) if columns else None
     if reading is None:
         return None
     table.notices += reading.table.notices

@@ -37,6 +37,11 @@ def _volatility_potential(x: np.ndarray, y: float, beta: float, out: np.ndarray)
         store(out, i, fma(state, -0.5, constant) - exp(log_square - state))
 
 
+def _median_size(values: np.ndarray) -> float:
+    sizes = np.sort(np.abs(values))  # np.median's own checks take ten times as long on a short series
+    return (sizes[(len(sizes) - 1) // 2] + sizes[len(sizes) // 2]) / 2
+
+
 class _Autoregression(Builtin):
     """X_p = coefficient X_(p-1) + noise, from a normal start."""
 
@@ -111,7 +116,7 @@ class LinearGaussianScalar(_NoisyAutoregression):
 
     def warnings(self, values: np.ndarray) -> list[str]:
         spread = math.hypot(self.start()[1], self.sigma_v)
-        typical = np.median(np.abs(values))
+        typical = _median_size(values)
         if typical < 5 * spread:
             return []
         return [
@@ -198,7 +203,7 @@ class StochasticVolatility(_Autoregression):
                 "sv expects returns around 0, but all the observations have one sign. "
                 "If they are prices, add --transform log-return"
             ]
-        typical = np.median(np.abs(values))
+        typical = _median_size(values)
         if typical > 0 and abs(2 * math.log(typical / (0.6745 * self.beta))) > 4 * self.start()[1] + 2:
             return [
                 f"the observations' median size, {typical:.3g}, does not suit beta = {self.beta:.3g}. "
