@@ -16,6 +16,7 @@ from ..kernels.streams import MUTATE, OBSERVE, START
 from ..models.base import Model, Step
 from ..models.coupling import LikeNeighbours
 from ..models.timeline import Timeline
+from ..rng import Rng
 from ..tracebacks import users_traceback
 
 
@@ -34,7 +35,9 @@ def fail(model: Model, method: str, index: int, error: BaseException) -> NoRetur
     text = f"{type(model).__name__}.{method} failed at step {index}:\n{users_traceback(error)}"
     if isinstance(error, IslandsError):
         raise InputError(text.replace("mpi_islands.errors.InputError: ", "")) from None
-    if BlockGenerator.__name__ in str(error):
+    if isinstance(error, AttributeError) and isinstance(error.obj, Rng):
+        text += f"\nrng has no method {error.name!r}; it has those of numpy.random.Generator"
+    elif BlockGenerator.__name__ in str(error):
         raise InputError(f"{text}\n{UNBATCH}") from None
     raise (Breakdown if isinstance(error, OSError | MemoryError) else RunError)(text) from error
 

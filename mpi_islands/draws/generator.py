@@ -46,12 +46,20 @@ class BlockGenerator(DiscreteDraws):
 
         return self._each(draw)
 
-    def __getattr__(self, name: str) -> Any:
+
+def _not_compiled(name: str) -> property:
+    def get(rng: BlockGenerator) -> Any:
         if name in BROADCASTING or name in OTHERS:
-            return partial(self._by_island, name)
-        if not name.startswith("_") and hasattr(np.random.Generator, name):
-            raise InputError(f"rng.{name} has no meaning for a block of islands. {UNBATCH}")
-        raise AttributeError(f"rng has no method {name!r}; it has those of numpy.random.Generator")
+            return partial(rng._by_island, name)
+        raise InputError(f"rng.{name} has no meaning for a block of islands. {UNBATCH}")
+
+    return property(get)
+
+
+# `__getattr__` would slow every other attribute.
+for _name in dir(np.random.Generator):
+    if not _name.startswith("_") and not hasattr(BlockGenerator, _name):
+        setattr(BlockGenerator, _name, _not_compiled(_name))
 
 
 def _as_counts(values: Any) -> np.ndarray:

@@ -13,7 +13,7 @@ from ..calling import faults
 from ..calling.coupled import Coupled
 from ..calling.coupled_calls import CoupledCalls, all_units_at_once
 from ..calling.pieces import in_unit
-from ..errors import Extinction, RunError
+from ..errors import Extinction, IslandsError, RunError
 from ..kernels.sparse import Links
 from ..models.base import Step
 from ..options.shared import FilterOptions
@@ -51,13 +51,16 @@ class BlockFilter:
         step = self._timeline.step(self.steps_done)
         parents = self._select_islands(step)
         chunks = self._ship_parts(parents, step)
-        with self.exchange, all_units_at_once(self.calls.model):
-            for chunk in chunks:
-                x = self._select_particles(chunk, step)
-                if self.passengers:
-                    self.passengers.follow(chunk.rows, step, self._ancestors)
-                x = self._mutate(chunk, x, step)
-                self._weigh_particles(chunk, x, step)
+        try:
+            with all_units_at_once(self.calls.model):
+                for chunk in chunks:
+                    x = self._select_particles(chunk, step)
+                    if self.passengers:
+                        self.passengers.follow(chunk.rows, step, self._ancestors)
+                    x = self._mutate(chunk, x, step)
+                    self._weigh_particles(chunk, x, step)
+        except IslandsError as error:
+            self.exchange.hold_back(error)
         signal = self._gather(watch)
         self._weigh_islands(step)
         self._record(step, parents is not None)

@@ -1,7 +1,6 @@
 """A step's estimates, from the reports of all islands."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -28,11 +27,16 @@ def _estimate(
     islands.records[step].particle_ess = 1 / channels.moments[0, 2 * width]
 
 
-def estimator(exchange: Exchange, islands: Islands) -> Callable[[int], None]:
-    """A function that records the estimates of the step that has just been weighed."""
-    at = columns(islands.estimates.shape[3])
-    width = islands.estimates.shape[3]
+def places_of_estimates(width: int) -> list[tuple[int, int, int]]:
+    """As in `Channels`: the predictive moments, the filtered ones, and last what gives the ESS."""
+    at = columns(width)
     kinds = (at.predictive, PRIOR_IN_ESTIMATES), (at.filtered, IN_ESTIMATES)
     places = [(start + k, start + width + k, row) for start, row in kinds for k in range(width)]
-    pool = Pool(exchange, [*places, (at.ess, at.ess, IN_ESTIMATES)])
-    return partial(pool.find, Bound(_estimate, exchange.reports, islands, pool.bits, pool.channels))
+    return [*places, (at.ess, at.ess, IN_ESTIMATES)]
+
+
+def estimator(exchange: Exchange, islands: Islands) -> Callable[[int], None]:
+    """A function that records the estimates of the step that has just been weighed."""
+    pool = Pool(exchange, places_of_estimates(islands.estimates.shape[3]))
+    phases = Bound(_estimate, exchange.reports, islands, pool.bits, pool.channels)
+    return lambda step: pool.find(phases, step)

@@ -8,7 +8,7 @@ import numpy as np
 from ..calling import faults
 from ..calling.calls import Calls
 from ..calling.problem import Problem
-from ..errors import Extinction
+from ..errors import Extinction, IslandsError
 from ..models.base import Step
 from ..options.shared import FilterOptions
 from ..parallel.exchange import Exchange
@@ -35,7 +35,7 @@ class IslandFilter:
         step = self.problem.timeline.step(self.steps_done)
         redrawn = self._select_islands(step)
         blocks = self._ship_islands(step) if redrawn else self._resting_blocks()
-        with self.exchange:  # a failure here reaches every rank through the Allgather
+        try:
             log_bound = self._log_bound(step) if self._uses_bound else math.inf
             for block in blocks:  # while it is in cache
                 x = self._select_particles(block, step)
@@ -43,6 +43,8 @@ class IslandFilter:
                     self.passengers.follow(block, step, self._population.ancestors)
                 x = self._mutate(block, x, step)
                 self._weigh_particles(block, x, step, log_bound)
+        except IslandsError as error:
+            self.exchange.hold_back(error)  # it reaches every rank through the Allgather
         signal = self._gather(watch)
         self._weigh_islands(step, log_bound)
         self._record(step, redrawn)

@@ -108,13 +108,13 @@ class Pool:
             np.array(places, np.int64), terms, np.zeros(count), sums, np.zeros((2, count))
         )
 
-    def find(self, phases: Bound, *arguments: int) -> None:
-        """Fill `channels.moments`. `phases` is a kernel that passes its last two arguments to `pool_phases`."""
+    def find(self, phases: Bound, step: int = 0) -> None:
+        """Fill `channels.moments`. The kernel takes the step, and then the last two arguments of `pool_phases`."""
         if self._world.size == 1:
-            phases.call(*arguments, _MEAN_BOUNDS, _LAST)
+            phases.call(step, _MEAN_BOUNDS, _LAST)
             return
         for phase in range(_LAST + 1):
-            phases.call(*arguments, phase, phase)
+            phases.call(step, phase, phase)
             if phase in (_MEAN_BOUNDS, _VARIANCE_BOUNDS):
                 self._world.keep_largest(self.channels.bounds)
             elif phase != _LAST:
@@ -123,7 +123,7 @@ class Pool:
 
 @kernel
 def _average(
-    bits: int, reports: np.ndarray, weights: np.ndarray, channels: Channels, first: int, last: int
+    bits: int, reports: np.ndarray, weights: np.ndarray, channels: Channels, _: int, first: int, last: int
 ) -> None:
     pool_phases(bits, reports, weights, channels, first, last)
 

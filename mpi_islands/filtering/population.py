@@ -99,11 +99,11 @@ class Population:
 
         False if a potential was NaN or +inf, or if a mean is NaN.
         """
+        states = x.ravel()
         if self._small:
-            return self._weigh.call(table, block, x.ravel(), log_potentials, log_bound)
-        return self._weigh.call(
-            table, block, x.ravel().view(BYTE), log_potentials, features.ravel(), log_bound
-        )
+            return self._weigh.call(table, block, states, log_potentials, log_bound)
+        features = states if features is x else features.ravel()
+        return self._weigh.call(table, block, states.view(BYTE), log_potentials, features, log_bound)
 
     def linear_weights(self) -> np.ndarray:
         return linear_weights(self.particles.weights, self.particles.epsilons)

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..errors import IslandsError
 from ..models.base import Step
 from .island_filter import IslandFilter
 from .records import Block
@@ -51,7 +52,7 @@ class TimedFilter(IslandFilter):
         seconds[_ISLANDS] += (ended := perf_counter()) - began
         blocks = self._ship_islands(step) if redrawn else self._resting_blocks()
         seconds[_SHIP] += (began := perf_counter()) - ended
-        with self.exchange:
+        try:
             log_bound = self._log_bound(step) if self._uses_bound else math.inf
             for block in blocks:
                 x = self._select_particles(block, step)
@@ -62,6 +63,8 @@ class TimedFilter(IslandFilter):
                 seconds[_SELECT] += selected - began
                 seconds[_MUTATE] += moved - selected
                 seconds[_WEIGH] += (began := perf_counter()) - moved
+        except IslandsError as error:
+            self.exchange.hold_back(error)
         signal = self._gather(watch)
         gathered = perf_counter()
         self._weigh_islands(step, log_bound)

@@ -18,8 +18,6 @@ class Exchange:
     """The island in row r of this rank is `own[r]`, and reports in `reports[r]`. The Allgather shares only the
     first column, its log mean potential: that of island i is then in `table[slots[i], 0]`. Coupled units have
     one for each block, and so as many `shared` columns.
-
-    As a context, it holds back a failure on this rank until `gather` can raise it on all.
     """
 
     def __init__(self, world: World, islands: int, columns: int, groups: int = 1, shared: int = 1) -> None:
@@ -46,14 +44,9 @@ class Exchange:
         view.reports = reports
         return view
 
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
-        if error is None or not isinstance(error, IslandsError):
-            return False
+    def hold_back(self, error: IslandsError) -> None:
+        """A failure on this rank, until `gather` can raise it on all."""
         self._failure = RunError(str(error)) if isinstance(error, InputError) else error
-        return True
 
     @property
     def has_failed(self) -> bool:

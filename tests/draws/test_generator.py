@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 from helpers import block
+from sample_models import Walk
 from scipy import stats
 
-from mpi_islands import InputError
+from mpi_islands import InputError, RunError, run
 from mpi_islands.draws.numpy_draws import BROADCASTING
 
 ARGUMENTS = {name: [2.0] * len(names.split()) for name, names in BROADCASTING.items()} | {
@@ -91,3 +92,12 @@ def test_multivariate_normal_has_its_covariance_even_if_singular():
 def test_a_draw_that_needs_a_real_generator_says_so(draw):
     with pytest.raises(InputError, match="batched = False"):
         draw(block([0, 1], 3))
+
+
+def test_a_draw_that_numpy_lacks_is_named():
+    class Legacy(Walk):
+        def transition(self, x, step, rng):
+            return x + rng.randn(len(x))
+
+    with pytest.raises(RunError, match="rng has no method 'randn'; it has those of numpy.random.Generator"):
+        run(Legacy, [1.0, 2.0])
