@@ -5,6 +5,7 @@ sums over the islands need the other ranks, and those of all rows share their me
 each row has its own, so neither the ranks nor the number of rows that are taken together can show in the bits.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..kernels.arrays import exponentials
 from ..options.shared import FilterOptions
 from ..parallel.exchange import Exchange
 from ..selection import NO_SELECTION, RULE_CODES, epsilon_of
+from .estimator import places_of_estimates
 from .pooling import pooled_moments
 from .records import (
     IN_ESTIMATES,
@@ -25,6 +27,20 @@ from .records import (
 )
 
 _KINDS = 4  # the rows of `Islands.own`
+MOST_ROWS = 200
+_MOST_VALUES = 2**21  # of reports
+
+
+def rows_with_room(options: FilterOptions, ranks: int, width: int) -> int:
+    """How many rows a ledger may hold, for `width` estimated quantities. It is alike on every rank."""
+    in_a_row = math.ceil(options.islands / ranks) * columns(width).end
+    return min(options.across_every, MOST_ROWS, max(1, _MOST_VALUES // in_a_row))
+
+
+def ledger_bytes(options: FilterOptions, ranks: int, width: int) -> int:
+    """Of the reports and their terms in the estimates; and of the weights, with the arrays that finding them takes."""
+    for_an_island = columns(width).end + (2 * width + 1) + 28
+    return 8 * for_an_island * math.ceil(options.islands / ranks) * rows_with_room(options, ranks, width)
 
 
 def _relative(logs: np.ndarray) -> np.ndarray:
@@ -51,15 +67,10 @@ class Ledger:
         self._logs = np.zeros((capacity + 1, exchange.held))
         self._peaks = np.zeros(capacity)
 
-        kinds = (at.predictive, PRIOR_IN_ESTIMATES), (at.filtered, IN_ESTIMATES)
-        of_a_row = [
-            (start + k, start + self._width + k, kind) for start, kind in kinds for k in range(self._width)
-        ]
-        of_a_row.append((at.ess, at.ess, IN_ESTIMATES))
         places = [
             (row * at.end + mean, row * at.end + variance, row * _KINDS + kind)
             for row in range(capacity)
-            for mean, variance, kind in of_a_row
+            for mean, variance, kind in places_of_estimates(self._width)
         ]
         reports = self._reports.reshape(exchange.held, capacity * at.end)
         weights = self._weights.reshape(capacity * _KINDS, exchange.held)

@@ -12,14 +12,11 @@ from ..errors import Extinction
 from ..models.base import Step
 from ..options.shared import FilterOptions
 from ..parallel.world import agreed
-from .ledger import Ledger
+from .ledger import MOST_ROWS, Ledger, rows_with_room
 from .timing import TimedFilter
 
-# The rows until a meeting take memory, and a job can stop or save itself only at one.
-_MOST_ROWS = 200
-_MOST_VALUES = 2**21
-_MOST_SECONDS = 20.0
-_NO_FAILURE = _MOST_ROWS + 1
+_MOST_SECONDS = 20.0  # between meetings, since a job can stop or save itself only at one
+_NO_FAILURE = MOST_ROWS + 1
 
 
 class SeldomMeetingFilter(TimedFilter):
@@ -34,7 +31,7 @@ class SeldomMeetingFilter(TimedFilter):
         super().__init__(seconds, problem, options, *arguments)
         self._options = options
         self._rows = len(problem.timeline)
-        capacity = min(options.across_every, _MOST_ROWS, max(1, _MOST_VALUES // self.exchange.reports.size))
+        capacity = rows_with_room(options, self.exchange.world.size, len(problem.layout.names))
         if any(collector.needs_each_row for collector in self.collectors):
             capacity = 1
         self._ledger = Ledger(self.exchange, self.islands, options, capacity)

@@ -1,5 +1,6 @@
 """--across-every, against exact answers and against a filter whose ranks meet at every row."""
 
+import tracemalloc
 from contextlib import suppress
 
 import numpy as np
@@ -10,7 +11,7 @@ from sample_models import Herd, ThreeStates, Walk, Window
 from mpi_islands import InputError, RunError, Stopped, fit, load, resume, run, scan
 from mpi_islands.calling.probe import probe
 from mpi_islands.errors import Extinction
-from mpi_islands.filtering import seldom
+from mpi_islands.filtering import ledger, seldom
 from mpi_islands.filtering.island_filter import Problem
 from mpi_islands.filtering.ledger import Ledger
 from mpi_islands.filtering.timing import PHASES, TimedFilter
@@ -91,8 +92,22 @@ def test_it_gives_what_meeting_at_every_row_does(monkeypatch, across, model, y, 
 def test_further_meetings_change_no_bit(monkeypatch):
     whole = run("lgm", Y, **SMALL)
     for rows in 1, 3:
-        monkeypatch.setattr(seldom, "_MOST_ROWS", rows)
+        monkeypatch.setattr(ledger, "MOST_ROWS", rows)
         assert_same_bits(run("lgm", Y, **SMALL), whole)
+
+
+@pytest.mark.parametrize(("model", "width", "islands"), [("lgm", 1, 2000), ("lorenz96", 40, 100)])
+def test_the_check_of_memory_counts_the_rows_between_meetings(model, width, islands):
+    def peak(every):
+        tracemalloc.start()
+        run(model, steps=60, islands=islands, island_size=2, across_every=every, seed=1, quiet=True)
+        found = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return found
+
+    run(model, steps=3, islands=islands, island_size=2, across_every=2, across="bootstrap")  # compiles
+    counted = ledger.ledger_bytes(FilterOptions(islands=islands, across_every=20), 1, width)
+    assert peak(20) - peak(1) == pytest.approx(counted, rel=0.2)
 
 
 @pytest.mark.parametrize("across", RULES)
