@@ -152,11 +152,7 @@ def whole_process(rounds):
 def compilation():
     request, found = case(steps=10, islands=10, island_size=100), []
     with tempfile.TemporaryDirectory() as empty:
-        for title, name in (
-            ("ours, once for each install", "islands"),
-            ("`particles`", "particles"),
-            ("JAX", "jax"),
-        ):
+        for title, name in ("`particles`", "particles"), ("JAX", "jax"):
             with Worker(name, NUMBA_CACHE_DIR=empty) as worker:
                 found.append(
                     f"{title}: {worker.ask(request, 0)['seconds'] - worker.ask(request, 1)['seconds']:.1f} s"
