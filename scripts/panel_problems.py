@@ -149,6 +149,16 @@ class ExactPanel:
             optimize.brentq(above_the_cutoff, best[name], best[name] * far, xtol=1e-5) for far in (0.2, 5)
         ]
 
+    def own_intervals(self):
+        """By unit, the profile interval of its level: the union of its intervals over a grid of shared values."""
+        height, _ = self.top()
+        grid = np.meshgrid(*(np.linspace(*self.interval(name), 200) for name in ("rate", "noise")))
+        tops, levels, precisions = self.parabolas(*(values.ravel() for values in grid))
+        left = tops.sum(axis=1) - height + stats.chi2.ppf(0.95, 1) / 2  # of the cutoff, for the unit to use
+        inside = left > 0
+        reach = np.sqrt(2 * left[inside, None] / precisions[inside])
+        return np.column_stack([(levels[inside] - reach).min(axis=0), (levels[inside] + reach).max(axis=0)])
+
 
 @dataclass(frozen=True)
 class Contacts(Model):

@@ -200,9 +200,9 @@ def test_a_search_of_unequal_linear_units_reaches_the_exact_top():
         is_given = ~np.isnan(found[f"intervals/{name}"])  # the ridge between these two bends
         assert is_given.all() or (is_given.any() and remark == "not near a quadratic")
         assert found[f"intervals/{name}"][is_given] == pytest.approx(ends[is_given], abs=0.15 * np.ptp(ends))
-    _, levels, precisions = exact.parabolas(**best)
-    in_errors = (found["intervals/level"] - levels[:, None]) * np.sqrt(precisions)[:, None]
-    assert in_errors == pytest.approx(np.tile([-1.96, 1.96], (10, 1)), abs=0.4)
+    _, _, precisions = exact.parabolas(**best)
+    in_errors = (found["intervals/level"] - exact.own_intervals()) * np.sqrt(precisions)[:, None]
+    assert in_errors == pytest.approx(0, abs=0.4)
 
 
 def test_each_unit_finds_its_own_hill_and_says_if_another_is_as_good():
