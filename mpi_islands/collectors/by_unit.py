@@ -9,14 +9,13 @@ import numpy as np
 from ..calling.calls import Calls
 from ..calling.coupled import Coupled
 from ..filtering.collector import Collector, Context, Weighed
-from ..filtering.records import IN_ESTIMATES, PRIOR_IN_ESTIMATES, Block, Islands, columns
+from ..filtering.estimator import places_of_estimates
+from ..filtering.records import IN_ESTIMATES, KINDS_OF_WEIGHTS, Block, Islands, columns
 from ..kernels.streams import stream_key
 from ..models.base import Step
 from ..storage.state import Arrays, FilterState
 from .averages import pooled_moments
 from .standard_errors import StandardErrors, record_together
-
-_KINDS_OF_WEIGHTS = 4  # the rows of `Islands.own`
 
 
 class _Observer:
@@ -59,7 +58,7 @@ class ByUnit(Collector):
         held = len(self._reports)
         self._islands = context.exchange.own[:held]
         self._at = at = columns(context.width)
-        self._weights = np.zeros((units, _KINDS_OF_WEIGHTS, held))
+        self._weights = np.zeros((units, KINDS_OF_WEIGHTS, held))
         self._unit_reports = np.zeros((units, held, at.end))
         self._estimates = np.zeros((units, context.steps, 2, 2, context.width))
         context.state.by_step["estimates"] = self._estimates.swapaxes(0, 1)
@@ -68,24 +67,13 @@ class ByUnit(Collector):
         self._find_moments = pooled_moments(
             context.exchange.seen_as(self._islands, self._reports),
             self._reports,
-            self._weights.reshape(units * _KINDS_OF_WEIGHTS, held),
-            list(self._places(context.width)),
+            self._weights.reshape(units * KINDS_OF_WEIGHTS, held),
+            places_of_estimates(context.width, units),
         )
         for unit in range(units):
             self._attach_to_unit(unit, context)
         self.previews = any(collector.previews for collector in self._further[0])
         self.visits = any(collector.visits for collector in self._further[0])
-
-    def _places(self, width: int) -> Iterator[tuple[int, int, int]]:
-        """As in `Channels`. Each unit has its predictive and its filtered moments, and then its ESS."""
-        at = self._at
-        for unit in range(len(self._block_of)):
-            column = unit * at.end
-            row = unit * _KINDS_OF_WEIGHTS
-            for start, kind in (at.predictive, PRIOR_IN_ESTIMATES), (at.filtered, IN_ESTIMATES):
-                for k in range(column + start, column + start + width):
-                    yield k, k + width, row + kind
-            yield column + at.ess, column + at.ess, row + IN_ESTIMATES
 
     def _attach_to_unit(self, unit: int, context: Context) -> None:
         groups = context.groups
@@ -143,7 +131,7 @@ class ByUnit(Collector):
 
     def _estimate(self, step: int) -> None:
         units, held, _ = self._unit_reports.shape
-        by_block = self._groups.own.reshape(_KINDS_OF_WEIGHTS, len(self._groups.records), held)
+        by_block = self._groups.own.reshape(KINDS_OF_WEIGHTS, len(self._groups.records), held)
         self._weights[:] = by_block[:, self._block_of].swapaxes(0, 1)
         reports = self._reports.reshape(held, units, self._at.end)
         # The weighted mean of this is one over the ESS of all particles.

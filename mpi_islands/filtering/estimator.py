@@ -7,7 +7,7 @@ import numpy as np
 from ..kernels.compiler import Bound, kernel
 from ..parallel.exchange import Exchange
 from .pooling import Channels, Pool, pool_phases
-from .records import IN_ESTIMATES, PRIOR_IN_ESTIMATES, Islands, columns
+from .records import IN_ESTIMATES, KINDS_OF_WEIGHTS, PRIOR_IN_ESTIMATES, Islands, columns
 
 
 @kernel
@@ -27,12 +27,19 @@ def _estimate(
     islands.records[step].particle_ess = 1 / channels.moments[0, 2 * width]
 
 
-def places_of_estimates(width: int) -> list[tuple[int, int, int]]:
-    """As in `Channels`: the predictive moments, the filtered ones, and last what gives the ESS."""
+def places_of_estimates(width: int, copies: int = 1) -> np.ndarray:
+    """As in `Channels`: the predictive moments, the filtered ones, and last what gives the ESS.
+
+    Several `copies` are for units or rows whose reports lie side by side, and whose weights one below another.
+    """
     at = columns(width)
     kinds = (at.predictive, PRIOR_IN_ESTIMATES), (at.filtered, IN_ESTIMATES)
     places = [(start + k, start + width + k, row) for start, row in kinds for k in range(width)]
-    return [*places, (at.ess, at.ess, IN_ESTIMATES)]
+    first = np.array([*places, (at.ess, at.ess, IN_ESTIMATES)])
+    if copies == 1:
+        return first
+    shifts = np.outer(np.arange(copies), [at.end, at.end, KINDS_OF_WEIGHTS])
+    return (shifts[:, None] + first).reshape(-1, 3)
 
 
 def estimator(exchange: Exchange, islands: Islands) -> Callable[[int], None]:

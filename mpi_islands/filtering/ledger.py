@@ -18,6 +18,7 @@ from .estimator import places_of_estimates
 from .pooling import pooled_moments
 from .records import (
     IN_ESTIMATES,
+    KINDS_OF_WEIGHTS,
     PRIOR_IN_ESTIMATES,
     PRIOR_SHARE,
     SHARE,
@@ -26,7 +27,6 @@ from .records import (
     island_weights,
 )
 
-_KINDS = 4  # the rows of `Islands.own`
 MOST_ROWS = 200
 _MOST_VALUES = 2**21  # of reports
 
@@ -38,9 +38,11 @@ def rows_with_room(options: FilterOptions, ranks: int, width: int) -> int:
 
 
 def ledger_bytes(options: FilterOptions, ranks: int, width: int) -> int:
-    """Of the reports and their terms in the estimates; and of the weights, with the arrays that finding them takes."""
-    for_an_island = columns(width).end + (2 * width + 1) + 28
-    return 8 * for_an_island * math.ceil(options.islands / ranks) * rows_with_room(options, ranks, width)
+    """Of the reports, of the weights with the arrays that finding them takes, and of each estimate's terms and sums."""
+    estimates = 2 * width + 1
+    for_an_island = columns(width).end + estimates + 28
+    in_a_row = for_an_island * math.ceil(options.islands / ranks) + 10 * estimates
+    return 8 * in_a_row * rows_with_room(options, ranks, width)
 
 
 def _relative(logs: np.ndarray) -> np.ndarray:
@@ -62,19 +64,14 @@ class Ledger:
         self._width = islands.estimates.shape[3]
         self._at = at = columns(self._width)
         self._reports = np.zeros((exchange.held, capacity, at.end))
-        self._weights = np.zeros((capacity, _KINDS, exchange.held))
+        self._weights = np.zeros((capacity, KINDS_OF_WEIGHTS, exchange.held))
         # Each island's log-weight before the first row and after each, less the largest on any rank: its peak.
         self._logs = np.zeros((capacity + 1, exchange.held))
         self._peaks = np.zeros(capacity)
 
-        places = [
-            (row * at.end + mean, row * at.end + variance, row * _KINDS + kind)
-            for row in range(capacity)
-            for mean, variance, kind in places_of_estimates(self._width)
-        ]
         reports = self._reports.reshape(exchange.held, capacity * at.end)
-        weights = self._weights.reshape(capacity * _KINDS, exchange.held)
-        self._pooled = pooled_moments(exchange, reports, weights, places)
+        weights = self._weights.reshape(capacity * KINDS_OF_WEIGHTS, exchange.held)
+        self._pooled = pooled_moments(exchange, reports, weights, places_of_estimates(self._width, capacity))
 
     def begin(self, step: int) -> None:
         """Before the first row is entered."""

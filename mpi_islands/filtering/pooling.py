@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..kernels.access import load
 from ..kernels.compiler import Bound, inline, kernel
@@ -98,15 +99,14 @@ def pool_phases(
 class Pool:
     """`places` are as in `Channels`. Each part of a term has `bits` bits, so that no sum can overflow."""
 
-    def __init__(self, exchange: Exchange, places: list[tuple[int, int, int]]) -> None:
+    def __init__(self, exchange: Exchange, places: ArrayLike) -> None:
+        places = np.asarray(places, np.int64)
         count = len(places)
         self._world = exchange.world
         self.bits = 62 - len(exchange.slots).bit_length()
         terms = np.empty((count, exchange.held))
         sums = np.zeros((count, 2), np.int64)
-        self.channels = Channels(
-            np.array(places, np.int64), terms, np.zeros(count), sums, np.zeros((2, count))
-        )
+        self.channels = Channels(places, terms, np.zeros(count), sums, np.zeros((2, count)))
 
     def find(self, phases: Bound, step: int = 0) -> None:
         """Fill `channels.moments`. The kernel takes the step, and then the last two arguments of `pool_phases`."""
@@ -129,7 +129,7 @@ def _average(
 
 
 def pooled_moments(
-    exchange: Exchange, reports: np.ndarray, weights: np.ndarray, places: list[tuple[int, int, int]]
+    exchange: Exchange, reports: np.ndarray, weights: np.ndarray, places: ArrayLike
 ) -> Callable[[], np.ndarray]:
     """A function that gives the means and the variances over all islands. `places` are as in `Channels`."""
     pool = Pool(exchange, places)

@@ -72,7 +72,8 @@ class IslandWeights(NamedTuple):
     in_estimates: np.ndarray
 
 
-PRIOR_SHARE, SHARE, PRIOR_IN_ESTIMATES, IN_ESTIMATES = range(4)  # the rows of `Islands.own`
+KINDS_OF_WEIGHTS = 4  # the rows of `Islands.own`
+PRIOR_SHARE, SHARE, PRIOR_IN_ESTIMATES, IN_ESTIMATES = range(KINDS_OF_WEIGHTS)
 
 
 @anywhere

@@ -96,7 +96,9 @@ def test_further_meetings_change_no_bit(monkeypatch):
         assert_same_bits(run("lgm", Y, **SMALL), whole)
 
 
-@pytest.mark.parametrize(("model", "width", "islands"), [("lgm", 1, 2000), ("lorenz96", 40, 100)])
+@pytest.mark.parametrize(
+    ("model", "width", "islands"), [("lgm", 1, 2000), ("lorenz96", 40, 100), ("lorenz96", 40, 2)]
+)
 def test_the_check_of_memory_counts_the_rows_between_meetings(model, width, islands):
     def peak(every):
         tracemalloc.start()
