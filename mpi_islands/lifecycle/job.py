@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ArraysDiffer, IslandsError, RunError, Stopped, UnitsDiffer
+from ..errors import ArraysDiffer, Breakdown, IslandsError, RunError, Stopped, UnitsDiffer
 from ..parallel.world import agreed
 from ..storage import schema as schemas
 from ..storage.checkpoint import Checkpoint
@@ -24,6 +24,7 @@ from .destinations import SPARE_SUFFIX, check_destinations, deliver
 from .method import Contents, Method
 from .progress import Progress
 from .saving_time import saving_time
+from .swamping import swamping_warning
 from .teams import Teams
 from .watch import CHECKPOINT, DEFAULT_INTERVAL, STOP, Watch, catching_signals
 
@@ -168,11 +169,17 @@ class Job:
         except RunError as error:
             text = str(error)
             try:
-                if self._options.output and (contents := self._method.partial_result(teams)):
+                contents = self._method.partial_result(teams) if self._options.output else None
+                if contents:
                     self._deliver(contents, in_memory=False)
                     text += f"\nThe work before it is in {self.written}, marked incomplete."
-                if teams.unsaved and (self._periodic or self._schema.is_own_checkpoint):
+                # A missing file or a lack of memory can be mended, and then the job can go on.
+                may_go_on = isinstance(error, Breakdown) and self._options.output and not contents
+                if teams.unsaved and (self._periodic or self._schema.is_own_checkpoint or may_go_on):
                     self._save(teams)
+                    text += (
+                        f"\nThe finished work is saved, for when the cause is mended. {self._how_to_go_on()}"
+                    )
             except IslandsError as second:
                 if str(second) != text:
                     text += f"\nThe work before it could not be saved: {second}"
@@ -222,6 +229,9 @@ class Job:
         return new_record(self._schema, config, datasets, attrs)
 
     def _deliver(self, contents: Contents, in_memory: bool) -> Record:
+        log_likelihoods = contents.datasets.get(self._schema.log_likelihoods)
+        if log_likelihoods is not None and (warning := swamping_warning(log_likelihoods)):
+            self._setup.warn(warning)
         result = self._record(contents)
         timings = {path: a for path, a in result.datasets.items() if path.endswith("seconds")}
         result.datasets |= self._world.share(timings)  # rank 0's

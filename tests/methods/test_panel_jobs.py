@@ -284,3 +284,18 @@ def test_a_large_panel_has_a_short_summary_and_tidy_tables_whose_names_stay_text
     mpi_islands.export(found, "out.csv")
     assert '"\'=a;=b"' in Path("out.csv").read_text()
     assert len(list(csv.reader(Path("out.csv").read_text().splitlines()))) == 1 + 2 * 400
+
+
+def test_a_missing_file_leaves_the_finished_units_in_a_spare_checkpoint(monkeypatch):
+    move = Reverting.transition
+
+    def breaks(self, x, step, rng):
+        if step.index == 9 and step.unit == 0:
+            raise FileNotFoundError("forcing.dat")
+        return move(self, x, step, rng)
+
+    whole = run(Reverting, ROWS, **SMALL)
+    with monkeypatch.context() as patched, pytest.raises(RunError, match="resume .*out.checkpoint.h5"):
+        patched.setattr(Reverting, "transition", breaks)
+        run(Reverting, ROWS, **SMALL, output="out.h5")
+    assert np.array_equal(resume("out.checkpoint.h5")["units/log_likelihood"], whole["units/log_likelihood"])

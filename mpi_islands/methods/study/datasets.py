@@ -24,5 +24,6 @@ SCHEMA = Schema(
         "exact/*": "",
     },
     required=("estimates/predictive_mean", "cells/done"),
+    log_likelihoods="estimates/log_likelihood",
     is_own_checkpoint=True,
 )
