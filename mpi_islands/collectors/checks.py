@@ -25,7 +25,7 @@ class Checks(Collector):
         self._observed = context.problem.timeline.observations
         rows, columns = self._observed.shape
         self._band = QuantileFinder(context, _LEVELS, columns, predictive=True)
-        self._chances = Averages(context, 2 * columns, predictive=True)
+        self._chances = Averages(context, 3 * columns, predictive=True)
         self._values = context.state.by_step["checks"] = np.full((rows, len(_NAMES), columns), np.nan)
 
     def preview(self, moved: Weighed, step: Step) -> None:
@@ -36,14 +36,15 @@ class Checks(Collector):
         if drawn.shape[1] != len(y):
             raise RunError(f"observe returned {drawn.shape[1]} column(s), but the data have {len(y)}")
         self._band.store(moved, drawn)
-        self._chances.store(moved, np.hstack([drawn < y, drawn == y], dtype=float))
+        self._chances.store(moved, np.hstack([drawn < y, drawn == y, np.isnan(drawn)], dtype=float))
 
     def record(self, step: Step, redrawn: bool) -> None:
         if step.index < len(self._observed):
-            below, equal = self._chances.find()[0].reshape(2, -1)
+            below, equal, undefined = self._chances.find()[0].reshape(3, -1)
             ranks = (below + generator(self._key, OBSERVE, step.index).random(len(equal)) * equal).clip(0, 1)
             self._values[step.index, :-1] = self._band.find()
             self._values[step.index, -1] = np.where(np.isnan(self._observed[step.index]), np.nan, ranks)
+            self._values[step.index, :, undefined > 0] = np.nan
 
     def outputs(self, steps: int) -> Arrays:
         return {f"estimates/check_{name}": self._values[:steps, k] for k, name in enumerate(_NAMES)}

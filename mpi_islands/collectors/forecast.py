@@ -52,6 +52,8 @@ class Forecast(Collector):
             self._states[step.index - self._rows] = self._estimates[step.index, 0]
             for finder, values in self._finders:
                 values[step.index - self._rows] = finder.find()
+            is_undefined = np.isnan(self._moments[step.index - self._rows, 0])  # NaN would sort as infinite
+            self._quantiles[step.index - self._rows, :, is_undefined] = np.nan
 
     def outputs(self, steps: int) -> Arrays:
         outputs = {

@@ -202,3 +202,13 @@ def test_a_point_that_fails_costs_the_others_no_bit():
 def test_a_run_names_the_unit_that_fails(pull, words):
     with pytest.raises(RunError, match=f"In unit 'u3': .*{words}"):
         run(**UNITS.options() | {"model": Fragile, "param": {"pull": pull}}, **SMALL)
+
+
+@pytest.mark.parametrize("blocks", [{}, {"blocks": "all"}])
+def test_nan_from_observe_is_warned_of_in_blocks_of_any_size(blocks):
+    class Undefined(Linear):
+        def observe(self, x, step, rng):
+            return np.where(x > 0, np.nan, x)
+
+    found = run(**UNITS.options() | {"model": Undefined} | blocks, **SMALL, checks=True)
+    assert np.isnan(found.check_median).all() and any("observe returned NaN" in note for note in found.notes)

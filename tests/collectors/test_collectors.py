@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from helpers import assert_mean, assert_same_bits, by_grid, by_kalman, simulated
+from sample_models import Walk
 from scipy import stats
 
 from mpi_islands import run
@@ -92,3 +93,24 @@ def test_errors_of_independent_islands_are_those_of_an_average():
     means = 30 * (np.exp(result.log_weights[0]) * result.states[0, :, :, 0]).sum(axis=1)
     assert result.filtered_mean_se[0, -1, 0] == pytest.approx(means.std(ddof=1) / np.sqrt(29))
     assert "leave out the bias" in result.standard_errors
+
+
+def test_nan_from_observe_withholds_that_rows_checks_and_forecast():
+    class Undefined(Walk):
+        def observe(self, x, step, rng):
+            return np.where((x > 0) & (step.index in (1, 2, 5)), np.nan, super().observe(x, step, rng))
+
+    options = dict(islands=8, island_size=100, checks=True, forecast=2, quantiles=[0.1], seed=1, quiet=True)
+    found, sound = (run(model(), [0.1, 0.2, np.nan, 0.3], **options) for model in (Undefined, Walk))
+    for name, rows in (
+        ("check_low", [1, 2]),
+        ("check_median", [1, 2]),
+        ("check_rank", [1, 2]),
+        ("forecast_observation_quantiles", [1]),
+    ):
+        expected = getattr(sound, name).copy()
+        expected[:, rows] = np.nan
+        assert np.array_equal(getattr(found, name), expected, equal_nan=True), name
+    checks, forecast = found.notes
+    assert "NaN at 1 observed row(s)" in checks and "step 1 " in checks and "past the last row" in forecast
+    assert not sound.notes

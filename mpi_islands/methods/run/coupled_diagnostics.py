@@ -48,9 +48,12 @@ def warnings(datasets: Arrays, panel: Panel, coupling: Coupling, options: Filter
     yield from _of_large_blocks(datasets, panel, coupling, options)
     is_alone = coupling.sizes[coupling.block_of] == 1
     texts = np.full((1, len(panel)), "", object)
-    for unit in np.flatnonzero(is_alone).tolist():
+    for unit, series in enumerate(panel.series):
         own = of_a_unit(datasets, panel.rows(unit))
-        texts[0, unit] = "\n".join(diagnostics.warnings(own, panel.series[unit], options))
+        if is_alone[unit]:
+            texts[0, unit] = "\n".join(diagnostics.warnings(own, series, options))
+        else:
+            texts[0, unit] = "\n".join(diagnostics.of_drawn_observations(own, series))
     by_unit = {
         f"units/{name}": np.where(is_alone, datasets[f"blocks/{name}"][:, coupling.block_of], 0.0)
         for name in ("log_likelihood", "log_likelihood_se")

@@ -7,11 +7,11 @@ import numpy as np
 from ...collectors.reliability import WINDOW, doubtful_rows
 from ...collectors.standard_errors import FEWEST_ISLANDS, FEWEST_LINEAGES
 from ...data.series import Series
+from ...lifecycle.swamping import ADVICE, SWAMPING
 from ...options.shared import FilterOptions
 from ...storage.state import Arrays
 
 _FEWEST_HISTORIES = 10
-_SWAMPING = 1e12  # added to this, a log-weight keeps only four decimals
 
 
 def observed(series: Series, step: int) -> str:
@@ -57,6 +57,20 @@ def with_errors_withheld(
     ]
 
 
+def of_drawn_observations(datasets: Arrays, series: Series) -> Iterator[str]:
+    """Where the model's `observe` has given NaN."""
+    if "estimates/check_rank" in datasets:
+        ranks = datasets["estimates/check_rank"]
+        is_withheld = np.isnan(ranks) & ~np.isnan(series.observations[: ranks.shape[1]])
+        if len(steps := np.flatnonzero(is_withheld.any(axis=(0, 2)))):
+            yield (
+                f"the model's observe returned NaN at {len(steps):,} observed row(s), whose checks are withheld: "
+                f"{_stretches(series, steps)}"
+            )
+    if np.isnan(datasets.get("estimates/forecast_observation_mean", 0.0)).any():
+        yield "the model's observe returned NaN past the last row, so those observations have no forecast"
+
+
 def warnings(datasets: Arrays, series: Series, options: FilterOptions) -> Iterator[str]:
     ess = datasets["interactions/particle_ess"]
     alive = datasets["interactions/islands_alive"]
@@ -76,13 +90,14 @@ def warnings(datasets: Arrays, series: Series, options: FilterOptions) -> Iterat
             "model that does not fit, or use more particles"
         )
     totals = datasets["estimates/log_likelihood"]
-    swamped = np.flatnonzero((np.isfinite(totals) & (abs(totals) > _SWAMPING)).any(axis=0))
+    swamped = np.flatnonzero((np.isfinite(totals) & (abs(totals) > SWAMPING)).any(axis=0))
     if len(swamped):
         yield (
-            f"the log-likelihood passes {_SWAMPING:g} in size at {observed(series, swamped[0])}. Log-potentials that "
+            f"the log-likelihood passes {SWAMPING:g} in size at {observed(series, swamped[0])}. Log-potentials that "
             "large can round away the particles' weights, so the states may be wrong from there on, whatever their "
-            "errors say. Mark such a value with --missing, and have the model return -inf in place of a huge penalty"
+            f"errors say. {ADVICE}"
         )
+    yield from of_drawn_observations(datasets, series)
     fewest = alive[alive > 0].min(initial=options.islands)
     if options.across == "independent" and fewest < options.islands:
         yield (
