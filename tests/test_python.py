@@ -188,3 +188,9 @@ def test_the_example_notebook_runs_in_a_real_kernel(monkeypatch):
     assert (
         "2 rank(s)" in summary["text/html"] and "2025-12-28" in table["text/html"] and "image/png" in figure
     )
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+def test_a_matrix_is_read_as_an_array():
+    y = np.arange(4.0)[:, None]
+    assert np.array_equal(mpi_islands.run("lgm", np.matrix(y), islands=2)["data/observations"], y)

@@ -1,6 +1,7 @@
 """Calls a model on a block of islands, and checks what comes back."""
 
 import inspect
+import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -37,7 +38,7 @@ def fail(model: Model, method: str, index: int, error: BaseException) -> NoRetur
         raise InputError(text.replace("mpi_islands.errors.InputError: ", "")) from None
     if isinstance(error, AttributeError) and isinstance(error.obj, Rng):
         text += f"\nrng has no method {error.name!r}; it has those of numpy.random.Generator"
-    elif BlockGenerator.__name__ in str(error):
+    elif BlockGenerator.__name__ in "".join(traceback.format_exception_only(error)):
         raise InputError(f"{text}\n{UNBATCH}") from None
     raise (Breakdown if isinstance(error, OSError | MemoryError) else RunError)(text) from error
 

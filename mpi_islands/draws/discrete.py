@@ -26,7 +26,7 @@ class DiscreteDraws(ContinuousDraws):
     def _binomial(
         self, n: np.ndarray, p: np.ndarray, shape: tuple[int, ...], keep_floats: bool
     ) -> np.ndarray:
-        if n.dtype.kind in "ib":
+        if n.dtype.kind in "ib" or (n.dtype.kind == "u" and (n < 2**63).all()):
             trials = flat(n.astype(np.int64, copy=False), shape).view(FLOAT)
             kinds = INTEGERS
         else:

@@ -46,20 +46,25 @@ class BlockGenerator(DiscreteDraws):
 
         return self._each(draw)
 
+    def __dir__(self) -> list[str]:
+        """Without what raises an error, which tools such as `inspect.getmembers` would run into."""
+        return [name for name in super().__dir__() if name not in _REFUSED]
+
 
 def _not_compiled(name: str) -> property:
     def get(rng: BlockGenerator) -> Any:
-        if name in BROADCASTING or name in OTHERS:
-            return partial(rng._by_island, name)
-        raise InputError(f"rng.{name} has no meaning for a block of islands. {UNBATCH}")
+        if name in _REFUSED:
+            raise InputError(f"rng.{name} has no meaning for a block of islands. {UNBATCH}")
+        return partial(rng._by_island, name)
 
     return property(get)
 
 
-# `__getattr__` would slow every other attribute.
-for _name in dir(np.random.Generator):
-    if not _name.startswith("_") and not hasattr(BlockGenerator, _name):
-        setattr(BlockGenerator, _name, _not_compiled(_name))
+# Each gets a property, since `__getattr__` would slow every other attribute.
+_LACKING = {name for name in dir(np.random.Generator) if name[0] != "_" and not hasattr(BlockGenerator, name)}
+_REFUSED = _LACKING - {*BROADCASTING, *OTHERS}
+for _name in _LACKING:
+    setattr(BlockGenerator, _name, _not_compiled(_name))
 
 
 def _as_counts(values: Any) -> np.ndarray:

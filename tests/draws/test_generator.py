@@ -1,3 +1,5 @@
+import inspect
+
 import numpy as np
 import pytest
 from helpers import block
@@ -101,3 +103,12 @@ def test_a_draw_that_numpy_lacks_is_named():
 
     with pytest.raises(RunError, match="rng has no method 'randn'; it has those of numpy.random.Generator"):
         run(Legacy, [1.0, 2.0])
+
+
+def test_its_members_can_be_listed():
+    assert {"normal", "weibull"} <= dict(inspect.getmembers(block([0], 3))).keys()
+
+
+def test_the_most_trials_may_be_unsigned():
+    signed, unsigned = (block([0], 3).binomial(kind(2**63 - 1), 0.5, 3) for kind in (np.int64, np.uint64))
+    assert np.array_equal(signed, unsigned)

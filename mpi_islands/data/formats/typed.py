@@ -36,6 +36,7 @@ def table_of(source: str, arrays: Mapping[str, np.ndarray]) -> Table:
             )
         if np.ma.isMaskedArray(array):
             array = np.ma.filled(array.astype(float), np.nan)
+        array = np.asarray(array)  # the columns of a matrix would keep two axes
         if array.dtype.names:
             parts = {f"{name}/{field}".lstrip("/"): array[field] for field in array.dtype.names}
         elif array.ndim == 2 and array.shape[1] > 1:

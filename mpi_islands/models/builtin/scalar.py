@@ -38,7 +38,7 @@ def _volatility_potential(x: np.ndarray, y: float, beta: float, out: np.ndarray)
 
 
 def _median_size(values: np.ndarray) -> float:
-    sizes = np.sort(np.abs(values))  # np.median's own checks take ten times as long on a short series
+    sizes = np.sort(np.abs(values))  # on a short series, quicker than np.median
     return (sizes[(len(sizes) - 1) // 2] + sizes[len(sizes) // 2]) / 2
 
 
