@@ -33,10 +33,12 @@ class Forecast(Collector):
             "forecast_quantiles": self._quantiles,
         }
         self._finders: list[tuple[Averages | QuantileFinder, np.ndarray]] = []
+        self._undefined: Averages | None = None  # the share of NaN, which would sort as infinite
         if self.visits:
             self._finders.append((Averages(context, self._columns), self._moments))
         if self.visits and self._levels:
             self._finders.append((QuantileFinder(context, self._levels, self._columns), self._quantiles))
+            self._undefined = Averages(context, self._columns)
 
     def visit(self, weighed: Weighed, step: Step) -> None:
         if step.index < self._rows:
@@ -46,14 +48,16 @@ class Forecast(Collector):
             raise RunError(f"observe returned {drawn.shape[1]} column(s), but the data have {self._columns}")
         for finder, _ in self._finders:
             finder.store(weighed, drawn)
+        if self._undefined:
+            self._undefined.store(weighed, np.isnan(drawn).astype(float))
 
     def record(self, step: Step, redrawn: bool) -> None:
         if step.index >= self._rows:
             self._states[step.index - self._rows] = self._estimates[step.index, 0]
             for finder, values in self._finders:
                 values[step.index - self._rows] = finder.find()
-            is_undefined = np.isnan(self._moments[step.index - self._rows, 0])  # NaN would sort as infinite
-            self._quantiles[step.index - self._rows, :, is_undefined] = np.nan
+            if self._undefined:
+                self._quantiles[step.index - self._rows, :, self._undefined.find()[0] > 0] = np.nan
 
     def outputs(self, steps: int) -> Arrays:
         outputs = {

@@ -229,8 +229,7 @@ class Job:
         return new_record(self._schema, config, datasets, attrs)
 
     def _deliver(self, contents: Contents, in_memory: bool) -> Record:
-        log_likelihoods = contents.datasets.get(self._schema.log_likelihoods)
-        if log_likelihoods is not None and (warning := swamping_warning(log_likelihoods)):
+        if warning := swamping_warning(contents.datasets, self._schema):
             self._setup.warn(warning)
         result = self._record(contents)
         timings = {path: a for path, a in result.datasets.items() if path.endswith("seconds")}

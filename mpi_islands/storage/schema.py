@@ -36,7 +36,7 @@ class Schema:
     axes: Mapping[str, str]
     by_unit: Mapping[str, str] = field(default_factory=dict)  # for a dataset that has one axis more
     required: tuple[str, ...] = ()  # a result that lacks one of these is damaged
-    log_likelihoods: str = ""  # the dataset of the whole data's, which a job checks for its size
+    log_likelihoods: tuple[str, ...] = ()  # the datasets of them whose size a job checks
     own_scales: tuple[str, ...] = ()
     scales_in_subgroups: tuple[str, ...] = ()  # axes that have a scale in each GROUP/NAME/
     foremost: tuple[str, ...] = ()  # the groups that `result.name` looks in first

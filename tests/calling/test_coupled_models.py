@@ -205,10 +205,15 @@ def test_a_run_names_the_unit_that_fails(pull, words):
 
 
 @pytest.mark.parametrize("blocks", [{}, {"blocks": "all"}])
-def test_nan_from_observe_is_warned_of_in_blocks_of_any_size(blocks):
+def test_huge_penalties_and_nan_from_observe_are_warned_of_in_blocks_of_any_size(blocks):
     class Undefined(Linear):
+        def log_potential(self, x, step):
+            return super().log_potential(x, step) - 1e30 * (step.index == 5)
+
         def observe(self, x, step, rng):
             return np.where(x > 0, np.nan, x)
 
-    found = run(**UNITS.options() | {"model": Undefined} | blocks, **SMALL, checks=True)
-    assert np.isnan(found.check_median).all() and any("observe returned NaN" in note for note in found.notes)
+    found = run(**UNITS.options() | {"model": Undefined} | blocks, **SMALL, checks=True, forecast=1)
+    assert np.isnan(found.check_median[0, 0]).all()
+    for text in "whose checks are withheld", "have no mean", "can round away":
+        assert any(text in note for note in found.notes), text

@@ -114,3 +114,13 @@ def test_nan_from_observe_withholds_that_rows_checks_and_forecast():
     checks, forecast = found.notes
     assert "NaN at 1 observed row(s)" in checks and "step 1 " in checks and "past the last row" in forecast
     assert not sound.notes
+
+
+def test_infinite_draws_leave_a_forecast_its_quantiles():
+    class Unbounded(Walk):
+        def observe(self, x, step, rng):
+            return np.where(x > 1.5, np.inf, np.where(x < -1.5, -np.inf, x))
+
+    found = run(Unbounded(), [0.1, 0.2], islands=8, forecast=1, quantiles=[0.5], seed=1, quiet=True)
+    assert found.forecast_observation_quantiles.item() == found.forecast_quantiles.item()
+    assert "have no mean" in found.notes[0]

@@ -22,7 +22,7 @@ class Penalised(Walk):
 
 
 def is_warned(result):
-    return any("the highest log-likelihood is -1e+30" in note for note in result.notes)
+    return any("a log-likelihood of -1e+30" in note for note in result.notes)
 
 
 @pytest.mark.parametrize(
@@ -41,3 +41,13 @@ def test_every_estimate_is_warned_of(job, options):
 def test_a_penalty_on_some_values_only_rules_them_out():
     found = scan(Penalised(allowed_below=0.7), Y, grid={"sigma": "0.1:1:3"}, **SMALL)
     assert np.array_equal(found.log_likelihood < -1e29, [False, False, True]) and not is_warned(found)
+
+
+def test_an_impossible_unit_does_not_hide_anothers_penalty():
+    class WithADeadUnit(Penalised):
+        def log_potential(self, x, step):
+            return np.where(step.y > 5, -np.inf, super().log_potential(x, step))
+
+    rows = {"site": ["a"] * 4 + ["b"] * 2, "y": [*Y, 9, 9]}
+    found = scan(WithADeadUnit, rows, unit_column="site", grid={"sigma": "0.1:1:3"}, **SMALL)
+    assert (found.log_likelihood == -np.inf).all() and is_warned(found)

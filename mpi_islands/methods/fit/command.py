@@ -68,7 +68,7 @@ COMMAND = Command(
         _AXES,
         {"posterior/*": "chain draw unit"},
         required=("sample_stats/log_likelihood_estimate",),
-        log_likelihoods="sample_stats/log_likelihood_estimate",
+        log_likelihoods=("sample_stats/log_likelihood_estimate",),
         own_scales=_OF_ARVIZ,
         foremost=_OF_ARVIZ,
     ),

@@ -76,7 +76,7 @@ COMMAND = Command(
         _AXES,
         _BY_UNIT,
         required=("parameter", "best/log_likelihood"),
-        log_likelihoods="best/log_likelihood",
+        log_likelihoods=("best/log_likelihood", "units/log_likelihood"),
         foremost=("best",),
         scales_in_subgroups=("point",),
     ),

@@ -83,11 +83,11 @@ def fit_quadratic(
     curvature = np.zeros((dimensions, dimensions))
     curvature[rows, columns] = coefficients[dimensions : dimensions + len(rows)]
     curvature[columns, rows] = curvature[rows, columns]
-    on_the_diagonal = dimensions + np.flatnonzero(rows == columns)
+    of_the_diagonal = errors.diagonal()[dimensions + np.flatnonzero(rows == columns)]
     return Quadratic(
         -coefficients[:dimensions],
         curvature,
         float(np.sqrt(variance)),
         errors[:dimensions, :dimensions],
-        float(np.sqrt(errors.diagonal()[on_the_diagonal].mean())),
+        float(np.sqrt(of_the_diagonal.mean())) if len(of_the_diagonal) else np.nan,
     )

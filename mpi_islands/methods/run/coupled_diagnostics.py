@@ -46,6 +46,7 @@ def _of_large_blocks(
 def warnings(datasets: Arrays, panel: Panel, coupling: Coupling, options: FilterOptions) -> Iterator[str]:
     """A block of one unit gets those of a panel's unit."""
     yield from _of_large_blocks(datasets, panel, coupling, options)
+    yield from diagnostics.of_forecasts(datasets)
     is_alone = coupling.sizes[coupling.block_of] == 1
     texts = np.full((1, len(panel)), "", object)
     for unit, series in enumerate(panel.series):
@@ -53,7 +54,7 @@ def warnings(datasets: Arrays, panel: Panel, coupling: Coupling, options: Filter
         if is_alone[unit]:
             texts[0, unit] = "\n".join(diagnostics.warnings(own, series, options))
         else:
-            texts[0, unit] = "\n".join(diagnostics.of_drawn_observations(own, series))
+            texts[0, unit] = "\n".join(diagnostics.of_the_model(own, series))
     by_unit = {
         f"units/{name}": np.where(is_alone, datasets[f"blocks/{name}"][:, coupling.block_of], 0.0)
         for name in ("log_likelihood", "log_likelihood_se")

@@ -57,8 +57,16 @@ def with_errors_withheld(
     ]
 
 
-def of_drawn_observations(datasets: Arrays, series: Series) -> Iterator[str]:
-    """Where the model's `observe` has given NaN."""
+def of_the_model(datasets: Arrays, series: Series) -> Iterator[str]:
+    """Of the rows at which it has given a huge penalty, or drawn NaN for an observation."""
+    totals = datasets["estimates/log_likelihood"]
+    swamped = np.flatnonzero((np.isfinite(totals) & (abs(totals) > SWAMPING)).any(axis=0))
+    if len(swamped):
+        yield (
+            f"the log-likelihood passes {SWAMPING:g} in size at {observed(series, swamped[0])}. Log-potentials that "
+            "large can round away the particles' weights, so the states may be wrong from there on, whatever their "
+            f"errors say. {ADVICE}"
+        )
     if "estimates/check_rank" in datasets:
         ranks = datasets["estimates/check_rank"]
         is_withheld = np.isnan(ranks) & ~np.isnan(series.observations[: ranks.shape[1]])
@@ -67,8 +75,15 @@ def of_drawn_observations(datasets: Arrays, series: Series) -> Iterator[str]:
                 f"the model's observe returned NaN at {len(steps):,} observed row(s), whose checks are withheld: "
                 f"{_stretches(series, steps)}"
             )
-    if np.isnan(datasets.get("estimates/forecast_observation_mean", 0.0)).any():
-        yield "the model's observe returned NaN past the last row, so those observations have no forecast"
+
+
+def of_forecasts(datasets: Arrays) -> Iterator[str]:
+    path = "estimates/forecast_observation_mean"
+    if path in datasets and not np.isfinite(datasets[path]).all():
+        yield (
+            "the model's observe returned NaN or infinite values past the last row. Those forecasts have no mean, "
+            "and after a NaN no quantiles"
+        )
 
 
 def warnings(datasets: Arrays, series: Series, options: FilterOptions) -> Iterator[str]:
@@ -89,15 +104,8 @@ def warnings(datasets: Arrays, series: Series, options: FilterOptions) -> Iterat
             f"{observed(series, step)}{more}. The states there are rough{unchecked}: look for an outlier or a "
             "model that does not fit, or use more particles"
         )
-    totals = datasets["estimates/log_likelihood"]
-    swamped = np.flatnonzero((np.isfinite(totals) & (abs(totals) > SWAMPING)).any(axis=0))
-    if len(swamped):
-        yield (
-            f"the log-likelihood passes {SWAMPING:g} in size at {observed(series, swamped[0])}. Log-potentials that "
-            "large can round away the particles' weights, so the states may be wrong from there on, whatever their "
-            f"errors say. {ADVICE}"
-        )
-    yield from of_drawn_observations(datasets, series)
+    yield from of_the_model(datasets, series)
+    yield from of_forecasts(datasets)
     fewest = alive[alive > 0].min(initial=options.islands)
     if options.across == "independent" and fewest < options.islands:
         yield (

@@ -41,7 +41,7 @@ COMMAND = Command(
             "blocks/*": "point block",
         },
         required=("parameter", "estimates/log_likelihood"),
-        log_likelihoods="estimates/log_likelihood",
+        log_likelihoods=("estimates/log_likelihood", "units/log_likelihood"),
         foremost=("estimates", "unit"),
     ),
     view=ScanView,

@@ -24,6 +24,6 @@ SCHEMA = Schema(
         "exact/*": "",
     },
     required=("estimates/predictive_mean", "cells/done"),
-    log_likelihoods="estimates/log_likelihood",
+    log_likelihoods=("estimates/log_likelihood",),
     is_own_checkpoint=True,
 )
