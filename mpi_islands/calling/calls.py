@@ -136,7 +136,8 @@ class Calls:
             self._fail(self.model, "log_potential", step.index, error)
         if (
             type(values) is np.ndarray
-            and values.shape == (len(x),)
+            and values.ndim == 1
+            and len(values) == len(x)
             and values.dtype == FLOAT
             and values.flags.carray
         ):

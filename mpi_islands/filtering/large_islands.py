@@ -59,7 +59,10 @@ def weigh_particles(
     features: np.ndarray,
     log_bound: float,
 ) -> bool:
-    """`x` is bytes. False if a potential was NaN or +inf, or if a mean is NaN."""
+    """False if a potential was NaN or +inf, or if a mean is NaN.
+
+    `x` is bytes, or empty if the `features` are the very states.
+    """
     states, weights, epsilons = particles
     size, width = weights.shape[1], len(features) // len(log_potentials)
     at, sound = columns(width), True
@@ -94,5 +97,8 @@ def weigh_particles(
             own[:], epsilons[row] = 0.0, NO_SELECTION
             report[at.log_potential], report[at.ess] = -math.inf, 1.0
             report[at.filtered : at.end] = 0.0
-        copy(x[i * states.shape[1] :], states[row])
+        if len(x):
+            copy(x[i * states.shape[1] :], states[row])
+        else:
+            copy(as_integers(values), as_integers(states[row]))
     return sound

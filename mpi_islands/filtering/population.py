@@ -15,6 +15,7 @@ from .records import Block, Particles, Rule, Selected
 
 # A block is large enough to hide the cost of Python's calls, and small enough to stay in cache.
 BLOCK_VALUES = 2**15
+_NO_BYTES = np.empty(0, BYTE)
 
 
 @cache
@@ -99,11 +100,10 @@ class Population:
 
         False if a potential was NaN or +inf, or if a mean is NaN.
         """
-        states = x.ravel()
         if self._small:
-            return self._weigh.call(table, block, states, log_potentials, log_bound)
-        features = states if features is x else features.ravel()
-        return self._weigh.call(table, block, states.view(BYTE), log_potentials, features, log_bound)
+            return self._weigh.call(table, block, x.ravel(), log_potentials, log_bound)
+        states = _NO_BYTES if features is x else x.ravel().view(BYTE)
+        return self._weigh.call(table, block, states, log_potentials, features.ravel(), log_bound)
 
     def linear_weights(self) -> np.ndarray:
         return linear_weights(self.particles.weights, self.particles.epsilons)

@@ -38,8 +38,10 @@ class Timeline:
         return len(self.times)
 
     @cached_property
-    def _is_plain(self) -> bool:
-        return self.observations.shape[1] == 1 and self.covariates.shape[1] == 0
+    def _only_column(self) -> np.ndarray | None:
+        """That of the observations, if there is no other, nor any covariate."""
+        is_alone = self.observations.shape[1] == 1 and self.covariates.shape[1] == 0
+        return self.observations[:, 0] if is_alone else None
 
     @cached_property
     def _all_times(self) -> np.ndarray:
@@ -71,12 +73,11 @@ class Timeline:
     def step(self, index: int) -> Step:
         """Past the last row `y` is missing, and past the last of `future` the last interval goes on."""
         times = self.times
-        if 0 < index < len(times) and self._is_plain:  # with few particles, the general case's cost shows
+        column = self._only_column
+        if column is not None and 0 < index < len(times):  # with few particles, the general case's cost shows
             time = times.item(index)
             dt = time - times.item(index - 1)
-            return Step(
-                index, time, dt, self.observations[index, 0], _NONE, (), None, self.unit, self.coupler
-            )
+            return Step(index, time, dt, column[index], _NONE, (), None, self.unit, self.coupler)
         times = self._all_times
         known = min(index, len(times) - 1)
         if index == 0 and self.start is not None:
