@@ -15,7 +15,6 @@ class IslandCalls(VariedCalls):
     def set_values(self, values: np.ndarray, together: int = 1, first: int = 0) -> "IslandCalls":
         """Row 0 is for the run numbered `first`. A row of NaN has likelihood zero."""
         self._values = values
-        self._is_single = len(values) == 1
         self._together = together
         self._first = first
         self._known: dict[bytes, BlockValues] = {}
@@ -29,9 +28,10 @@ class IslandCalls(VariedCalls):
 
     def _select(self, islands: np.ndarray, row: int) -> None:
         # The model is not called again with values at which all has failed: it might never return.
-        has_losses = not self._is_single and self.failures is not None and self.failures.any()
+        is_single = len(self._values) == 1
+        has_losses = not is_single and self.failures is not None and self.failures.any()
         if not has_losses and (
-            islands is self._islands or (self._is_single and len(islands) == len(self._islands))
+            islands is self._islands or (is_single and len(islands) == len(self._islands))
         ):
             self._islands = islands
             self._lost = self._block.refused

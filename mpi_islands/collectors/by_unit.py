@@ -10,11 +10,11 @@ from ..calling.calls import Calls
 from ..calling.coupled import Coupled
 from ..filtering.collector import Collector, Context, Weighed
 from ..filtering.estimator import places_of_estimates
+from ..filtering.pooling import pooled_moments
 from ..filtering.records import IN_ESTIMATES, KINDS_OF_WEIGHTS, Block, Islands, columns
 from ..kernels.streams import stream_key
 from ..models.base import Step
 from ..storage.state import Arrays, FilterState
-from .averages import pooled_moments
 from .standard_errors import StandardErrors, record_together
 
 

@@ -14,7 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filtering.collector import Collector, Context
-from ..filtering.records import PRIOR_IN_ESTIMATES, PRIOR_SHARE, SHARE, Islands, columns, group
+from ..filtering.records import (
+    KINDS_OF_WEIGHTS,
+    PRIOR_IN_ESTIMATES,
+    PRIOR_SHARE,
+    SHARE,
+    Islands,
+    columns,
+    group,
+)
 from ..kernels.access import on_stack
 from ..kernels.compiler import Bound, inline, kernel
 from ..models.base import Step
@@ -34,7 +42,7 @@ _BUNDLES = 128
 _BUNDLES_FOR_MANY = 32
 _MANY_STATES = 4
 _ONE = 2.0**61
-_YOUNGER_GAIN = 4  # the row of totals after those of `Islands.own`
+_YOUNGER_GAIN = KINDS_OF_WEIGHTS  # the row of totals after those of `Islands.own`
 # The step at which the younger generation was born, the effective number of lineages, and the
 # variance of the log-likelihood so far.
 _TALLY = np.dtype([("born", float), ("effective", float), ("variance", float)])
@@ -88,7 +96,7 @@ def _add_own(
     for row in range(len(own)):
         k = 0 if len(totals) == 1 else own[row] // count
         older, younger = founders[3 * k, own[row] - k * count], founders[3 * k + 1, own[row] - k * count]
-        for kind in range(4):
+        for kind in range(KINDS_OF_WEIGHTS):
             totals[k, kind, older & (_BUNDLES - 1)] += np.int64(groups.own[kind, row] * _ONE)
         gain = groups.own[SHARE, row] - groups.own[PRIOR_SHARE, row]
         totals[k, _YOUNGER_GAIN, younger & (_BUNDLES - 1)] += np.int64(gain * _ONE)

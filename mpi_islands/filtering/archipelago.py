@@ -15,6 +15,7 @@ from ..options.shared import FilterOptions
 from ..selection import ESS, INDEPENDENT, NO_SELECTION, RULE_CODES, epsilon_of, is_usual, select
 from .records import (
     IN_ESTIMATES,
+    KINDS_OF_WEIGHTS,
     PRIOR_IN_ESTIMATES,
     PRIOR_SHARE,
     SHARE,
@@ -152,7 +153,7 @@ class Archipelago:
         count = options.islands
         self.groups = Islands(
             weights=np.zeros((groups, len(IslandWeights._fields), count)),
-            own=np.zeros((4, len(own))),
+            own=np.zeros((KINDS_OF_WEIGHTS, len(own))),
             ancestors=np.empty((groups, count), INDEX),
             records=np.zeros((groups, steps), STEP_RECORD),
             estimates=np.zeros((groups, steps, 2, 2, width)),

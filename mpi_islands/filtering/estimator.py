@@ -36,8 +36,6 @@ def places_of_estimates(width: int, copies: int = 1) -> np.ndarray:
     kinds = (at.predictive, PRIOR_IN_ESTIMATES), (at.filtered, IN_ESTIMATES)
     places = [(start + k, start + width + k, row) for start, row in kinds for k in range(width)]
     first = np.array([*places, (at.ess, at.ess, IN_ESTIMATES)])
-    if copies == 1:
-        return first
     shifts = np.outer(np.arange(copies), [at.end, at.end, KINDS_OF_WEIGHTS])
     return (shifts[:, None] + first).reshape(-1, 3)
 

@@ -5,7 +5,6 @@ sums over the islands need the other ranks, and those of all rows share their me
 each row has its own, so neither the ranks nor the number of rows that are taken together can show in the bits.
 """
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -31,18 +30,18 @@ MOST_ROWS = 200
 _MOST_VALUES = 2**21  # of reports
 
 
-def rows_with_room(options: FilterOptions, ranks: int, width: int) -> int:
-    """How many rows a ledger may hold, for `width` estimated quantities. It is alike on every rank."""
-    in_a_row = math.ceil(options.islands / ranks) * columns(width).end
+def rows_with_room(options: FilterOptions, held: int, width: int) -> int:
+    """How many rows a ledger may hold. `held` is the most islands on any rank, so that all find the same."""
+    in_a_row = held * columns(width).end
     return min(options.across_every, MOST_ROWS, max(1, _MOST_VALUES // in_a_row))
 
 
-def ledger_bytes(options: FilterOptions, ranks: int, width: int) -> int:
+def ledger_bytes(options: FilterOptions, held: int, width: int) -> int:
     """Of the reports, of the weights with the arrays that finding them takes, and of each estimate's terms and sums."""
     estimates = 2 * width + 1
     for_an_island = columns(width).end + estimates + 28
-    in_a_row = for_an_island * math.ceil(options.islands / ranks) + 10 * estimates
-    return 8 * in_a_row * rows_with_room(options, ranks, width)
+    in_a_row = for_an_island * held + 10 * estimates
+    return 8 * in_a_row * rows_with_room(options, held, width)
 
 
 def _relative(logs: np.ndarray) -> np.ndarray:

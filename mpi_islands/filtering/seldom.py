@@ -31,7 +31,7 @@ class SeldomMeetingFilter(TimedFilter):
         super().__init__(seconds, problem, options, *arguments)
         self._options = options
         self._rows = len(problem.timeline)
-        capacity = rows_with_room(options, self.exchange.world.size, len(problem.layout.names))
+        capacity = rows_with_room(options, int(self.exchange.shares.max()), len(problem.layout.names))
         if any(collector.needs_each_row for collector in self.collectors):
             capacity = 1
         self._ledger = Ledger(self.exchange, self.islands, options, capacity)

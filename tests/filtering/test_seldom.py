@@ -108,7 +108,7 @@ def test_the_check_of_memory_counts_the_rows_between_meetings(model, width, isla
         return found
 
     run(model, steps=3, islands=islands, island_size=2, across_every=2, across="bootstrap")  # compiles
-    counted = ledger.ledger_bytes(FilterOptions(islands=islands, across_every=20), 1, width)
+    counted = ledger.ledger_bytes(FilterOptions(across_every=20), islands, width)
     assert peak(20) - peak(1) == pytest.approx(counted, rel=0.2)
 
 

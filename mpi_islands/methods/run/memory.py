@@ -52,5 +52,5 @@ def output_bytes(problem: Problem, options: FilterOptions, outputs: RunOptions, 
     smoothing = 8 * width * outputs.smooth_lag * (2 * options.island_size + 3 * held)
     tracing = 640 * (width + 2) * outputs.trajectories
     results = 2 * (result_bytes(problem, outputs) - rows * estimate_bytes(problem))
-    ledger = ledger_bytes(options, ranks, width) if options.across_every > 1 else 0
+    ledger = ledger_bytes(options, held, width) if options.across_every > 1 else 0
     return particles + smoothing + tracing + results + ledger
